@@ -1,0 +1,85 @@
+//! What a backend hears, in a form common to all of them.
+
+#![cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only inotify gives every kind of signal"))]
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::WatchId;
+use crate::EventType;
+
+/// More signals than this are not kept: comparing with the disk is cheaper.
+const MOST_SIGNALS: usize = 65_536;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum What {
+    Created,
+    Deleted,
+    /// The first half of a rename. The other half has the same number.
+    MovedFrom(u32),
+    MovedTo(u32),
+    /// The entry was read, written, opened or closed, or its attributes changed.
+    Used(EventType),
+    /// The name may have come or gone; without a name, any may have.
+    Hint,
+    /// The watched thing itself has moved.
+    SelfMoved,
+    /// The watch is over: what it watched is deleted or unmounted.
+    Ended,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Signal {
+    pub watch: WatchId,
+    pub what: What,
+    pub is_dir: bool,
+    name: Range<usize>,
+}
+
+#[derive(Default)]
+pub(crate) struct Signals {
+    pub list: Vec<Signal>,
+    names: Vec<u8>,
+    /// Some signals were dropped.
+    pub overflowed: bool,
+    /// Where something was mounted or unmounted.
+    pub mounts: Vec<PathBuf>,
+}
+
+impl Signals {
+    /// Adds a signal. An empty name means the watched thing itself.
+    pub fn push(&mut self, watch: WatchId, what: What, is_dir: bool, name: &[u8]) {
+        if self.is_full() {
+            self.overflowed = true;
+            return;
+        }
+        let start = self.names.len();
+        self.names.extend_from_slice(name);
+        self.list.push(Signal { watch, what, is_dir, name: start..self.names.len() });
+    }
+
+    pub fn name(&self, signal: &Signal) -> &[u8] {
+        &self.names[signal.name.clone()]
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.list.len() >= MOST_SIGNALS
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty() && !self.overflowed && self.mounts.is_empty()
+    }
+
+    /// Removes the signals from position `first` on for which `unwanted` holds.
+    pub fn discard_from(&mut self, first: usize, unwanted: impl Fn(&Signal, &[u8]) -> bool) {
+        self.list.extract_if(first.., |signal| unwanted(signal, &self.names[signal.name.clone()])).for_each(drop);
+        self.names.truncate(self.list.last().map_or(0, |signal| signal.name.end));
+    }
+
+    pub fn clear(&mut self) {
+        self.list.clear();
+        self.names.clear();
+        self.mounts.clear();
+        self.overflowed = false;
+    }
+}

@@ -1,0 +1,40 @@
+//! The engine of the Wolf file watcher.
+//!
+//! Data goes one way. A `backend` gives raw signals; the `tracker` applies them to the `index`, checks them against
+//! the `disk` and turns them into events, leaving out what the `filter` rejects; the `pipeline` debounces and queues
+//! the events. [`Engine`] ties these together as a state machine that is handed its clock and is stepped from outside:
+//! by [`Driver`]'s thread, by a timer where there are no threads, or by a test.
+
+#![deny(missing_docs)]
+#![forbid(unsafe_code)]
+
+mod backend;
+mod clock;
+mod disk;
+#[cfg(not(target_family = "wasm"))]
+mod driver;
+mod engine;
+mod error;
+mod event;
+mod filter;
+#[cfg(unix)]
+mod hangup;
+mod index;
+mod options;
+mod pipeline;
+mod protocol;
+mod state;
+mod tracker;
+
+pub use backend::{BackendChoice, available_backends};
+pub use clock::{Clock, Now, SystemClock};
+pub use disk::{path_bytes, path_from_bytes};
+#[cfg(not(target_family = "wasm"))]
+pub use driver::Driver;
+pub use engine::Engine;
+pub use error::Problem;
+pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
+#[cfg(unix)]
+pub use hangup::wait_for_hangup;
+pub use options::{FilterOptions, Options, Pattern, RootSpec};
+pub use protocol::{Command, Message, Notice};

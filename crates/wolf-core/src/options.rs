@@ -1,0 +1,106 @@
+//! What the caller asks for.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::{BackendChoice, EventSet, Kind, RootId};
+
+/// A path to watch.
+#[derive(Clone, Debug)]
+pub struct RootSpec {
+    /// The number that its events carry.
+    pub id: RootId,
+    /// Where it is. A relative path follows the working directory, also when that is renamed.
+    pub path: PathBuf,
+    /// The path as the user gave it, for messages.
+    pub label: PathBuf,
+}
+
+/// A pattern for paths relative to their root.
+#[derive(Clone, Debug)]
+pub enum Pattern {
+    /// One line of gitignore syntax.
+    Glob(String),
+    /// An ECMAScript regular expression.
+    Regex {
+        /// The text between the slashes.
+        source: String,
+        /// The letters after them.
+        flags: String,
+    },
+}
+
+/// Which entries are reported.
+#[derive(Clone, Debug, Default)]
+pub struct FilterOptions {
+    /// When not empty, only entries that match are reported.
+    pub include: Vec<Pattern>,
+    /// Entries that match are left out, with all that is below them.
+    pub ignore: Vec<Pattern>,
+    /// Files of further `ignore` globs, read again when they change.
+    pub ignore_files: Vec<PathBuf>,
+    /// Whether git's ignore rules apply.
+    pub gitignore: bool,
+    /// Whether `include`, `ignore` and `ignore_files` match regardless of case.
+    pub ignore_case: bool,
+    /// Report only directories, or only what is not one.
+    pub kind: Option<Kind>,
+}
+
+/// The settings of one engine.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The paths to watch from the start.
+    pub roots: Vec<RootSpec>,
+    /// How many levels of subdirectories to enter. `None` is all.
+    pub depth: Option<u32>,
+    /// The types to report.
+    pub events: EventSet,
+    /// The entries to report.
+    pub filter: FilterOptions,
+    /// How long a path must be quiet before its net event is reported.
+    pub debounce: Duration,
+    /// Drop writes that leave the content as it was.
+    pub if_changed: bool,
+    /// Report what exists at the start as created.
+    pub initial: bool,
+    /// Wait for a root that does not exist.
+    pub allow_missing: bool,
+    /// Follow links below the roots.
+    pub follow_symlinks: bool,
+    /// How to learn of changes.
+    pub backend: BackendChoice,
+    /// The pause between two polls.
+    pub poll_interval: Duration,
+    /// A file that carries the index from one run to the next.
+    pub state: Option<PathBuf>,
+    /// Attach size and modification time to events.
+    pub stats: bool,
+    /// Send a [`crate::Notice`] for each ignored path.
+    pub explain: bool,
+    /// Report what the kernel says to each root, as the C program Wolf does: overlapping roots each report a change,
+    /// unlinked files still report use, and a root that leaves is one event.
+    pub verbatim: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            roots: Vec::new(),
+            depth: None,
+            events: EventSet::CHANGES,
+            filter: FilterOptions::default(),
+            debounce: Duration::ZERO,
+            if_changed: false,
+            initial: false,
+            allow_missing: false,
+            follow_symlinks: false,
+            backend: BackendChoice::Auto,
+            poll_interval: Duration::from_millis(500),
+            state: None,
+            stats: false,
+            explain: false,
+            verbatim: false,
+        }
+    }
+}

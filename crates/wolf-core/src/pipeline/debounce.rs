@@ -1,0 +1,282 @@
+//! Debouncing: holding a path's events until it is quiet, then reporting their net effect.
+//!
+//! For each path we keep what the consumer believes is there and what is there now. Paths are released at different
+//! times, yet the events must still replay, so releasing one first releases those it depends on: parents before a new
+//! child, children before a deleted parent, a move before the reuse of its old name.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::places::{below, follow_move};
+use crate::{Event, EventSet, EventType, Kind, Place};
+
+/// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
+const LONGEST_WAIT_PERIODS: u32 = 5;
+const LONGEST_WAIT_FLOOR: Duration = Duration::from_secs(1);
+/// Past this many waiting paths, all are released.
+const MOST_PATHS: usize = 65_536;
+
+#[derive(Clone)]
+struct Pending {
+    before: Option<Kind>,
+    now: Option<Kind>,
+    /// What else has happened to the entry that is there now.
+    uses: EventSet,
+    /// Where the consumer has the file that is here now.
+    origin: Option<Place>,
+    /// Where the file is now that the consumer has here.
+    taker: Option<Place>,
+    /// The latest event, for its time and stats, with the flags of the last that made or ended the entry.
+    latest: Event,
+    order: u64,
+    first_at: Duration,
+    last_at: Duration,
+}
+
+#[derive(Clone)]
+pub(super) struct Debouncer {
+    period: Duration,
+    wanted: EventSet,
+    pending: BTreeMap<Place, Pending>,
+    /// Released ahead of time to make way for a directory's move, and waiting for the next batch.
+    released: Vec<Event>,
+    released_due: Option<Duration>,
+    count: u64,
+    tick: Duration,
+    /// No batch is due before this.
+    next_review: Option<Duration>,
+}
+
+impl Debouncer {
+    pub fn new(period: Duration, wanted: EventSet) -> Self {
+        let (pending, released, tick) = (BTreeMap::new(), Vec::new(), Duration::ZERO);
+        Self { period, wanted, pending, released, released_due: None, count: 0, tick, next_review: None }
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.next_review
+    }
+
+    pub fn held(&self) -> Vec<Event> {
+        self.clone().release_due(Duration::MAX)
+    }
+
+    pub fn advance(&mut self, events: Vec<Event>, tick: Duration) -> Vec<Event> {
+        self.tick = tick;
+        if !events.is_empty() {
+            self.next_review.get_or_insert(tick + self.period);
+        }
+        events.into_iter().for_each(|event| self.take_in(event));
+        let is_crowded = self.pending.len() + self.released.len() > MOST_PATHS;
+        if self.next_review.is_none_or(|review| review > tick) && !is_crowded {
+            return Vec::new();
+        }
+        let is_due = is_crowded || self.batch_due().is_some_and(|due| due <= tick);
+        let batch = if is_due { self.release_due(if is_crowded { Duration::MAX } else { tick }) } else { Vec::new() };
+        self.next_review = self.batch_due();
+        batch
+    }
+
+    fn due(&self, pending: &Pending) -> Duration {
+        (pending.last_at + self.period).min(pending.first_at + self.longest_wait())
+    }
+
+    fn longest_wait(&self) -> Duration {
+        (self.period * LONGEST_WAIT_PERIODS).max(LONGEST_WAIT_FLOOR)
+    }
+
+    /// A quiet path waits up to one more period for the others, so that one save or checkout makes one batch.
+    fn batch_due(&self) -> Option<Duration> {
+        let dues = || self.pending.values().map(|pending| self.due(pending)).chain(self.released_due);
+        let overdue = self.pending.values().map(|pending| pending.first_at + self.longest_wait());
+        overdue.chain([dues().max()?, dues().min()? + self.period]).min()
+    }
+
+    fn release_due(&mut self, tick: Duration) -> Vec<Event> {
+        let due = self.pending.iter().filter(|(_, pending)| self.due(pending) <= tick);
+        let mut due: Vec<_> = due.map(|(place, pending)| (pending.order, place.clone())).collect();
+        due.sort_unstable();
+        due.iter().for_each(|(_, place)| self.release(place));
+        self.released_due = None;
+        std::mem::take(&mut self.released)
+    }
+
+    fn take_in(&mut self, event: Event) {
+        match (event.event_type, event.from.as_deref()) {
+            (EventType::Move, Some(from)) if event.kind == Kind::Dir => self.move_dir(&from.clone(), event),
+            (EventType::Move, Some(from)) => self.move_file(&from.clone(), &event),
+            (EventType::Create, _) => {
+                let pending = self.record(&event, None);
+                pending.now = Some(event.kind);
+                // A file in the place of one that the consumer knows is that one, written.
+                if pending.before.is_some() && event.kind != Kind::Dir {
+                    pending.uses = pending.uses.with(EventType::Write);
+                }
+            }
+            (EventType::Delete, _) => {
+                self.unlink_origin(&event.place);
+                let pending = self.record(&event, Some(event.kind));
+                (pending.now, pending.uses) = (None, EventSet::default());
+            }
+            (used, _) => {
+                let pending = self.record(&event, Some(event.kind));
+                pending.uses = pending.uses.with(used);
+            }
+        }
+    }
+
+    /// Notes activity at the event's place, where the consumer has `before` unless something is pending there.
+    fn record(&mut self, event: &Event, before: Option<Kind>) -> &mut Pending {
+        self.count += 1;
+        let (order, tick) = (self.count, self.tick);
+        let pending = self.pending.entry(event.place.clone()).or_insert_with(|| {
+            let (latest, uses) = (event.clone(), EventSet::default());
+            Pending {
+                before,
+                now: before,
+                uses,
+                origin: None,
+                taker: None,
+                latest,
+                order,
+                first_at: tick,
+                last_at: tick,
+            }
+        });
+        if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
+            (pending.latest.moved, pending.latest.recovered) = (event.moved, event.recovered);
+        }
+        (pending.latest.time, pending.last_at) = (event.time, tick);
+        pending.latest.stats = event.stats.or(pending.latest.stats);
+        pending
+    }
+
+    fn move_file(&mut self, from: &Place, event: &Event) {
+        let to = &event.place;
+        self.unlink_origin(to);
+        let source = self.record(&Event { place: from.clone(), ..event.clone() }, Some(event.kind));
+        let origin = source.origin.take().or_else(|| source.is_kept().then(|| from.clone()));
+        let mut uses = std::mem::take(&mut source.uses);
+        source.now = None;
+        // A file that has come back to where the consumer has it has not moved.
+        let link = origin.clone().filter(|origin| origin != to);
+        if let Some(pending) = origin.as_ref().and_then(|origin| self.pending.get_mut(origin)) {
+            pending.taker = link.is_some().then(|| to.clone());
+        }
+        let target = self.record(event, event.replaced);
+        if origin.is_none() && target.before.is_some() {
+            uses = uses.with(EventType::Write);
+        }
+        (target.now, target.uses, target.origin) = (Some(event.kind), uses, link);
+    }
+
+    /// A directory takes along what is pending below it. If the consumer knows the directory, the move is released.
+    fn move_dir(&mut self, from: &Place, event: Event) {
+        let to = event.place.clone();
+        let is_unknown = self.pending.get(from).is_some_and(|pending| pending.before.is_none());
+        below(&self.pending, &to).iter().chain([&to]).for_each(|place| self.release(place));
+        if is_unknown && self.pending.contains_key(from) && event.replaced.is_none() {
+            below(&self.pending, from).iter().for_each(|place| self.unlink_origin(place));
+            follow_move(&mut self.pending, from, &to);
+            self.record(&event, None);
+            return;
+        }
+        // Only plain writes and the like can wait: they are then reported under the path that exists.
+        for place in below(&self.pending, from).iter().chain([from]) {
+            if self.pending.get(place).is_some_and(|pending| !pending.is_kept() || pending.origin.is_some()) {
+                self.release(place);
+            }
+        }
+        to.ancestors().for_each(|above| self.release_if_new(&above));
+        follow_move(&mut self.pending, from, &to);
+        self.released.push(event);
+        self.released_due.get_or_insert(self.tick + self.period);
+    }
+
+    /// Gives up reporting the file at `place` as moved: it is then new there, and gone from where it was.
+    fn unlink_origin(&mut self, place: &Place) {
+        let Some(pending) = self.pending.get_mut(place) else { return };
+        let Some(origin) = pending.origin.take() else { return };
+        pending.uses = pending.uses.with(EventType::Write);
+        if let Some(source) = self.pending.get_mut(&origin) {
+            source.taker = None;
+        }
+    }
+
+    fn release_if_new(&mut self, dir: &Place) {
+        if self.pending.get(dir).is_some_and(|pending| pending.before != pending.now) {
+            self.release(dir);
+        }
+    }
+
+    fn release(&mut self, place: &Place) {
+        let Some(taker) = self.pending.get(place).map(|pending| pending.taker.clone()) else { return };
+        // First the move of this name's former file, and then the move that brought the present one.
+        for target in taker.iter().chain([place]) {
+            self.release_move(target);
+        }
+        let Some(pending) = self.pending.remove(place) else { return };
+        if pending.now.is_some() {
+            place.ancestors().for_each(|above| self.release_if_new(&above));
+        }
+        if pending.before == Some(Kind::Dir) && pending.now != pending.before {
+            below(&self.pending, place).iter().rev().for_each(|inside| self.release(inside));
+        }
+        self.emit_net(place, &pending);
+    }
+
+    /// Reports the move that brought the file at `target`, if one event can say it now. If not, it is no longer a move.
+    fn release_move(&mut self, target: &Place) {
+        let Some((pending, origin)) = self.pending.get(target).and_then(|it| Some((it, it.origin.clone()?))) else {
+            return;
+        };
+        let is_plain =
+            |above: Place| self.pending.get(&above).is_none_or(|it| it.before.is_none() || it.before == it.now);
+        if pending.taker.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
+            return self.unlink_origin(target);
+        }
+        target.ancestors().for_each(|above| self.release_if_new(&above));
+        if let Some(source) = self.pending.get_mut(&origin) {
+            (source.before, source.taker) = (None, None);
+        }
+        if let Some(pending) = self.pending.get_mut(target) {
+            let moved = pending.event(EventType::Move, pending.now, target);
+            self.released.push(Event { from: Some(Box::new(origin)), replaced: pending.before, moved: false, ..moved });
+            (pending.before, pending.origin) = (pending.now, None);
+        }
+    }
+
+    fn emit_net(&mut self, place: &Place, pending: &Pending) {
+        let mut uses = pending.uses;
+        if pending.before != pending.now {
+            self.released.extend(pending.before.map(|_| pending.event(EventType::Delete, pending.before, place)));
+            uses = if pending.now.is_some() { uses.with(EventType::Create) } else { uses };
+        }
+        // A create stands for its writes, and a write for its changes of attributes, to whoever asked for it.
+        let ranked = [EventType::Create, EventType::Write, EventType::Permission];
+        let is_told = |&change: &EventType| change == EventType::Create || self.wanted.contains(change);
+        let mut changes = ranked.into_iter().filter(|&change| uses.contains(change)).filter(is_told);
+        let first = changes.next();
+        let second = changes.next().filter(|_| first.is_some_and(|first| !self.wanted.contains(first)));
+        let all = first.into_iter().chain(second).chain(uses.without(EventSet::CHANGES).iter());
+        self.released.extend(all.map(|event_type| pending.event(event_type, pending.now, place)));
+    }
+}
+
+impl Pending {
+    /// Whether the consumer has an entry of the right kind here, which no other name has a claim on.
+    fn is_kept(&self) -> bool {
+        self.before.is_some() && self.before == self.now && self.taker.is_none()
+    }
+
+    fn event(&self, event_type: EventType, kind: Option<Kind>, place: &Place) -> Event {
+        let is_structural = matches!(event_type, EventType::Create | EventType::Delete | EventType::Write);
+        Event {
+            time: self.latest.time,
+            moved: self.latest.moved && is_structural,
+            recovered: self.latest.recovered,
+            stats: self.latest.stats.filter(|_| event_type != EventType::Delete),
+            ..Event::new(event_type, kind.unwrap_or_default(), place.clone())
+        }
+    }
+}

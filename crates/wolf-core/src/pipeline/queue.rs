@@ -1,0 +1,72 @@
+//! The bounded queue in front of the consumer.
+//!
+//! When the consumer falls behind, repeats for one path are merged. If the queue fills even so, the engine stops reading
+//! signals; should the backend then overflow, recovery reports each path's net change.
+
+use std::collections::VecDeque;
+
+use hashbrown::HashSet;
+
+use crate::{Event, EventType};
+
+/// The engine pauses when this many events wait. Also the size of the largest batch.
+const CAPACITY: usize = 32_768;
+/// A consumer with fewer events waiting gets each one.
+const MERGE_FROM: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Queue {
+    events: VecDeque<Event>,
+    /// The length after the last merge, or zero if a batch has been taken since.
+    merged_length: usize,
+}
+
+impl Queue {
+    pub fn extend(&mut self, events: Vec<Event>) {
+        // Only what was left waiting shows a slow consumer, and doubling keeps the cost per event constant.
+        if self.events.len() >= MERGE_FROM.max(2 * self.merged_length).min(CAPACITY) && !events.is_empty() {
+            self.merge_repeats();
+        }
+        if self.events.is_empty() {
+            self.events = events.into();
+        } else {
+            self.events.extend(events);
+        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.events.len() >= CAPACITY
+    }
+
+    pub fn waiting(&self) -> impl Iterator<Item = &Event> {
+        self.events.iter()
+    }
+
+    pub fn take_batch(&mut self) -> Option<Vec<Event>> {
+        self.merged_length = 0;
+        match self.events.len() {
+            0 => None,
+            1..=CAPACITY => Some(std::mem::take(&mut self.events).into()),
+            _ => Some(self.events.drain(..CAPACITY).collect()),
+        }
+    }
+
+    /// Keeps only the last write, change of attributes or read of each path between two moves.
+    fn merge_repeats(&mut self) {
+        let mut later = HashSet::new();
+        let is_needed = self.events.iter().rev().map(|event| match event.event_type {
+            EventType::Write | EventType::Permission | EventType::Read => {
+                later.insert((event.event_type, &event.place)) || event.moved
+            }
+            EventType::Move => {
+                later = HashSet::new();
+                true
+            }
+            _ => true,
+        });
+        let mut is_needed: Vec<bool> = is_needed.collect();
+        drop(later);
+        self.events.retain(|_| is_needed.pop().unwrap_or(true));
+        self.merged_length = self.events.len();
+    }
+}

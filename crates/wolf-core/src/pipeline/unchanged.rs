@@ -1,0 +1,159 @@
+//! Dropping writes that leave a file's content as it was.
+//!
+//! We keep a hash of each file as of its last event. Hashing is done a slice at a time between steps, so a large file
+//! holds back only its own write. Whenever there is no hash to compare with, the write is reported.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use super::Locate;
+use super::places::follow_move;
+use crate::disk::{self, Digester, Links};
+use crate::{Event, EventType, Kind, Now, Place};
+
+/// Without debouncing, how long a write waits for the rest of the save: the file is empty just after truncation.
+const SAVE_TIME: Duration = Duration::from_millis(50);
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+/// How much of one file, and how many files, one step reads.
+const SLICE: u64 = 1 << 20;
+const FILES_PER_STEP: usize = 256;
+/// How many files that take more than a slice are open at once.
+const MOST_OPEN: usize = 8;
+
+struct Check {
+    /// The write that waits for the verdict. Without one, the hash is only to be learnt.
+    write: Option<Event>,
+    /// A hash to be learnt counts only if the file has not changed since this wall-clock time.
+    as_of: i64,
+    due: Duration,
+    latest_due: Duration,
+    /// Known to take more than a slice.
+    is_large: bool,
+    reading: Option<Digester>,
+}
+
+pub(super) struct Unchanged {
+    delay: Duration,
+    digests: BTreeMap<Place, u64>,
+    checks: BTreeMap<Place, Check>,
+    /// Files that were there at the start and have not been looked at, and when the start was.
+    unlearnt: Vec<Place>,
+    started: i64,
+}
+
+impl Unchanged {
+    pub fn new(is_debounced: bool) -> Self {
+        let delay = if is_debounced { Duration::ZERO } else { SAVE_TIME };
+        Self { delay, digests: BTreeMap::new(), checks: BTreeMap::new(), unlearnt: Vec::new(), started: 0 }
+    }
+
+    pub fn learn(&mut self, files: Vec<Place>, now: Now) {
+        self.unlearnt.extend(files);
+        self.started = now.wall;
+    }
+
+    pub fn is_learning(&self) -> bool {
+        !self.unlearnt.is_empty()
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.checks.values().map(|check| check.due).chain(self.is_learning().then_some(Duration::ZERO)).min()
+    }
+
+    pub fn held(&self) -> impl Iterator<Item = Event> {
+        self.checks.iter().filter_map(|(place, check)| Some(Event { place: place.clone(), ..check.write.clone()? }))
+    }
+
+    pub fn advance(&mut self, events: Vec<Event>, now: Now, locate: Locate<'_>) -> Vec<Event> {
+        let mut passed: Vec<_> = events.into_iter().filter_map(|event| self.take_in(event, now, locate)).collect();
+        for file in self.unlearnt.split_off(self.unlearnt.len().saturating_sub(FILES_PER_STEP)) {
+            if !self.checks.contains_key(&file) && !self.digests.contains_key(&file) {
+                self.learn_now(file, self.started, now, locate);
+            }
+        }
+        let mut open = self.checks.values().filter(|check| check.reading.is_some()).count();
+        let mut due: Vec<_> = self.checks.iter().filter(|(_, check)| check.due <= now.tick).collect();
+        due.sort_by_key(|(_, check)| (check.reading.is_none(), check.is_large, check.write.is_none()));
+        for place in due.into_iter().take(FILES_PER_STEP).map(|(place, _)| place.clone()).collect::<Vec<_>>() {
+            passed.extend(self.work_on(place, &mut open, locate));
+        }
+        passed
+    }
+
+    /// Returns the event unless it is a write that has to wait.
+    fn take_in(&mut self, event: Event, now: Now, locate: Locate<'_>) -> Option<Event> {
+        match (event.event_type, &event.from) {
+            (EventType::Write, _) if event.kind == Kind::File => {
+                let former = self.checks.remove(&event.place).filter(|check| check.write.is_some());
+                let latest_due = former.map_or(now.tick + LONGEST_WAIT, |check| check.latest_due);
+                // A file that is written without pause has surely changed, and its hash would never be complete.
+                if latest_due <= now.tick {
+                    self.digests.remove(&event.place);
+                    return Some(event);
+                }
+                let (place, due) = (event.place.clone(), (now.tick + self.delay).min(latest_due));
+                self.checks.insert(
+                    place,
+                    Check { write: Some(event), as_of: 0, due, latest_due, is_large: false, reading: None },
+                );
+                return None;
+            }
+            (EventType::Create, _) if event.kind == Kind::File => {
+                self.learn_now(event.place.clone(), now.wall, now, locate)
+            }
+            (EventType::Delete, _) => {
+                self.digests.remove(&event.place);
+                self.checks.remove(&event.place);
+            }
+            (EventType::Move, Some(from)) => {
+                follow_move(&mut self.digests, from, &event.place);
+                follow_move(&mut self.checks, from, &event.place);
+            }
+            _ => {}
+        }
+        Some(event)
+    }
+
+    /// Hashes a small file at once, before the consumer can have read it, and leaves a large one for later.
+    fn learn_now(&mut self, file: Place, as_of: i64, now: Now, locate: Locate<'_>) {
+        if let Some(digest) = locate(&file).and_then(|path| disk::digest_small(&path)) {
+            self.digests.insert(file, digest);
+        } else {
+            let (due, latest_due) = (now.tick, now.tick);
+            self.checks.insert(file, Check { write: None, as_of, due, latest_due, is_large: true, reading: None });
+        }
+    }
+
+    /// Hashes a slice, and returns the waiting write if the verdict is that it changed something.
+    fn work_on(&mut self, place: Place, open: &mut usize, locate: Locate<'_>) -> Option<Event> {
+        let check = self.checks.get_mut(&place)?;
+        let has_room = check.reading.is_some() || *open < MOST_OPEN;
+        if check.is_large && !has_room {
+            return None;
+        }
+        let path = locate(&place);
+        let was_open = check.reading.is_some();
+        let mut reading = check.reading.take().or_else(|| Digester::open(path.as_ref()?).ok());
+        let digest = match reading.as_mut().map(|digester| digester.advance(SLICE)) {
+            Some(Ok(None)) => {
+                *open += usize::from(has_room && !was_open);
+                (check.is_large, check.reading) = (true, reading.filter(|_| has_room));
+                // With nothing to compare with, the write need not wait for the hash.
+                let write = check.write.take_if(|_| !self.digests.contains_key(&place))?;
+                check.as_of = write.time.saturating_mul(1_000_000);
+                return Some(Event { place, ..write });
+            }
+            outcome => outcome.and_then(Result::ok).flatten(),
+        };
+        let Check { write, as_of, .. } = self.checks.remove(&place)?;
+        let is_as_it_was = || {
+            let found = path.and_then(|path| disk::stat(&path, Links::Keep).ok());
+            found.is_some_and(|found| found.ctime < as_of && !found.is_racy(as_of))
+        };
+        let former = match digest.filter(|_| write.is_some() || is_as_it_was()) {
+            Some(digest) => self.digests.insert(place.clone(), digest),
+            None => self.digests.remove(&place),
+        };
+        write.filter(|_| digest.is_none() || former != digest).map(|write| Event { place, ..write })
+    }
+}

@@ -1,0 +1,81 @@
+//! When to save, and which of the delivered events a save must still hold.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::{SavedTree, StateFile};
+use crate::{Clock, Event, Now, Problem, RootId, RootSpec};
+
+/// How soon after a change the state is saved, so that a crash repeats little.
+const SAVE_DELAY: Duration = Duration::from_secs(2);
+/// A large state is saved less often: at most this share of the time goes to saving.
+const REST_FACTOR: u32 = 50;
+const RETRY_DELAY: Duration = Duration::from_millis(100);
+
+pub(crate) struct Checkpoints {
+    pub file: StateFile,
+    /// The end of the last batch, as far as it is not known to be consumed.
+    unconsumed: Vec<Event>,
+    delivered: u64,
+    due: Option<Duration>,
+    delay: Duration,
+    /// The wall-clock time that a save which cannot be skipped is waiting for.
+    trusted_at: i64,
+}
+
+impl Checkpoints {
+    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Problem> {
+        let file = StateFile::open(file, roots)?;
+        Ok(Self { file, unconsumed: Vec::new(), delivered: 0, due: None, delay: SAVE_DELAY, trusted_at: 0 })
+    }
+
+    pub fn due(&self) -> Option<Duration> {
+        self.due
+    }
+
+    pub fn note_change(&mut self, tick: Duration) {
+        self.due.get_or_insert(tick + self.delay);
+    }
+
+    pub fn postpone(&mut self, tick: Duration) {
+        self.due = Some(tick + RETRY_DELAY);
+    }
+
+    pub fn note_delivered(&mut self, batch: &[Event]) {
+        self.unconsumed.extend_from_slice(batch);
+        self.delivered += batch.len() as u64;
+    }
+
+    /// The consumer has taken this many events since the start.
+    pub fn note_consumed(&mut self, total: u64, tick: Duration) {
+        let left = usize::try_from(self.delivered.saturating_sub(total)).unwrap_or(usize::MAX);
+        if left < self.unconsumed.len() {
+            self.unconsumed.drain(..self.unconsumed.len() - left);
+            self.note_change(tick);
+        }
+    }
+
+    /// A stamp taken just after a write could hide the next write, until the file system's clock has moved on.
+    pub fn await_trust(&mut self, trusted_at: i64) {
+        self.trusted_at = trusted_at;
+    }
+
+    pub fn time_until_trusted(&self, now: Now) -> Duration {
+        // Longer than any file system's clock takes means that the wall clock was set back.
+        let wait = Duration::from_nanos(u64::try_from(self.trusted_at.saturating_sub(now.wall)).unwrap_or(0));
+        if wait > Duration::from_secs(5) { Duration::ZERO } else { wait }
+    }
+
+    /// `snapshot` gives nothing for a root whose first scan is under way. `held` is what has not been delivered.
+    pub fn save(
+        &mut self,
+        snapshot: impl Fn(RootId) -> Option<SavedTree>,
+        held: impl Iterator<Item = Event>,
+        clock: &dyn Clock,
+    ) -> Result<(), Problem> {
+        let started = clock.now().tick;
+        let saved = self.file.save(snapshot, self.unconsumed.iter().cloned().chain(held));
+        (self.due, self.delay) = (None, SAVE_DELAY.max((clock.now().tick - started) * REST_FACTOR));
+        saved
+    }
+}

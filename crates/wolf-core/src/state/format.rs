@@ -1,0 +1,149 @@
+//! The layout of a state file, which docs/state-file.md spells out. Every released version must stay readable.
+
+use std::path::Path;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::wire::{Reader, pack, put_bytes, unpack};
+use super::{Saved, SavedTree, Section};
+use crate::{Event, EventType, Kind, Place, Problem, Stats, path_bytes, path_from_bytes};
+
+const MAGIC: &[u8; 8] = b"WOLFSTAT";
+const VERSION: u32 = 1;
+
+pub(super) fn encode<'a>(
+    sections: impl ExactSizeIterator<Item = (&'a Section, &'a SavedTree)>,
+    backlog: &[Event],
+) -> Vec<u8> {
+    let mut out = MAGIC.to_vec();
+    out.extend(VERSION.to_le_bytes());
+    out.extend((sections.len() as u32).to_le_bytes());
+    for (section, tree) in sections {
+        put_bytes(&mut out, path_bytes(&section.path));
+        out.push(pack([section.is_first, tree.is_known()]));
+        put_bytes(&mut out, tree.0.as_deref().unwrap_or_default());
+    }
+    out.extend((backlog.len() as u32).to_le_bytes());
+    for event in backlog {
+        let flags = pack([event.moved, event.recovered, event.from.is_some(), event.stats.is_some()]);
+        out.extend([event.event_type as u8, event.kind as u8, flags]);
+        out.extend(event.time.to_le_bytes());
+        for place in [Some(&event.place), event.from.as_deref()].into_iter().flatten() {
+            out.extend(place.root.to_le_bytes());
+            put_bytes(&mut out, &place.path);
+        }
+        out.extend(
+            event.stats.iter().flat_map(|stats| [stats.size.to_le_bytes(), stats.mtime.to_le_bytes()]).flatten(),
+        );
+    }
+    out.extend(xxh3_64(&out).to_le_bytes());
+    out
+}
+
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Saved, Problem> {
+    let damaged = |why: &str| Problem::state_damaged(file, why);
+    let mut reader = Reader(bytes.strip_prefix(MAGIC).ok_or_else(|| damaged("it does not begin like one"))?);
+    let version = reader.u32().ok_or_else(|| damaged("it is cut short"))?;
+    if version > VERSION {
+        return Err(Problem::state_too_new(file, version));
+    }
+    let (body, checksum) = reader.0.split_last_chunk::<8>().ok_or_else(|| damaged("it is cut short"))?;
+    if xxh3_64(&bytes[..bytes.len() - checksum.len()]).to_le_bytes() != *checksum {
+        return Err(damaged("its checksum does not match"));
+    }
+    read_body(&mut Reader(body)).filter(|_| version == VERSION).ok_or_else(|| damaged("its content makes no sense"))
+}
+
+fn read_body(reader: &mut Reader<'_>) -> Option<Saved> {
+    let sections: Vec<_> = (0..reader.u32()?).map(|_| read_section(reader)).collect::<Option<_>>()?;
+    let backlog = (0..reader.u32()?).map(|_| read_event(reader, sections.len())).collect::<Option<_>>()?;
+    reader.0.is_empty().then_some(Saved { sections, backlog })
+}
+
+fn read_section(reader: &mut Reader<'_>) -> Option<Section> {
+    let path = path_from_bytes(reader.bytes()?).into_owned();
+    let [is_first, is_known] = unpack(reader.u8()?);
+    let tree = SavedTree::parse(reader.bytes()?)?;
+    Some(Section { path, is_first, tree: if is_known { tree } else { SavedTree::UNKNOWN } })
+}
+
+fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
+    let event_type = *EventType::ALL.get(usize::from(reader.u8()?))?;
+    let kind = *Kind::ALL.get(usize::from(reader.u8()?))?;
+    let [moved, recovered, has_from, has_stats] = unpack(reader.u8()?);
+    let time = i64::from_le_bytes(reader.array()?);
+    let mut read_place = || {
+        Some(Place { root: reader.u32().filter(|&root| (root as usize) < sections)?, path: reader.bytes()?.to_vec() })
+    };
+    let place = read_place()?;
+    let from = if has_from { Some(Box::new(read_place()?)) } else { None };
+    let stats =
+        if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
+    let event = Event { from, time, moved, recovered, stats, ..Event::new(event_type, kind, place) };
+    (has_from == (event_type == EventType::Move)).then_some(event)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+    use crate::disk::Stamp;
+    use crate::state::SavedEntry;
+
+    fn sample() -> Vec<u8> {
+        let mut tree = SavedTree::default();
+        for (level, name, kind) in
+            [(0, "", Kind::Dir), (1, "dir", Kind::Dir), (2, "a", Kind::File), (1, "b", Kind::Symlink)]
+        {
+            let (name, stamp) = (name.as_bytes(), Stamp { content: 9, ctime: 8, attributes: 7, birth: 6 });
+            tree.push(&SavedEntry {
+                level,
+                name,
+                kind,
+                hidden: false,
+                followed: false,
+                ino: 5,
+                stamp,
+                racy: Some(Some(4)),
+            });
+        }
+        let section = Section { path: "/watched".into(), is_first: true, tree };
+        let place = |path: &str| Place { root: 0, path: path.into() };
+        let moved = Event::new(EventType::Move, Kind::File, place("dir/a"));
+        let moved = Event { from: Some(Box::new(place("a"))), stats: Some(Stats { size: 1, mtime: -2 }), ..moved };
+        encode([(&section, &section.tree)].into_iter(), &[moved])
+    }
+
+    #[test]
+    fn what_is_decoded_encodes_to_the_same_bytes() {
+        let saved = decode(&sample(), Path::new("state")).unwrap();
+        assert_eq!(saved.sections[0].tree.entries().count(), 4);
+        assert_eq!(encode(saved.sections.iter().map(|it| (it, &it.tree)), &saved.backlog), sample());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn any_changed_byte_or_cut_is_refused(at in 0..sample().len(), change in 1..=u8::MAX) {
+            let mut bytes = sample();
+            prop_assert!(decode(&bytes[..at], Path::new("state")).is_err());
+            bytes[at] ^= change;
+            prop_assert!(decode(&bytes, Path::new("state")).is_err());
+        }
+
+        #[test]
+        fn damage_under_a_good_checksum_is_refused_or_whole(at in 12..sample().len() - 8, byte: u8) {
+            let mut bytes = sample();
+            bytes.truncate(bytes.len() - 8);
+            bytes[at] = byte;
+            bytes.extend(xxh3_64(&bytes).to_le_bytes());
+            match decode(&bytes, Path::new("state")) {
+                Ok(saved) => prop_assert_eq!(saved.backlog.len(), 1),
+                Err(problem) => prop_assert_eq!(problem.code, "WOLF_STATE_DAMAGED"),
+            }
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Which watch serves what. One watch can serve many, because a backend gives one directory one watch however we came
+//! to it.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use hashbrown::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use crate::backend::{Backend, Bell, Interest, WatchId};
+use crate::disk::{self, Stat, Step, Trail};
+use crate::index::{Coverage, NodeId};
+use crate::{BackendChoice, EventSet, EventType, Kind, Message, Options, Problem, RootId, path_bytes};
+
+/// Whose path a trail leads along.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Owner {
+    Root(RootId),
+    Link(NodeId),
+    GitRules(RootId),
+    IgnoreFiles,
+}
+
+/// What a watched name or thing is to a trail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Role {
+    /// A directory or link on the way.
+    Way,
+    /// The last name.
+    End,
+    /// The file at the end, which can also be changed through another name or mount.
+    File,
+}
+
+pub(super) type Post = (Owner, Role);
+type Name = Box<[u8]>;
+
+pub(super) struct Watches {
+    pub backend: Option<Box<dyn Backend>>,
+    pub choice: BackendChoice,
+    /// Whether file systems that the backend is blind to are polled.
+    pub polls_remote: bool,
+    /// Which devices hold such file systems.
+    pub remote_devices: HashMap<u64, bool>,
+    pub limit_reported: bool,
+    dirs: HashMap<WatchId, SmallVec<[NodeId; 2]>>,
+    /// By watch and name. The empty name stands for the watched thing itself.
+    posts: HashMap<WatchId, HashMap<Name, HashSet<Post>>>,
+    trails: HashMap<Owner, Vec<(WatchId, Name, Role)>>,
+    /// Watches that lost a user. They are released later, since the same step often needs them again.
+    orphans: Vec<WatchId>,
+    pub polled_dirs: BTreeSet<NodeId>,
+    pub polled_owners: HashSet<Owner>,
+}
+
+impl Watches {
+    pub fn start(options: &Options, bell: &Bell, messages: &mut Vec<Message>) -> Result<Self, Problem> {
+        let mut choice = options.backend.resolve()?;
+        let backend = choice.start(needed_events(options), options.verbatim, bell).unwrap_or_else(|error| {
+            messages.push(Message::Warning(Problem::backend_refused(choice.name(), &error)));
+            choice = BackendChoice::Poll;
+            None
+        });
+        let unseen = options.events.without(choice.events());
+        if unseen != EventSet::default() {
+            let problem = Problem::unseen_events(choice.name(), unseen, None);
+            if unseen == options.events {
+                return Err(problem);
+            }
+            messages.push(Message::Warning(problem));
+        }
+        Ok(Self {
+            backend,
+            choice,
+            polls_remote: options.backend == BackendChoice::Auto,
+            remote_devices: HashMap::new(),
+            limit_reported: false,
+            dirs: HashMap::new(),
+            posts: HashMap::new(),
+            trails: HashMap::new(),
+            orphans: Vec::new(),
+            polled_dirs: BTreeSet::new(),
+            polled_owners: HashSet::new(),
+        })
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.backend.as_ref().is_some_and(|backend| backend.is_exact())
+    }
+
+    pub fn is_used(&self, watch: WatchId) -> bool {
+        self.dirs.contains_key(&watch) || self.posts.contains_key(&watch)
+    }
+
+    pub fn dirs_of(&self, watch: WatchId) -> SmallVec<[NodeId; 2]> {
+        self.dirs.get(&watch).cloned().unwrap_or_default()
+    }
+
+    pub fn posts_at(&self, watch: WatchId, name: &[u8]) -> Vec<Post> {
+        self.posts.get(&watch).and_then(|names| names.get(name)).into_iter().flatten().copied().collect()
+    }
+
+    pub fn all_posts_of(&self, watch: WatchId) -> Vec<Post> {
+        self.posts.get(&watch).into_iter().flat_map(HashMap::values).flatten().copied().collect()
+    }
+
+    /// Records that a directory's coverage has changed.
+    pub fn reassign(&mut self, dir: NodeId, former: Coverage, coverage: Coverage) {
+        match former {
+            Coverage::None => {}
+            Coverage::Polled => drop(self.polled_dirs.remove(&dir)),
+            Coverage::Watched(watch) => {
+                let users = self.dirs.entry(watch).or_default();
+                users.retain(|user| *user != dir);
+                if users.is_empty() {
+                    self.dirs.remove(&watch);
+                    self.orphans.push(watch);
+                }
+            }
+        }
+        match coverage {
+            Coverage::None => {}
+            Coverage::Polled => drop(self.polled_dirs.insert(dir)),
+            Coverage::Watched(watch) => self.dirs.entry(watch).or_default().push(dir),
+        }
+    }
+
+    /// Gives up a watch that was made and then not wanted.
+    pub fn abandon(&mut self, coverage: Coverage) {
+        if let Coverage::Watched(watch) = coverage {
+            self.orphans.push(watch);
+        }
+    }
+
+    /// Releases up to a few thousand unused watches, and says whether there were any to consider.
+    pub fn release_some(&mut self) -> bool {
+        let batch = self.orphans.split_off(self.orphans.len().saturating_sub(2048));
+        for &watch in &batch {
+            let is_used = self.is_used(watch);
+            self.backend.iter_mut().filter(|_| !is_used).for_each(|backend| backend.unwatch(watch));
+        }
+        !batch.is_empty()
+    }
+
+    /// Resolves `path` and watches all that it depends on. What cannot be watched makes `owner` a polled one.
+    pub fn lay_trail(&mut self, owner: Owner, base: &Path, path: &Path) -> io::Result<(PathBuf, Stat)> {
+        let mut trail = Trail::trace(base, path);
+        // Watches only count if the trail is the same after they are in place.
+        for _ in 0..3 {
+            let found = trail.target.as_ref().ok().map(|(_, stat)| (stat.kind, stat.identity()));
+            let is_dir = found.is_some_and(|(kind, _)| kind == Kind::Dir);
+            let failures = trail.steps.iter().filter(|step| self.post(owner, step, is_dir).is_none()).count();
+            if failures > 0 || !self.is_exact() {
+                break;
+            }
+            let laid = std::mem::replace(&mut trail, Trail::trace(base, path));
+            if trail.steps == laid.steps && trail.target.as_ref().ok().map(|(_, it)| (it.kind, it.identity())) == found
+            {
+                if trail.target.as_ref().is_err_and(|error| !disk::is_absent(error)) {
+                    break;
+                }
+                return trail.target;
+            }
+        }
+        self.polled_owners.insert(owner);
+        trail.target
+    }
+
+    pub fn forget_trails(&mut self, owner: Owner) {
+        self.polled_owners.remove(&owner);
+        for (watch, name, role) in self.trails.remove(&owner).unwrap_or_default() {
+            let Some(names) = self.posts.get_mut(&watch) else { continue };
+            if names.get_mut(&name).is_some_and(|posts| posts.remove(&(owner, role)) && posts.is_empty()) {
+                names.remove(&name);
+            }
+            if names.is_empty() {
+                self.posts.remove(&watch);
+                self.orphans.push(watch);
+            }
+        }
+    }
+
+    /// Watches one step of a trail, or fails if the step must be polled.
+    fn post(&mut self, owner: Owner, step: &Step, ends_in_dir: bool) -> Option<()> {
+        let (path, interest, role) = match step {
+            Step::End(path) if !ends_in_dir => (path, Interest::Everything, Role::End),
+            _ if !self.is_exact() => return None,
+            Step::Through(dir) => return self.add_post(dir, b"", Interest::Itself, (owner, Role::Way)),
+            Step::Turn(path) => (path, Interest::Names, Role::Way),
+            Step::End(path) => (path, Interest::Names, Role::End),
+        };
+        if interest == Interest::Everything && self.is_exact() {
+            // The file may be missing, and its name is watched in any case.
+            self.add_post(path, b"", interest, (owner, Role::File));
+        }
+        let parent = path.parent()?;
+        self.add_post(parent, path_bytes(path.file_name()?.as_ref()), interest, (owner, role))?;
+        (!self.polls_remote || !disk::is_remote(parent)).then_some(())
+    }
+
+    fn add_post(&mut self, path: &Path, name: &[u8], interest: Interest, (owner, role): Post) -> Option<()> {
+        let watch = self.backend.as_ref()?.watch(path, None, interest).ok()?;
+        if self.posts.entry(watch).or_default().entry(name.into()).or_default().insert((owner, role)) {
+            self.trails.entry(owner).or_default().push((watch, name.into(), role));
+        }
+        Some(())
+    }
+}
+
+/// The events asked for, and those that the engine needs for itself.
+fn needed_events(options: &Options) -> EventSet {
+    // A change of mode can make a directory readable.
+    let events = options.events.with(EventType::Permission);
+    let follows_content = options.filter.gitignore
+        || !options.filter.ignore_files.is_empty()
+        || options.state.is_some()
+        || !options.debounce.is_zero()
+        // So that recovery can tell a file that was closed long ago from one that was written in the gap.
+        || options.events.contains(EventType::CloseWrite);
+    if follows_content { events.with(EventType::Write) } else { events }
+}

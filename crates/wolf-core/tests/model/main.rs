@@ -1,0 +1,235 @@
+//! The promise, tested against a model: make random changes, replay the events, compare with the disk.
+//!
+//! `WOLF_MODEL_OPERATIONS` sets how many changes each scenario makes, and `WOLF_MODEL_SEED` the first seed.
+
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used, clippy::panic, reason = "these are how a test fails")]
+
+mod changes;
+mod replica;
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use changes::Changer;
+use fastrand::Rng;
+use replica::{Replica, View, read_disk};
+use support::{Stepped, brief};
+use wolf_core::{BackendChoice, Event, Kind, Options, Pattern};
+
+const OPERATIONS_PER_SEED: u64 = 500;
+const DEADLINE: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Default)]
+struct Scenario {
+    backend: Option<BackendChoice>,
+    view: View,
+    debounce: u64,
+    /// The engine is closed and started again from its state file, with changes in between.
+    restarts: bool,
+    /// A second root lies inside the first.
+    overlaps: bool,
+}
+
+struct Run {
+    scenario: Scenario,
+    seed: u64,
+    tree: PathBuf,
+    rng: Rng,
+    changer: Changer,
+    replica: Replica,
+    watcher: Stepped,
+}
+
+impl Scenario {
+    fn start(self, tree: &Path) -> Stepped {
+        let mut options = Options {
+            backend: self.backend.unwrap_or(BackendChoice::Inotify),
+            depth: self.view.depth.map(|depth| depth as u32),
+            debounce: Duration::from_millis(self.debounce),
+            poll_interval: Duration::from_millis(30),
+            state: self.restarts.then(|| tree.with_file_name("state")),
+            allow_missing: true,
+            ..Options::default()
+        };
+        if self.view.ignores {
+            options.filter.ignore = vec![Pattern::Glob("skip".into()), Pattern::Glob("/a/b".into())];
+        }
+        if self.view.includes {
+            options.filter.include = vec![Pattern::Regex { source: r"\.keep$".into(), flags: String::new() }];
+            options.filter.kind = Some(Kind::File);
+        }
+        let inner = tree.join("a");
+        Stepped::start(&[tree, &inner][..if self.overlaps { 2 } else { 1 }], options)
+    }
+
+    fn check(self) {
+        let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
+        let (operations, first) = (setting("WOLF_MODEL_OPERATIONS", 3000), setting("WOLF_MODEL_SEED", 1));
+        for seed in first..first + operations.div_ceil(OPERATIONS_PER_SEED) {
+            let base = tempfile::tempdir().unwrap();
+            let [tree, outside] = ["tree", "outside"].map(|name| base.path().join(name));
+            [&tree, &outside].into_iter().for_each(|dir| fs::create_dir(dir).unwrap());
+            let mut changer = Changer::new(seed, &tree, &outside);
+            (0..40).for_each(|_| changer.change());
+            let replica = Replica { tree: read_disk(&tree, self.view), view: self.view };
+            let watcher = self.start(&tree);
+            Run { scenario: self, seed, tree, rng: Rng::with_seed(!seed), changer, replica, watcher }.play();
+        }
+    }
+}
+
+impl Run {
+    fn play(mut self) {
+        let mut left = OPERATIONS_PER_SEED;
+        while left > 0 {
+            self.changer.log.clear();
+            let count = self.rng.u64(1..40).min(left);
+            left -= count;
+            match self.rng.u32(0..10) {
+                0..4 => self.interleave(count),
+                4..7 => self.race(count),
+                7 => self.stall(count),
+                8 if self.scenario.restarts => self = self.restart(count),
+                _ => self.overflow(count),
+            }
+            self.settle();
+            self.use_hard_links();
+        }
+    }
+
+    /// Changes and steps in a random order.
+    fn interleave(&mut self, count: u64) {
+        for _ in 0..count {
+            self.changer.change();
+            while self.rng.u32(0..5) < 2 {
+                self.step();
+            }
+        }
+    }
+
+    /// Changes on another thread, which also fall inside the steps.
+    fn race(&mut self, count: u64) {
+        let (serial, mut seen) = (self.changer.serial.clone(), Vec::new());
+        thread::scope(|scope| {
+            let changing = scope.spawn(|| (0..count).for_each(|_| self.changer.change()));
+            while !changing.is_finished() {
+                self.watcher.pass(Duration::from_millis(self.rng.u64(0..4)));
+                seen.push((self.watcher.step(), serial.load(SeqCst)));
+            }
+        });
+        seen.into_iter().for_each(|(events, serial)| self.consume(&events, serial));
+    }
+
+    /// The engine runs while nobody takes its events.
+    fn stall(&mut self, count: u64) {
+        for _ in 0..count {
+            self.changer.change();
+            self.watcher.pass(Duration::from_millis(10));
+            let events = self.watcher.step_unread();
+            self.consume(&events, self.changer.serial.load(SeqCst));
+        }
+    }
+
+    /// Signals are lost, with some heard before and after.
+    fn overflow(&mut self, count: u64) {
+        self.interleave(count / 4);
+        // A real queue takes at least a tick of the file system's clock to fill.
+        thread::sleep(Duration::from_millis(10));
+        (0..count - count / 4 * 2).for_each(|_| self.changer.change());
+        self.watcher.engine.lose_signals();
+        self.interleave(count / 4);
+    }
+
+    /// Closes with a part of the last batch unconsumed, and starts again after more changes.
+    fn restart(mut self, count: u64) -> Self {
+        self.interleave(count / 3);
+        (0..count / 3).for_each(|_| self.changer.change());
+        let events = self.watcher.step();
+        let taken = self.rng.usize(..=events.len());
+        self.consume(&events[..taken], self.changer.serial.load(SeqCst));
+        let consumed = self.watcher.delivered - (events.len() - taken) as u64;
+        self.watcher.close(consumed);
+        (0..count - count / 3 * 2).for_each(|_| self.changer.change());
+        Self { watcher: self.scenario.start(&self.tree), ..self }
+    }
+
+    /// A write through one name must be reported under the file's other names too.
+    fn use_hard_links(&mut self) {
+        self.changer.hard_link();
+        let files = self.replica.tree.iter().filter(|(_, (kind, _))| *kind == Kind::File);
+        let linked = files.map(|(path, _)| self.tree.join(path)).find(|path| fs::metadata(path).unwrap().nlink() > 1);
+        linked.into_iter().for_each(|path| self.changer.write_in_place(&path));
+        self.settle();
+    }
+
+    fn step(&mut self) {
+        self.watcher.pass(Duration::from_millis(self.rng.u64(0..25)));
+        let events = self.watcher.step();
+        self.consume(&events, self.changer.serial.load(SeqCst));
+    }
+
+    fn consume(&mut self, events: &[Event], serial: u64) {
+        for (event, line) in events.iter().zip(brief(events)) {
+            self.changer.log.push(format!(
+                "    -> {line} ({}{})",
+                event.kind.name(),
+                if event.recovered { ", recovered" } else { "" }
+            ));
+            assert_eq!(event.place.root, 0, "the outer root reports for the inner one: {line}");
+            self.replica.apply(event, serial).unwrap_or_else(|failure| self.fail(&failure));
+        }
+    }
+
+    /// Lets the engine finish, and requires that the events have told the whole truth.
+    fn settle(&mut self) {
+        let (disk, started) = (read_disk(&self.tree, self.scenario.view), Instant::now());
+        for round in 0.. {
+            let events = self.watcher.after(60);
+            self.consume(&events, self.changer.serial.load(SeqCst));
+            match self.replica.difference(&disk) {
+                None if events.is_empty() && round >= 3 => break,
+                Some(failure) if started.elapsed() > DEADLINE => self.fail(&failure),
+                _ if self.scenario.backend == Some(BackendChoice::Notify) => thread::sleep(Duration::from_micros(200)),
+                _ => assert!(started.elapsed() < 2 * DEADLINE, "the events never end"),
+            }
+        }
+        self.replica.tree = disk;
+    }
+
+    fn fail(&self, failure: &str) -> ! {
+        panic!("seed {}: {failure}\n{}", self.seed, self.changer.log.join("\n"))
+    }
+}
+
+macro_rules! scenarios {
+    ($($name:ident: { $($field:ident: $value:expr),* })*) => {$(
+        #[test]
+        fn $name() {
+            Scenario { $($field: $value,)* ..Scenario::default() }.check();
+        }
+    )*};
+}
+
+const POLL: Option<BackendChoice> = Some(BackendChoice::Poll);
+const NOTIFY: Option<BackendChoice> = Some(BackendChoice::Notify);
+const WHOLE: View = View { depth: None, ignores: false, includes: false };
+
+scenarios! {
+    inotify: {}
+    notify: { backend: NOTIFY }
+    poll: { backend: POLL }
+    inotify_debounced: { debounce: 40 }
+    poll_debounced: { backend: POLL, debounce: 40 }
+    inotify_with_ignores_and_depth: { view: View { depth: Some(2), ignores: true, ..WHOLE } }
+    poll_with_ignores_and_depth: { backend: POLL, view: View { depth: Some(2), ignores: true, ..WHOLE } }
+    inotify_with_includes: { view: View { includes: true, ..WHOLE } }
+    inotify_with_overlapping_roots: { overlaps: true }
+    inotify_restarted: { restarts: true }
+    poll_restarted_and_debounced: { backend: POLL, restarts: true, debounce: 40 }
+}
