@@ -1,0 +1,48 @@
+//! An engine that JavaScript steps, for WebAssembly, which has no threads here.
+
+use napi::Result;
+use napi_derive::napi;
+use wolf_core::{Engine, Message, Problem, SystemClock};
+
+use crate::messages::NativeMessage;
+use crate::options::{NativeCommand, NativeOptions};
+
+#[napi]
+pub struct SteppedEngine {
+    engine: Option<Engine>,
+    /// Why there is no engine, until that has been told.
+    failure: Option<Problem>,
+}
+
+#[napi]
+impl SteppedEngine {
+    #[napi(constructor)]
+    pub fn new(options: NativeOptions) -> Result<Self> {
+        Ok(match Engine::new(options.try_into()?, Box::new(SystemClock::default())) {
+            Ok(engine) => Self { engine: Some(engine), failure: None },
+            Err(problem) => Self { engine: None, failure: Some(problem) },
+        })
+    }
+
+    #[napi]
+    pub fn send(&mut self, command: NativeCommand) {
+        if let Some(engine) = &mut self.engine {
+            engine.command(command.into());
+        }
+    }
+
+    /// Does a bounded piece of work, and returns what there is to say.
+    #[napi]
+    pub fn step(&mut self) -> Vec<NativeMessage> {
+        let mut messages = self.engine.as_mut().map(Engine::step).unwrap_or_default();
+        messages.extend(self.failure.take().map(|problem| Message::Closed(Err(problem))));
+        self.engine.take_if(|engine| engine.is_closed());
+        messages.into_iter().map(Into::into).collect()
+    }
+
+    /// Milliseconds until the next step is needed, or null if only a command can make one so.
+    #[napi]
+    pub fn idle_time(&self) -> Option<f64> {
+        self.engine.as_ref()?.idle_time().map(|time| time.as_secs_f64() * 1000.0)
+    }
+}

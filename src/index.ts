@@ -1,0 +1,5 @@
+export { WolfError } from './errors.js'
+export { backends } from './backends.js'
+export { watch } from './watcher.js'
+export type { WolfErrorCode } from './errors.js'
+export type * from './types.js'
