@@ -1,0 +1,120 @@
+import { WolfError } from '../errors.js'
+import { native } from '../native.js'
+import type { Watcher, WatchEvent } from '../types.js'
+import type { Exec } from './exec.js'
+import { chosenType, dieOf, onStdinClosed, startWatcher } from './session.js'
+import type { Settings } from './settings.js'
+import type { Formatter } from './styles.js'
+import { exact } from './text.js'
+
+const NOTHING_HAPPENED = 2
+const CLOSED_PIPE = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'EOF'])
+
+/** Prints events until something ends the command, and returns its exit status. */
+export async function printEvents(settings: Settings): Promise<number> {
+  const printer = new Printer(settings, startWatcher(settings))
+  const ending = await printer.run()
+  return typeof ending === 'number' ? ending : dieOf(ending)
+}
+
+type Ending = number | NodeJS.Signals
+
+class Printer {
+  readonly #formatter: Formatter
+  readonly #exec: Exec | undefined
+  /** Whether the last event or batch taken has still to be written, or its command to finish. */
+  #isBusy = false
+  #hasPrinted = false
+  #timers: NodeJS.Timeout[] = []
+  #isEnding = false
+  #settle: (ending: Ending) => void = () => {}
+  readonly #ended = new Promise<Ending>((resolve) => (this.#settle = resolve))
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly watcher: Watcher,
+  ) {
+    // Loaded while the engine's thread is starting.
+    this.#formatter = (require('./styles.js') as typeof import('./styles.js')).makeFormatter(settings)
+    if (settings.exec !== undefined) {
+      this.#exec = new (require('./exec.js') as typeof import('./exec.js')).Exec(settings.exec, !settings.stdinQuit)
+    }
+    process.on('SIGINT', () => this.#interrupt('SIGINT', 0))
+    for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => this.#interrupt(signal, signal))
+    if (settings.stdinQuit) onStdinClosed(() => this.#interrupt('SIGTERM', 0))
+  }
+
+  async run(): Promise<Ending> {
+    try {
+      await this.watcher.ready
+      // Failures reach the callback of the write that met them.
+      process.stdout.on('error', () => {})
+      native().onStdoutClosed?.(() => this.#end(0))
+      this.#startTimers()
+      return await Promise.race([this.#ended, this.#printAll().then(() => this.#ended)])
+    } finally {
+      this.#isEnding = true
+      await Promise.all([this.watcher.close({ unfinished: this.#isBusy }), this.#exec?.finished()])
+    }
+  }
+
+  async #printAll(): Promise<void> {
+    for (const batches = this.watcher.batches(); !this.#isEnding;) {
+      const { value: batch, done } = await batches.next()
+      if (done) return
+      const events = batch.filter((event) => chosenType(event, this.settings.selection))
+      if (events.length === 0) continue
+      this.#isBusy = this.#hasPrinted = true
+      await this.#printBatch(events)
+      this.#isBusy = this.#isEnding
+      this.#timers.forEach((timer) => timer.refresh())
+      if (this.settings.oneEvent) this.#end(0)
+    }
+  }
+
+  async #printBatch(events: WatchEvent[]): Promise<void> {
+    const formatter = this.#formatter
+    if (!this.#exec) return this.#write(formatter.records(events) + formatter.marker())
+    for (const group of this.settings.style.name === 'count' ? [events] : events.map((event) => [event])) {
+      await this.#write(formatter.records(group))
+      if (this.#isEnding) return
+      await this.#write(await this.#exec.run(formatter.describe(group.at(-1)!)))
+      if (this.#isEnding) return
+    }
+    return this.#write(formatter.marker())
+  }
+
+  /** Resolves once the system has the text, so a full pipe holds back the events. */
+  #write(text: string): Promise<void> {
+    if (text === '') return Promise.resolve()
+    return new Promise((resolve, reject) => {
+      process.stdout.write(exact(text), (error?: NodeJS.ErrnoException | null) => {
+        if (error && !CLOSED_PIPE.has(error.code ?? '')) {
+          return reject(new WolfError('WOLF_IO', `Cannot write the output: ${error.message}`, 'Check where it goes.'))
+        }
+        if (error) this.#end(0)
+        resolve()
+      })
+    })
+  }
+
+  #startTimers(): void {
+    const whenQuietFor = (seconds: number | undefined, action: () => void): void => {
+      if (seconds) this.#timers.push(setInterval(() => this.#isBusy || action(), seconds * 1000))
+    }
+    whenQuietFor(this.settings.timeoutSeconds, () => this.#end(this.#hasPrinted ? 0 : NOTHING_HAPPENED))
+    whenQuietFor(this.settings.idleSeconds, () => {
+      if (process.stdout.writableLength === 0) process.stdout.write(this.#formatter.heartbeat())
+    })
+  }
+
+  #interrupt(signal: NodeJS.Signals, ending: Ending): void {
+    this.#exec?.signal(this.#isEnding ? 'SIGKILL' : signal)
+    this.#end(ending)
+  }
+
+  #end(ending: Ending): void {
+    this.#isEnding = true
+    this.#settle(ending)
+  }
+}

@@ -1,0 +1,58 @@
+import type { EventType, Notice, Watcher, WatchEvent } from '../types.js'
+import { watch } from '../watcher.js'
+import type { Selection, Settings } from './settings.js'
+import { isTerminal, writeStderr } from './stdio.js'
+import { escapeControls, exact } from './text.js'
+
+const ERASE_LINE = '\r\x1b[K'
+
+/** Starts the watcher that the settings describe, with its warnings and notices going to stderr. */
+export function startWatcher({ paths, selection, watch: options, verbose }: Settings): Watcher {
+  let showsProgress = false
+  const say = (line?: string): void => {
+    writeStderr(`${showsProgress ? ERASE_LINE : ''}${line === undefined ? '' : `wolf: ${escapeControls(line)}\n`}`)
+    showsProgress = false
+  }
+  const onNotice = (notice: Notice): void => {
+    if (notice.type !== 'scanning') return say(verbose ? describe(notice) : undefined)
+    showsProgress = isTerminal(2)
+    if (showsProgress) writeStderr(`${ERASE_LINE}wolf: scanning, ${notice.directories} directories so far`)
+  }
+  const forMovesOut: EventType[] = selection.flags.includes('move') ? ['delete'] : []
+  return watch(paths.map(exact), {
+    ...options,
+    events: [...new Set([...selection.flags, ...selection.types, ...forMovesOut])],
+    explain: verbose,
+    onNotice,
+    onWarning: (warning) => say(`warning: ${warning.message}`),
+  })
+}
+
+function describe(notice: Exclude<Notice, { type: 'scanning' }>): string {
+  if (notice.type === 'ignored') return `ignoring '${notice.path}': it ${notice.reason}`
+  const { directories, backend, polled } = notice
+  const leftOver = polled > 0 && backend !== 'poll' ? ` (${polled} polled)` : ''
+  return `watching ${directories} ${directories === 1 ? 'directory' : 'directories'} with ${backend}${leftOver}`
+}
+
+/** The type under which the user chose the event, if they did. */
+export function chosenType({ type, moved }: WatchEvent, { flags, types }: Selection): EventType | undefined {
+  const typeToFlags = type === 'delete' && moved ? 'move' : type
+  if (flags.includes(typeToFlags)) return typeToFlags
+  if (!types.includes(type)) return undefined
+  return types.includes(typeToFlags) ? typeToFlags : type
+}
+
+/** Calls back once standard input is closed. */
+export function onStdinClosed(callback: () => void): void {
+  process.stdin.once('end', callback).once('error', callback).resume()
+}
+
+/** Ends the process as the signal would have, so that its parent can tell. Returns the shell's status for it. */
+export function dieOf(signal: NodeJS.Signals): number {
+  process.removeAllListeners(signal)
+  // Windows knows only the name of SIGHUP.
+  if (process.platform !== 'win32') process.kill(process.pid, signal)
+  // PID 1 is immune to its own signals.
+  return 128 + (require('node:os') as typeof import('node:os')).constants.signals[signal]
+}
