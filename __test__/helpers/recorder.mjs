@@ -1,0 +1,67 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { backends, watch } from 'wolf'
+import { collapsed, until } from './basics.mjs'
+
+export const BACKENDS = backends().map(({ name }) => name)
+export const HAS_INOTIFY = BACKENDS.includes('inotify')
+
+/** Declares the test once for each backend of this build. */
+export function onEachBackend(test, title, body) {
+  for (const backend of BACKENDS) test(`${title} (${backend})`, (t) => body(t, { backend, pollInterval: 20 }))
+}
+
+/** A watcher whose events are kept. */
+class Recorder {
+  events = []
+  warnings = []
+  #sentinels = 0
+
+  constructor(t, dir, options, paths) {
+    this.dir = dir
+    const onWarning = (warning) => warning.code === 'WOLF_FALLBACK' || this.warnings.push(warning)
+    this.watcher = watch(paths, { pollInterval: 20, onWarning, ...options }, (event) => void this.events.push(event))
+    t.teardown(() => this.watcher.close())
+  }
+
+  /** `type path` or `move old>new`, relative to the directory, without the sentinels. */
+  get lines() {
+    return this.#lines.filter((line) => !line.includes('sentinel-'))
+  }
+
+  get #lines() {
+    const relative = (full) => path.relative(this.dir, full).replaceAll(path.sep, '/')
+    return this.events.map((it) => `${it.type} ${it.oldPath ? `${relative(it.oldPath)}>` : ''}${relative(it.path)}`)
+  }
+
+  /** Waits for the event with this line, and returns it. */
+  async sees(line) {
+    await until(
+      () => this.#lines.includes(line),
+      () => `no '${line}' in\n${this.#lines.slice(-50).join('\n')}`,
+    )
+    return this.events[this.#lines.indexOf(line)]
+  }
+
+  /** Returns the lines of all that has happened so far, and forgets them. A later sentinel proves that it is all. */
+  async settled(place = (name) => name) {
+    // A poll may find the first sentinel before an earlier change in another directory.
+    for (const _ of [1, 2]) {
+      const name = place(`sentinel-${++this.#sentinels}-${process.hrtime.bigint()}`)
+      fs.writeFileSync(path.join(this.dir, name), '')
+      await this.sees(`create ${name}`)
+    }
+    const lines = collapsed(this.lines)
+    this.taken = this.events.filter((event) => !event.path.includes('sentinel-'))
+    this.events = []
+    return lines
+  }
+}
+
+export async function record(t, dir, options = {}, paths = dir) {
+  const recorder = new Recorder(t, dir, options, paths)
+  await recorder.watcher.ready
+  return recorder
+}
+
+export const ofType = (type, lines) => lines.filter((line) => line.startsWith(`${type} `))
