@@ -11,8 +11,6 @@ const DONE = { done: true, value: undefined } as const
 export class Inbox {
   /** How many events have been handed out. */
   taken = 0
-  /** How many had been before the event or batch that the consumer is now dealing with. */
-  finished = 0
   #events: WatchEvent[] = []
   #next = 0
   #waiting: (() => void)[] = []
@@ -57,7 +55,6 @@ export class Inbox {
   }
 
   #take<T>(take: () => T): Promise<Result<T>> {
-    this.finished = this.taken
     if (this.#next < this.#events.length) return Promise.resolve({ done: false, value: take() })
     return new Promise((resolve, reject) => {
       const attempt = (): void => {

@@ -112,8 +112,8 @@ export type Listener = (event: WatchEvent) => unknown
 
 /** How to close a watcher. */
 export interface CloseOptions {
-  /** The last event or batch was not dealt with, so with `state` the next run reports it again. */
-  unfinished?: boolean | undefined
+  /** How many of the last events taken were not dealt with. With `state`, the next run reports them again. */
+  unfinished?: number | undefined
 }
 
 /** A stream of events. Leaving a loop over it closes it, and a closed watcher lets the process exit. */

@@ -110,7 +110,8 @@ class LiveWatcher implements Watcher {
     if (this.#isOpen) {
       this.#phase = 'closing'
       this.#inbox.end()
-      this.#engine?.send({ type: 'close', consumed: options?.unfinished ? this.#inbox.finished : this.#inbox.taken })
+      const unfinished = Number(options?.unfinished) || 0
+      this.#engine?.send({ type: 'close', consumed: Math.max(0, this.#inbox.taken - unfinished) })
       this.#updateKeepAlive()
     }
     return this.#closed.promise
@@ -237,7 +238,7 @@ class LiveWatcher implements Watcher {
         if (result !== undefined) await result
       } catch (error) {
         // Thrown on as an uncaught exception, as an event emitter's listener would be.
-        this.#closeUnawaited({ unfinished: true })
+        this.#closeUnawaited({ unfinished: 1 })
         await this.#closed.promise.catch(() => {})
         return queueMicrotask(() => {
           throw error

@@ -30,7 +30,9 @@ for (const [options, expected] of CASES) {
     const seen = await record(t, marks, { ...options, initial: true }, [old, fresh, path.join(marks, 'mark')])
     populate(fresh, files)
     const created = (root) =>
-      seen.events.filter((it) => it.root === root && it.type === 'create' && it.kind === 'file').map((it) => path.relative(root, it.path))
+      seen.events
+        .filter((it) => it.root === root && it.type === 'create' && it.kind === 'file')
+        .map((it) => path.relative(root, it.path))
     await until(() => created(fresh).length >= expected.split(' ').length)
     sh(marks, 'echo x >> mark')
     await seen.sees('write mark')

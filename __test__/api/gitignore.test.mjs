@@ -28,8 +28,11 @@ const RULES = {
   'sub/.gitignore': '!sub.log\n/local\ndeep/*.o\n',
   'sub/deep/.gitignore': '*\n!*.c\n!*.o\n',
 }
-const NAMES = `x.log keep.log sub.log top-only dir-only/f anchored any/where local dead/alive open/alive open/other a {a,b} n1 nx
-  unclosed[ #hash trailing plain by-exclude by-global excluded-but-back deep/a.c deep/a.o deep/a.h other/dir-only`.split(/\s+/)
+const NAMES =
+  `x.log keep.log sub.log top-only dir-only/f anchored any/where local dead/alive open/alive open/other a {a,b} n1 nx
+  unclosed[ #hash trailing plain by-exclude by-global excluded-but-back deep/a.c deep/a.o deep/a.h other/dir-only`.split(
+    /\s+/,
+  )
 const FILES = Object.fromEntries(['', 'sub/'].flatMap((dir) => [...NAMES, 'space '].map((name) => [dir + name, ''])))
 
 const LIST = `

@@ -65,7 +65,11 @@ test('an exception in a listener closes the watcher and is thrown on', async (t)
 
 test('a watcher keeps the process alive unless it is not persistent', async (t) => {
   const dir = scratch(t)
-  const loose = script(t, `${PRELUDE} await (await started({ persistent: false })).add(dir + '/.'); console.log('ready')`, [dir])
+  const loose = script(
+    t,
+    `${PRELUDE} await (await started({ persistent: false })).add(dir + '/.'); console.log('ready')`,
+    [dir],
+  )
   t.like(await loose.ended(), { status: 0 })
   t.is(loose.stdout, 'ready\n')
 

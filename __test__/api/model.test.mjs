@@ -88,7 +88,10 @@ for (const debounce of [0, 10]) {
       resume?.()
       const disk = readTree(dir)
       const isStale = (name) => !(replica.announced.get(name) >= Number(fs.readFileSync(path.join(dir, name))))
-      const wrong = () => [...replica.differences(disk), ...[...disk.keys()].filter((it) => disk.get(it) === 'file' && isStale(it))]
+      const wrong = () => [
+        ...replica.differences(disk),
+        ...[...disk.keys()].filter((it) => disk.get(it) === 'file' && isStale(it)),
+      ]
       await until(
         () => failure || wrong().length === 0,
         () => `round ${round}: ${wrong()}`,

@@ -130,7 +130,10 @@ onEachBackend(test, 'overlapping roots report once, and each is whole without th
   const reportsOnce = async (name) => {
     sh(inner, `: > ${name}`)
     await seen.settled(inSub)
-    t.deepEqual(seen.taken.map((event) => event.path), [path.join(inner, name)])
+    t.deepEqual(
+      seen.taken.map((event) => event.path),
+      [path.join(inner, name)],
+    )
   }
   await reportsOnce('both')
   await seen.watcher.unwatch(dir)

@@ -16,7 +16,11 @@ const SAVES = [
   ['sed -i', 'sed -i s/one/two/ f', ['write f']],
   ['a rename in two steps', 'mv f tmp; mv tmp g', ['move f>g']],
   ['vim', `vim -Nesu NONE -i NONE -c 'set writebackup backupskip= backupcopy=no' -c s/one/two/ -c wq f`, ['write f']],
-  ['vim writing in place', `vim -Nesu NONE -i NONE -c 'set backupcopy=yes backupskip=' -c s/one/two/ -c wq f`, ['write f']],
+  [
+    'vim writing in place',
+    `vim -Nesu NONE -i NONE -c 'set backupcopy=yes backupskip=' -c s/one/two/ -c wq f`,
+    ['write f'],
+  ],
 ]
 
 for (const [name, script, expected] of SAVES) {

@@ -34,7 +34,7 @@ onEachBackend(test, 'what changed between two runs is reported, once', async (t,
 
 for (const [name, closeOptions, repeats] of [
   ['not taken', {}, 0],
-  ['not taken or not finished', { unfinished: true }, 1],
+  ['not taken or not finished', { unfinished: 1 }, 1],
 ]) {
   test(`events that were ${name} come in the next run`, async (t) => {
     const { dir, state } = project(t)

@@ -15,7 +15,12 @@ export class Child {
     this.process.stderr?.setEncoding('utf8').on('data', (text) => (this.stderr += text))
     this.process.stdin?.on('error', () => {})
     this.process.on('close', (status, signal) => (this.result = { status, signal }))
-    t.teardown(() => this.process.kill('SIGKILL'))
+    t.teardown(async () => {
+      // First asked, so that it can stop what it has started.
+      const hasEnded = () => this.process.exitCode !== null || this.process.signalCode !== null
+      if (this.process.kill('SIGTERM')) await until(hasEnded, undefined, 2000).catch(() => this.process.kill('SIGKILL'))
+      for (const stream of this.process.stdio) stream?.destroy()
+    })
   }
 
   get bytes() {

@@ -22,8 +22,8 @@ type Ending = number | NodeJS.Signals
 class Printer {
   readonly #formatter: Formatter
   readonly #exec: Exec | undefined
-  /** Whether the last event or batch taken has still to be written, or its command to finish. */
-  #isBusy = false
+  /** How many events of the last batch have still to be written, or their command to finish. */
+  #unfinished = 0
   #hasPrinted = false
   #timers: NodeJS.Timeout[] = []
   #isEnding = false
@@ -54,7 +54,7 @@ class Printer {
       return await Promise.race([this.#ended, this.#printAll().then(() => this.#ended)])
     } finally {
       this.#isEnding = true
-      await Promise.all([this.watcher.close({ unfinished: this.#isBusy }), this.#exec?.finished()])
+      await Promise.all([this.watcher.close({ unfinished: this.#unfinished }), this.#exec?.finished()])
     }
   }
 
@@ -64,43 +64,45 @@ class Printer {
       if (done) return
       const events = batch.filter((event) => chosenType(event, this.settings.selection))
       if (events.length === 0) continue
-      this.#isBusy = this.#hasPrinted = true
-      await this.#printBatch(events)
-      this.#isBusy = this.#isEnding
+      this.#hasPrinted = true
+      this.#unfinished = batch.length
+      if (!(await this.#printBatch(events, batch))) return
+      this.#unfinished = 0
       this.#timers.forEach((timer) => timer.refresh())
       if (this.settings.oneEvent) this.#end(0)
     }
   }
 
-  async #printBatch(events: WatchEvent[]): Promise<void> {
-    const formatter = this.#formatter
-    if (!this.#exec) return this.#write(formatter.records(events) + formatter.marker())
+  /** Prints the chosen events of a batch, and says whether it got to the end. */
+  async #printBatch(events: WatchEvent[], batch: WatchEvent[]): Promise<boolean> {
+    const [formatter, exec] = [this.#formatter, this.#exec]
+    if (!exec) return this.#write(formatter.records(events) + formatter.marker())
     for (const group of this.settings.style.name === 'count' ? [events] : events.map((event) => [event])) {
-      await this.#write(formatter.records(group))
-      if (this.#isEnding) return
-      await this.#write(await this.#exec.run(formatter.describe(group.at(-1)!)))
-      if (this.#isEnding) return
+      const last = group.at(-1)!
+      if (!(await this.#write(formatter.records(group))) || this.#isEnding) return false
+      if (!(await this.#write(await exec.run(formatter.describe(last)))) || this.#isEnding) return false
+      this.#unfinished = batch.length - 1 - batch.indexOf(last, batch.length - this.#unfinished)
     }
     return this.#write(formatter.marker())
   }
 
-  /** Resolves once the system has the text, so a full pipe holds back the events. */
-  #write(text: string): Promise<void> {
-    if (text === '') return Promise.resolve()
+  /** Resolves once the system has the text, so a full pipe holds back the events. False if nobody reads it. */
+  #write(text: string): Promise<boolean> {
+    if (text === '') return Promise.resolve(true)
     return new Promise((resolve, reject) => {
       process.stdout.write(exact(text), (error?: NodeJS.ErrnoException | null) => {
         if (error && !CLOSED_PIPE.has(error.code ?? '')) {
           return reject(new WolfError('WOLF_IO', `Cannot write the output: ${error.message}`, 'Check where it goes.'))
         }
         if (error) this.#end(0)
-        resolve()
+        resolve(!error)
       })
     })
   }
 
   #startTimers(): void {
     const whenQuietFor = (seconds: number | undefined, action: () => void): void => {
-      if (seconds) this.#timers.push(setInterval(() => this.#isBusy || action(), seconds * 1000))
+      if (seconds) this.#timers.push(setInterval(() => this.#unfinished > 0 || action(), seconds * 1000))
     }
     whenQuietFor(this.settings.timeoutSeconds, () => this.#end(this.#hasPrinted ? 0 : NOTHING_HAPPENED))
     whenQuietFor(this.settings.idleSeconds, () => {

@@ -54,6 +54,7 @@ class Runner {
   #lastQuit = -Infinity
   /** Whether the present run has changes to deal with and has not ended by itself. */
   #isRunUnfinished = false
+  #lastBatchSize = 0
   /** Lets the loop over the batches go on. */
   #onCaughtUp: (() => void) | undefined
   #onExit: () => void = () => {}
@@ -82,7 +83,7 @@ class Runner {
     if (this.settings.stdinQuit) onStdinClosed(() => this.#quit(0))
     this.#follow().catch((error: Error) => this.#quit(error))
     await exited
-    await this.watcher.close({ unfinished: this.#changes.count > 0 || this.#isRunUnfinished })
+    await this.watcher.close({ unfinished: this.#isCaughtUp() ? 0 : this.#lastBatchSize })
     return this.#ending ?? 0
   }
 
@@ -92,6 +93,7 @@ class Runner {
     for (const batches = this.watcher.batches(); this.#ending === undefined;) {
       const { value: batch, done } = await batches.next()
       if (done) return
+      this.#lastBatchSize = batch.length
       this.#changed(batch.filter((event) => chosenType(event, this.settings.selection)))
       // Taking the next batch tells the saved state that this one is dealt with.
       if (this.settings.watch.state !== undefined && !this.#isCaughtUp()) {

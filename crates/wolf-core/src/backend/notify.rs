@@ -7,8 +7,9 @@ use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
-use notify::event::{AccessKind, AccessMode, EventKindMask, ModifyKind};
+use notify::event::{AccessKind, AccessMode, EventKindMask, ModifyKind, RenameMode};
 use notify::{Config, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
 use super::{Backend, Bell, Interest, Signals, WatchId, What};
@@ -18,6 +19,7 @@ use crate::{EventSet, EventType, path_bytes};
 /// FSEvents and ReadDirectoryChangesW cover a whole tree with one watch, and one per directory would be ruinous.
 const COVERS_TREES: bool = cfg!(any(target_os = "macos", windows));
 const MOST_WAITING: usize = 65_536;
+const RENAME_PATIENCE_MILLIS: u32 = 10;
 
 #[derive(Default)]
 struct Inbox {
@@ -96,6 +98,11 @@ impl Backend for NotifyBackend {
     }
 
     fn read(&mut self, signals: &mut Signals) {
+        // The two halves of a rename come one after the other, and are only paired if they are read together.
+        let is_half = |event: &notify::Event| event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::From));
+        for _ in (0..RENAME_PATIENCE_MILLIS).take_while(|_| lock(&self.inbox).events.last().is_some_and(is_half)) {
+            std::thread::sleep(Duration::from_millis(1));
+        }
         let inbox = std::mem::take(&mut *lock(&self.inbox));
         let registry = lock(&self.registry);
         signals.overflowed |= inbox.overflowed;

@@ -34,6 +34,11 @@ impl Trail {
         let target = walk(base.to_owned(), path.to_owned(), &mut steps);
         Self { steps, target }
     }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        let end = |trail: &Self| trail.target.as_ref().ok().map(|(_, found)| (found.kind, found.identity()));
+        self.steps == other.steps && end(self) == end(other)
+    }
 }
 
 fn walk(mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Result<(PathBuf, Stat)> {

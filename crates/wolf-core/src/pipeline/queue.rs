@@ -23,7 +23,7 @@ pub(crate) struct Queue {
 
 impl Queue {
     pub fn extend(&mut self, events: Vec<Event>) {
-        // Only what was left waiting shows a slow consumer, and doubling keeps the cost per event constant.
+        // Doubling keeps the cost per event constant.
         if self.events.len() >= MERGE_FROM.max(2 * self.merged_length).min(CAPACITY) && !events.is_empty() {
             self.merge_repeats();
         }
@@ -43,6 +43,9 @@ impl Queue {
     }
 
     pub fn take_batch(&mut self) -> Option<Vec<Event>> {
+        if self.merged_length > 0 || self.events.len() >= MERGE_FROM {
+            self.merge_repeats();
+        }
         self.merged_length = 0;
         match self.events.len() {
             0 => None,

@@ -1,6 +1,7 @@
 //! Names that a pass finds new or missing. Two that share an inode are a rename.
 
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 
 use super::Tracker;
 use super::edits::Cause;
@@ -11,6 +12,8 @@ use crate::{EventType, Kind};
 
 /// The longest chain of renames (`log.1` to `log.2`, `log` to `log.1`) that is put in order.
 const LONGEST_CHAIN: usize = 32;
+/// How many names of one inode are weighed against each other.
+const MOST_NAMES: usize = 16;
 
 pub(super) struct Arrival {
     pub dir: NodeId,
@@ -23,7 +26,7 @@ pub(super) struct Arrival {
 #[derive(Default)]
 pub(super) struct Departures {
     all: Vec<(NodeId, Cause)>,
-    by_inode: HashMap<u64, NodeId>,
+    by_inode: HashMap<u64, SmallVec<[NodeId; 2]>>,
 }
 
 impl Departures {
@@ -37,7 +40,7 @@ impl Tracker {
         if !self.index.has(node, Flags::DEPARTED) {
             self.index.mark(node, Flags::DEPARTED);
             self.pass.departures.all.push((node, cause));
-            self.pass.departures.by_inode.insert(self.index.ino(node), node);
+            self.pass.departures.by_inode.entry(self.index.ino(node)).or_default().push(node);
         }
     }
 
@@ -110,9 +113,15 @@ impl Tracker {
         self.departed_as(arrival.dir, &arrival.found, arrival.flags)
     }
 
-    /// The departed entry that `found` is. Inode numbers are reused at once, so the number alone proves little.
+    /// The departed entry that `found` is. One that we know under several names pairs within its directory or root.
     fn departed_as(&self, dir: NodeId, found: &Stat, flags: Flags) -> Option<NodeId> {
-        let &node = self.pass.departures.by_inode.get(&found.ino).filter(|_| found.examined && found.ino != 0)?;
+        let nodes = self.pass.departures.by_inode.get(&found.ino).filter(|_| found.examined && found.ino != 0)?;
+        let matches = nodes.iter().copied().filter(|&node| self.has_become(node, dir, found, flags));
+        matches.take(MOST_NAMES).min_by_key(|&node| self.distance(self.index.parent(node).unwrap_or(node), dir))
+    }
+
+    /// Inode numbers are reused at once, so an equal number alone proves little.
+    fn has_become(&self, node: NodeId, dir: NodeId, found: &Stat, flags: Flags) -> bool {
         let dev_of = |dir: NodeId| self.index.dir(dir).and_then(|info| info.dev);
         let stamp = self.index.stamp(node);
         let is_old_enough = match (stamp.is_known(), found.birth) {
@@ -121,12 +130,11 @@ impl Tracker {
             (false, 0) => found.mtime < self.since(node),
             (false, birth) => birth < self.since(node),
         };
-        let is_match = self.index.is_live(node)
+        self.index.is_live(node)
             && self.index.has(node, Flags::DEPARTED)
             && self.is_like(node, found.kind, flags)
             && self.is_same_entry(node, found)
             && self.index.parent(node).and_then(dev_of) == dev_of(dir)
-            && is_old_enough;
-        is_match.then_some(node)
+            && is_old_enough
     }
 }

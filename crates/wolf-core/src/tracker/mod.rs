@@ -194,6 +194,7 @@ impl Tracker {
         self.pass.spots.extend(lasting.map(|(spot, _)| (spot, Look::SHALLOW)));
         self.pass.jobs.extend(self.later_jobs.extract_if(.., |(due, _)| *due <= tick).map(|(_, job)| job));
         if self.next_poll.take_if(|due| *due <= tick).is_some() {
+            self.pass.polling_since = Some(self.now.wall);
             self.pass.jobs.extend(self.watches.polled_dirs.iter().rev().map(|&dir| Job::new(dir, Look::POLL)));
             for owner in self.watches.polled_owners.iter().copied().collect::<Vec<_>>() {
                 self.retrace(owner, Look::SHALLOW);

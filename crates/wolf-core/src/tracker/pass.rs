@@ -77,6 +77,8 @@ pub(super) struct Pass {
     pub jobs: Vec<Job>,
     pub arrivals: Vec<Arrival>,
     pub departures: Departures,
+    /// When this pass began to poll, until it has looked again at what changed meanwhile.
+    pub polling_since: Option<i64>,
     /// Uses of names that the hints of this pass may bring into the index.
     pub late_uses: Vec<(NodeId, Box<[u8]>, EventType)>,
 }
@@ -99,6 +101,9 @@ impl Tracker {
         }
         self.compare_some();
         if !self.pass.is_reading() {
+            self.poll_latecomers();
+        }
+        if !self.pass.is_reading() {
             self.settle_arrivals();
         }
         if !self.pass.is_reading() {
@@ -109,6 +114,18 @@ impl Tracker {
                 }
             }
             self.verify(false);
+        }
+    }
+
+    /// A rename during a poll may have one end in a directory that was read before it. This finds that end.
+    fn poll_latecomers(&mut self) {
+        let has_loose_ends = !self.pass.arrivals.is_empty() || !self.pass.departures.is_empty();
+        let Some(since) = self.pass.polling_since.take().filter(|_| has_loose_ends) else { return };
+        for &dir in &self.watches.polled_dirs {
+            let found = disk::stat(&self.path_of(dir), Links::Follow);
+            if found.is_ok_and(|found| found.is_after(found.ctime, since - disk::CLOCK_TICK)) {
+                self.pass.jobs.push(Job::new(dir, Look::POLL));
+            }
         }
     }
 

@@ -28,10 +28,7 @@ impl Tracker {
         for dir in self.watches.dirs_of(from.0) {
             self.vacated.push(Spot::Entry(dir, from.1.into()));
             let Some(node) = self.signalled_child(dir, from.1, is_dir).filter(|_| !is_exchange) else { continue };
-            // A directory that we know under several names pairs with itself, or else within its root.
-            let root = self.index.root(dir);
-            let nearest =
-                (0..targets.len()).min_by_key(|&at| (targets[at] != dir, self.index.root(targets[at]) != root));
+            let nearest = (0..targets.len()).min_by_key(|&at| self.distance(dir, targets[at]));
             match nearest.filter(|&at| self.can_move(node, targets[at], new_name)) {
                 Some(at) => self.move_by_signal(node, targets.remove(at), new_name, is_dir),
                 None => self.remove_tree(node, Cause::MOVED),
@@ -42,6 +39,11 @@ impl Tracker {
                 self.enter(dir, new_name, is_dir, Cause::MOVED);
             }
         }
+    }
+
+    /// Ranks the ways to pair the ends of a rename, when its directories are known under several names.
+    pub(super) fn distance(&self, from: NodeId, to: NodeId) -> impl Ord + use<> {
+        (from != to, self.index.root(from) != self.index.root(to))
     }
 
     /// RENAME_EXCHANGE sounds like `mv a b; mv b a`, but leaves `b` in place.

@@ -144,7 +144,10 @@ impl Tracker {
         let cause = if matches!(what, What::MovedFrom(_) | What::MovedTo(_)) { Cause::MOVED } else { Cause::SIGNAL };
         let look = Look { cause, ..Look::SHALLOW };
         self.doubts.remove(&Spot::Root(id));
-        if matches!(what, What::Deleted | What::MovedFrom(_)) {
+        // `.` and `..` have no name of their own, and go wherever the working directory does.
+        let is_named =
+            self.roots.get(&id).is_some_and(|it| it.spec.path.is_absolute() || it.spec.path.file_name().is_some());
+        if what == What::Deleted || matches!(what, What::MovedFrom(_)) && is_named {
             self.remove_root_node(id, cause);
             // An exchange leaves the name taken.
             return self.doubt(Spot::Root(id));

@@ -223,6 +223,10 @@ impl Tracker {
                 self.apply_to_root_name(root, signal.what);
             }
             (what, ..) => {
+                // The path may lead elsewhere now, so what happens next at its former end says nothing of it.
+                if role == Role::Way {
+                    self.watches.forget_trails(owner);
+                }
                 let moved = matches!(what, What::SelfMoved | What::MovedFrom(_)) && self.watches.is_exact();
                 self.retrace(owner, Look { cause: Cause { moved, ..Cause::RECOVERED }, ..Look::SHALLOW });
             }

@@ -145,25 +145,24 @@ impl Watches {
 
     /// Resolves `path` and watches all that it depends on. What cannot be watched makes `owner` a polled one.
     pub fn lay_trail(&mut self, owner: Owner, base: &Path, path: &Path) -> io::Result<(PathBuf, Stat)> {
-        let mut trail = Trail::trace(base, path);
-        // Watches only count if the trail is the same after they are in place.
+        let (mut trail, mut is_watched) = (Trail::trace(base, path), false);
+        // Watches only count if the trail is the same once they are in place. And a trail that breaks off may have been
+        // traced through a link that was swapped meanwhile.
         for _ in 0..3 {
-            let found = trail.target.as_ref().ok().map(|(_, stat)| (stat.kind, stat.identity()));
-            let is_dir = found.is_some_and(|(kind, _)| kind == Kind::Dir);
+            let is_dir = trail.target.as_ref().is_ok_and(|(_, found)| found.kind == Kind::Dir);
             let failures = trail.steps.iter().filter(|step| self.post(owner, step, is_dir).is_none()).count();
-            if failures > 0 || !self.is_exact() {
+            if trail.target.is_ok() && !self.is_exact() {
                 break;
             }
-            let laid = std::mem::replace(&mut trail, Trail::trace(base, path));
-            if trail.steps == laid.steps && trail.target.as_ref().ok().map(|(_, it)| (it.kind, it.identity())) == found
-            {
-                if trail.target.as_ref().is_err_and(|error| !disk::is_absent(error)) {
-                    break;
-                }
-                return trail.target;
+            if std::mem::replace(&mut trail, Trail::trace(base, path)).is_same_as(&trail) {
+                is_watched =
+                    failures == 0 && self.is_exact() && trail.target.as_ref().err().is_none_or(disk::is_absent);
+                break;
             }
         }
-        self.polled_owners.insert(owner);
+        if !is_watched {
+            self.polled_owners.insert(owner);
+        }
         trail.target
     }
 

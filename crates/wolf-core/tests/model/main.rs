@@ -230,6 +230,7 @@ scenarios! {
     poll_with_ignores_and_depth: { backend: POLL, view: View { depth: Some(2), ignores: true, ..WHOLE } }
     inotify_with_includes: { view: View { includes: true, ..WHOLE } }
     inotify_with_overlapping_roots: { overlaps: true }
+    poll_with_overlapping_roots: { backend: POLL, overlaps: true }
     inotify_restarted: { restarts: true }
     poll_restarted_and_debounced: { backend: POLL, restarts: true, debounce: 40 }
 }

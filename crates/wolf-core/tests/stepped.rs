@@ -1,0 +1,144 @@
+//! What needs the test to choose the steps or the time.
+
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used, reason = "this is how a test fails")]
+
+mod support;
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use rustix::fs::{CWD, RenameFlags, renameat_with};
+use support::{Stepped, brief};
+use tempfile::TempDir;
+use wolf_core::{EventSet, EventType, Kind, Options};
+
+const NOTHING: [&str; 0] = [];
+
+fn sh(dir: &TempDir, script: &str) {
+    assert!(Command::new("sh").args(["-ec", script]).current_dir(dir).status().unwrap().success(), "{script}");
+}
+
+fn watching(setup: &str, options: Options) -> (TempDir, Stepped) {
+    let dir = tempfile::tempdir().unwrap();
+    sh(&dir, setup);
+    let watcher = Stepped::start(&[dir.path()], options);
+    (dir, watcher)
+}
+
+fn debounced() -> Options {
+    Options { debounce: Duration::from_millis(100), ..Options::default() }
+}
+
+#[test]
+fn debouncing_reports_the_net_effect() {
+    let cases: &[(&str, &[&str])] = &[
+        ("echo 1 >> f; chmod 600 f; echo 2 >> f", &["write f"]),
+        ("chmod 600 f", &["permission f"]),
+        ("echo 1 >> f; rm f", &["delete f"]),
+        ("rm f; echo 1 > f", &["write f"]),
+        ("mv f f~; echo 1 > f; rm f~", &["write f"]),
+        ("mv f g; mv g f", &[]),
+        ("mv f g; echo 1 >> g", &["move f>g", "write g"]),
+        ("mv f g; echo 1 > f", &["move f>g", "create f"]),
+        ("rm f; mkdir f", &["delete f", "create f"]),
+        ("echo 1 >> d/x; mv d e", &["move d>e", "write e/x"]),
+        ("mkdir tmp; : > tmp/y; mv tmp e", &["create e", "create e/y"]),
+        ("mv d/x y; rmdir d", &["move d/x>y", "delete d"]),
+        ("rm -r d; mkdir d; echo 1 > d/x", &["write d/x"]),
+    ];
+    for (script, expected) in cases {
+        let (dir, mut watcher) = watching("mkdir d; : > d/x; : > f", debounced());
+        for command in script.split(';') {
+            sh(&dir, command);
+            assert_eq!(brief(&watcher.after(10)), NOTHING, "{script}");
+        }
+        assert_eq!(brief(&watcher.after(200)), *expected, "{script}");
+    }
+}
+
+#[test]
+fn a_path_is_reported_once_it_has_been_quiet_for_the_period() {
+    let (dir, mut watcher) = watching(": > f", debounced());
+    for _ in 0..2 {
+        sh(&dir, "echo x >> f");
+        assert_eq!(brief(&watcher.after(99)), NOTHING);
+    }
+    assert_eq!(brief(&watcher.after(1)), ["write f"]);
+    assert_eq!(watcher.engine.idle_time(), None);
+}
+
+#[test]
+fn a_busy_path_is_reported_after_a_second_and_delays_another_by_one_period() {
+    let (dir, mut watcher) = watching(": > busy; : > quiet", debounced());
+    sh(&dir, "echo x >> quiet");
+    let mut reported = Vec::new();
+    for time in (50..=1100).step_by(50) {
+        fs::write(dir.path().join("busy"), "x").unwrap();
+        reported.extend(brief(&watcher.after(50)).into_iter().map(|line| (time, line)));
+    }
+    assert_eq!(reported, [(200, "write quiet".to_owned()), (1000, "write busy".to_owned())]);
+    assert_eq!(brief(&watcher.after(50)), ["write busy"], "the last write is never dropped");
+}
+
+#[test]
+fn a_debounced_write_is_not_lost_in_a_create_that_was_not_asked_for() {
+    let (dir, mut watcher) = watching("", Options { events: EventSet::of(&[EventType::Write]), ..debounced() });
+    sh(&dir, "echo x > new");
+    assert_eq!(brief(&watcher.after(100)), ["write new"]);
+}
+
+#[test]
+fn an_exchange_of_directories_keeps_both_watched() {
+    let (dir, mut watcher) = watching("mkdir a b; : > a/1; : > b/2", Options::default());
+    renameat_with(CWD, dir.path().join("a"), CWD, dir.path().join("b"), RenameFlags::EXCHANGE).unwrap();
+    assert_eq!(brief(&watcher.after(100)), ["delete b/2", "delete b", "move a>b", "create a", "create a/2"]);
+    sh(&dir, "echo x >> b/1; echo x >> a/2");
+    assert_eq!(brief(&watcher.drain()), ["write b/1", "write a/2"]);
+}
+
+#[test]
+fn a_link_that_is_renamed_before_it_is_seen_has_its_kind() {
+    let (dir, mut watcher) = watching("", Options::default());
+    sh(&dir, "ln -s nowhere a; mv a b");
+    let events = watcher.drain();
+    assert_eq!(brief(&events), ["create a", "move a>b"]);
+    assert!(events.iter().all(|event| event.kind == Kind::Symlink));
+}
+
+#[test]
+fn a_file_behind_a_swapped_link_is_written_though_the_former_one_is_deleted_at_once() {
+    let dir = tempfile::tempdir().unwrap();
+    sh(&dir, "mkdir 1 2; : > 1/cfg; : > 2/cfg; ln -s 1 data; ln -s data/cfg cfg");
+    let mut watcher = Stepped::start(&[&dir.path().join("cfg")], Options::default());
+    sh(&dir, "ln -s 2 next; mv -T next data; rm -r 1");
+    assert_eq!(brief(&watcher.after(100)), ["write "]);
+}
+
+#[test]
+fn a_file_in_a_new_directory_is_created_once_whenever_the_watch_comes() {
+    let (dir, mut watcher) = watching("", Options::default());
+    sh(&dir, "mkdir -p a/b; : > a/b/early");
+    let mut events = watcher.step();
+    sh(&dir, ": > a/late; : > a/b/late");
+    events.extend(watcher.after(100));
+    let mut lines = brief(&events);
+    lines.sort();
+    assert_eq!(lines, ["create a", "create a/b", "create a/b/early", "create a/b/late", "create a/late"]);
+    assert_eq!(watcher.engine.idle_time(), None, "an idle engine has no deadline");
+}
+
+#[test]
+fn a_version_1_state_file_opens_whole() {
+    let dir = tempfile::tempdir().unwrap();
+    let state = dir.path().join("state");
+    fs::write(&state, include_bytes!("fixtures/state-v1.bin")).unwrap();
+    // Its root does not exist, so the events that it holds are followed by a delete for each entry that it holds.
+    let options = Options { state: Some(state), allow_missing: true, ..Options::default() };
+    let mut lines = brief(&Stepped::start(&[Path::new("/mnt/wolf-fixture")], options).drain());
+    lines[2..].sort();
+    let deletes = ["delete ", "delete dir", "delete dir/file", "delete late", "delete link", "delete new"];
+    assert_eq!(lines, [&["move old>new", "create late"][..], &deletes].concat());
+}
