@@ -1,0 +1,51 @@
+// Latency and cost of events.
+import { setTimeout as sleep } from 'node:timers/promises'
+import { inScratch, inTurns, touch, withSubject } from '../harness.mjs'
+import { cpuTime, median, now, percentile } from '../measure.mjs'
+
+const PEERS = ['fs.watch', 'inotifywait', 'nsfw', '@parcel/watcher', 'watchman', 'fswatch', 'chokidar']
+const SINGLE_FILES = 500
+const BURST_FILES = 200_000
+
+const onEmptyDirectory = (work) => (name) => inScratch((dir) => withSubject(name, dir, (subject) => work(subject, dir)))
+
+export async function latency({ rounds, choose }) {
+  const measure = onEmptyDirectory(async ({ ask, lostOf }, dir) => {
+    const createdAt = []
+    const createOneByOne = async () => {
+      for (let n = 0; n < SINGLE_FILES; n++) {
+        await sleep(5)
+        createdAt.push(now())
+        touch(`${dir}/probe-${n}`)
+      }
+      await sleep(5)
+    }
+    const lost = await lostOf(SINGLE_FILES, createOneByOne, true)
+    const delays = (await ask('arrivals')).map((arrival, n) => arrival - createdAt[n]).filter((delay) => delay > 0)
+    return { median: median(delays), tail: percentile(delays, 0.99), lost }
+  })
+  const shared = { unit: 'ms', base: 'fs.watch', results: await inTurns(choose(['wolf', ...PEERS]), rounds, measure) }
+  return [
+    { title: "From a file's creation to the handler: median", figure: 'median', target: 1.5, ...shared },
+    { title: "From a file's creation to the handler: 99th percentile", figure: 'tail', target: 2, ...shared },
+  ]
+}
+
+export async function burst({ rounds, choose }) {
+  const measure = onEmptyDirectory(async ({ pid, lostOf }, dir) => {
+    const before = cpuTime(pid)
+    const lost = await lostOf(BURST_FILES, () => {
+      for (let n = 0; n < BURST_FILES; n++) touch(`${dir}/probe-${n}`)
+    })
+    return { cost: ((cpuTime(pid) - before) * 1000) / BURST_FILES, lost }
+  })
+  const all = await inTurns(choose(['wolf', 'wolf command', ...PEERS]), rounds, measure)
+  const commands = ['wolf command', 'inotifywait', 'fswatch']
+  const those = (isCommand) =>
+    Object.fromEntries(Object.entries(all).filter(([name]) => commands.includes(name) === isCommand))
+  const shared = { unit: 'µs', figure: 'cost' }
+  return [
+    { title: 'CPU per event: 200,000 files in a burst', base: 'fs.watch', target: 1, results: those(false), ...shared },
+    { title: 'CPU per event: that burst into a pipe', base: 'inotifywait', target: 2, results: those(true), ...shared },
+  ]
+}
