@@ -19,12 +19,13 @@ pub struct Changer {
     /// The number of the last write begun. A file holds the number of its last write.
     pub serial: Arc<AtomicU64>,
     pub log: Vec<String>,
+    has_live_links: bool,
 }
 
 impl Changer {
-    pub fn new(seed: u64, tree: &Path, outside: &Path) -> Self {
+    pub fn new(seed: u64, tree: &Path, outside: &Path, has_live_links: bool) -> Self {
         let (tree, outside) = (tree.into(), outside.into());
-        Self { rng: Rng::with_seed(seed), tree, outside, serial: Arc::default(), log: Vec::new() }
+        Self { rng: Rng::with_seed(seed), tree, outside, serial: Arc::default(), log: Vec::new(), has_live_links }
     }
 
     /// Makes one change, trying until one is possible.
@@ -36,11 +37,13 @@ impl Changer {
                 22..34 => ("mkdir", fs::create_dir(&path)),
                 34..38 => (
                     "mkdir -p",
-                    fs::create_dir_all(path.join("a/b")).and_then(|()| self.write(&path.join("a/b/c.keep"))),
+                    fs::create_dir(&path)
+                        .and_then(|()| fs::create_dir_all(path.join("a/b")))
+                        .and_then(|()| self.write(&path.join("a/b/c.keep"))),
                 ),
                 38..58 => ("rename", fs::rename(&path, &other)),
                 58..66 => ("swap", exchange(&path, &other)),
-                66..70 => ("symlink", symlink("nowhere", &path)),
+                66..70 => ("symlink", symlink(self.link_target(), &path)),
                 70..78 => ("remove", fs::remove_file(&path).or_else(|_| fs::remove_dir(&path))),
                 78..82 => ("remove tree", fs::remove_dir_all(&path)),
                 82..85 => ("chmod", self.chmod(&path)),
@@ -58,7 +61,7 @@ impl Changer {
     /// Gives a file a second name, if the names picked allow it.
     pub fn hard_link(&mut self) {
         let (path, other) = (self.pick(false), self.pick(false));
-        if path.is_file() && fs::hard_link(&path, &other).is_ok() {
+        if path.is_file() && !path.is_symlink() && fs::hard_link(&path, &other).is_ok() {
             self.note("link", &path, &other);
         }
     }
@@ -73,11 +76,20 @@ impl Changer {
         let mut path = if outside { self.outside.clone() } else { self.tree.clone() };
         for _ in 0..if outside { 1 } else { 5 } {
             path.push(NAMES[self.rng.usize(..NAMES.len())]);
-            if !path.is_dir() || self.rng.u32(0..3) == 0 {
+            if path.is_symlink() || !path.is_dir() || self.rng.u32(0..3) == 0 {
                 break;
             }
         }
         path
+    }
+
+    /// A sibling, or a place in the tree or beside it, which may not exist.
+    fn link_target(&mut self) -> PathBuf {
+        match self.rng.u32(0..3) {
+            _ if !self.has_live_links => "nowhere".into(),
+            0 => NAMES[self.rng.usize(..NAMES.len())].into(),
+            choice => self.pick(choice == 1),
+        }
     }
 
     /// Always the same length, so that sizes give nothing away.

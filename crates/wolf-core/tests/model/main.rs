@@ -23,7 +23,7 @@ use support::{Stepped, brief};
 use wolf_core::{BackendChoice, Event, Kind, Options, Pattern};
 
 const OPERATIONS_PER_SEED: u64 = 500;
-const DEADLINE: Duration = Duration::from_secs(10);
+const DEADLINE: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy, Default)]
 struct Scenario {
@@ -54,6 +54,7 @@ impl Scenario {
             debounce: Duration::from_millis(self.debounce),
             poll_interval: Duration::from_millis(30),
             state: self.restarts.then(|| tree.with_file_name("state")),
+            follow_symlinks: self.view.follows,
             allow_missing: true,
             ..Options::default()
         };
@@ -75,7 +76,7 @@ impl Scenario {
             let base = tempfile::tempdir().unwrap();
             let [tree, outside] = ["tree", "outside"].map(|name| base.path().join(name));
             [&tree, &outside].into_iter().for_each(|dir| fs::create_dir(dir).unwrap());
-            let mut changer = Changer::new(seed, &tree, &outside);
+            let mut changer = Changer::new(seed, &tree, &outside, self.view.follows);
             (0..40).for_each(|_| changer.change());
             let replica = Replica { tree: read_disk(&tree, self.view), view: self.view };
             let watcher = self.start(&tree);
@@ -218,7 +219,7 @@ macro_rules! scenarios {
 
 const POLL: Option<BackendChoice> = Some(BackendChoice::Poll);
 const NOTIFY: Option<BackendChoice> = Some(BackendChoice::Notify);
-const WHOLE: View = View { depth: None, ignores: false, includes: false };
+const WHOLE: View = View { depth: None, ignores: false, includes: false, follows: false };
 
 scenarios! {
     inotify: {}
@@ -231,6 +232,8 @@ scenarios! {
     inotify_with_includes: { view: View { includes: true, ..WHOLE } }
     inotify_with_overlapping_roots: { overlaps: true }
     poll_with_overlapping_roots: { backend: POLL, overlaps: true }
+    inotify_following_links: { view: View { follows: true, ..WHOLE } }
+    poll_following_links: { backend: POLL, view: View { follows: true, ..WHOLE } }
     inotify_restarted: { restarts: true }
     poll_restarted_and_debounced: { backend: POLL, restarts: true, debounce: 40 }
 }

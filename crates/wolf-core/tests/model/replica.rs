@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use wolf_core::{Event, EventType, Kind};
@@ -24,6 +25,8 @@ pub struct View {
     pub ignores: bool,
     /// Only files named `*.keep` are reported.
     pub includes: bool,
+    /// Links are looked through, unless they dangle or lead to a directory above them.
+    pub follows: bool,
 }
 
 pub fn read_disk(root: &Path, view: View) -> Tree {
@@ -34,12 +37,16 @@ pub fn read_disk(root: &Path, view: View) -> Tree {
             if view.ignores && (path.ends_with("skip") || path == "a/b") {
                 continue;
             }
-            let (kind, number) = match entry.file_type().unwrap() {
+            let inode = |path: &Path| fs::metadata(path).unwrap().ino();
+            let is_loop = || Path::new(&dir).ancestors().any(|above| inode(&root.join(above)) == inode(&entry.path()));
+            let target = fs::metadata(entry.path()).ok().filter(|_| view.follows && !is_loop());
+            let is_entered = !view.follows || target.is_some();
+            let (kind, number) = match target.unwrap_or_else(|| entry.metadata().unwrap()) {
                 found if found.is_dir() => (Kind::Dir, 0),
                 found if found.is_symlink() => (Kind::Symlink, 0),
                 _ => (Kind::File, fs::read_to_string(entry.path()).unwrap().parse().unwrap()),
             };
-            if kind == Kind::Dir && view.depth.is_none_or(|depth| path.matches('/').count() < depth) {
+            if kind == Kind::Dir && is_entered && view.depth.is_none_or(|depth| path.matches('/').count() < depth) {
                 dirs.push(format!("{path}/"));
             }
             if !view.includes || kind != Kind::Dir && path.ends_with(".keep") {
