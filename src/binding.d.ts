@@ -47,6 +47,12 @@ export declare function entryKinds(): Array<string>
 /** The names of the event types, by the numbers that a batch has for them. */
 export declare function eventTypes(): Array<string>
 
+/** Looks a user up in the system's databases. */
+export declare function findAccount(name: string): NativeAccount | null
+
+/** Looks a group up in the system's databases. */
+export declare function findGroup(gid: number): NativeGroup | null
+
 /** A path is not valid UTF-8, so each of the event's paths is also in `raw`. */
 export declare const HAS_BYTES: number
 
@@ -57,6 +63,15 @@ export declare const HAS_OLD_PATH: number
 export declare const HAS_STATS: number
 
 export declare const MOVED: number
+
+export interface NativeAccount {
+  name: string
+  uid: number
+  gid: number
+  groups: Array<number>
+  home: string
+  shell: string
+}
 
 export interface NativeBatch {
   /** For each event: type, kind, flags, root, time, and what the flags announce. */
@@ -71,6 +86,11 @@ export type NativeCommand =
   | { type: 'unwatch'; root: number }
   | { type: 'pull' }
   | { type: 'close'; consumed: number }
+
+export interface NativeGroup {
+  name: string
+  members: Array<string>
+}
 
 export type NativeMessage =
   | { type: 'ready' }
@@ -111,6 +131,11 @@ export interface NativePattern {
   flags?: string
 }
 
+export interface NativePipe {
+  reader: number
+  writer: number
+}
+
 export interface NativeProblem {
   code: string
   path?: string
@@ -138,4 +163,10 @@ export interface NativeVariable {
 /** Calls back when nobody reads standard output any more. Does not keep the process alive. */
 export declare function onStdoutClosed(callback: () => void): void
 
+/** A pipe, whose ends the caller closes. Node gives a child sockets, which cannot be opened as /dev/stdout. */
+export declare function openPipe(): NativePipe
+
 export declare const RECOVERED: number
+
+/** Locks an open file until it is closed. False if another has the lock. */
+export declare function tryLock(fd: number): boolean

@@ -11,6 +11,8 @@ pub mod threaded;
 pub mod hangup;
 #[cfg(unix)]
 pub mod process;
+#[cfg(unix)]
+pub mod system;
 
 use napi_derive::napi;
 use wolf_core::{EventType, Kind};
