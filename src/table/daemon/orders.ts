@@ -1,0 +1,8 @@
+import type { Account } from '../host/system.js'
+
+/** What the daemon tells a worker. A worker's only answer is an empty message when a load is done. */
+export type Order =
+  | { type: 'become'; account: Account; mostJobs: number }
+  | { type: 'load'; file: string; base64: string }
+  | { type: 'stop' }
+  | { type: 'abort' }

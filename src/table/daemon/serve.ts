@@ -1,0 +1,63 @@
+import { watch } from '../../watcher.js'
+import { counted, daemonLog as log } from '../log.js'
+import { causeOf } from '../refusal.js'
+import { pathsToWatch, type Plan } from './plan.js'
+import { Tables } from './tables.js'
+
+/** Long enough for an editor that renames a file away to put the new one in its place. */
+const RELOAD_DELAY = 150
+/** A stream of changes puts a reload off by no more than this. */
+const LONGEST_RELOAD_DELAY = 1000
+
+/** Runs the plan's tables until a signal stops it. */
+export async function serve(plan: Plan, mostJobs: number): Promise<void> {
+  const tables = new Tables(plan, mostJobs, log)
+  let refreshing = Promise.resolve()
+  let pending: { timer: NodeJS.Timeout; since: number } | undefined
+  let isForced = false
+
+  const refresh = (): Promise<void> => {
+    pending = undefined
+    return (refreshing = refreshing.then(async () => {
+      const force = isForced
+      isForced = false
+      return (await tables.refresh(force)) ? refreshSoon() : undefined
+    }))
+  }
+  const refreshSoon = (): void => {
+    pending ??= { timer: setTimeout(refresh, RELOAD_DELAY), since: performance.now() }
+    if (performance.now() - pending.since < LONGEST_RELOAD_DELAY) pending.timer.refresh()
+  }
+
+  const stopped = new Promise<void>((resolve) => {
+    let signals = 0
+    const stop = (signal: NodeJS.Signals): void => {
+      log(`${signal}: ${signals === 0 ? 'stopping' : 'ending the jobs'}`)
+      if (signals++ === 0) resolve(tables.stop())
+      else tables.abort()
+    }
+    process.on('SIGTERM', stop).on('SIGINT', stop)
+  })
+  process.on('SIGHUP', () => {
+    log('SIGHUP: reloading')
+    isForced = true
+    refreshSoon()
+  })
+  // Without a listener, this would make Node open a debugger to every user of the machine.
+  process.on('SIGUSR1', () => {})
+
+  const start = async (): Promise<void> => {
+    await watchPaths(pathsToWatch(plan), refreshSoon)
+    await refresh()
+    log(`ready: running ${counted(await tables.loaded(), 'table')} as process ${process.pid}`)
+  }
+  await Promise.race([start().then(() => stopped), stopped])
+  log('stopped')
+}
+
+async function watchPaths(paths: readonly string[], onChange: () => void): Promise<void> {
+  const onWarning = (warning: Error): void => log(`warning: ${warning.message}`)
+  const watcher = watch([], { recursive: false, allowMissing: true, followSymlinks: true, onWarning }, onChange)
+  const explain = (error: unknown): void => log(`warning: ${causeOf(error)} A change to it needs SIGHUP.`)
+  await Promise.all(paths.map((path) => watcher.add(path).catch(explain)))
+}

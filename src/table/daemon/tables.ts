@@ -1,0 +1,135 @@
+import path from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
+import { bytesOf } from '../bytes.js'
+import { realPath } from '../events/feeds.js'
+import { fileIdentity, filesBeingWritten } from '../events/writers.js'
+import { Runner } from '../jobs/runner.js'
+import type { Log } from '../log.js'
+import { causeOf } from '../refusal.js'
+import { tablesOf, type Plan, type TableFile } from './plan.js'
+import { Worker } from './worker.js'
+
+/** How many milliseconds a table's new version waits for its writer to close it. */
+const WRITER_PATIENCE = 10_000
+
+/** A table as it was read, or why it was not. */
+type Reading = TableFile | string
+
+/** Keeps what runs equal to the tables on disk. */
+export class Tables {
+  readonly #runner: Runner
+  readonly #readings = new Map<string, Reading>()
+  readonly #workers = new Map<string, Worker>()
+  /** Workers that are finishing their jobs. */
+  readonly #leaving = new Set<Worker>()
+  readonly #unfinishedSince = new Map<string, number>()
+  readonly #loads = new Set<Promise<void>>()
+  #isStopping = false
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly mostJobs: number,
+    private readonly log: Log,
+  ) {
+    this.#runner = new Runner(mostJobs, log)
+  }
+
+  /** Resolves once the tables read so far are in force. */
+  async loaded(): Promise<number> {
+    await Promise.all(this.#loads)
+    return [...this.#readings.values()].filter((reading) => typeof reading !== 'string').length
+  }
+
+  /** Applies what has changed, or with `isForced` all. Returns whether a table is left for later, half written. */
+  async refresh(isForced: boolean): Promise<boolean> {
+    const before = this.#read()
+    const edited = [...before.keys()].filter(
+      (file) => this.#readings.has(file) && this.#differs(file, before.get(file)),
+    )
+    const names = new Set(edited.map((file) => path.basename(realPath(bytesOf(file)))))
+    const open = names.size > 0 ? await filesBeingWritten(names) : undefined
+    if (this.#isStopping) return false
+    // A writer may have finished while the others were looked for.
+    const readings = open ? this.#read() : before
+    let isLeft = false
+    for (const file of new Set([...this.#readings.keys(), ...readings.keys()])) {
+      const reading = readings.get(file)
+      const isOpen = typeof reading === 'object' && edited.includes(file) && open?.has(fileIdentity(reading.stats))
+      if (this.#mayWait(file, isOpen || !isSame(reading, before.get(file)))) isLeft = true
+      else if (isForced || this.#differs(file, reading)) this.#apply(file, reading)
+    }
+    return isLeft
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopping = true
+    for (const file of this.#workers.keys()) this.#dismiss(file)
+    await Promise.all([this.#runner.stop(), ...[...this.#leaving].map((worker) => worker.stop())])
+  }
+
+  abort(): void {
+    this.#runner.abort()
+    for (const worker of this.#leaving) worker.abort()
+  }
+
+  #read(): Map<string, Reading> {
+    const readings = new Map<string, Reading>()
+    for (const [file, read] of tablesOf(this.plan)) {
+      try {
+        const table = read()
+        if (table) readings.set(file, table)
+      } catch (error) {
+        readings.set(file, causeOf(error))
+      }
+    }
+    return readings
+  }
+
+  #differs(file: string, reading: Reading | undefined): boolean {
+    return !isSame(reading, this.#readings.get(file))
+  }
+
+  #mayWait(file: string, isUnfinished: boolean): boolean {
+    const since = this.#unfinishedSince.get(file) ?? performance.now()
+    const waits = isUnfinished && performance.now() - since < WRITER_PATIENCE
+    if (waits && !this.#unfinishedSince.has(file)) this.log(`${file}: waiting for its writer to finish`)
+    if (waits) this.#unfinishedSince.set(file, since)
+    else this.#unfinishedSince.delete(file)
+    return waits
+  }
+
+  #apply(file: string, reading: Reading | undefined): void {
+    const wasRunning = typeof this.#readings.get(file) === 'object'
+    if (reading === undefined) this.#readings.delete(file)
+    else this.#readings.set(file, reading)
+    if (typeof reading === 'object') return this.#load(file, reading)
+    this.#runner.unload(file)
+    this.#dismiss(file)
+    if (reading !== undefined) this.log(`${file}: refused: ${reading}`)
+    else if (wasRunning) this.log(`${file}: removed`)
+  }
+
+  /** Does not wait, so that one slow table holds up no other. */
+  #load(file: string, { account, content }: TableFile): void {
+    if (!isDeepStrictEqual(account, this.#workers.get(file)?.account)) this.#dismiss(file)
+    if (account && !this.#workers.has(file)) this.#workers.set(file, new Worker(account, this.mostJobs, this.log))
+    const load = (this.#workers.get(file) ?? this.#runner).load(file, content)
+    this.#loads.add(load)
+    void load.then(() => this.#loads.delete(load))
+  }
+
+  #dismiss(file: string): void {
+    const worker = this.#workers.get(file)
+    if (!worker) return
+    this.#workers.delete(file)
+    this.#leaving.add(worker)
+    void worker.stop().then(() => this.#leaving.delete(worker))
+  }
+}
+
+/** A table that was only touched counts as changed: that is how `wolftab -d` asks for a reload. */
+function isSame(one: Reading | undefined, other: Reading | undefined): boolean {
+  if (typeof one !== 'object' || typeof other !== 'object') return one === other
+  const essence = ({ content, account, stats }: TableFile): unknown => [content, account, stats.ino, stats.ctimeNs]
+  return isDeepStrictEqual(essence(one), essence(other))
+}

@@ -1,0 +1,73 @@
+// The process that runs one user's table. It starts as root only to load its code, which the user may be unable to
+// read, and gives that up before it sees the table.
+
+import fs from 'node:fs'
+import { system, type Account } from '../host/system.js'
+import { Runner } from '../jobs/runner.js'
+import { logWithPrefix } from '../log.js'
+import { causeOf } from '../refusal.js'
+import type { Order } from './orders.js'
+
+const USER_PATH = '/usr/local/bin:/usr/bin:/bin'
+const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin'
+const FD_INFO = '/proc/self/fdinfo'
+const O_CLOEXEC = 0o2000000
+
+const log = logWithPrefix('')
+let runner: Runner | undefined
+
+/** Whatever started the daemon may have left descriptors open, with root's rights. Node's own all close on exec. */
+function closeInherited(): void {
+  if (!fs.existsSync(FD_INFO)) return
+  for (const fd of fs.readdirSync(FD_INFO).map(Number)) {
+    // One of them was the listing's own.
+    if (fd <= 2 || !fs.existsSync(`${FD_INFO}/${fd}`)) continue
+    const flags = /^flags:\s*(\d+)/m.exec(fs.readFileSync(`${FD_INFO}/${fd}`, 'latin1'))?.[1]
+    if (flags && !(parseInt(flags, 8) & O_CLOEXEC)) fs.closeSync(fd)
+  }
+}
+
+function become({ name, uid, gid, groups, home, shell }: Account): void {
+  process.setgroups?.(groups)
+  process.setgid?.(gid)
+  process.setuid?.(uid)
+  if ([process.getuid?.(), process.geteuid?.()].some((id) => id !== uid)) throw new Error('the user id did not change')
+  process.umask(0o022)
+  for (const variable of Object.keys(process.env)) delete process.env[variable]
+  const PATH = uid === 0 ? ROOT_PATH : USER_PATH
+  Object.assign(process.env, { LOGNAME: name, USER: name, USERNAME: name, HOME: home, SHELL: shell || '/bin/sh', PATH })
+  process.title = `wolfd: ${name}`
+}
+
+async function obey(order: Order): Promise<void> {
+  switch (order.type) {
+    case 'become':
+      system()
+      closeInherited()
+      become(order.account)
+      runner = new Runner(order.mostJobs, log)
+      return
+    case 'load':
+      await runner?.load(order.file, Buffer.from(order.base64, 'base64'))
+      // The daemon may have gone, which needs no reply.
+      process.send?.({}, undefined, undefined, () => {})
+      return
+    case 'abort':
+      return runner?.abort()
+    case 'stop':
+      await runner?.stop()
+      process.exit(0)
+  }
+}
+
+function carryOut(order: Order): void {
+  obey(order).catch((error: unknown) => {
+    log(`cannot ${order.type === 'become' ? "take on the user's identity" : order.type}: ${causeOf(error)}`)
+    process.exit(1)
+  })
+}
+
+process.on('message', carryOut)
+for (const cue of ['disconnect', 'SIGTERM', 'SIGINT']) process.on(cue, () => carryOut({ type: 'stop' }))
+// Without a listener, SIGUSR1 would make Node open a debugger to every user of the machine.
+for (const signal of ['SIGHUP', 'SIGUSR1']) process.on(signal, () => {})

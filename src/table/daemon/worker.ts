@@ -1,0 +1,92 @@
+import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
+import path from 'node:path'
+import type { Account } from '../host/system.js'
+import { describeExit } from '../jobs/queue.js'
+import { KILL_DELAY } from '../jobs/runner.js'
+import { relayLines, type Log } from '../log.js'
+import { causeOf } from '../refusal.js'
+import type { Order } from './orders.js'
+
+const MAIN = path.join(__dirname, 'worker-main.js')
+const STDIO: StdioOptions = ['ignore', 'ignore', 'pipe', 'ipc']
+const FIRST_RESTART_DELAY = 100
+/** Also how long a worker must have lived for the delays to start afresh. */
+const LONGEST_RESTART_DELAY = 10_000
+
+/** Keeps a process running that runs one user's table. Its user controls it, so nothing that it says is trusted. */
+export class Worker {
+  #child: ChildProcess | undefined
+  #table: Order | undefined
+  #onLoaded: (() => void)[] = []
+  #restart: NodeJS.Timeout | undefined
+  #restartDelay = FIRST_RESTART_DELAY
+  #isStopping = false
+  #ended = Promise.resolve()
+
+  constructor(
+    readonly account: Account,
+    private readonly mostJobs: number,
+    private readonly log: Log,
+  ) {}
+
+  /** Resolves once the rules are watching, or the process has died. */
+  load(file: string, content: Buffer): Promise<void> {
+    const loaded = new Promise<void>((resolve) => this.#onLoaded.push(resolve))
+    this.#table = { type: 'load', file, base64: content.toString('base64') }
+    if (this.#child) this.#send(this.#table)
+    else this.#start()
+    return loaded
+  }
+
+  /** Resolves once its jobs have finished and it has ended. */
+  stop(): Promise<void> {
+    this.#isStopping = true
+    clearTimeout(this.#restart)
+    this.#send({ type: 'stop' })
+    this.#child?.kill('SIGCONT')
+    return this.#ended
+  }
+
+  abort(): void {
+    this.#send({ type: 'abort' })
+    setTimeout(() => this.#child?.kill('SIGKILL'), 2 * KILL_DELAY).unref()
+  }
+
+  readonly #log: Log = (message) => this.log(`[${this.account.name}] ${message}`)
+
+  /** A failure means that the process has died, which is dealt with when it is reaped. */
+  #send(order: Order): void {
+    if (this.#child?.connected) this.#child.send(order, () => {})
+  }
+
+  #start(): void {
+    clearTimeout(this.#restart)
+    const startedAt = performance.now()
+    this.#ended = this.#run()
+      .catch((error: unknown) => `could not be started: ${causeOf(error)}`)
+      .then((outcome) => {
+        this.#child = undefined
+        for (const resolve of this.#onLoaded.splice(0)) resolve()
+        if (this.#isStopping) return undefined
+        if (performance.now() - startedAt > LONGEST_RESTART_DELAY) this.#restartDelay = FIRST_RESTART_DELAY
+        this.#log(`the worker ${outcome}; restarting it in ${this.#restartDelay / 1000} s`)
+        this.#restart = setTimeout(() => this.#start(), this.#restartDelay)
+        this.#restartDelay = Math.min(2 * this.#restartDelay, LONGEST_RESTART_DELAY)
+        return undefined
+      })
+  }
+
+  #run(): Promise<string> {
+    return new Promise((resolve, reject) => {
+      // A session of its own keeps the user away from the daemon's terminal.
+      const child = spawn(process.execPath, [MAIN], { cwd: '/', env: {}, detached: true, stdio: STDIO })
+      this.#child = child
+      child.on('error', reject).once('exit', (status, signal) => setImmediate(resolve, describeExit(status, signal)))
+      child.on('message', () => this.#onLoaded.shift()?.())
+      if (child.stderr) relayLines(child.stderr, this.#log)
+      if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
+      this.#send({ type: 'become', account: this.account, mostJobs: this.mostJobs })
+      if (this.#table) this.#send(this.#table)
+    })
+  }
+}

@@ -1,0 +1,87 @@
+import { randomBytes } from 'node:crypto'
+import fs from 'node:fs'
+import path from 'node:path'
+import { checkAllowed } from '../host/access.js'
+import type { Config } from '../host/config.js'
+import { readRegular } from '../host/files.js'
+import { ownName, ownTable } from '../host/places.js'
+import { accountNamed, isRoot, ownUid, type Account } from '../host/system.js'
+import { readTrusted } from '../host/trust.js'
+import { attempt, causeOf, Refusal } from '../refusal.js'
+
+/** Where one user's table is kept. */
+export class Store {
+  readonly file: string
+  /** Set for a table that root's wolfd runs. */
+  readonly #account: Account | undefined
+
+  constructor(
+    user: string | undefined,
+    private readonly config: Config,
+  ) {
+    if (!isRoot() && user !== undefined && user !== ownName()) {
+      throw new Refusal("only root can use -u for another user's table")
+    }
+    this.#account = isRoot() ? accountNamed(user ?? ownName()) : undefined
+    this.file = this.#account ? path.join(config.user_table_dir, this.#account.name) : ownTable(config)
+  }
+
+  /** Refuses if wolfd would not run a table for this user. */
+  checkAllowed(): void {
+    if (this.#account) checkAllowed(this.#account.name, this.config)
+  }
+
+  read(): Buffer | undefined {
+    try {
+      return readRegular(this.file, this.#account !== undefined)?.content
+    } catch (error) {
+      throw new Refusal(`cannot read ${this.file}: ${causeOf(error)}`)
+    }
+  }
+
+  /** Why wolfd would refuse the file as it lies on disk, if it would. */
+  distrust(): string | undefined {
+    try {
+      this.checkAllowed()
+      readTrusted(this.file, this.#account?.uid ?? ownUid(), this.#account !== undefined)
+      return undefined
+    } catch (error) {
+      return `wolfd refuses ${this.file}: ${causeOf(error)}`
+    }
+  }
+
+  /** Whoever reads the table sees all of the old one or all of the new. */
+  save(content: Buffer): void {
+    attempt(`save ${this.file}`, () => {
+      // A user's own table may be a link into their collection of dotfiles.
+      const file = !this.#account && fs.existsSync(this.file) ? fs.realpathSync(this.file) : this.file
+      fs.mkdirSync(path.dirname(file), { recursive: true, mode: this.#account ? 0o755 : 0o700 })
+      // wolfd passes over a hidden name.
+      const draft = path.join(path.dirname(file), `.wolftab-${randomBytes(8).toString('hex')}`)
+      const fd = fs.openSync(draft, 'wx', 0o600)
+      try {
+        fs.writeFileSync(fd, content)
+        if (this.#account) fs.fchownSync(fd, this.#account.uid, this.#account.gid)
+        fs.fsyncSync(fd)
+        fs.renameSync(draft, file)
+      } finally {
+        fs.closeSync(fd)
+        fs.rmSync(draft, { force: true })
+      }
+    })
+  }
+
+  /** Returns whether there was a table. */
+  remove(): boolean {
+    return attempt(`remove ${this.file}`, () => {
+      const exists = fs.lstatSync(this.file, { throwIfNoEntry: false }) !== undefined
+      if (exists) fs.unlinkSync(this.file)
+      return exists
+    })
+  }
+
+  touch(): void {
+    const setTimes = this.#account ? fs.lutimesSync : fs.utimesSync
+    attempt(`touch ${this.file}`, () => setTimes(this.file, new Date(), new Date()))
+  }
+}

@@ -1,0 +1,88 @@
+import { posix } from 'node:path'
+import { bufferOf, type Bytes } from '../bytes.js'
+import { matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
+import { IN, type Mask } from '../syntax/mask.js'
+import type { Change } from './change.js'
+import type { Scope } from './feed.js'
+
+/** Anything in a hidden directory. The directory itself is an entry like any other. */
+const IN_HIDDEN_DIR = '\\.[^/]*/'
+
+/** An event as a rule's command gets it. */
+export interface Trigger {
+  /** `$@` */
+  dir: Bytes
+  /** `$#` */
+  name: Bytes
+  flag: number
+  isDir: boolean
+  time: number
+}
+
+/** Decides what a change below one watched path means to one rule. */
+export class Matcher {
+  constructor(
+    readonly root: Bytes,
+    /** The root as `$@` gives it. */
+    private readonly label: Bytes,
+    /** What the first names below the root must match. An entry that matches them all is a target of the rule. */
+    readonly patterns: readonly NamePattern[],
+    private readonly mask: Mask,
+  ) {}
+
+  /** Keeps the watcher out of the directories that can hold nothing of interest. */
+  get scope(): Scope {
+    const { patterns, mask } = this
+    const wanted = patterns.reduceRight((below, name) => `${roughSource(name)}(?:$|/${below})`, '')
+    const ignore = patterns.length > 0 ? [`^(?!${wanted})`] : []
+    if (!mask.dotdirs && mask.recursive) ignore.push(`^(?:[^/]*/){${patterns.length},}${IN_HIDDEN_DIR}`)
+    const reads = (mask.events & (IN.ACCESS | IN.OPEN | IN.CLOSE_NOWRITE)) !== 0
+    return { depth: mask.recursive ? Infinity : patterns.length, ignore, reads }
+  }
+
+  /** The path's names below the root, if they match as far as both they and the patterns go. */
+  namesOf(path: Bytes): Bytes[] | undefined {
+    const names = path.slice(this.root.length).split('/').filter(Boolean)
+    const fits = (pattern: NamePattern, at: number): boolean =>
+      at >= names.length || matchesName(pattern, bufferOf(names[at]!).toString(), this.mask.dotdirs)
+    return path.startsWith(this.root) && this.patterns.every(fits) ? names : undefined
+  }
+
+  triggerFor(change: Change): Trigger | undefined {
+    const { path, isDir, time, alsoToldAs = 0 } = change
+    const names = this.namesOf(path)
+    if (!names || names.length < this.patterns.length || alsoToldAs & this.mask.events) return undefined
+    if (names.length === this.patterns.length) return this.#aboutTarget(change, names.length > 0 ? path : this.label)
+    const isHidden = !this.mask.dotdirs && names.slice(this.patterns.length, -1).some((name) => name.startsWith('.'))
+    if (isHidden || !(change.flag & this.mask.events)) return undefined
+    const dir = names.length === 1 ? this.label : posix.dirname(path)
+    return { dir, name: names.at(-1)!, flag: change.flag, isDir, time }
+  }
+
+  #aboutTarget(change: Change, dir: Bytes): Trigger | undefined {
+    if (this.mask.onlyDir && !change.isDir) return undefined
+    const flag = this.#flagsForTarget(change).find((it) => it & this.mask.events)
+    // The kernel does not mark these two as being about a directory.
+    const isDir = change.isDir && flag !== IN.DELETE_SELF && flag !== IN.MOVE_SELF
+    return flag === undefined ? undefined : { dir, name: '', flag, isDir, time: change.time }
+  }
+
+  /** The flags that can stand for a change to the target itself, the best first. */
+  #flagsForTarget({ flag, isDir, from }: Change): number[] {
+    switch (flag) {
+      case IN.DELETE:
+        return isDir ? [IN.DELETE_SELF] : [IN.DELETE_SELF, flag]
+      case IN.MOVED_FROM:
+        return isDir ? [IN.MOVE_SELF] : [IN.MOVE_SELF, flag]
+      case IN.CREATE:
+        return isDir ? [] : [flag]
+      case IN.MOVED_TO: {
+        // Renaming over a file is how many programs save it. One target renamed to another has no new content.
+        const wasTarget = from !== undefined && this.namesOf(from)?.length === this.patterns.length
+        return isDir ? [] : wasTarget ? [flag] : [flag, IN.CLOSE_WRITE, IN.MODIFY]
+      }
+      default:
+        return [flag]
+    }
+  }
+}

@@ -1,0 +1,121 @@
+import { quoted, Refusal } from '../refusal.js'
+import { compileCommand, evaluatesNames } from './command.js'
+import { compilePath, type PathCharacter, type PathPattern } from './glob.js'
+import { MASK_WORDS, parseMask, type Mask } from './mask.js'
+import { meaningfulLines, type Line } from './text.js'
+
+const MOST_RULES = 4096
+const MOST_ERRORS = 100
+/** PATH_MAX, less the NUL. */
+const LONGEST_PATH = 4095
+
+export interface Rule {
+  line: number
+  path: PathPattern
+  mask: Mask
+  /** The command, ready for the shell. */
+  script: string
+  /** The same for two rules that do the same. */
+  identity: string
+}
+
+export interface Remark {
+  /** Absent when it is about the whole table. */
+  line?: number
+  message: string
+}
+
+export interface Table {
+  rules: Rule[]
+  /** Lines that were left out. */
+  errors: Remark[]
+  /** Rules that run, but perhaps not as they were meant to. */
+  warnings: Remark[]
+}
+
+export function parseTable(content: Buffer): Table {
+  const table: Table = { rules: [], errors: [], warnings: [] }
+  try {
+    const lines = meaningfulLines(content)
+    if (lines.length > MOST_RULES) throw new Refusal(`it has more than the limit of ${MOST_RULES} rules; split it`)
+    for (const line of lines) addLine(table, line)
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error
+    table.errors.push({ message: error.message })
+  }
+  return table
+}
+
+/** The errors and warnings, each as `FILE:LINE: cause`. */
+export function remarksOn({ errors, warnings }: Table, file: string): string[] {
+  const format = (label: string) => (it: Remark) => `${file}${it.line ? `:${it.line}` : ''}: ${label}${it.message}`
+  const more = errors.length > MOST_ERRORS ? [`${file}: and ${errors.length - MOST_ERRORS} more bad lines`] : []
+  return [...errors.slice(0, MOST_ERRORS).map(format('')), ...more, ...warnings.map(format('warning: '))]
+}
+
+function addLine(table: Table, { number: line, text, isValid }: Line): void {
+  try {
+    if (!isValid) {
+      throw new Refusal("the line is not UTF-8; if it is Latin-1 or Windows-1252, use 'iconv -f cp1252 -t utf-8'")
+    }
+    const { characters, rest } = takePath(text)
+    const path = checkedPath(characters)
+    const [, maskText = '', command = ''] = /^[ \t]*([^ \t]*)[ \t]*(.*)$/s.exec(rest) ?? []
+    if (maskText === '') throw new Refusal('the mask and the command are missing; write <path> <mask> <command>')
+    const mask = parseMask(maskText)
+    checkCommand(command)
+    const script = compileCommand(command)
+    const identity = JSON.stringify([text.slice(0, -rest.length), mask, script])
+    table.rules.push({ line, path, mask, script, identity })
+    if (evaluatesNames(command)) {
+      const message = 'the command hands a file name on as code; in a nested shell, write "$$WOLF_DIR/$$WOLF_NAME"'
+      table.warnings.push({ line, message })
+    }
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error
+    table.errors.push({ line, message: error.message })
+  }
+}
+
+/** Only a quote at the very start is one, since to incron an apostrophe in a path is an ordinary character. */
+function takePath(text: string): { characters: PathCharacter[]; rest: string } {
+  const quote = /^["']/.exec(text)?.[0]
+  const characters: PathCharacter[] = []
+  let isQuoted = quote !== undefined
+  for (const match of text.slice(Number(isQuoted)).matchAll(/\\?./gsu)) {
+    const [token] = match
+    const isEscaped = token.length > 1 && token.startsWith('\\')
+    if (isQuoted && token === quote) isQuoted = false
+    else if (!isQuoted && /^[ \t]$/.test(token)) return { characters, rest: text.slice(match.index + (quote ? 1 : 0)) }
+    else characters.push({ text: isEscaped ? token.slice(1) : token, isEscaped })
+  }
+  if (isQuoted) throw new Refusal(`the path lacks its closing ${quote}`)
+  return { characters, rest: '' }
+}
+
+function checkedPath(characters: PathCharacter[]): PathPattern {
+  const text = characters.map((it) => it.text).join('')
+  if (/^\w+=/.test(text)) throw new Refusal('a table cannot set variables; put the setting before the command')
+  if (!text.startsWith('/')) throw new Refusal(`the path ${quoted(text)} is not absolute; write it in full, from /`)
+  const space = /(?![ \t])\s\S*IN_/i.exec(text)?.[0].charCodeAt(0).toString(16).toUpperCase().padStart(4, '0')
+  if (space) throw new Refusal(`the path is followed by U+${space}; use a plain space or a tab`)
+  if (Buffer.byteLength(text) > LONGEST_PATH) throw new Refusal(`the path is longer than ${LONGEST_PATH} bytes`)
+  const path = compilePath(characters)
+  if (path.names.some((name) => name.length === 2 && name.join('') === '..')) {
+    throw new Refusal("the path has '..' after a wildcard; name the directory itself")
+  }
+  return path
+}
+
+function checkCommand(command: string): void {
+  if (command === '' || command.startsWith('#')) throw new Refusal('the command is missing; write it after the mask')
+  const word = /^[^\s,]*/.exec(command)?.[0] ?? ''
+  if (
+    word === '' ||
+    MASK_WORDS.has(word.toUpperCase()) ||
+    /^(IN_NO_LOOP|(recursive|dotdirs|loopable)=.*)$/i.test(word)
+  ) {
+    throw new Refusal('the mask has a space in it; join its words with commas alone')
+  }
+  if (/(?<!\\)(\\\\)*\\$/.test(command)) throw new Refusal('a line cannot be continued; write the rule on one line')
+}

@@ -1,0 +1,45 @@
+import { isUtf8 } from 'node:buffer'
+import { Refusal } from '../refusal.js'
+
+export const LARGEST_FILE = 1 << 20
+
+export interface Line {
+  number: number
+  /** Without the space around it. */
+  text: string
+  /** If not, `text` has U+FFFD for what could not be read. */
+  isValid: boolean
+}
+
+/** The lines of a table, a configuration or a list of users, less blank lines and comments. */
+export function meaningfulLines(content: Buffer): Line[] {
+  if (content.length > LARGEST_FILE) throw new Refusal('it is larger than the limit of 1 MiB; split it')
+  const bytes = asUtf8(content).toString('latin1')
+  return bytes.split(bytes.includes('\n') ? '\n' : '\r').flatMap((line, at) => {
+    const raw = Buffer.from(line, 'latin1')
+    const text = trimmed(raw.toString())
+    return text === '' || text.startsWith('#') ? [] : [{ number: at + 1, text, isValid: isUtf8(raw) }]
+  })
+}
+
+/** A byte-order mark counts as space: files that were joined have one in the middle. An escaped space stays. */
+function trimmed(line: string): string {
+  const text = line.trim()
+  const next = line.trimStart()[text.length]
+  return text.endsWith('\\') && (next === ' ' || next === '\t') ? text + next : text
+}
+
+function asUtf8(content: Buffer): Buffer {
+  const mark = content.subarray(0, 4).toString('hex')
+  const convert = 'save it as UTF-8'
+  if (mark === 'fffe0000' || mark === '0000feff') throw new Refusal(`it is UTF-32; ${convert}`)
+  let bytes = content
+  if (mark.startsWith('fffe') || mark.startsWith('feff')) {
+    const units = Buffer.from(content.subarray(0, content.length & ~1))
+    const text = (mark.startsWith('fe') ? units.swap16() : units).toString('utf16le')
+    if (content.length % 2 || !text.isWellFormed()) throw new Refusal(`it is damaged UTF-16; ${convert}`)
+    bytes = Buffer.from(text)
+  }
+  if (!bytes.includes(0)) return bytes
+  throw new Refusal(`it holds NUL bytes, as a binary file or UTF-16 without a byte-order mark does; ${convert}`)
+}
