@@ -94,7 +94,7 @@ export class Feed {
   /** Waits, though not for long, until the engine has nothing more to say. */
   async drain(): Promise<void> {
     const deadline = performance.now() + LONGEST_DRAIN
-    for (let count = -1; count !== this.#batchCount && performance.now() < deadline; ) {
+    for (let count = -1; count !== this.#batchCount && performance.now() < deadline;) {
       count = this.#batchCount
       await sleep(2 * ECHO_TIME)
       // Timers run before the messages that came in meanwhile.
