@@ -150,6 +150,14 @@ test.serial('hundreds of rules need few inotify instances, and nested ones each 
   ])
 })
 
+test.serial('a directory that moves between two of many rules brings its files', async (t) => {
+  const dirs = Array.from({ length: 40 }, (_, at) => `w/${at}`)
+  const site = new Site(t, { ...Object.fromEntries(dirs.map((dir) => [`${dir}/`, ''])), 'w/38/d/e/f': '' })
+  await site.start(dirs.map((dir) => `~/${dir} IN_CLOSE_WRITE RECORD`).join('\n'))
+  site.sh('mv w/38/d w/39')
+  t.deepEqual(await site.finish(1), ['IN_CLOSE_WRITE w/39/d/e|f'])
+})
+
 for (const option of ['IN_NO_LOOP', 'loopable=true']) {
   test.serial(`${option} drops events while the command runs`, async (t) => {
     const site = new Site(t)

@@ -95,6 +95,7 @@ const BAD_LINES = [
   ['/tmp/*/../a IN_CREATE x', "'..' after a wildcard"],
   [`/${'a'.repeat(4095)} IN_CREATE x`, 'longer than 4095'],
   [`/tmp IN_CREATE ${'a'.repeat(130_000)}`, 'too long'],
+  [`/tmp IN_CREATE ${'$('.repeat(101)}`, 'nested too deeply'],
 ]
 
 for (const [line, cause] of BAD_LINES) {

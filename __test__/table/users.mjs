@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { canRun, PROJECT } from '../helpers/basics.mjs'
 import { Site } from './daemon.mjs'
 
-export const CAN_HAVE_USERS = canRun('test "$(id -u)" = 0 && unshare -m setpriv --reuid 61001 true')
+export const CAN_HAVE_USERS = process.getuid() === 0 && canRun('unshare -m setpriv --reuid 61001 true')
 
 export const UID = { alice: 61001, bob: 61002 }
 

@@ -1,7 +1,7 @@
 import path from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { bytesOf } from '../bytes.js'
-import { realPath } from '../events/feeds.js'
+import { realPath } from '../events/disk.js'
 import { fileIdentity, filesBeingWritten } from '../events/writers.js'
 import { Runner } from '../jobs/runner.js'
 import type { Log } from '../log.js'

@@ -13,7 +13,7 @@ const FIRST_RESTART_DELAY = 100
 /** Also how long a worker must have lived for the delays to start afresh. */
 const LONGEST_RESTART_DELAY = 10_000
 
-/** Keeps a process running that runs one user's table. Its user controls it, so nothing that it says is trusted. */
+/** Keeps a process running that runs one user's table. What it says is escaped and logged under that name. */
 export class Worker {
   #child: ChildProcess | undefined
   #table: Order | undefined

@@ -8,6 +8,7 @@ import { posix } from 'node:path'
 import { bufferOf, isBelow, type Bytes } from '../bytes.js'
 import { IN } from '../syntax/mask.js'
 import type { Change } from './change.js'
+import { realPath } from './disk.js'
 import { canSeeWriters, fileIdentity, filesBeingWritten } from './writers.js'
 
 /** How many milliseconds a file must stay as it is: when its writers would be seen, and when they would not. */
@@ -123,7 +124,8 @@ export class Closes {
     const doubts = [...this.#unclosed].filter(([, known]) => known.isInDoubt)
     const due = doubts.filter(([, { look }]) => isLast || !look || look.due <= performance.now())
     const quiet = due.filter(([path, known]) => this.#isQuiet(path, known, isLast))
-    const open = quiet.length > 0 ? await filesBeingWritten(new Set(quiet.map(([path]) => this.#realName(path)))) : null
+    const open =
+      quiet.length > 0 ? await filesBeingWritten(new Set(quiet.map(([path]) => posix.basename(realPath(path))))) : null
     for (const [path, known] of quiet) {
       const stats = this.#stat(path)
       if (this.#unclosed.get(path) !== known || !stats || versionOf(stats) !== known.look?.version) continue
@@ -167,14 +169,6 @@ export class Closes {
       return (this.isRoot(path) ? fs.statSync : fs.lstatSync)(bufferOf(path), { bigint: true })
     } catch {
       return undefined
-    }
-  }
-
-  #realName(path: Bytes): Bytes {
-    try {
-      return posix.basename(this.isRoot(path) ? fs.realpathSync.native(bufferOf(path), 'latin1') : path)
-    } catch {
-      return posix.basename(path)
     }
   }
 }

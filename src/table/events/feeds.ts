@@ -1,7 +1,6 @@
-import fs from 'node:fs'
-import { posix } from 'node:path'
-import { bufferOf, isBelow, type Bytes } from '../bytes.js'
+import { isBelow, type Bytes } from '../bytes.js'
 import type { Log } from '../log.js'
+import { realPath } from './disk.js'
 import { Feed, type Brake, type Listener, type Scope } from './feed.js'
 
 /** Each takes one of a user's inotify instances, of which there are 128 by default. */
@@ -47,13 +46,4 @@ export class Feeds {
 
 function overlap(one: Bytes, other: Bytes): boolean {
   return one === other || isBelow(one, other) || isBelow(other, one)
-}
-
-/** Resolves as much of the path as exists. */
-export function realPath(path: Bytes): Bytes {
-  try {
-    return fs.realpathSync.native(bufferOf(path), 'latin1')
-  } catch {
-    return path === '/' ? path : posix.join(realPath(posix.dirname(path)), posix.basename(path))
-  }
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import { bufferOf, type Bytes } from '../bytes.js'
+import { bufferOf, isBelow, type Bytes } from '../bytes.js'
 import { matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
 import { IN, type Mask } from '../syntax/mask.js'
 import type { Change } from './change.js'
@@ -45,7 +45,7 @@ export class Matcher {
     const names = path.slice(this.root.length).split('/').filter(Boolean)
     const fits = (pattern: NamePattern, at: number): boolean =>
       at >= names.length || matchesName(pattern, bufferOf(names[at]!).toString(), this.mask.dotdirs)
-    return path.startsWith(this.root) && this.patterns.every(fits) ? names : undefined
+    return (path === this.root || isBelow(path, this.root)) && this.patterns.every(fits) ? names : undefined
   }
 
   triggerFor(change: Change): Trigger | undefined {
@@ -53,8 +53,9 @@ export class Matcher {
     const names = this.namesOf(path)
     if (!names || names.length < this.patterns.length || alsoToldAs & this.mask.events) return undefined
     if (names.length === this.patterns.length) return this.#aboutTarget(change, names.length > 0 ? path : this.label)
-    const isHidden = !this.mask.dotdirs && names.slice(this.patterns.length, -1).some((name) => name.startsWith('.'))
-    if (isHidden || !(change.flag & this.mask.events)) return undefined
+    const way = names.slice(this.patterns.length, -1)
+    const isBarred = (name: Bytes): boolean => !this.mask.recursive || (name.startsWith('.') && !this.mask.dotdirs)
+    if (way.some(isBarred) || !(change.flag & this.mask.events)) return undefined
     const dir = names.length === 1 ? this.label : posix.dirname(path)
     return { dir, name: names.at(-1)!, flag: change.flag, isDir, time }
   }

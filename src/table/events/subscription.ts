@@ -1,4 +1,3 @@
-import fs from 'node:fs'
 import { posix } from 'node:path'
 import { bufferOf, bytesOf, isBelow, type Bytes } from '../bytes.js'
 import type { Log } from '../log.js'
@@ -6,8 +5,9 @@ import { causeOf } from '../refusal.js'
 import type { NamePattern, PathPattern } from '../syntax/glob.js'
 import { IN, type Mask } from '../syntax/mask.js'
 import type { Change } from './change.js'
+import { entriesOf, entryAt, realPath } from './disk.js'
 import type { Listener } from './feed.js'
-import { realPath, type Feeds } from './feeds.js'
+import type { Feeds } from './feeds.js'
 import { Matcher, type Trigger } from './matcher.js'
 
 const RETRY_DELAY = 2000
@@ -35,14 +35,6 @@ export function subscribe({ base, names }: PathPattern, subscriber: Subscriber):
 function withoutDots(path: Bytes): Bytes {
   const step = (dir: Bytes, name: Bytes): Bytes => posix.join(name === '..' ? realPath(dir) : dir, name)
   return path.split('/').reduce(step, '/')
-}
-
-function entryAt(path: Bytes): fs.Stats | undefined {
-  try {
-    return fs.lstatSync(bufferOf(path))
-  } catch {
-    return undefined
-  }
 }
 
 /** A missing path counts, since it may come back as either. */
@@ -120,16 +112,7 @@ export class Subscription implements Listener {
       if (depth === patterns.length && this.subscriber.mask.dontFollow) return
       this.#links.set(path, new Subscription(path, patterns.slice(depth), this.subscriber))
     } else if (depth < patterns.length) {
-      for (const name of namesIn(path)) this.#followLinks(posix.join(path, name))
+      for (const entry of entriesOf(path)) this.#followLinks(entry)
     }
-  }
-}
-
-/** The watcher warns of a directory that cannot be read. */
-function namesIn(dir: Bytes): Bytes[] {
-  try {
-    return fs.readdirSync(bufferOf(dir), 'latin1')
-  } catch {
-    return []
   }
 }

@@ -4,6 +4,7 @@ import { bytesOf, isBelow, type Bytes } from '../bytes.js'
 import { IN } from '../syntax/mask.js'
 import type { Change } from './change.js'
 import type { Closes } from './closes.js'
+import { entriesOf, entryAt } from './disk.js'
 
 const PLAIN_FLAGS: Partial<Record<EventType, number>> = {
   permission: IN.ATTRIB,
@@ -57,14 +58,30 @@ export class Translator {
         if (isDir && posix.basename(from).startsWith('.')) this.#revealed = path
         this.closes.moved(from, path, isDir)
         this.tell({ flag: IN.MOVED_FROM, path: from, isDir, time })
-        return this.tell({ ...change, flag: IN.MOVED_TO, from })
+        this.tell({ ...change, flag: IN.MOVED_TO, from })
+        // Two roots that share a watcher must fare as if each had its own, to which all of this would be new.
+        if (isDir && event.oldRoot !== undefined) this.#findContents(path, time)
+        return
       }
       default:
         return this.tell({ ...change, flag: PLAIN_FLAGS[event.type] ?? 0 })
     }
   }
 
-  #appearOrChange(event: WatchEvent, change: Change): void {
+  #findContents(top: Bytes, time: number): void {
+    const dirs = [top]
+    for (const dir of dirs) {
+      for (const path of entriesOf(dir)) {
+        const stats = entryAt(path)
+        const kind = stats?.isDirectory() ? 'dir' : stats?.isSymbolicLink() ? 'symlink' : 'file'
+        if (kind === 'dir') dirs.push(path)
+        const change = { flag: IN.CREATE, path, isDir: kind === 'dir', time }
+        this.#appearOrChange({ kind, moved: true, recovered: true }, change)
+      }
+    }
+  }
+
+  #appearOrChange(event: Pick<WatchEvent, 'kind' | 'moved' | 'recovered'>, change: Change): void {
     const { path, time, flag } = change
     // The contents of a directory that was moved in were not moved themselves: they are files in a new directory.
     const isFound = event.recovered || (this.#revealed !== undefined && isBelow(path, this.#revealed))

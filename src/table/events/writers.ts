@@ -1,6 +1,7 @@
 import fs from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Bytes } from '../bytes.js'
+import { entriesOf } from './disk.js'
 
 const LONGEST_TURN = 10
 
@@ -15,8 +16,8 @@ export function fileIdentity(stats: fs.BigIntStats): string {
 export async function filesBeingWritten(names: ReadonlySet<Bytes>): Promise<Set<string>> {
   const found = new Set<string>()
   let turnEnds = performance.now() + LONGEST_TURN
-  for (const pid of listing('/proc').filter((name) => /^\d+$/.test(name))) {
-    for (const link of listing(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`)) {
+  for (const home of entriesOf('/proc').filter((path) => /^\/proc\/\d+$/.test(path))) {
+    for (const link of entriesOf(`${home}/fd`)) {
       try {
         const target = fs.readlinkSync(link, 'latin1')
         // The link's own mode tells how the file was opened.
@@ -38,12 +39,4 @@ export async function filesBeingWritten(names: ReadonlySet<Bytes>): Promise<Set<
 export function canSeeWriters(stats: fs.BigIntStats): boolean {
   const uid = process.geteuid?.()
   return process.platform === 'linux' && (uid === 0 || uid === Number(stats.uid))
-}
-
-function listing(dir: string): string[] {
-  try {
-    return fs.readdirSync(dir)
-  } catch {
-    return []
-  }
 }

@@ -7,6 +7,7 @@ export const VARIABLES = { '@': 'WOLF_DIR', '#': 'WOLF_NAME', '%': 'WOLF_FLAGS',
 
 /** Linux takes at most 128 KiB in one argument. */
 const LONGEST_SCRIPT = 120 * 1024
+const DEEPEST_NESTING = 100
 
 /** Stands for a wildcard while the command is scanned. A table cannot hold it. */
 const WILDCARD = '\0'
@@ -35,7 +36,7 @@ const SECOND_EVALUATIONS = [
 /** Whether the command hands a name to something that will take it for code. */
 export function evaluatesNames(command: string): boolean {
   const withoutDollars = command.replaceAll('$$', '_')
-  return SECOND_EVALUATIONS.some((pattern) => pattern.test(withoutDollars))
+  return /\$[@#]/.test(withoutDollars) && SECOND_EVALUATIONS.some((pattern) => pattern.test(withoutDollars))
 }
 
 export function compileCommand(command: string): string {
@@ -93,6 +94,7 @@ function advance(text: string, at: number, open: Context[]): string {
   }
   const opener = openerAt(text, at, context)
   if (opener) open.push(opener[1])
+  if (open.length > DEEPEST_NESTING) throw new Refusal('the command is nested too deeply; move it into a script')
   // The shell's own `$$` opens nothing, whatever follows it.
   return opener?.[0] ?? (!isQuote(context) && /^\$\$['([]/.test(text.slice(at, at + 3)) ? '$$' : text[at]!)
 }
