@@ -84,20 +84,22 @@ export class Site {
   }
 
   /** Does something while the daemon cannot react, so that it comes too late to every new directory. */
-  async unseen(action) {
-    const states = () => sh('/', `cat /proc/${this.daemon.pid}/task/*/stat`).match(/\) \w/g)
-    this.daemon.process.kill('SIGSTOP')
+  async unseen(action, pid = this.daemon.pid) {
+    const states = () => sh('/', `cat /proc/${pid}/task/*/stat`).match(/\) \w/g)
+    process.kill(pid, 'SIGSTOP')
     await until(() => states().every((state) => state === ') T'))
     const result = action()
-    this.daemon.process.kill('SIGCONT')
+    process.kill(pid, 'SIGCONT')
     return result
   }
 
   /** Waits until a later file has had its close inferred, and gives the records without those of such files. */
   async settled() {
-    const name = `sentinel${this.#sentinels++}`
-    await this.unseen(() => this.sh(`mkdir w/${name}; echo > w/${name}/last`))
-    await this.recorded(`IN_CLOSE_WRITE w/${name}|last`)
+    // The first may be found in the same scan as what came before it, in any order.
+    for (const name of [`sentinel${this.#sentinels++}`, `sentinel${this.#sentinels++}`]) {
+      await this.unseen(() => this.sh(`mkdir w/${name}; echo > w/${name}/last`))
+      await this.recorded(`IN_CLOSE_WRITE w/${name}|last`)
+    }
     return this.records.filter((record) => !record.includes('sentinel'))
   }
 

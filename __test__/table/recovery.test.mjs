@@ -1,6 +1,10 @@
 import fs from 'node:fs'
 import test from 'ava'
-import { canRun } from '../helpers/basics.mjs'
+import { Feeds } from '../../dist/table/events/feeds.js'
+import { subscribe } from '../../dist/table/events/subscription.js'
+import { parseTable } from '../../dist/table/syntax/table.js'
+import { canRun, until } from '../helpers/basics.mjs'
+import { Child } from '../helpers/child.mjs'
 import { Site } from './daemon.mjs'
 
 const CLOSES = '~/w IN_CLOSE_WRITE RECORD'
@@ -95,6 +99,27 @@ test.serial('a file renamed into a new directory fires IN_MOVED_TO, and one writ
   await site.start('~/w IN_MOVED_TO RECORD')
   await site.unseen(() => site.sh('mkdir w/d; echo > w/d/written; mv a w/d'))
   t.deepEqual(await site.finish(1), ['IN_MOVED_TO w/d|a'])
+})
+
+test.serial('held back for longer than the engine can queue, each of 30,000 files fires once', async (t) => {
+  const site = new Site(t)
+  const names = []
+  let release
+  let brake = new Promise((resolve) => (release = resolve))
+  const log = (message) => t.regex(message, /overflow/)
+  const feeds = new Feeds(log, () => brake)
+  t.teardown(() => feeds.close())
+  const [{ path, mask }] = parseTable(Buffer.from(site.expand(CLOSES))).rules
+  await subscribe(path, { feeds, mask, log, fire: ({ name }) => names.push(name) }).ready
+  await new Child(t, ['sh', '-c', 'for n in $(seq 30000); do echo > w/$n; done'], { cwd: site.dir }).ended()
+  t.true(names.length <= 1)
+  brake = release()
+  await until(
+    () => new Set(names).size === 30_000,
+    () => names.length,
+  )
+  await feeds.close()
+  t.is(names.length, 30_000)
 })
 
 const NO_WATCHES = ['unshare', '-Ur', 'sh', '-c', 'echo 0 > /proc/sys/user/max_inotify_watches && exec "$@"', 'sh']

@@ -150,6 +150,8 @@ export class Closes {
 
   #infer(path: Bytes, { time, foundAs }: Unclosed, stats: fs.BigIntStats): void {
     this.#unclosed.delete(path)
+    // A write that was heard late can put the same version in doubt again.
+    if (this.#inferred.get(path) === versionOf(stats)) return
     forgetOldest(this.#inferred.set(path, versionOf(stats)))
     this.#remember(stats)
     this.tell({ flag: IN.CLOSE_WRITE, path, isDir: false, time })
