@@ -75,6 +75,21 @@ for (const [name, limit, setting] of [
   }
 }
 
+inNamespace('a write in a polled directory is not lost when that gets a watch', async (t) => {
+  const dir = scratch(t)
+  const args = ['-R', '--json', '-x', 'anything', '--backend', 'auto', '--poll', '1000000']
+  const limited = await watchingWolf(t, dir, args, after('echo 20 > /proc/sys/user/max_inotify_watches'))
+  sh(dir, 'seq 20 | xargs mkdir')
+  await limited.says('max_user_watches')
+  sh(scratch(t, { 'polled/f': '' }), `mv polled ${dir}`)
+  await printed(limited, 'create', 'polled/f')
+  // With a filter, a directory that moves is listed again, and by then there are watches to spare.
+  sh(dir, 'echo x >> polled/f; seq 20 | xargs rmdir')
+  await printed(limited, 'delete', '20')
+  sh(dir, 'mv polled moved')
+  t.truthy(await printed(limited, 'write', 'moved/f'))
+})
+
 for (const root of ['.', 'disk', 'disk/inner']) {
   inNamespace(`mounting and unmounting are seen when watching ${root}`, async (t) => {
     const dir = scratch(t, { 'disk/': '' })

@@ -209,6 +209,8 @@ impl Tracker {
         // Another watch on what seemed the same directory: its inode number was reused.
         job.look.deep |=
             matches!(self.index.coverage(dir), former @ Coverage::Watched(_) if former != listing.coverage);
+        // No signal will tell of a write from before a new watch, and an inexact backend makes a new one each time.
+        job.look.contents |= self.index.coverage(dir) != listing.coverage || !self.watches.is_exact();
         self.set_coverage(dir, listing.coverage);
         self.explain_coverage(dir, &listing);
         match &listing.unexaminable {
