@@ -6,7 +6,8 @@
 //! by [`Driver`]'s thread, by a timer where there are no threads, or by a test.
 
 #![deny(missing_docs)]
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
+#![cfg_attr(not(target_os = "wasi"), forbid(unsafe_code))]
 
 mod backend;
 mod clock;

@@ -3,25 +3,35 @@
 //! Paths go stale while we use them, so work inside a directory goes through a [`Dir`] handle whose identity has been
 //! checked against the index.
 
+#[cfg(not(windows))]
+mod attributes;
 mod digest;
 mod stamp;
 mod trail;
-#[cfg(not(windows))]
+#[cfg(unix)]
 mod unix;
+#[cfg(target_os = "wasi")]
+mod wasi;
 #[cfg(windows)]
 mod windows;
 
+#[cfg(not(target_os = "wasi"))]
+pub(crate) use std::env::current_dir;
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub(crate) use digest::{Digester, digest_small};
 pub(crate) use stamp::{CLOCK_TICK, Stamp};
 pub(crate) use trail::{Step, Trail};
-#[cfg(not(windows))]
+#[cfg(unix)]
 use unix as system;
+#[cfg(target_os = "wasi")]
+use wasi as system;
 #[cfg(windows)]
 use windows as system;
 
+#[cfg(target_os = "wasi")]
+pub(crate) use system::current_dir;
 pub use system::path_from_bytes;
 pub(crate) use system::{Dir, ListBuffer, check_readable, is_remote, open_regular, stat};
 

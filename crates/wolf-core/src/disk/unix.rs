@@ -1,19 +1,17 @@
-//! File system access on Unix and WASI, relative to directory descriptors.
+//! File system access on Unix, relative to directory descriptors.
 
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-#[cfg(unix)]
 use std::os::unix::ffi::OsStrExt;
-#[cfg(target_os = "wasi")]
-use std::os::wasi::ffi::OsStrExt;
 use std::path::Path;
 
 use rustix::fd::{AsFd, BorrowedFd, OwnedFd};
 use rustix::fs::{self, Access, AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
+use super::attributes::mix_attributes;
 use super::{Links, Stat, path_bytes};
 use crate::Kind;
 
@@ -211,10 +209,7 @@ fn from_statx(raw: &fs::Statx) -> Stat {
 
 #[allow(clippy::unnecessary_cast, reason = "the types of these fields differ from system to system")]
 fn from_stat(raw: &fs::Stat) -> Stat {
-    #[cfg(not(target_os = "wasi"))]
     let times = [(raw.st_mtime, raw.st_mtime_nsec), (raw.st_ctime, raw.st_ctime_nsec)];
-    #[cfg(target_os = "wasi")]
-    let times = [raw.st_mtim, raw.st_ctim].map(|time| (time.tv_sec, time.tv_nsec));
     let [mtime, ctime] = times.map(|(seconds, fraction)| nanos(seconds as i64, fraction as i64));
     let kind = kind_of(FileType::from_raw_mode(raw.st_mode));
     Stat {
@@ -233,13 +228,6 @@ fn from_stat(raw: &fs::Stat) -> Stat {
 
 fn nanos(seconds: i64, fraction: i64) -> i64 {
     seconds.wrapping_mul(1_000_000_000).wrapping_add(fraction)
-}
-
-/// State files store a hash of this number, so the formula must stay as it is.
-fn mix_attributes(kind: Kind, mode: u32, uid: u32, gid: u32, links: u32) -> u32 {
-    // A directory's link count follows its subdirectories, which have events of their own.
-    let links = if kind == Kind::Dir { 0 } else { links };
-    [uid, gid, links].into_iter().fold(mode, |mixed, field| mixed.wrapping_mul(0x9e37_79b1).wrapping_add(field))
 }
 
 fn kind_of(file_type: FileType) -> Kind {

@@ -85,7 +85,7 @@ impl Tracker {
     pub(super) fn refresh_root(&mut self, id: RootId, look: Look) {
         let Some(root) = self.roots.get_mut(&id) else { return };
         if root.spec.path.is_relative() {
-            root.base = std::env::current_dir().unwrap_or_else(|_| root.base.clone());
+            root.base = disk::current_dir().unwrap_or_else(|_| root.base.clone());
         }
         self.watches.forget_trails(Owner::Root(id));
         let (real, found) =

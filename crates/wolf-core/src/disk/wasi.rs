@@ -1,0 +1,170 @@
+//! File system access in WebAssembly, by path, through functions of the host (src/wasm/disk.ts).
+//!
+//! WASI's own `stat` has no mode, owner or birth time: a `chmod` would pass for a write, and a new file that is given
+//! an old inode number for a move.
+
+#![allow(unsafe_code, reason = "calls to the host")]
+
+use std::borrow::Cow;
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io;
+use std::os::wasi::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::attributes::mix_attributes;
+use super::{Links, Stat, join, path_bytes};
+use crate::Kind;
+
+const TYPE_MASK: u64 = 0o170_000;
+const REGULAR: u64 = 0o100_000;
+const DIRECTORY: u64 = 0o040_000;
+const SYMLINK: u64 = 0o120_000;
+
+#[derive(Default)]
+#[repr(C)]
+struct HostStat {
+    mode: u64,
+    uid: u64,
+    gid: u64,
+    links: u64,
+    dev: u64,
+    ino: u64,
+    size: u64,
+    mtime: i64,
+    ctime: i64,
+    birth: i64,
+}
+
+// Each returns zero or a WASI error number. Those with a `size` hold back that many bytes for `host_take_reply`.
+#[link(wasm_import_module = "wolf")]
+unsafe extern "C" {
+    fn host_stat(path: *const u8, length: usize, follow: bool, found: &mut HostStat) -> i32;
+    fn host_check_readable(path: *const u8, length: usize) -> i32;
+    /// The reply is the names, each ended by a NUL.
+    fn host_list(path: *const u8, length: usize, size: &mut usize) -> i32;
+    safe fn host_current_dir(size: &mut usize) -> i32;
+    fn host_take_reply(buffer: *mut u8, length: usize) -> i32;
+}
+
+/// The path that these bytes of an event stand for.
+pub fn path_from_bytes(bytes: &[u8]) -> Cow<'_, Path> {
+    Cow::Borrowed(Path::new(OsStr::from_bytes(bytes)))
+}
+
+/// Scratch space for listings, kept from one directory to the next.
+#[derive(Default)]
+pub(crate) struct ListBuffer(Vec<u8>);
+
+/// A directory as it was when it was opened.
+pub(crate) struct Dir(PathBuf, Stat);
+
+impl Dir {
+    pub fn locate(path: &Path) -> io::Result<Self> {
+        Self::checked(path.to_owned(), Links::Follow)
+    }
+
+    pub fn open(path: &Path) -> io::Result<Self> {
+        Self::locate(path)
+    }
+
+    pub fn open_child(&self, name: &[u8], links: Links) -> io::Result<Self> {
+        Self::checked(join(&self.0, name), links)
+    }
+
+    fn checked(path: PathBuf, links: Links) -> io::Result<Self> {
+        let found = stat(&path, links)?;
+        if found.kind == Kind::Dir { Ok(Self(path, found)) } else { Err(io::ErrorKind::NotADirectory.into()) }
+    }
+
+    pub fn stat(&self) -> io::Result<Stat> {
+        Ok(self.1)
+    }
+
+    pub fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat> {
+        stat(&join(&self.0, name), links)
+    }
+
+    /// Calls `each` with every name.
+    pub fn list(&self, buffer: &mut ListBuffer, mut each: impl FnMut(&[u8], Option<Stat>)) -> io::Result<()> {
+        let (path, mut size) = (path_bytes(&self.0), 0);
+        // SAFETY: the host only reads `path`.
+        check(unsafe { host_list(path.as_ptr(), path.len(), &mut size) })?;
+        take_reply(&mut buffer.0, size)?;
+        buffer.0.split(|&byte| byte == 0).filter(|name| !name.is_empty()).for_each(|name| each(name, None));
+        // If the directory has moved meanwhile, what was found by its path is not about it.
+        let is_in_place = stat(&self.0, Links::Follow)?.identity() == self.1.identity();
+        if is_in_place { Ok(()) } else { Err(io::ErrorKind::NotFound.into()) }
+    }
+}
+
+pub(crate) fn stat(path: &Path, links: Links) -> io::Result<Stat> {
+    let HostStat { mode, uid, gid, links, dev, ino, size, mtime, ctime, birth } = ask_stat(path, links)?;
+    let kind = match mode & TYPE_MASK {
+        DIRECTORY => Kind::Dir,
+        SYMLINK => Kind::Symlink,
+        _ => Kind::File,
+    };
+    let attributes = mix_attributes(kind, mode as u32, uid as u32, gid as u32, links as u32);
+    Ok(Stat {
+        kind,
+        examined: true,
+        linked: kind != Kind::Dir && links > 1,
+        attributes,
+        dev,
+        ino,
+        size,
+        mtime,
+        ctime,
+        birth,
+    })
+}
+
+pub(crate) fn check_readable(path: &Path) -> io::Result<()> {
+    let path = path_bytes(path);
+    // SAFETY: the host only reads `path`.
+    check(unsafe { host_check_readable(path.as_ptr(), path.len()) })
+}
+
+/// WASI has no working directory.
+pub(crate) fn current_dir() -> io::Result<PathBuf> {
+    let (mut bytes, mut size) = (Vec::new(), 0);
+    check(host_current_dir(&mut size))?;
+    take_reply(&mut bytes, size)?;
+    Ok(path_from_bytes(&bytes).into_owned())
+}
+
+/// Opens a regular file. Anything else is refused unopened, since opening a FIFO or a device has effects.
+pub(crate) fn open_regular(path: &Path) -> io::Result<File> {
+    if ask_stat(path, Links::Follow)?.mode & TYPE_MASK != REGULAR {
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file"));
+    }
+    File::open(path)
+}
+
+pub(super) fn is_link_loop(error: &io::Error) -> bool {
+    const LOOP: i32 = 32;
+    error.raw_os_error() == Some(LOOP)
+}
+
+/// Everything is polled here, so it makes no difference.
+pub(crate) fn is_remote(_path: &Path) -> bool {
+    false
+}
+
+fn ask_stat(path: &Path, links: Links) -> io::Result<HostStat> {
+    let (path, mut found) = (path_bytes(path), HostStat::default());
+    // SAFETY: the host only reads `path`, and any bits are a valid `HostStat`.
+    check(unsafe { host_stat(path.as_ptr(), path.len(), links == Links::Follow, &mut found) })?;
+    Ok(found)
+}
+
+fn take_reply(buffer: &mut Vec<u8>, size: usize) -> io::Result<()> {
+    buffer.resize(size, 0);
+    // SAFETY: the host writes at most the length that it is given.
+    check(unsafe { host_take_reply(buffer.as_mut_ptr(), buffer.len()) })
+}
+
+fn check(errno: i32) -> io::Result<()> {
+    if errno == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(errno)) }
+}
