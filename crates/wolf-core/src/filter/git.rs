@@ -31,11 +31,14 @@ pub(crate) fn outside(dir: &Path) -> Outside {
 
     let shared = common_dir(top);
     let config = read_text(&shared.join("config")).unwrap_or_default();
-    let home = std::env::home_dir().unwrap_or_default();
-    let local = core_setting(&config, "excludesfile")
-        .map(|value| value.strip_prefix("~/").map_or_else(|| PathBuf::from(value), |rest| home.join(rest)));
+    // Under WASI `home_dir` knows nothing, so the `ignore` crate too leaves a `~` as it is.
+    let home = std::env::home_dir().or_else(|| std::env::var_os("HOME").map(PathBuf::from)).unwrap_or_default();
+    let global = core_setting(&config, "excludesfile")
+        .map(PathBuf::from)
+        .or_else(ignore::gitignore::gitconfig_excludes_path)
+        .map(|file| file.strip_prefix("~").map_or_else(|_| file.clone(), |rest| home.join(rest)));
     files.push((shared.join("info").join("exclude"), below(top)));
-    files.extend(local.or_else(ignore::gitignore::gitconfig_excludes_path).map(|file| (top.join(file), below(top))));
+    files.extend(global.map(|file| (top.join(file), below(top))));
 
     let ignore_case = core_setting(&config, "ignorecase").is_some_and(|value| value.eq_ignore_ascii_case("true"));
     Outside { files, settings: vec![shared.join("config")], ignore_case }
