@@ -17,7 +17,8 @@ use crate::index::Coverage;
 use crate::path_bytes;
 
 /// A round stops taking on directories once it holds this many entries.
-const ENTRY_BUDGET: usize = 8192;
+/// In WebAssembly a step holds up the event loop.
+const ENTRY_BUDGET: usize = if cfg!(target_family = "wasm") { 256 } else { 8192 };
 /// Neighbouring requests often share a parent, so a thread takes several.
 const CLAIM: usize = 4;
 /// Fewer directories than this for each thread do not pay for starting it.
