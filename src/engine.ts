@@ -19,6 +19,9 @@ export function startEngine(binding: Binding, options: NativeOptions, receive: R
     : new TimedEngine(new binding.SteppedEngine(options), receive)
 }
 
+/** For how many milliseconds a busy engine takes step after step, since a timer for each would cost more than most. */
+const TURN = 10
+
 /** Steps an engine from a timer, where there are no threads. */
 class TimedEngine implements Engine {
   #timer: NodeJS.Timeout | undefined
@@ -53,9 +56,23 @@ class TimedEngine implements Engine {
   }
 
   #step(): void {
-    const messages = this.engine.step()
-    // Before the messages, whose handlers may send a command or release the engine.
-    this.#schedule(Math.min(this.engine.idleTime() ?? Infinity, LONGEST_DELAY))
-    messages.forEach((message) => this.receive(message))
+    this.#advance().forEach((message) => this.receive(message))
+  }
+
+  /** Schedules the next step before the messages are handled, which may send a command or release the engine. */
+  #advance(): NativeMessage[] {
+    try {
+      const end = performance.now() + TURN
+      let messages: NativeMessage[]
+      do messages = this.engine.step()
+      while (messages.length === 0 && this.engine.idleTime() === 0 && performance.now() < end)
+      this.#schedule(Math.min(this.engine.idleTime() ?? Infinity, LONGEST_DELAY))
+      return messages
+    } catch (error) {
+      // In WebAssembly a panic, or the end of its memory, is an exception.
+      const remedy = 'Watch less, if it may have run out of memory; otherwise report it as a bug.'
+      const problem = { code: 'WOLF_INTERNAL', summary: `The watcher stopped: ${String(error)}`, remedy }
+      return [{ type: 'closed', problem }]
+    }
   }
 }
