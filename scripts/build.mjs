@@ -57,15 +57,30 @@ function buildAddon() {
   for (const name of addons(OUT)) fs.renameSync(path.join(OUT, name), path.join('dist', name))
 }
 
+/** Keeps the declarations that the package's entry points lead to. */
+function dropPrivateTypes() {
+  const kept = new Set(Object.values(manifest.exports['.']).map(({ types }) => path.normalize(types)))
+  for (const file of kept) {
+    for (const [, name] of fs.readFileSync(file, 'utf8').matchAll(/['"](\.[^'"]*)\.js['"]/g)) {
+      kept.add(path.join(path.dirname(file), `${name}.d.ts`))
+    }
+  }
+  const files = fs.readdirSync('dist', { recursive: true }).map((name) => path.join('dist', name))
+  for (const file of files) if (file.endsWith('.d.ts') && !kept.has(file)) fs.rmSync(file)
+}
+
 function buildScripts() {
   for (const name of fs.readdirSync('dist')) {
     if (!name.endsWith('.node')) fs.rmSync(path.join('dist', name), { recursive: true })
   }
   runTool('typescript', 'tsc', [])
+  dropPrivateTypes()
   for (const bin of Object.values(manifest.bin)) fs.chmodSync(bin, 0o755)
 }
 
 for (const dir of [OUT, 'dist']) fs.mkdirSync(dir, { recursive: true })
 const crates = fs.readdirSync('crates').flatMap((crate) => [`crates/${crate}/Cargo.toml`, `crates/${crate}/src`])
-step('addon', ['Cargo.toml', 'Cargo.lock', ...crates], () => addons('dist').length > 0, buildAddon)
+const addonInputs = ['Cargo.toml', 'Cargo.lock', 'crates/wolf-node/build.rs', ...crates]
+// A release brings binaries of its own.
+if (!process.argv.includes('--no-addon')) step('addon', addonInputs, () => addons('dist').length > 0, buildAddon)
 step('scripts', ['package.json', 'tsconfig.json', 'src'], () => fs.existsSync(manifest.main), buildScripts)
