@@ -145,7 +145,8 @@ for (const backend of BACKENDS) {
       const before = held(), warm = await cycles(500), after = await cycles(1000)
       console.log(JSON.stringify([await returnsTo(before), after.heapUsed - warm.heapUsed, after.rss - warm.rss]))`
     const files = Object.fromEntries(Array.from({ length: 300 }, (_, n) => [`${n % 3}/${'name'.repeat(20)}${n}`, '']))
-    const child = script(t, source, [scratch(t, files)], { flags: ['--expose-gc'] })
+    // Left to itself, V8 enlarges its young generation by 16 MB at a time when much is allocated, as under WASI.
+    const child = script(t, source, [scratch(t, files)], { flags: ['--expose-gc', '--max-semi-space-size=1'] })
     await child.until(() => child.result, 150_000)
     t.like(child.result, { status: 0 }, child.stderr)
     const [isAllReleased, heapGrowth, residentGrowth] = JSON.parse(child.stdout)
