@@ -7,10 +7,10 @@ import { parseArgs } from 'node:util'
 import { chart, markdown } from './report.mjs'
 import { versions } from './subjects.mjs'
 import { launch, rerun } from './work/commands.mjs'
-import { burst, latency } from './work/events.mjs'
+import { burst, latency, stall } from './work/events.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
-const WORK = { ready, latency, burst, launch, rerun, polling, idle, scale }
+const WORK = { ready, latency, burst, launch, rerun, polling, idle, scale, stall }
 const WATCHEXEC_VERSION = '2.8.0'
 const here = (name) => path.join(import.meta.dirname, name)
 

@@ -24,12 +24,13 @@ async function announced(words, announcement, seen) {
   return child.pid
 }
 
-const wolf = (options) => () => {
+const wolf = (options, resumed) => () => {
   const { watch } = require('..')
   return async (dir, seen) => {
     const watcher = watch(dir, options)
     await watcher.ready
     void (async () => {
+      await resumed?.()
       for await (const event of watcher) seen(event.path)
     })()
   }
@@ -71,6 +72,7 @@ async function loadWatchman() {
 export const SUBJECTS = {
   wolf: wolf({}),
   'wolf, polling': wolf({ backend: 'poll' }),
+  'wolf, stalled': wolf({ onWarning() {} }, () => once(process, 'SIGUSR2')),
   'wolf command': () => (dir, seen) =>
     announced([process.execPath, CLI, '--verbose', '-R', dir], /watching/, (line) =>
       seen(line.slice(0, -"' (file)".length)),

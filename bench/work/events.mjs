@@ -1,7 +1,8 @@
 // Latency and cost of events.
+import fs from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inScratch, inTurns, touch, withSubject } from '../harness.mjs'
-import { cpuTime, median, now, percentile } from '../measure.mjs'
+import { cpuTime, median, memory, now, percentile } from '../measure.mjs'
 
 const PEERS = ['fs.watch', 'inotifywait', 'nsfw', '@parcel/watcher', 'watchman', 'fswatch', 'chokidar']
 const SINGLE_FILES = 500
@@ -47,5 +48,23 @@ export async function burst({ rounds, choose }) {
   return [
     { title: 'CPU per event: 200,000 files in a burst', base: 'fs.watch', target: 1, results: those(false), ...shared },
     { title: 'CPU per event: that burst into a pipe', base: 'inotifywait', target: 2, results: those(true), ...shared },
+  ]
+}
+
+export async function stall() {
+  const files = 500_000
+  const measure = onEmptyDirectory(async ({ pid, baseline, lostOf }, dir) => {
+    let held
+    const lost = await lostOf(files, () => {
+      for (let n = 0; n < files; n++) fs.writeFileSync(`${dir}/probe-${n}`, 'x')
+      held = memory(pid, 'VmHWM') - baseline
+      process.kill(pid, 'SIGUSR2')
+    })
+    return { held, peak: memory(pid, 'VmHWM') - baseline, lost }
+  })
+  const shared = { unit: 'MB', results: await inTurns(['wolf, stalled'], 1, measure), isCharted: false }
+  return [
+    { title: 'A million events behind a stalled consumer: memory added', figure: 'held', limit: 64, ...shared },
+    { title: 'Recovering those 500,000 files in one directory: peak memory added', figure: 'peak', ...shared },
   ]
 }

@@ -12,14 +12,14 @@ const CLOSED_PIPE = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'EOF
 
 /** Prints events until something ends the command, and returns its exit status. */
 export async function printEvents(settings: Settings): Promise<number> {
-  const printer = new Printer(settings, startWatcher(settings))
-  const ending = await printer.run()
+  const ending = await new Printer(settings).run()
   return typeof ending === 'number' ? ending : dieOf(ending)
 }
 
 type Ending = number | NodeJS.Signals
 
 class Printer {
+  readonly #watcher: Watcher
   readonly #formatter: Formatter
   readonly #exec: Exec | undefined
   /** How many events of the last batch have still to be written, or their command to finish. */
@@ -30,23 +30,21 @@ class Printer {
   #settle: (ending: Ending) => void = () => {}
   readonly #ended = new Promise<Ending>((resolve) => (this.#settle = resolve))
 
-  constructor(
-    private readonly settings: Settings,
-    private readonly watcher: Watcher,
-  ) {
+  constructor(private readonly settings: Settings) {
+    process.on('SIGINT', () => this.#interrupt('SIGINT', 0))
+    this.#watcher = startWatcher(settings)
     // Loaded while the engine's thread is starting.
     this.#formatter = (require('./styles.js') as typeof import('./styles.js')).makeFormatter(settings)
     if (settings.exec !== undefined) {
       this.#exec = new (require('./exec.js') as typeof import('./exec.js')).Exec(settings.exec, !settings.stdinQuit)
     }
-    process.on('SIGINT', () => this.#interrupt('SIGINT', 0))
     for (const signal of ['SIGTERM', 'SIGHUP'] as const) process.on(signal, () => this.#interrupt(signal, signal))
     if (settings.stdinQuit) onStdinClosed(() => this.#interrupt('SIGTERM', 0))
   }
 
   async run(): Promise<Ending> {
     try {
-      await this.watcher.ready
+      await this.#watcher.ready
       // Failures reach the callback of the write that met them.
       process.stdout.on('error', () => {})
       native().onStdoutClosed?.(() => this.#end(0))
@@ -54,12 +52,12 @@ class Printer {
       return await Promise.race([this.#ended, this.#printAll().then(() => this.#ended)])
     } finally {
       this.#isEnding = true
-      await Promise.all([this.watcher.close({ unfinished: this.#unfinished }), this.#exec?.finished()])
+      await Promise.all([this.#watcher.close({ unfinished: this.#unfinished }), this.#exec?.finished()])
     }
   }
 
   async #printAll(): Promise<void> {
-    for (const batches = this.watcher.batches(); !this.#isEnding;) {
+    for (const batches = this.#watcher.batches(); !this.#isEnding;) {
       const { value: batch, done } = await batches.next()
       if (done) return
       const events = batch.filter((event) => chosenType(event, this.settings.selection))

@@ -33,14 +33,15 @@ impl Tracker {
             return;
         };
         let name = self.index.name(link).to_vec();
-        let is_settled = Trail::trace(Path::new(""), &self.path_of(dir)).target.is_ok_and(|(base, _)| {
-            std::fs::read_link(disk::join(&base, &name)).is_ok_and(|target| {
-                let _ = self.watches.lay_trail(Owner::Link(link), &base, &target);
-                // The target may have changed before its trail was watched.
-                self.is_same_entry(link, &self.look_through(dir, &name, &Stat::listed(Kind::Symlink, 0)))
-            })
-        });
-        if !is_settled {
+        let base = Trail::trace(Path::new(""), &self.path_of(dir)).target.map(|(base, _)| base);
+        let Ok((target, base)) = base.and_then(|base| Ok((std::fs::read_link(disk::join(&base, &name))?, base))) else {
+            // It has just moved, which a signal will tell, or its path is too long to trace.
+            self.watches.polled_owners.insert(Owner::Link(link));
+            return;
+        };
+        let _ = self.watches.lay_trail(Owner::Link(link), &base, &target);
+        // The target may have changed before its trail was watched.
+        if !self.is_same_entry(link, &self.look_through(dir, &name, &Stat::listed(Kind::Symlink, 0))) {
             self.doubt(self.spot_of(link));
         }
     }
