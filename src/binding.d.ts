@@ -5,7 +5,7 @@ export declare class SteppedEngine {
   constructor(options: NativeOptions)
   send(command: NativeCommand): void
   /** Does a bounded piece of work, and returns what there is to say. */
-  step(): Array<NativeMessage>
+  step(): Array<string | NativeMessage>
   /** Milliseconds until the next step is needed, or null if only a command can make one so. */
   idleTime(): number | null
 }
@@ -23,7 +23,7 @@ export declare class Supervisor {
 }
 
 export declare class ThreadedEngine {
-  constructor(options: NativeOptions, listener: (message: NativeMessage) => void)
+  constructor(options: NativeOptions, listener: (message: string | NativeMessage) => void)
   send(command: NativeCommand): void
   /** Sets whether the engine keeps the process from exiting, as it does at first. */
   keepAlive(on: boolean): void
@@ -53,14 +53,17 @@ export declare function findAccount(name: string): NativeAccount | null
 /** Looks a group up in the system's databases. */
 export declare function findGroup(gid: number): NativeGroup | null
 
-/** A path is not valid UTF-8, so each of the event's paths is also in `raw`. */
-export declare const HAS_BYTES: number
+/** Root and time come before the path. Without this, they are the last event's. */
+export declare const HAS_CONTEXT: number
 
-/** A second path follows the event's own, and its root follows the time. */
+/** The former root and path follow the path. */
 export declare const HAS_OLD_PATH: number
 
 /** Size and modification time come last. */
 export declare const HAS_STATS: number
+
+/** One of its paths is not valid UTF-8, so both are in hexadecimal. */
+export declare const IN_HEX: number
 
 export declare const MOVED: number
 
@@ -71,14 +74,6 @@ export interface NativeAccount {
   groups: Array<number>
   home: string
   shell: string
-}
-
-export interface NativeBatch {
-  /** For each event: type, kind, flags, root, time, and what the flags announce. */
-  numbers: Float64Array
-  /** Paths relative to their roots, each ended by a NUL. */
-  paths: string
-  raw?: Array<Buffer>
 }
 
 export type NativeCommand =
@@ -95,7 +90,6 @@ export interface NativeGroup {
 export type NativeMessage =
   | { type: 'ready' }
   | { type: 'done'; problem?: NativeProblem }
-  | { type: 'batch'; batch: NativeBatch }
   | { type: 'warning'; problem: NativeProblem }
   | { type: 'scanning'; directories: number }
   | { type: 'watching'; backend: string; directories: number; polled: number }

@@ -11,7 +11,9 @@ export interface Engine {
   release(): void
 }
 
-type Receive = (message: NativeMessage) => void
+/** A string is a packed batch. */
+type Message = string | NativeMessage
+type Receive = (message: Message) => void
 
 export function startEngine(binding: Binding, options: NativeOptions, receive: Receive): Engine {
   return binding.ThreadedEngine
@@ -60,10 +62,10 @@ class TimedEngine implements Engine {
   }
 
   /** Schedules the next step before the messages are handled, which may send a command or release the engine. */
-  #advance(): NativeMessage[] {
+  #advance(): Message[] {
     try {
       const end = performance.now() + TURN
-      let messages: NativeMessage[]
+      let messages: Message[]
       do messages = this.engine.step()
       while (messages.length === 0 && this.engine.idleTime() === 0 && performance.now() < end)
       this.#schedule(Math.min(this.engine.idleTime() ?? Infinity, LONGEST_DELAY))

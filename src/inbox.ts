@@ -76,6 +76,7 @@ export class Inbox {
   }
 
   #wake(): void {
-    for (const attempt of this.#waiting.splice(0)) attempt()
+    // An attempt that fails waits again, at the back.
+    for (let left = this.#waiting.length; left > 0; left--) this.#waiting.shift()!()
   }
 }

@@ -6,7 +6,7 @@ import { native } from './native.js'
 import { checkOptions, invalid, listOf, nativeOptions, VERBATIM, type InternalOptions } from './options.js'
 import { joinText, makeRoot, nativeRoot, type Root } from './paths.js'
 import type { Backend, CloseOptions, Listener, Watcher, WatchEvent, WatchOptions, WatchPath } from './types.js'
-import { unpacker } from './unpack.js'
+import { Unpacker } from './unpack.js'
 
 /**
  * Watches files and directories. Never throws: an error rejects `ready` and the iteration.
@@ -134,9 +134,9 @@ class LiveWatcher implements Watcher {
     const options = nativeOptions(this.#options, roots)
     if (this.#options.signal?.aborted) return this.#finish(undefined, true)
     const binding = native((warning) => this.#warn(warning))
-    const unpack = unpacker(binding, this.#roots)
+    const unpacker = new Unpacker(binding, this.#roots)
     this.#engine = startEngine(binding, options, (message) => {
-      if (message.type === 'batch') this.#inbox.put(unpack(message.batch))
+      if (typeof message === 'string') this.#inbox.put(unpacker.unpack(message))
       else this.#receive(message)
     })
     this.#options.signal?.addEventListener('abort', this.#abort)
@@ -155,7 +155,7 @@ class LiveWatcher implements Watcher {
     return outcome.promise
   }
 
-  #receive(message: Exclude<NativeMessage, { type: 'batch' }>): void {
+  #receive(message: NativeMessage): void {
     switch (message.type) {
       case 'ready':
         if (this.#phase === 'starting') this.#phase = 'watching'

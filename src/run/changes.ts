@@ -1,4 +1,4 @@
-import { appendFileSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs'
+import { appendFileSync, closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import path from 'node:path'
 import { jsonRecord } from '../cli/styles.js'
@@ -67,36 +67,47 @@ function holds(dir: string, full: string): boolean {
   return full.startsWith(dir) && (full[dir.length] === path.sep || dir.endsWith(path.sep))
 }
 
-/** The events as JSON lines, in a directory that only this user can enter. They wait on disk, not in memory. */
+/**
+ * The events as JSON lines, in a directory that only this user can enter. They wait on disk, not in memory. Each run's
+ * file is made ahead of it, which keeps that work from between a save and the run.
+ */
 export class EventsFile {
-  readonly dir: string
-  readonly #next: string
-  readonly #current: string
+  readonly dir = this.#attempt(() => mkdtempSync(path.join(tmpdir(), 'wolf-')))
+  #run = 0
+  #descriptor = this.#open()
 
-  constructor() {
-    this.dir = this.#attempt(() => mkdtempSync(path.join(tmpdir(), 'wolf-')))
-    this.#next = path.join(this.dir, 'next.jsonl')
-    this.#current = path.join(this.dir, 'events.jsonl')
-    this.forget()
+  /** The file of the next run. */
+  get path(): string {
+    return this.#pathOf(this.#run)
   }
 
   add(events: readonly WatchEvent[]): void {
-    this.#attempt(() => appendFileSync(this.#next, events.map(jsonRecord).join(''), { mode: 0o600 }))
+    this.#attempt(() => appendFileSync(this.#descriptor, events.map(jsonRecord).join('')))
   }
 
   forget(): void {
-    this.#attempt(() => writeFileSync(this.#next, '', { mode: 0o600 }))
+    this.#attempt(() => ftruncateSync(this.#descriptor))
   }
 
-  /** Makes the events so far the next run's, and returns their file. */
-  take(): string {
-    this.add([])
-    this.#attempt(() => renameSync(this.#next, this.#current))
-    return this.#current
+  /** A run has started with the file, so the last run's goes and the next one's is made. */
+  advance(): void {
+    const finished = this.#descriptor
+    rmSync(this.#pathOf(this.#run++ - 1), { force: true })
+    this.#descriptor = this.#open()
+    closeSync(finished)
   }
 
   remove(): void {
+    closeSync(this.#descriptor)
     rmSync(this.dir, { recursive: true, force: true })
+  }
+
+  #pathOf(run: number): string {
+    return path.join(this.dir, `events-${run}.jsonl`)
+  }
+
+  #open(): number {
+    return this.#attempt(() => openSync(this.path, 'a', 0o600))
   }
 
   #attempt<T>(action: () => T): T {

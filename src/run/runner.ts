@@ -140,7 +140,6 @@ class Runner {
       actions.forEach((action) => this.#perform(action))
     } catch (error) {
       this.#quit(error as Error)
-      this.#act(this.#policy.emptied(performance.now()))
     }
     clearTimeout(this.#timer)
     const { deadline } = this.#policy
@@ -172,12 +171,13 @@ class Runner {
 
   #start(): void {
     const changes = this.#changes
-    const env = { ...changes.variables(), WOLF_EVENTS_FILE: this.file.take() }
+    const env = { ...changes.variables(), WOLF_EVENTS_FILE: this.file.path }
     this.#changes = new Changes()
     this.#isRunUnfinished = changes.count > 0 && this.options.onBusy === 'queue'
     if (this.options.clear) writeStdout(CLEAR_SCREEN)
     this.#status.started(changes)
     this.#loops.started(Date.now())
     this.#group.start({ ...commandWords(this.options), env, sharesStdin: !this.settings.stdinQuit })
+    this.file.advance()
   }
 }

@@ -1,63 +1,76 @@
-//! A batch of events, packed so that it crosses into JavaScript in a few calls however large it is.
+//! A batch of events, packed into one string: that crosses into JavaScript in one call, and far sooner than an object
+//! or a typed array does.
+//!
+//! An event is three characters, whose codes are its type, kind and flags, and then fields that each end in a NUL.
 
-use napi::bindgen_prelude::{Buffer, Float64Array};
+use std::fmt::{Display, Write};
+
 use napi_derive::napi;
-use wolf_core::Event;
+use wolf_core::{Event, Place};
 
 #[napi]
 pub const MOVED: u32 = 1;
 #[napi]
 pub const RECOVERED: u32 = 2;
-/// A second path follows the event's own, and its root follows the time.
+/// Root and time come before the path. Without this, they are the last event's.
 #[napi]
-pub const HAS_OLD_PATH: u32 = 4;
+pub const HAS_CONTEXT: u32 = 4;
+/// The former root and path follow the path.
+#[napi]
+pub const HAS_OLD_PATH: u32 = 8;
 /// Size and modification time come last.
 #[napi]
-pub const HAS_STATS: u32 = 8;
-/// A path is not valid UTF-8, so each of the event's paths is also in `raw`.
+pub const HAS_STATS: u32 = 16;
+/// One of its paths is not valid UTF-8, so both are in hexadecimal.
 #[napi]
-pub const HAS_BYTES: u32 = 16;
+pub const IN_HEX: u32 = 32;
 
-#[napi(object, object_from_js = false)]
-pub struct NativeBatch {
-    /// For each event: type, kind, flags, root, time, and what the flags announce.
-    pub numbers: Float64Array,
-    /// Paths relative to their roots, each ended by a NUL.
-    pub paths: String,
-    pub raw: Option<Vec<Buffer>>,
+pub(crate) fn pack(events: &[Event]) -> String {
+    let mut text = String::with_capacity(32 + events.iter().map(|event| event.place.path.len() + 4).sum::<usize>());
+    let mut context = None;
+    for event in events {
+        let is_new_context = context.replace((event.place.root, event.time)) != context;
+        let (path, from) = (as_text(&event.place), event.from.as_deref());
+        let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
+        let flags = (u32::from(event.moved) * MOVED)
+            | (u32::from(event.recovered) * RECOVERED)
+            | (u32::from(is_new_context) * HAS_CONTEXT)
+            | (u32::from(from.is_some()) * HAS_OLD_PATH)
+            | (u32::from(event.stats.is_some()) * HAS_STATS)
+            | (u32::from(in_hex) * IN_HEX);
+        text.extend([event.event_type as u8, event.kind as u8, flags as u8].map(char::from));
+        if is_new_context {
+            push_number(&mut text, event.place.root);
+            push_number(&mut text, event.time);
+        }
+        push_path(&mut text, &event.place, path.filter(|_| !in_hex));
+        if let Some(from) = from {
+            push_number(&mut text, from.root);
+            push_path(&mut text, from, as_text(from).filter(|_| !in_hex));
+        }
+        if let Some(stats) = event.stats {
+            push_number(&mut text, stats.size);
+            push_number(&mut text, millis(stats.mtime));
+        }
+    }
+    text
 }
 
-impl From<Vec<Event>> for NativeBatch {
-    fn from(events: Vec<Event>) -> Self {
-        let mut numbers = Vec::with_capacity(5 * events.len());
-        let mut paths = String::with_capacity(events.iter().map(|event| event.place.path.len() + 1).sum());
-        let mut raw = None::<Vec<Buffer>>;
-        for event in &events {
-            let places = || [Some(&event.place), event.from.as_deref()].into_iter().flatten();
-            let mut has_bytes = false;
-            for text in places().map(|place| String::from_utf8_lossy(&place.path)) {
-                has_bytes |= matches!(text, std::borrow::Cow::Owned(_));
-                paths.push_str(&text);
-                paths.push('\0');
-            }
-            if has_bytes {
-                raw.get_or_insert_default().extend(places().map(|place| Buffer::from(place.path.clone())));
-            }
-            let flags = [
-                (event.moved, MOVED),
-                (event.recovered, RECOVERED),
-                (event.from.is_some(), HAS_OLD_PATH),
-                (event.stats.is_some(), HAS_STATS),
-                (has_bytes, HAS_BYTES),
-            ];
-            let flags = flags.into_iter().filter_map(|(is_set, flag)| is_set.then_some(flag)).sum();
-            numbers.extend([event.event_type as u32, event.kind as u32, flags, event.place.root].map(f64::from));
-            numbers.push(event.time as f64);
-            numbers.extend(event.from.iter().map(|from| f64::from(from.root)));
-            numbers.extend(event.stats.iter().flat_map(|stats| [stats.size as f64, millis(stats.mtime)]));
-        }
-        Self { numbers: numbers.into(), paths, raw }
+fn as_text(place: &Place) -> Option<&str> {
+    str::from_utf8(&place.path).ok()
+}
+
+fn push_path(text: &mut String, place: &Place, as_text: Option<&str>) {
+    match as_text {
+        Some(path) => text.push_str(path),
+        None => text.extend(place.path.iter().map(|byte| format!("{byte:02x}"))),
     }
+    text.push('\0');
+}
+
+fn push_number(text: &mut String, number: impl Display) {
+    // Writing to a String cannot fail.
+    let _ = write!(text, "{number}\0");
 }
 
 /// Rounded as Node rounds `mtimeMs`, so that the two compare equal.

@@ -1,9 +1,13 @@
 //! Messages, from the engine to JavaScript.
 
+use napi::Either;
 use napi_derive::napi;
 use wolf_core::{Message, Notice, Problem};
 
-use crate::batch::NativeBatch;
+use crate::batch;
+
+/// A packed batch, or any other message.
+pub(crate) type Outgoing = Either<String, NativeMessage>;
 
 #[napi(object, object_from_js = false)]
 pub struct NativeProblem {
@@ -17,7 +21,6 @@ pub struct NativeProblem {
 pub enum NativeMessage {
     Ready,
     Done { problem: Option<NativeProblem> },
-    Batch { batch: NativeBatch },
     Warning { problem: NativeProblem },
     Scanning { directories: u32 },
     Watching { backend: String, directories: u32, polled: u32 },
@@ -31,21 +34,23 @@ impl From<Problem> for NativeProblem {
     }
 }
 
-impl From<Message> for NativeMessage {
-    fn from(message: Message) -> Self {
-        match message {
-            Message::Ready => Self::Ready,
-            Message::Done(outcome) => Self::Done { problem: outcome.err().map(Into::into) },
-            Message::Batch(events) => Self::Batch { batch: events.into() },
-            Message::Warning(problem) => Self::Warning { problem: problem.into() },
-            Message::Notice(Notice::Scanning { directories }) => Self::Scanning { directories: directories as u32 },
-            Message::Notice(Notice::Watching { backend, directories, polled }) => {
-                Self::Watching { backend: backend.to_owned(), directories: directories as u32, polled: polled as u32 }
-            }
-            Message::Notice(Notice::Ignored { place, reason }) => {
-                Self::Ignored { root: place.root, path: String::from_utf8_lossy(&place.path).into_owned(), reason }
-            }
-            Message::Closed(outcome) => Self::Closed { problem: outcome.err().map(Into::into) },
+pub(crate) fn convert(message: Message) -> Outgoing {
+    Either::B(match message {
+        Message::Ready => NativeMessage::Ready,
+        Message::Done(outcome) => NativeMessage::Done { problem: outcome.err().map(Into::into) },
+        Message::Batch(events) => return Either::A(batch::pack(&events)),
+        Message::Warning(problem) => NativeMessage::Warning { problem: problem.into() },
+        Message::Notice(Notice::Scanning { directories }) => {
+            NativeMessage::Scanning { directories: directories as u32 }
         }
-    }
+        Message::Notice(Notice::Watching { backend, directories, polled }) => NativeMessage::Watching {
+            backend: backend.to_owned(),
+            directories: directories as u32,
+            polled: polled as u32,
+        },
+        Message::Notice(Notice::Ignored { place, reason }) => {
+            NativeMessage::Ignored { root: place.root, path: String::from_utf8_lossy(&place.path).into_owned(), reason }
+        }
+        Message::Closed(outcome) => NativeMessage::Closed { problem: outcome.err().map(Into::into) },
+    })
 }

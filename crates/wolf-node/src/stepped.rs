@@ -1,10 +1,10 @@
 //! An engine that JavaScript steps, for WebAssembly, which has no threads here.
 
-use napi::Result;
+use napi::{Either, Result};
 use napi_derive::napi;
 use wolf_core::{Engine, Message, Problem, SystemClock};
 
-use crate::messages::NativeMessage;
+use crate::messages::{NativeMessage, convert};
 use crate::options::{NativeCommand, NativeOptions};
 
 #[napi]
@@ -33,11 +33,11 @@ impl SteppedEngine {
 
     /// Does a bounded piece of work, and returns what there is to say.
     #[napi]
-    pub fn step(&mut self) -> Vec<NativeMessage> {
+    pub fn step(&mut self) -> Vec<Either<String, NativeMessage>> {
         let mut messages = self.engine.as_mut().map(Engine::step).unwrap_or_default();
         messages.extend(self.failure.take().map(|problem| Message::Closed(Err(problem))));
         self.engine.take_if(|engine| engine.is_closed());
-        messages.into_iter().map(Into::into).collect()
+        messages.into_iter().map(convert).collect()
     }
 
     /// Milliseconds until the next step is needed, or null if only a command can make one so.

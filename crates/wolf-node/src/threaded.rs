@@ -9,10 +9,10 @@ use napi::{CleanupEnvHook, Env, Result, Status, check_status, sys};
 use napi_derive::napi;
 use wolf_core::{Driver, Message};
 
-use crate::messages::NativeMessage;
+use crate::messages::{Outgoing, convert};
 use crate::options::{NativeCommand, NativeOptions};
 
-type Listener = ThreadsafeFunction<NativeMessage, (), NativeMessage, Status, false>;
+type Listener = ThreadsafeFunction<Outgoing, (), Outgoing, Status, false>;
 type SharedDriver = Rc<RefCell<Option<Driver>>>;
 
 #[napi]
@@ -24,12 +24,12 @@ pub struct ThreadedEngine {
 
 #[napi]
 impl ThreadedEngine {
-    #[napi(constructor, ts_args_type = "options: NativeOptions, listener: (message: NativeMessage) => void")]
+    #[napi(constructor, ts_args_type = "options: NativeOptions, listener: (message: string | NativeMessage) => void")]
     pub fn new(env: Env, options: NativeOptions, listener: Arc<Listener>) -> Result<Self> {
         let shared = Arc::clone(&listener);
         // The engine sends one batch for each pull, so this queue stays short. A call fails only at shutdown.
         let tell = move |message: Message| {
-            shared.call(message.into(), ThreadsafeFunctionCallMode::NonBlocking);
+            shared.call(convert(message), ThreadsafeFunctionCallMode::NonBlocking);
         };
         let started = Driver::start(options.try_into()?, tell.clone());
         let driver = Rc::new(RefCell::new(started.map_err(|problem| tell(Message::Closed(Err(problem)))).ok()));
