@@ -37,13 +37,13 @@ export async function withSubject(name, dir, work) {
   const ask = async (question, details) => (child.send({ question, ...details }), (await reply())[0].answer)
 
   /** Runs `create`, which makes `files` files named `probe-N`, and counts those that are never reported. */
-  const lostOf = async (files, create, timed = false) => {
+  const lostOf = async (files, create, { timed = false, patience = PATIENCE } = {}) => {
     await ask('expect', { files, timed })
     await create()
     let [count, changedAt] = [0, now()]
     for (
       const end = now() + LONGEST_WAIT;
-      count < files && now() < Math.min(end, changedAt + PATIENCE);
+      count < files && now() < Math.min(end, changedAt + patience);
       await sleep(50)
     ) {
       const latest = await Promise.race([ask('count'), sleep(Math.max(0, end - now()), count, { ref: false })])
@@ -62,12 +62,12 @@ export async function withSubject(name, dir, work) {
 }
 
 /** Makes a file in each of 100 directories spread over the tree, and counts those that are not reported. */
-export async function lostInTree({ lostOf }, dirs) {
+export async function lostInTree({ lostOf }, dirs, options) {
   const files = Array.from(
     { length: 100 },
     (_, n) => `${dirs[Math.floor(((n + 1) * (dirs.length - 1)) / 100)]}/probe-${n}`,
   )
-  const lost = await lostOf(files.length, () => files.forEach(touch))
+  const lost = await lostOf(files.length, () => files.forEach(touch), options)
   files.forEach((file) => fs.rmSync(file))
   return lost
 }

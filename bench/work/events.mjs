@@ -21,7 +21,7 @@ export async function latency({ rounds, choose }) {
       }
       await sleep(5)
     }
-    const lost = await lostOf(SINGLE_FILES, createOneByOne, true)
+    const lost = await lostOf(SINGLE_FILES, createOneByOne, { timed: true })
     const delays = (await ask('arrivals')).map((arrival, n) => arrival - createdAt[n]).filter((delay) => delay > 0)
     return { median: median(delays), tail: percentile(delays, 0.99), lost }
   })

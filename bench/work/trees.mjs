@@ -54,8 +54,9 @@ export const polling = ({ choose }) =>
     const dirs = plantTree(root, 50_000, 10)
     const results = await inTurns(choose(['wolf, polling', 'fswatch, polling']), 1, (name) =>
       withSubject(name, root, async (subject) => {
-        // By the time that these are reported, the subject has been through whole polls.
-        const lost = Math.max(await lostInTree(subject, dirs), await sleep(15_000, 0))
+        const lost = await lostInTree(subject, dirs, { patience: Infinity })
+        // Several more polls.
+        await sleep(15_000)
         return { peak: memory(subject.pid, 'VmHWM') - subject.baseline, lost }
       }),
     )

@@ -39,7 +39,8 @@ export class Exec {
   }
 
   signal(signal: NodeJS.Signals): void {
-    if (this.#child?.pid !== undefined) this.#child.kill(signal)
+    // Windows can only end a process.
+    if (this.#child?.pid !== undefined) this.#child.kill(process.platform === 'win32' ? 'SIGKILL' : signal)
   }
 
   async finished(): Promise<void> {
