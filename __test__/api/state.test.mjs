@@ -71,6 +71,15 @@ test('kill -9 skips nothing, not even what a save has seen and the consumer has 
   t.deepEqual(lines.toSorted(), ['create later', 'create queued', 'create taken', 'create unsaved'])
 })
 
+for (const debounce of [0, 200]) {
+  test(`ifChanged does not hide a write from between two runs, with debounce ${debounce}`, async (t) => {
+    const { dir, state } = project(t, { 'tree/f': 'one' })
+    await runOnce(t, dir, { state })
+    sh(dir, 'printf two > f')
+    t.true((await (await record(t, dir, { state, debounce, ifChanged: true })).sees('write f')).recovered)
+  })
+}
+
 test('a state file inside the tree is not reported', async (t) => {
   const dir = scratch(t)
   for (const _ of [1, 2]) t.deepEqual(await runOnce(t, dir, { state: path.join(dir, 'state') }), [])

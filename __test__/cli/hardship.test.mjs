@@ -75,6 +75,14 @@ for (const [name, limit, setting] of [
   }
 }
 
+inNamespace('a watched file is polled when no watch is to be had', async (t) => {
+  const dir = scratch(t, { f: '' })
+  const child = await watchingWolf(t, dir, ['--json', '-f', 'f'], after('echo 0 > /proc/sys/user/max_inotify_watches'))
+  t.regex(child.stderr, /max_user_watches[^]*cannot see read events/)
+  sh(dir, 'echo x >> f')
+  await printed(child, 'write', 'f')
+})
+
 inNamespace('a write in a polled directory is not lost when that gets a watch', async (t) => {
   const dir = scratch(t)
   const args = ['-R', '--json', '-x', 'anything', '--backend', 'auto', '--poll', '1000000']
@@ -118,6 +126,18 @@ withFuse('a FUSE mount in the tree is polled, and the rest is not', async (t) =>
   } finally {
     // This ends the FUSE daemon.
     within(child, base, 'umount -l tree/fuse')
+  }
+})
+
+withFuse('a single file that is mounted from FUSE is polled', async (t) => {
+  const base = scratch(t, { 'fuse/': '', 'backing/f': '1', f: '' })
+  const mount = 'bindfs --no-allow-other backing fuse; mount --bind fuse/f f'
+  const child = await watchingWolf(t, base, ['--json', 'f'], after(mount))
+  try {
+    sh(base, 'printf 2 > backing/f')
+    t.truthy(await printed(child, 'write', 'f'))
+  } finally {
+    within(child, base, 'umount -l f fuse')
   }
 })
 

@@ -24,6 +24,7 @@ test('a restart waits for a server behind a shell that takes two seconds to stop
   await child.stop()
   t.deepEqual(child.lines, ['listening', 'listening', 'listening'])
   t.notRegex(child.stderr, /EADDRINUSE/)
+  t.regex(child.stderr, /^wolf: start: stopped after [\d.]+ s, to restart for create '1'$/m)
 })
 
 const STUBBORN = `trap 'echo asked' TERM; echo pid $$; while :; do sleep 1 & wait; done`

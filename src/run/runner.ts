@@ -119,7 +119,8 @@ class Runner {
   }
 
   #exited(exit: Exit, isGroupEmpty: boolean): void {
-    this.#status.ended(exit, commandWords(this.options).words[0] ?? '', this.#policy.isStopping)
+    const next = this.#ending === undefined ? this.#changes : undefined
+    this.#status.ended(exit, commandWords(this.options).words[0] ?? '', this.#policy.isStopping, next)
     this.#loops.ended(Date.now())
     this.#isRunUnfinished &&= this.#policy.isStopping
     this.#act(isGroupEmpty ? this.#policy.emptied(performance.now()) : this.#policy.exited(performance.now()))

@@ -13,7 +13,7 @@ use std::time::Duration;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use support::{Stepped, brief};
 use tempfile::TempDir;
-use wolf_core::{EventSet, EventType, Kind, Options};
+use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options};
 
 const NOTHING: [&str; 0] = [];
 
@@ -128,6 +128,18 @@ fn a_file_in_a_new_directory_is_created_once_whenever_the_watch_comes() {
     lines.sort();
     assert_eq!(lines, ["create a", "create a/b", "create a/b/early", "create a/b/late", "create a/late"]);
     assert_eq!(watcher.engine.idle_time(), None, "an idle engine has no deadline");
+}
+
+#[test]
+fn a_first_scan_tells_its_progress_once_it_has_taken_a_second() {
+    let dir = tempfile::tempdir().unwrap();
+    sh(&dir, "mkdir -p a/b/c/d");
+    let mut watcher = Stepped::new(&[dir.path()], Options::default());
+    let mut told_after = |millis: u64| {
+        watcher.pass(Duration::from_millis(millis));
+        watcher.engine.step().iter().any(|message| matches!(message, Message::Notice(Notice::Scanning { .. })))
+    };
+    assert_eq!([told_after(999), told_after(1), told_after(1)], [false, true, false]);
 }
 
 #[test]

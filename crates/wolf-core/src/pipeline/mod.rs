@@ -8,6 +8,8 @@ mod unchanged;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use hashbrown::HashSet;
+
 use self::debounce::Debouncer;
 pub(crate) use self::queue::Queue;
 use self::unchanged::Unchanged;
@@ -56,7 +58,10 @@ impl Pipeline {
     /// Learns the content of files that were there before any event.
     pub fn learn(&mut self, files: impl FnOnce() -> Vec<Place>, now: Now) {
         if let Some(unchanged) = &mut self.unchanged {
-            unchanged.learn(files(), now);
+            // A file with an event on its way has changed since the consumer last knew it.
+            let pending: HashSet<_> =
+                self.debouncer.iter().flat_map(Debouncer::held).map(|event| event.place).collect();
+            unchanged.learn(files().into_iter().filter(|file| !pending.contains(file)).collect(), now);
         }
     }
 

@@ -136,6 +136,11 @@ impl Tracker {
         self.advance_pass();
         self.check_other_names();
         self.publish(events);
+        if let Some(refusal) = self.watches.refusal.take() {
+            let path = refusal.path.clone();
+            self.messages.push(Message::Warning(refusal));
+            self.warn_of_polling(path.as_deref());
+        }
         if self.is_comparing() {
             // A long pass must not fill the kernel's queue.
             self.hear();

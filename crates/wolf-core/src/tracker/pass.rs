@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::path::Path;
 
 use super::Tracker;
 use super::arrivals::{Arrival, Departures};
@@ -11,7 +12,7 @@ use super::scan::{self, Listing, Request, Scanner, Way};
 use super::verify::PATIENCE;
 use crate::disk::{self, Links, Locator};
 use crate::index::{Coverage, Flags, NodeId};
-use crate::{EventSet, EventType, Message, Problem, RootId};
+use crate::{EventSet, EventType, Problem, RootId};
 
 /// How many directories are read before their listings are compared.
 const ROUND: usize = 512;
@@ -222,13 +223,19 @@ impl Tracker {
 
     fn explain_coverage(&mut self, dir: NodeId, listing: &Listing) {
         let is_new_device = self.watches.remote_devices.insert(listing.stat.dev, listing.is_remote).is_none();
-        let is_first_refusal = listing.refusal.is_some() && !std::mem::replace(&mut self.watches.limit_reported, true);
-        if let Some(refusal) = listing.refusal.as_ref().filter(|_| is_first_refusal) {
-            self.messages.push(Message::Warning(Problem::watch_refused(&self.label_of(dir), refusal)));
+        if let Some(refusal) = listing.refusal.as_ref().filter(|_| !self.watches.has_been_refused) {
+            self.watches.note_refusal(&self.label_of(dir), refusal);
         }
+        if is_new_device && listing.is_remote {
+            self.warn_of_polling(Some(&self.label_of(dir)));
+        }
+    }
+
+    /// Says which of the events asked for cannot be seen, now that something is polled.
+    pub(super) fn warn_of_polling(&mut self, path: Option<&Path>) {
         let unseen = self.options.events.without(EventSet::CHANGES);
-        if (is_first_refusal || is_new_device && listing.is_remote) && unseen != EventSet::default() {
-            self.warn_once(Problem::unseen_events("poll", unseen, Some(&self.label_of(dir))));
+        if unseen != EventSet::default() {
+            self.warn_once(Problem::unseen_events("poll", unseen, path));
         }
     }
 

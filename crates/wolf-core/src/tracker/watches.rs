@@ -43,7 +43,9 @@ pub(super) struct Watches {
     pub polls_remote: bool,
     /// Which devices hold such file systems.
     pub remote_devices: HashMap<u64, bool>,
-    pub limit_reported: bool,
+    /// The first refusal of a watch for want of room, until it has been reported.
+    pub refusal: Option<Problem>,
+    pub has_been_refused: bool,
     dirs: HashMap<WatchId, SmallVec<[NodeId; 2]>>,
     /// By watch and name. The empty name stands for the watched thing itself.
     posts: HashMap<WatchId, HashMap<Name, HashSet<Post>>>,
@@ -75,7 +77,8 @@ impl Watches {
             choice,
             polls_remote: options.backend == BackendChoice::Auto,
             remote_devices: HashMap::new(),
-            limit_reported: false,
+            refusal: None,
+            has_been_refused: false,
             dirs: HashMap::new(),
             posts: HashMap::new(),
             trails: HashMap::new(),
@@ -87,6 +90,12 @@ impl Watches {
 
     pub fn is_exact(&self) -> bool {
         self.backend.as_ref().is_some_and(|backend| backend.is_exact())
+    }
+
+    pub fn note_refusal(&mut self, path: &Path, error: &io::Error) {
+        if !std::mem::replace(&mut self.has_been_refused, true) {
+            self.refusal = Some(Problem::watch_refused(path, error));
+        }
     }
 
     pub fn is_used(&self, watch: WatchId) -> bool {
@@ -195,11 +204,17 @@ impl Watches {
         }
         let parent = path.parent()?;
         self.add_post(parent, path_bytes(path.file_name()?.as_ref()), interest, (owner, role))?;
-        (!self.polls_remote || !disk::is_remote(parent)).then_some(())
+        // A container can have a single file mounted from elsewhere.
+        let is_remote = || disk::is_remote(parent) || interest == Interest::Everything && disk::is_remote(path);
+        (!self.polls_remote || !is_remote()).then_some(())
     }
 
     fn add_post(&mut self, path: &Path, name: &[u8], interest: Interest, (owner, role): Post) -> Option<()> {
-        let watch = self.backend.as_ref()?.watch(path, None, interest).ok()?;
+        let watch = self.backend.as_ref()?.watch(path, None, interest);
+        if let Some(error) = watch.as_ref().err().filter(|error| error.kind() == io::ErrorKind::StorageFull) {
+            self.note_refusal(path, error);
+        }
+        let watch = watch.ok()?;
         if self.posts.entry(watch).or_default().entry(name.into()).or_default().insert((owner, role)) {
             self.trails.entry(owner).or_default().push((watch, name.into(), role));
         }

@@ -21,19 +21,22 @@ impl Clock for TestClock {
 pub struct Stepped {
     pub engine: Engine,
     tick: Arc<AtomicU64>,
-    pub warnings: Vec<&'static str>,
     pub is_ready: bool,
     pub delivered: u64,
 }
 
 impl Stepped {
-    /// Starts an engine and steps it until it is ready. Nothing has been pulled yet.
-    pub fn start(roots: &[&Path], options: Options) -> Self {
+    pub fn new(roots: &[&Path], options: Options) -> Self {
         let roots = roots.iter().zip(0..).map(|(path, id)| RootSpec { id, path: path.into(), label: path.into() });
         let tick = Arc::<AtomicU64>::default();
         let clock = Box::new(TestClock(SystemClock::default(), tick.clone()));
         let engine = Engine::new(Options { roots: roots.collect(), ..options }, clock).unwrap();
-        let mut stepped = Self { engine, tick, warnings: Vec::new(), is_ready: false, delivered: 0 };
+        Self { engine, tick, is_ready: false, delivered: 0 }
+    }
+
+    /// Makes an engine and steps it until it is ready. Nothing has been pulled yet.
+    pub fn start(roots: &[&Path], options: Options) -> Self {
+        let mut stepped = Self::new(roots, options);
         while !stepped.is_ready {
             stepped.step_unread();
         }
@@ -50,10 +53,9 @@ impl Stepped {
         for message in self.engine.step() {
             match message {
                 Message::Batch(batch) => events.extend(batch),
-                Message::Warning(problem) => self.warnings.push(problem.code),
                 Message::Ready => self.is_ready = true,
                 Message::Closed(outcome) | Message::Done(outcome) => outcome.unwrap(),
-                Message::Notice(_) => {}
+                Message::Warning(_) | Message::Notice(_) => {}
             }
         }
         self.delivered += events.len() as u64;
