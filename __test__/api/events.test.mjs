@@ -141,7 +141,10 @@ withInotify('our own scans are not reads, even of more directories than the kern
   const dir = scratch(t, { '.gitignore': 'x', f: 'text' })
   sh(dir, 'seq 5000 | xargs mkdir')
   const events = ['create', 'write', 'read', 'open', 'close-read']
-  const seen = await record(t, dir, { events, gitignore: true, ifChanged: true })
+  const starting = record(t, dir, { events, gitignore: true, ifChanged: true })
+  // A child holds the scan's descriptors from its fork to its exec, and so closes some of them late.
+  for (let n = 0; n < 50; n++) sh('/', ':')
+  const seen = await starting
   fs.mkdirSync(path.join(dir, 'new/inner'), { recursive: true })
   t.deepEqual(await seen.settled(), ['create new', 'create new/inner'])
   t.deepEqual(seen.warnings, [])

@@ -71,7 +71,7 @@ impl Signals {
     }
 
     /// Removes the signals from position `first` on for which `unwanted` holds.
-    pub fn discard_from(&mut self, first: usize, unwanted: impl Fn(&Signal, &[u8]) -> bool) {
+    pub fn discard_from(&mut self, first: usize, mut unwanted: impl FnMut(&Signal, &[u8]) -> bool) {
         self.list.extract_if(first.., |signal| unwanted(signal, &self.names[signal.name.clone()])).for_each(drop);
         self.names.truncate(self.list.last().map_or(0, |signal| signal.name.end));
     }

@@ -35,7 +35,7 @@ use std::time::Duration;
 use hashbrown::{HashMap, HashSet};
 
 use self::admit::Gate;
-use self::own_reads::OwnReads;
+use self::own_reads::{OwnOpens, OwnReads};
 use self::pass::{Job, Look, Pass, Spot};
 use self::renames::Overwrite;
 use self::roots::Root;
@@ -62,6 +62,7 @@ pub(crate) struct Tracker {
     /// Heard and not yet applied.
     signals: Signals,
     own_reads: OwnReads,
+    own_opens: OwnOpens,
     last_overwrite: Option<Overwrite>,
     /// The last moment up to which no signal was lost.
     complete_at: i64,
@@ -104,6 +105,7 @@ impl Tracker {
             overlaps_stale: false,
             signals: Signals::default(),
             own_reads: OwnReads::default(),
+            own_opens: OwnOpens::default(),
             last_overwrite: None,
             complete_at: now.wall,
             consumer_stalled: false,

@@ -6,14 +6,43 @@
 use std::path::Path;
 use std::time::Duration;
 
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 
 use super::Tracker;
-use crate::backend::{Signal, What};
+use crate::backend::{Signal, WatchId, What};
 use crate::{EventSet, EventType, path_bytes};
 
 /// How long our reads may take to come back from a backend that has a thread of its own.
 const ECHO_TIME: Duration = Duration::from_millis(250);
+/// How long a process that was forked from ours may take to let go of our descriptors.
+const FORK_TIME: Duration = Duration::from_secs(5);
+
+/// Our opens whose close has not been heard. It comes late if another thread forked while the descriptor was open.
+#[derive(Default)]
+pub(super) struct OwnOpens {
+    counts: HashMap<(WatchId, Vec<u8>), u32>,
+    expires: Duration,
+}
+
+impl OwnOpens {
+    /// Says whether the signal is ours. `is_explained` tells whether our latest reading accounts for it.
+    fn claim(&mut self, signal: &Signal, name: &[u8], is_explained: bool, tick: Duration) -> bool {
+        match signal.what {
+            What::Used(EventType::Open) if is_explained => {
+                *self.counts.entry((signal.watch, name.to_vec())).or_default() += 1;
+                self.expires = tick + FORK_TIME;
+            }
+            What::Used(EventType::CloseRead) if !self.counts.is_empty() => {
+                let key = (signal.watch, name.to_vec());
+                let Some(count) = self.counts.remove(&key) else { return is_explained };
+                self.counts.extend((count > 1).then(|| (key, count - 1)));
+                return true;
+            }
+            _ => {}
+        }
+        is_explained
+    }
+}
 
 #[derive(Default)]
 pub(super) struct OwnReads {
@@ -47,11 +76,16 @@ impl Tracker {
             self.own_reads = OwnReads::default();
         }
         backend.read(&mut self.signals);
-        if !self.own_reads.is_empty() && self.options.events.overlaps(EventSet::LOOKS) {
-            self.signals.discard_from(first, |signal, name| self.own_reads.explain(signal, name, is_exact));
+        if self.own_opens.expires <= self.now.tick {
+            self.own_opens.counts.clear();
+        }
+        if self.options.events.overlaps(EventSet::LOOKS) {
+            self.signals.discard_from(first, |signal, name| {
+                self.own_opens.claim(signal, name, self.own_reads.explain(signal, name, is_exact), self.now.tick)
+            });
             if is_exact {
                 self.own_reads = OwnReads::default();
-            } else {
+            } else if !self.own_reads.is_empty() {
                 self.own_reads.expires.get_or_insert(self.now.tick + ECHO_TIME);
             }
         }

@@ -225,7 +225,11 @@ impl Watches {
 /// The events asked for, and those that the engine needs for itself.
 fn needed_events(options: &Options) -> EventSet {
     // A change of mode can make a directory readable.
-    let events = options.events.with(EventType::Permission);
+    let mut events = options.events.with(EventType::Permission);
+    // Our own closes are told by our own opens.
+    if events.contains(EventType::CloseRead) {
+        events = events.with(EventType::Open);
+    }
     let follows_content = options.filter.gitignore
         || !options.filter.ignore_files.is_empty()
         || options.state.is_some()
