@@ -131,6 +131,21 @@ fn a_file_in_a_new_directory_is_created_once_whenever_the_watch_comes() {
 }
 
 #[test]
+fn a_lost_write_is_recovered_though_its_file_moves_away_from_the_recovery() {
+    for (change, expected) in
+        [("mv a/sub/f g", "write g"), ("mv a/sub out", "write out/f"), ("chmod 600 a/sub/f", "write b/sub/f")]
+    {
+        let (dir, mut watcher) = watching("mkdir -p a/sub; : > a/sub/f", Options::default());
+        sh(&dir, "echo x >> a/sub/f");
+        watcher.engine.lose_signals();
+        // This compares the root. The directory that is next has moved by the time that its turn comes.
+        assert_eq!(brief(&watcher.step()), NOTHING);
+        sh(&dir, &format!("{change}; mv a b"));
+        assert!(brief(&watcher.after(100)).iter().any(|line| line == expected), "{change}");
+    }
+}
+
+#[test]
 fn a_first_scan_tells_its_progress_once_it_has_taken_a_second() {
     let dir = tempfile::tempdir().unwrap();
     sh(&dir, "mkdir -p a/b/c/d");

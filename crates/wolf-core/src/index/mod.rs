@@ -46,6 +46,8 @@ bitflags::bitflags! {
         const DEPARTED = 1 << 7;
         /// Stamped so soon after a change that the next could leave the same stamp.
         const RACY = 1 << 8;
+        /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unheard.
+        const UNCOMPARED = 1 << 9;
     }
 }
 

@@ -212,6 +212,9 @@ impl Tracker {
             matches!(self.index.coverage(dir), former @ Coverage::Watched(_) if former != listing.coverage);
         // No signal will tell of a write from before a new watch, and an inexact backend makes a new one each time.
         job.look.contents |= self.index.coverage(dir) != listing.coverage || !self.watches.is_exact();
+        if job.look.contents && job.look.deep {
+            self.index.set(dir, Flags::UNCOMPARED, false);
+        }
         self.set_coverage(dir, listing.coverage);
         self.explain_coverage(dir, &listing);
         match &listing.unexaminable {
@@ -243,6 +246,9 @@ impl Tracker {
         if !self.index.is_live(job.dir) {
             return;
         }
+        if job.look.contents && job.look.deep && !job.look.periodic {
+            self.index.mark(job.dir, Flags::UNCOMPARED);
+        }
         if !disk::is_absent(error) {
             self.note_unreadable(job.dir, error);
         } else if !job.look.periodic {
@@ -255,6 +261,11 @@ impl Tracker {
             let look = if job.look.first { Look::DEEP } else { job.look };
             self.later_jobs.push((self.now.tick + delay, Job { look, failures: job.failures + 1, ..job }));
         }
+    }
+
+    /// Whether a comparison of the node is still owed.
+    pub(super) fn is_uncompared(&self, node: NodeId) -> bool {
+        self.index.lineage(node).any(|above| self.index.has(above, Flags::UNCOMPARED))
     }
 
     pub(super) fn note_unreadable(&mut self, dir: NodeId, error: &io::Error) {

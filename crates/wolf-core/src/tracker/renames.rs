@@ -57,7 +57,14 @@ impl Tracker {
 
     fn move_by_signal(&mut self, node: NodeId, dir: NodeId, name: &[u8], is_dir: bool) {
         self.signalled_child(dir, name, is_dir);
+        let escapes_comparison = self.index.parent(node).is_some_and(|parent| self.is_uncompared(parent));
         self.move_node(node, dir, name, Cause::SIGNAL);
+        if escapes_comparison && self.index.kind(node) == Kind::Dir {
+            self.index.mark(node, Flags::UNCOMPARED);
+            self.pass.jobs.push(Job::new(node, Look::DEEP));
+        } else if escapes_comparison {
+            self.emit(node, EventType::Write, Cause::RECOVERED);
+        }
         let look = Look { cause: Cause::MOVED, ..Look::NAMES };
         // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere.
         let path_matters = self.gate.is_active() || self.options.depth.is_some() || self.options.follow_symlinks;

@@ -72,7 +72,7 @@ impl Tracker {
             return self.doubt(self.spot_of(node));
         }
         // Where a write may have gone unheard or is still to be deduced, the old stamp is the evidence.
-        let is_heard = self.watches.is_exact() && !overflowed;
+        let is_heard = self.watches.is_exact() && !overflowed && !self.is_uncompared(node);
         if is_heard || self.index.has(node, Flags::NEW | Flags::WRITTEN) {
             self.adopt(node, &found);
         } else {
