@@ -100,6 +100,16 @@ fn an_exchange_of_directories_keeps_both_watched() {
 }
 
 #[test]
+fn a_write_between_an_exchange_and_a_rename_back_is_reported() {
+    for follow_symlinks in [false, true] {
+        let (dir, mut watcher) = watching(": > a; : > b", Options { follow_symlinks, ..Options::default() });
+        renameat_with(CWD, dir.path().join("a"), CWD, dir.path().join("b"), RenameFlags::EXCHANGE).unwrap();
+        sh(&dir, "echo x > b; mv b a");
+        assert_eq!(brief(&watcher.after(100)).last().unwrap(), "write a", "following links: {follow_symlinks}");
+    }
+}
+
+#[test]
 fn a_link_that_is_renamed_before_it_is_seen_has_its_kind() {
     let (dir, mut watcher) = watching("", Options::default());
     sh(&dir, "ln -s nowhere a; mv a b");

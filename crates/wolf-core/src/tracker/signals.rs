@@ -136,7 +136,7 @@ impl Tracker {
         match self.index.child(dir, name) {
             // A scan has seen it first.
             Some(known) if !cause.moved => self.touch(known),
-            Some(known) if alike.is_some() && !is_dir && !self.options.follow_symlinks => {
+            Some(known) if alike.is_some() && !is_dir && !self.index.has(known, Flags::LINK) => {
                 self.index.set_ino(known, 0);
                 self.index.set_stamp(known, Stamp::default());
                 self.emit(known, EventType::Write, cause);
