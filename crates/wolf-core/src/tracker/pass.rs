@@ -203,6 +203,11 @@ impl Tracker {
         if is_loop || !self.index.is_live(dir) {
             return self.watches.abandon(listing.coverage);
         }
+        // Two jobs for one new directory can each have opened another under its name.
+        if self.index.identity(dir).is_some_and(|identity| identity != found.identity()) {
+            self.watches.abandon(listing.coverage);
+            return self.fail_job(job, &io::ErrorKind::NotFound.into());
+        }
         if self.index.identity(dir).is_none() {
             self.index.dir_mut(dir).into_iter().for_each(|info| info.dev = Some(found.dev));
             self.adopt(dir, &found);

@@ -44,11 +44,14 @@ impl Tracker {
         self.touched = touched;
         for spot in std::mem::take(&mut self.vacated) {
             let Spot::Entry(dir, name) = &spot else { continue };
-            if self.index.is_live(*dir) {
-                let found = self.stat_entry(*dir, name, Links::Keep, &mut locator);
-                if found.is_none_or(|found| found.is_ok() != self.index.child(*dir, name).is_some()) {
-                    self.doubt(spot);
-                }
+            if !self.index.is_live(*dir) {
+                continue;
+            }
+            if let Some(node) = self.index.child(*dir, name) {
+                // The signal has dispelled any doubt about this entry, without removing it.
+                self.verify_node(node, &mut locator, overflowed);
+            } else if self.stat_entry(*dir, name, Links::Keep, &mut locator).is_none_or(|found| found.is_ok()) {
+                self.doubt(spot);
             }
         }
         self.doubts.len() == doubts
