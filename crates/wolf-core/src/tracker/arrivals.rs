@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 use smallvec::SmallVec;
 
 use super::Tracker;
+use super::admit::Verdict;
 use super::edits::Cause;
 use super::pass::{Job, Look};
 use crate::disk::{Stamp, Stat};
@@ -53,10 +54,21 @@ impl Tracker {
             if clear.is_empty() {
                 break;
             }
-            clear.iter().for_each(|it| self.arrive(it.dir, &it.name, &it.found, it.flags, it.look));
+            clear.iter().for_each(|it| self.arrive_late(it));
         }
         waiting.sort_by_cached_key(|it| self.origin(it).is_none());
-        waiting.iter().for_each(|it| self.arrive(it.dir, &it.name, &it.found, it.flags, it.look));
+        waiting.iter().for_each(|it| self.arrive_late(it));
+    }
+
+    /// Its directory may have moved while it waited, to where it is not wanted.
+    fn arrive_late(&mut self, Arrival { dir, name, found, flags, look }: &Arrival) {
+        let verdict = Verdict::Enter(*flags & Flags::HIDDEN);
+        if self.index.is_live(*dir)
+            && !self.is_too_deep(*dir)
+            && self.admit(*dir, name, found.kind == Kind::Dir) == verdict
+        {
+            self.arrive(*dir, name, found, *flags, *look);
+        }
     }
 
     pub(super) fn settle_departures(&mut self) {
