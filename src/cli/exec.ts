@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process'
 import { constants } from 'node:os'
-import { exact, splitWords } from './text.js'
+import { exact, octalEscapes, splitWords } from './text.js'
 
 const START_FAILURES: Record<string, string> = {
   ENOENT: 'Cannot execute command: no such file or directory',
@@ -26,7 +26,7 @@ export class Exec {
   /** Runs the command, and gives the lines to print about how it ended. */
   run({ letter, path }: { letter: string; path: string }): Promise<string> {
     const bytes = exact(path)
-    const octal = typeof bytes === 'string' ? undefined : [...bytes].map((byte) => `\\${byte.toString(8)}`).join('')
+    const octal = typeof bytes === 'string' ? undefined : octalEscapes(bytes)
     const [file = '', ...args] = octal ? ['/bin/sh', '-c', SET_RAW_PATH, octal, ...this.#words] : this.#words
     const env = { ...process.env, WOLF_EVENT: letter, WOLF_PATH: path }
     this.#outcome = new Promise<string>((resolve, reject) => {

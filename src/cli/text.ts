@@ -43,3 +43,8 @@ export function splitWords(command: string): string[] {
   const words = command.match(/(?:"[^"]*"|'[^']*'|[^ ])+/g) ?? []
   return words.map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'))
 }
+
+/** The format from which the shell's printf makes these bytes. */
+export function octalEscapes(bytes: Buffer): string {
+  return [...bytes].map((byte) => `\\${byte.toString(8)}`).join('')
+}

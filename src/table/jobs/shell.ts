@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { spawn, type ChildProcess } from 'node:child_process'
 import fs from 'node:fs'
 import { Socket } from 'node:net'
+import { octalEscapes } from '../../cli/text.js'
 import { bufferOf } from '../bytes.js'
 import type { Trigger } from '../events/matcher.js'
 import { system } from '../host/system.js'
@@ -19,7 +20,7 @@ export function invocation(script: string, trigger: Trigger): { script: string; 
   for (const [variable, value] of [[VARIABLES['@'], trigger.dir] as const, [VARIABLES['#'], trigger.name] as const]) {
     const bytes = bufferOf(value)
     // Node can pass only UTF-8, so the shell makes other bytes from octal escapes. The x saves a final newline.
-    variables[variable] = isUtf8(bytes) ? bytes.toString() : [...bytes].map((byte) => `\\${byte.toString(8)}`).join('')
+    variables[variable] = isUtf8(bytes) ? bytes.toString() : octalEscapes(bytes)
     if (!isUtf8(bytes)) prelude += `${variable}=$(printf "\${${variable}}x"); ${variable}=\${${variable}%x}; `
   }
   return { script: prelude + script, variables }
