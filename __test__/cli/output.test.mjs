@@ -144,7 +144,7 @@ for (const [args, message] of [
   ['--run true --restart --on-busy queue', '--restart and --on-busy queue contradict'],
   ['--gitignore --no-gitignore', '--gitignore and --no-gitignore contradict'],
   ['--restart', '--restart needs --run'],
-  ['--debounce 1s', "'1s' is invalid. Give whole milliseconds"],
+  ['--debounce 1x', "'1x' is invalid. Give whole milliseconds"],
   ['--events change', 'Choose from create'],
   ['--format %z', 'There is no %z'],
   ['--run true --signal LOUD', 'Give a name such as SIGTERM'],

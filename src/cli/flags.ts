@@ -1,12 +1,12 @@
-import { InvalidArgumentError, Option, type Command } from 'commander'
-import { constants } from 'node:os'
-import { ALL_EVENTS, LONGEST_DELAY } from '../options.js'
+import { ALL_EVENTS } from '../options.js'
 import { ON_BUSY, type OnBusy } from '../run/settings.js'
 import type { EventType, WatchOptions } from '../types.js'
+import type { CommandTable, Flag } from './flag-table.js'
 import type { FLAG_EVENTS } from './settings.js'
 import { TIME_LETTERS } from './time.js'
+import { commaList, COMMON_SIGNALS, duration, nonEmpty, refuse, repeated, signalName, wholeNumber } from './values.js'
 
-/** The options of a command line, as commander names them. */
+/** The options of a command line, as commander names them. Durations are in milliseconds. */
 export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true>> {
   full?: true
   events?: EventType[]
@@ -60,34 +60,6 @@ export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true
   help?: true
 }
 
-function refuse(advice: string): never {
-  throw new InvalidArgumentError(advice)
-}
-
-function number(least: number, most: number, pattern: RegExp, what: string): (text: string) => number {
-  return (text) => {
-    const isValid = pattern.test(text) && Number(text) >= least && Number(text) <= most
-    return isValid ? Number(text) : refuse(`Give ${what} from ${least} to ${most}.`)
-  }
-}
-
-const levels = number(0, 1_000_000, /^\d+$/, 'a whole number')
-const millis = (least: number): ((text: string) => number) =>
-  number(least, LONGEST_DELAY, /^\d+$/, 'whole milliseconds')
-const seconds = (least: number): ((text: string) => number) => number(least, 2_000_000, /^\d*\.?\d+$/, 'seconds')
-
-function nonEmpty(text: string): string {
-  return text.trim() === '' ? refuse('It must not be empty.') : text
-}
-
-function repeated(text: string, earlier: string[] = []): string[] {
-  return [...earlier, nonEmpty(text)]
-}
-
-function commaList(text: string, earlier: string[] = []): string[] {
-  return [...earlier, ...text.split(',').map((item) => nonEmpty(item).trim())]
-}
-
 function eventList(text: string, earlier: EventType[] = []): EventType[] {
   const known = (name: string): EventType =>
     ALL_EVENTS.find((type) => type === name) ?? refuse(`Choose from ${ALL_EVENTS.join(', ')}, or all.`)
@@ -102,96 +74,199 @@ function percentFormat(letters: string): (text: string) => string {
   }
 }
 
-function signalName(text: string): NodeJS.Signals {
-  const wanted = `SIG${text.toUpperCase().replace(/^SIG/, '')}`
-  const found = Object.entries(constants.signals).find(([name, value]) => name === wanted || String(value) === text)
-  return (found?.[0] as NodeJS.Signals | undefined) ?? refuse('Give a name such as SIGTERM, HUP or USR2.')
-}
+const EVENTS: Flag[] = [
+  { spelling: '-c, --create', help: 'something is created or moved in' },
+  { spelling: '-d, --delete', help: 'something is deleted' },
+  { spelling: '-m, --move', help: 'something is renamed or moved out' },
+  { spelling: '-r, --read', help: 'something is read' },
+  { spelling: '-w, --write', help: 'a file is written' },
+  { spelling: '-p, --permission', help: 'mode, owner or times change' },
+  { spelling: '-f, --full', help: 'all six of the above' },
+  {
+    spelling: '--events <list>',
+    help: 'by name: those six, open, close-write, close-read, or all',
+    parse: eventList,
+    offer: [...ALL_EVENTS, 'all'],
+    isList: true,
+  },
+]
 
-export function defineFlags(program: Command): Command {
-  program
-    .optionsGroup('Events:')
-    .option('-c, --create', 'something is created or moved in')
-    .option('-d, --delete', 'something is deleted')
-    .option('-m, --move', 'something is renamed or moved out')
-    .option('-r, --read', 'something is read')
-    .option('-w, --write', 'a file is written')
-    .option('-p, --permission', 'mode, owner or times change')
-    .option('-f, --full', 'all six of the above')
-    .option('--events <list>', 'by name: those six, open, close-write, close-read, or all', eventList)
-  program
-    .optionsGroup('Where to watch:')
-    .option('-R, --recursive', 'also in all subdirectories')
-    .option('--depth <levels>', 'also in this many levels of subdirectories', levels)
-    .option('-L, --follow-symlinks', 'also behind links inside the tree')
-    .option('--allow-missing', 'wait for a path that does not exist yet')
-    .option('--initial', 'report what exists at the start as created')
-    .option('--state <file>', 'report what changed since the last run with this file', nonEmpty)
-  program
-    .optionsGroup('Filters (patterns match the path below the watched one; each flag can be repeated):')
-    .option('-i, --include <glob>', "only what matches, e.g. 'src/**/*.ts'", repeated)
-    .option('-x, --ignore <glob>', "not what matches, e.g. node_modules or '*.tmp'", repeated)
-    .option('--include-regex <regex>', 'only what matches this JavaScript expression', repeated)
-    .option('--ignore-regex <regex>', 'not what matches this JavaScript expression', repeated)
-    .option('--ignore-case', 'match patterns regardless of case')
-    .option('--ext <list>', 'only these extensions, e.g. ts,tsx', commaList)
-    .option('--ignore-file <file>', 'not what the globs in this file match', repeated)
-    .option('--gitignore', 'not what git ignores, nor .git')
-    .addOption(new Option('--kind <kind>', 'only files or only directories').choices(['file', 'dir']))
-  program
-    .optionsGroup('One event per save:')
-    .option('--debounce <ms>', "report a path's net change once it has been quiet this long", millis(0))
-    .option('--if-changed', 'drop writes that leave the content as it was')
-  program
-    .optionsGroup('Output:')
-    .option('--no-timestamp', 'leave the time out of each line')
-    .option('--json', 'one JSON object a line')
-    .option('--stats', 'with --json: add size and mtime')
-    .option('-0, --print0', 'bare paths, each ended by NUL, for xargs -0')
-    .option(
-      '--format <format>',
-      '%p path, %o old path, %e event, %k kind, %t time, %n newline, %0 NUL',
-      percentFormat('poefktn0%'),
-    )
-    .option('--time-format <format>', "as for strftime, e.g. '%T.%L'", percentFormat(TIME_LETTERS))
-    .option('--utc', 'times in UTC')
-    .option('-o, --one-per-batch', 'print only how many events each batch has')
-    .option('--batch-marker', 'print NoOp after each batch, or TEXT with --batch-marker=TEXT')
-    .addOption(new Option('--batch-marker-text <text>').hideHelp())
-    .option('--idle <seconds>', 'print a heartbeat each time nothing has happened for this long', seconds(0.001))
-  program
-    .optionsGroup('Running a command:')
-    .option('-e, --exec <command>', 'run after each line, with no shell, and wait for it')
-    .option('--run <command>', 'run now and after each batch; implies -R --gitignore --debounce 50', nonEmpty)
-    .option('--restart', 'the same as --on-busy restart')
-    .addOption(new Option('--on-busy <action>', 'what a change does during a run; queue by default').choices(ON_BUSY))
-    .option(
-      '--signal <name>',
-      'the signal that stops the command (SIGTERM), or for --on-busy signal (SIGHUP)',
-      signalName,
-    )
-    .option('--stop-timeout <seconds>', 'how long it may take to stop before it is killed (10)', seconds(0))
-    .option('--shell <name>', "the shell for --run (sh; cmd on Windows), or 'none'", nonEmpty)
-    .option('--postpone', 'do not run until the first change')
-    .option('--clear', 'clear the screen before each run')
-    .option('--quiet', 'no status lines')
-    .option('--no-gitignore', 'with --run: also what git ignores')
-    .option('--no-default-ignore', "with --run: also editors' and version control's own files")
-  program
-    .optionsGroup('When to exit:')
-    .option('-1, --one-event', 'after the first batch')
-    .option(
-      '--timeout <seconds>',
-      'after this long without an event; with status 2 if there never was one',
-      seconds(0.001),
-    )
-    .option('--stdin-quit', 'when standard input is closed')
-  return program
-    .optionsGroup('Other:')
-    .addOption(new Option('--backend <name>', 'how to learn of changes').choices(['auto', 'inotify', 'notify', 'poll']))
-    .option('--poll <ms>', 'poll at this interval; with --backend auto, only where polling is needed', millis(1))
-    .option('--list-backends', 'print the backends and the events that each can see')
-    .option('--verbose', 'say on stderr when watching has begun, and why a path is ignored')
-    .option('-v, --version', 'print the version')
-    .option('-h, --help', 'print this help')
+const PLACES: Flag[] = [
+  { spelling: '-R, --recursive', help: 'also in all subdirectories' },
+  {
+    spelling: '--depth <levels>',
+    help: 'also in this many levels of subdirectories',
+    parse: wholeNumber(0, 1_000_000),
+  },
+  { spelling: '-L, --follow-symlinks', help: 'also behind links inside the tree' },
+  { spelling: '--allow-missing', help: 'wait for a path that does not exist yet' },
+  { spelling: '--initial', help: 'report what exists at the start as created' },
+  {
+    spelling: '--state <file>',
+    help: 'report what changed since the last run with this file',
+    parse: nonEmpty,
+    offer: 'file',
+  },
+]
+
+const FILTERS: Flag[] = [
+  { spelling: '-i, --include <glob>', help: "only what matches, e.g. 'src/**/*.ts'", parse: repeated, offer: 'file' },
+  {
+    spelling: '-x, --ignore <glob>',
+    help: "not what matches, e.g. node_modules or '*.tmp'",
+    parse: repeated,
+    offer: 'file',
+  },
+  { spelling: '--include-regex <regex>', help: 'only what matches this JavaScript expression', parse: repeated },
+  { spelling: '--ignore-regex <regex>', help: 'not what matches this JavaScript expression', parse: repeated },
+  { spelling: '--ignore-case', help: 'match patterns regardless of case' },
+  { spelling: '--ext <list>', help: 'only these extensions, e.g. ts,tsx', parse: commaList },
+  { spelling: '--ignore-file <file>', help: 'not what the globs in this file match', parse: repeated, offer: 'file' },
+  { spelling: '--gitignore', help: 'not what git ignores, nor .git' },
+  { spelling: '--kind <kind>', help: 'only files or only directories', choices: ['file', 'dir'] },
+]
+
+const SAVES: Flag[] = [
+  {
+    spelling: '--debounce <time>',
+    help: "report a path's net change once it has been quiet this long (a bare number is ms)",
+    parse: duration('ms'),
+  },
+  { spelling: '--if-changed', help: 'drop writes that leave the content as it was' },
+]
+
+const OUTPUT: Flag[] = [
+  { spelling: '--no-timestamp', help: 'leave the time out of each line' },
+  { spelling: '--json', help: 'one JSON object a line' },
+  { spelling: '--stats', help: 'with --json: add size and mtime' },
+  { spelling: '-0, --print0', help: 'bare paths, each ended by NUL, for xargs -0' },
+  {
+    spelling: '--format <format>',
+    help: '%p path, %o old path, %e event, %k kind, %t time, %n newline, %0 NUL',
+    parse: percentFormat('poefktn0%'),
+  },
+  { spelling: '--time-format <format>', help: "as for strftime, e.g. '%T.%L'", parse: percentFormat(TIME_LETTERS) },
+  { spelling: '--utc', help: 'times in UTC' },
+  { spelling: '-o, --one-per-batch', help: 'print only how many events each batch has' },
+  { spelling: '--batch-marker', help: 'print NoOp after each batch, or TEXT with --batch-marker=TEXT' },
+  { spelling: '--batch-marker-text <text>', help: 'what --batch-marker=TEXT is read as', isHidden: true },
+  {
+    spelling: '--idle <time>',
+    help: 'print a heartbeat each time nothing has happened for this long',
+    parse: duration('s', 1),
+  },
+]
+
+const RUNNING: Flag[] = [
+  { spelling: '-e, --exec <command>', help: 'run after each line, with no shell, and wait for it', offer: 'command' },
+  {
+    spelling: '--run <command>',
+    help: 'run now and after each batch; implies -R --gitignore --debounce 50',
+    parse: nonEmpty,
+    offer: 'command',
+  },
+  { spelling: '--restart', help: 'the same as --on-busy restart' },
+  { spelling: '--on-busy <action>', help: 'what a change does during a run; queue by default', choices: ON_BUSY },
+  {
+    spelling: '--signal <name>',
+    help: 'the signal that stops the command (SIGTERM), or for --on-busy signal (SIGHUP)',
+    parse: signalName,
+    offer: COMMON_SIGNALS,
+  },
+  {
+    spelling: '--stop-timeout <time>',
+    help: 'how long it may take to stop before it is killed (10s)',
+    parse: duration('s'),
+  },
+  {
+    spelling: '--shell <name>',
+    help: "the shell for --run (sh; cmd on Windows), or 'none'",
+    parse: nonEmpty,
+    offer: 'command',
+  },
+  { spelling: '--postpone', help: 'do not run until the first change' },
+  { spelling: '--clear', help: 'clear the screen before each run' },
+  { spelling: '--quiet', help: 'no status lines' },
+  { spelling: '--no-gitignore', help: 'with --run: also what git ignores' },
+  { spelling: '--no-default-ignore', help: "with --run: also editors' and version control's own files" },
+]
+
+const ENDING: Flag[] = [
+  { spelling: '-1, --one-event', help: 'after the first batch' },
+  {
+    spelling: '--timeout <time>',
+    help: 'after this long without an event; with status 2 if there never was one',
+    parse: duration('s', 1),
+  },
+  { spelling: '--stdin-quit', help: 'when standard input is closed' },
+]
+
+const OTHER: Flag[] = [
+  { spelling: '--backend <name>', help: 'how to learn of changes', choices: ['auto', 'inotify', 'notify', 'poll'] },
+  {
+    spelling: '--poll <time>',
+    help: 'poll at this interval (a bare number is ms); with --backend auto, only where needed',
+    parse: duration('ms', 1),
+  },
+  { spelling: '--list-backends', help: 'print the backends and the events that each can see' },
+  { spelling: '--verbose', help: 'say on stderr when watching has begun, and why a path is ignored' },
+  { spelling: '-v, --version', help: 'print the version' },
+  { spelling: '-h, --help', help: 'print this help' },
+]
+
+export const TABLE: CommandTable = {
+  name: 'wolf',
+  summary: 'Watch files and directories, and never lose a change.',
+  operands: { spelling: '[path...]', help: 'files and directories to watch', offer: 'file' },
+  groups: [
+    { title: 'Events', flags: EVENTS },
+    { title: 'Where to watch', flags: PLACES },
+    {
+      title: 'Filters',
+      remark: 'patterns match the path below the watched one; each flag can be repeated',
+      flags: FILTERS,
+    },
+    { title: 'One event per save', flags: SAVES },
+    { title: 'Output', flags: OUTPUT },
+    { title: 'Running a command', flags: RUNNING },
+    { title: 'When to exit', flags: ENDING },
+    { title: 'Other', flags: OTHER },
+  ],
+  notes: `With Wolf's flags alone (-c -d -m -r -w -p -f -e --no-timestamp), an event flag and a path are required.
+With any other option, the path defaults to . and the events to all but reads.
+A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the flag says otherwise.`,
+  examples: [
+    ['wolf -f .', 'print every event in this directory'],
+    ['wolf -R --gitignore --json', 'one JSON object per change in the tree'],
+    ['wolf -R0 --ext c,h src | xargs -0 -n1 echo', 'hand each changed path to a command'],
+    ['wolf -R1 --debounce 100ms --timeout 1m', 'wait up to a minute for one change'],
+    ["wolf --run 'npm test'", 'run the tests now and after each change'],
+    ["wolf --restart --run 'node server.js'", 'restart a server after each change'],
+  ],
+  manual: [
+    {
+      title: 'Output',
+      body: [
+        'Events go to standard output, and warnings and errors to standard error. A line has the local time, a letter, the path and the kind:',
+        "  [2026-07-29 20:24:52] W 'src/main.c' (file)",
+        'The letters are C created, D deleted, M moved, R read, W written, P permission, O opened, X closed after writing and N closed after reading. Control characters in names are escaped, except in records that end in NUL.',
+      ],
+    },
+    {
+      title: 'Environment',
+      body: [
+        ['WOLF_EVENT, WOLF_PATH', 'set for the command of --exec: the letter and the path of its line'],
+        ['NO_COLOR', 'if set, a terminal gets no colour'],
+      ],
+    },
+    {
+      title: 'Exit status',
+      body: [
+        ['0', 'after Ctrl-C, --one-event or --stdin-quit, or when nobody reads the output any more'],
+        ['1', 'the command line is wrong, or a path cannot be watched'],
+        ['2', '--timeout passed, and there never was an event'],
+        'SIGTERM and SIGHUP end it by that signal, after it has saved the state.',
+      ],
+    },
+  ],
 }

@@ -99,11 +99,11 @@ class Printer {
   }
 
   #startTimers(): void {
-    const whenQuietFor = (seconds: number | undefined, action: () => void): void => {
-      if (seconds) this.#timers.push(setInterval(() => this.#unfinished > 0 || action(), seconds * 1000))
+    const whenQuietFor = (millis: number | undefined, action: () => void): void => {
+      if (millis) this.#timers.push(setInterval(() => this.#unfinished > 0 || action(), millis))
     }
-    whenQuietFor(this.settings.timeoutSeconds, () => this.#end(this.#hasPrinted ? 0 : NOTHING_HAPPENED))
-    whenQuietFor(this.settings.idleSeconds, () => {
+    whenQuietFor(this.settings.timeout, () => this.#end(this.#hasPrinted ? 0 : NOTHING_HAPPENED))
+    whenQuietFor(this.settings.idle, () => {
       if (process.stdout.writableLength === 0) process.stdout.write(this.#formatter.heartbeat())
     })
   }

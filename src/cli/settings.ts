@@ -31,8 +31,9 @@ export interface Settings {
   batchMarker?: string | true | undefined
   exec?: string | undefined
   oneEvent?: boolean | undefined
-  timeoutSeconds?: number | undefined
-  idleSeconds?: number | undefined
+  /** In milliseconds, like `idle`. */
+  timeout?: number | undefined
+  idle?: number | undefined
   stdinQuit?: boolean | undefined
   verbose?: boolean | undefined
   run?: RunSettings | undefined
