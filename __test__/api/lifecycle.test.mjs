@@ -2,8 +2,9 @@ import test from 'ava'
 import { scratch } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { BACKENDS } from '../helpers/recorder.mjs'
+import { IS_LINUX, when } from '../helpers/system.mjs'
 
-const onLinux = process.platform === 'linux' ? test : test.skip
+const onLinux = when(IS_LINUX, test)
 
 const PRELUDE = `
 import fs from 'node:fs'
@@ -121,7 +122,7 @@ onLinux('signals that interrupt the native wait change nothing', async (t) => {
     const watcher = await started()
     // Sent to a thread's id, a signal goes to that thread if it can.
     for (let n = 0; n < 20; n++) for (const id of fs.readdirSync('/proc/self/task')) process.kill(Number(id), 'SIGUSR2')
-    execFileSync('sh', ['-c', 'kill -STOP $PPID; kill -CONT $PPID'])
+    execFileSync(process.execPath, ['-e', 'for (const it of ["SIGSTOP", "SIGCONT"]) process.kill(process.ppid, it)'])
     change()
     for await (const event of watcher) { console.log(event.type); break }`
   const child = script(t, source, [scratch(t)])

@@ -1,10 +1,12 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { scratch, sh, until } from '../helpers/basics.mjs'
+import { scratch, until } from '../helpers/basics.mjs'
+import { edit } from '../helpers/edit.mjs'
 import { ofType, onEachBackend, record } from '../helpers/recorder.mjs'
+import { IS_LINUX, when } from '../helpers/system.mjs'
 
-const onLinux = process.platform === 'linux' ? test : test.skip
+const onLinux = when(IS_LINUX, test)
 const bytes = (dir, name) => Buffer.concat([Buffer.from(`${dir}/`), Buffer.from(name, 'latin1')])
 
 onEachBackend(onLinux, 'names that are not UTF-8 come with their bytes', async (t, options) => {
@@ -26,11 +28,11 @@ onEachBackend(onLinux, 'a tree 1,000 deep works', async (t, options) => {
   const dir = scratch(t)
   const seen = await record(t, dir, options)
   const deep = 'd/'.repeat(1000)
-  sh(dir, `mkdir -p ${deep}; : > ${deep}f`)
+  edit(dir).mkdir(deep).create(`${deep}f`)
   await until(() => seen.events.length > 1000)
   t.is(ofType('create', await seen.settled()).length, 1001)
   const later = await record(t, dir, options)
-  sh(dir, `echo x >> ${deep}f`)
+  edit(dir).append(`${deep}f`)
   await Promise.all([seen.sees(`write ${deep}f`), later.sees(`write ${deep}f`)])
 })
 
@@ -38,11 +40,18 @@ onEachBackend(onLinux, 'paths up to and beyond PATH_MAX work', async (t, options
   const dir = scratch(t)
   const seen = await record(t, dir, options)
   const name = 'n'.repeat(200)
-  const descend = (levels) => `for n in $(seq ${levels}); do mkdir -p ${name}; cd -P ${name}; done`
+  // No path reaches that far, so each step starts from a descriptor.
+  const descend = (levels, from = dir) => {
+    if (levels === 0) return edit(from)
+    edit(from).mkdir(name)
+    const fd = fs.openSync(path.join(from, name))
+    t.teardown(() => fs.closeSync(fd))
+    return descend(levels - 1, `/proc/self/fd/${fd}`)
+  }
   for (const levels of [20, 25]) {
-    sh(dir, `${descend(levels)}; : > f`)
+    descend(levels).create('f')
     await seen.sees(`create ${`${name}/`.repeat(levels)}f`)
-    sh(dir, `${descend(levels)}; echo x >> f`)
+    descend(levels).append('f')
     t.is((await seen.sees(`write ${`${name}/`.repeat(levels)}f`)).kind, 'file')
   }
 })

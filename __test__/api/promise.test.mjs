@@ -1,16 +1,17 @@
-import { exec } from 'node:child_process'
+import { execFile } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import { promisify } from 'node:util'
 import test from 'ava'
 import { watch } from 'wolf'
-import { populate, scratch, sh, until } from '../helpers/basics.mjs'
+import { populate, scratch, until } from '../helpers/basics.mjs'
 import { watchedInodes } from '../helpers/child.mjs'
+import { edit } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, ofType, onEachBackend, record } from '../helpers/recorder.mjs'
 import { Replica, readTree, replay } from '../helpers/replica.mjs'
+import { IS_WINDOWS, git, has, run, when } from '../helpers/system.mjs'
 
-const run = (cwd, script) => promisify(exec)(script, { cwd })
-const withInotify = HAS_INOTIFY ? test : test.skip
+const withInotify = when(HAS_INOTIFY, test)
 
 /** A watched `tree`, with room beside it. */
 async function watchedTree(t, options, files = {}) {
@@ -20,79 +21,100 @@ async function watchedTree(t, options, files = {}) {
   return { base, dir, replica: new Replica(dir), seen: await record(t, dir, options) }
 }
 
-onEachBackend(test, 'entries in new directories are created once, parents first', async (t, options) => {
-  const source = Object.fromEntries(Array.from({ length: 200 }, (_, n) => [`src/${n % 7}/${n % 5}/${n}`, `${n}`]))
-  const { base, dir, replica, seen } = await watchedTree(t, options, source)
-  sh(base, 'tar cf src.tar src; cd src; git init -q; git add .; git -c user.name=t -c user.email=t@t commit -qm all')
-  await run(
-    dir,
-    `for n in $(seq 200); do mkdir -p $n/a/b/c/d && echo x > $n/a/b/c/d/f; done
-    cp -r ../src/0 copy && tar xf ../src.tar && mkdir checkout && git -C ../src --work-tree="$PWD/checkout" checkout -q .`,
-  )
-  const created = ofType('create', await seen.settled()).toSorted()
-  const expected = [...readTree(dir).keys()].filter((name) => !name.startsWith('sentinel-'))
-  t.deepEqual(created, expected.map((name) => `create ${name}`).toSorted())
-  t.deepEqual(replay(replica, seen.taken), [])
-})
+const SOURCE = Object.fromEntries(Array.from({ length: 200 }, (_, n) => [`src/${n % 7}/${n % 5}/${n}`, `${n}`]))
+const MAKE_TREES = `for (let n = 0; n < 200; n++) {
+    fs.mkdirSync(n + '/a/b/c/d', { recursive: true })
+    fs.writeFileSync(n + '/a/b/c/d/f', 'x')
+  }
+  fs.cpSync('../src/0', 'copy', { recursive: true })`
+
+/** A program, and what prepares for it and gives its arguments. */
+const FILLERS = {
+  node: () => ['-e', MAKE_TREES],
+  tar(base) {
+    run(base, ['tar', 'cf', 'src.tar', 'src'])
+    return ['xf', '../src.tar']
+  },
+  git(base) {
+    for (const words of ['init -q', 'add .', 'commit -qm all']) git(path.join(base, 'src'), words)
+    return ['--git-dir=../src/.git', '--work-tree=.', 'checkout', '-q', '.']
+  },
+}
+
+for (const [name, prepare] of Object.entries(FILLERS)) {
+  const program = name === 'node' ? process.execPath : name
+  const title = `entries that ${name} makes in new directories are created once, parents first`
+  onEachBackend(when(has(program), test), title, async (t, options) => {
+    const { base, dir, replica, seen } = await watchedTree(t, options, SOURCE)
+    await promisify(execFile)(program, prepare(base), { cwd: dir })
+    const created = ofType('create', await seen.settled()).toSorted()
+    const expected = [...readTree(dir).keys()].filter((name) => !name.startsWith('sentinel-'))
+    t.true(expected.length > 200)
+    t.deepEqual(created, expected.map((name) => `create ${name}`).toSorted())
+    t.deepEqual(replay(replica, seen.taken), [])
+  })
+}
 
 onEachBackend(test, 'a tree is watched from moving in until moving out', async (t, options) => {
   const { base, seen } = await watchedTree(t, options, { 'out/a/f': '' })
-  sh(base, 'mv out tree/in')
+  edit(base).move('out', 'tree/in')
   t.deepEqual(await seen.settled(), ['create in', 'create in/a', 'create in/a/f'])
   const moves = seen.taken
-  sh(base, 'echo x >> tree/in/a/f')
+  edit(base).append('tree/in/a/f')
   t.deepEqual(await seen.settled(), ['write in/a/f'])
-  sh(base, 'mv tree/in out')
+  edit(base).move('tree/in', 'out')
   t.deepEqual(await seen.settled(), ['delete in/a/f', 'delete in/a', 'delete in'])
   if (options.backend === 'inotify') {
     t.true([...moves, ...seen.taken].every((event) => event.moved))
     const released = ['out', 'out/a'].map((name) => fs.statSync(path.join(base, name)).ino)
     t.false(watchedInodes(process.pid).some((inode) => released.includes(inode)))
   }
-  sh(base, 'echo x >> out/a/f; mkdir out/b')
+  edit(base).append('out/a/f').mkdir('out/b')
   t.deepEqual(await seen.settled(), [])
 })
 
 onEachBackend(test, 'a renamed directory reports under its new name, apart from names like it', async (t, options) => {
   const { dir, seen } = await watchedTree(t, options, { 'tree/old/sub/f': '', 'tree/app/f': '', 'tree/app2/f': '' })
-  sh(dir, 'mv old new')
+  edit(dir).move('old', 'new')
   t.deepEqual(await seen.settled(), ['move old>new'])
-  sh(dir, 'rm -r app')
+  edit(dir).remove('app')
   t.deepEqual(await seen.settled(), ['delete app/f', 'delete app'])
-  sh(dir, 'echo x >> new/sub/f; echo x >> app2/f')
+  edit(dir).append('new/sub/f').append('app2/f')
   t.deepEqual((await seen.settled()).toSorted(), ['write app2/f', 'write new/sub/f'])
 })
 
-for (const [name, script] of [
-  ['swapped through a third name', 'mv a t; mv b a; mv t b'],
-  ['deleted and made again', 'rm -r a b; mkdir -p a/inner b/inner'],
+for (const [name, change] of [
+  ['swapped through a third name', (it) => it.move('a', 't').move('b', 'a').move('t', 'b')],
+  ['deleted and made again', (it) => it.remove('a', 'b').mkdir('a/inner', 'b/inner')],
 ]) {
   onEachBackend(test, `directories ${name} stay watched`, async (t, options) => {
     const { dir, replica, seen } = await watchedTree(t, options, { 'tree/a/inner/1': '', 'tree/b/inner/2': '' })
-    sh(dir, script)
+    change(edit(dir))
     await seen.settled()
     t.deepEqual(replay(replica, seen.taken), [])
-    sh(dir, ': > a/inner/x; : > b/inner/y')
+    edit(dir).create('a/inner/x', 'b/inner/y')
     t.deepEqual((await seen.settled()).toSorted(), ['create a/inner/x', 'create b/inner/y'])
   })
 }
 
-for (const [name, away, back] of [
-  ['deleted', 'rm -r up/root', 'mkdir up/root; : > up/root/f'],
-  ['moved away', 'mv up/root up/other', 'mv up/other up/root'],
-  ['deleted with its parent', 'rm -r up', 'mkdir -p up/root; : > up/root/f'],
-  ['moved away with its parent', 'mv up other', 'mv other up'],
+const makeRoot = (it) => it.mkdir('up/root').create('up/root/f')
+for (const [name, away, back, isPossible = true] of [
+  ['deleted', (it) => it.remove('up/root'), makeRoot],
+  ['moved away', (it) => it.move('up/root', 'up/other'), (it) => it.move('up/other', 'up/root')],
+  ['deleted with its parent', (it) => it.remove('up'), makeRoot],
+  // Windows renames no directory above one that is open, as a watched one is.
+  ['moved away with its parent', (it) => it.move('up', 'other'), (it) => it.move('other', 'up'), !IS_WINDOWS],
 ]) {
-  onEachBackend(test, `a root that is ${name} is watched when it is back`, async (t, options) => {
+  onEachBackend(when(isPossible, test), `a root that is ${name} is watched when it is back`, async (t, options) => {
     const dir = scratch(t, { 'up/root/f': '' })
     const seen = await record(t, dir, options, path.join(dir, 'up/root'))
     const inRoot = (sentinel) => `up/root/${sentinel}`
-    sh(dir, away)
+    away(edit(dir))
     await seen.sees('delete up/root')
-    sh(dir, back)
+    back(edit(dir))
     const lines = ['delete up/root/f', 'delete up/root', 'create up/root', 'create up/root/f']
     t.deepEqual(await seen.settled(inRoot), lines)
-    sh(dir, 'echo x >> up/root/f')
+    edit(dir).append('up/root/f')
     t.deepEqual(await seen.settled(inRoot), ['write up/root/f'])
   })
 }
@@ -101,7 +123,7 @@ onEachBackend(test, 'allowMissing waits for a path without parents', async (t, o
   const dir = scratch(t)
   const roots = ['a/b/dir', 'c/d/file'].map((name) => path.join(dir, name))
   const seen = await record(t, dir, { ...options, allowMissing: true }, roots)
-  sh(dir, 'mkdir -p a/b/dir c/d; : > a/b/dir/f; : > c/d/file; : > c/d/other')
+  edit(dir).mkdir('a/b/dir', 'c/d').create('a/b/dir/f', 'c/d/file', 'c/d/other')
   const lines = await seen.settled((name) => `a/b/dir/${name}`)
   await until(() => [...lines, ...seen.lines].includes('create c/d/file'))
   t.deepEqual([...lines, ...seen.lines].toSorted(), ['create a/b/dir', 'create a/b/dir/f', 'create c/d/file'])
@@ -110,14 +132,14 @@ onEachBackend(test, 'allowMissing waits for a path without parents', async (t, o
 onEachBackend(test, 'a watched file survives being replaced', async (t, options) => {
   const dir = scratch(t, { f: '0' })
   const seen = await record(t, dir, options, path.join(dir, 'f'))
-  for (const [script, line] of [
-    ['echo 1 > new; mv new f', 'write f'],
-    ['echo 2 >> f', 'write f'],
-    ['rm f', 'delete f'],
-    [': > f', 'create f'],
+  for (const [change, line] of [
+    [(it) => it.write('new', '1').move('new', 'f'), 'write f'],
+    [(it) => it.append('f'), 'write f'],
+    [(it) => it.remove('f'), 'delete f'],
+    [(it) => it.create('f'), 'create f'],
   ]) {
     seen.events = []
-    sh(dir, script)
+    change(edit(dir))
     t.like(await seen.sees(line), { root: path.join(dir, 'f'), kind: 'file' })
   }
 })
@@ -128,7 +150,7 @@ onEachBackend(test, 'overlapping roots report once, and each is whole without th
   const inSub = (name) => `sub/${name}`
   const seen = await record(t, dir, { ...options, events: ['create'] }, [inner, dir, `${inner}/../sub`])
   const reportsOnce = async (name) => {
-    sh(inner, `: > ${name}`)
+    edit(inner).create(name)
     await seen.settled(inSub)
     t.deepEqual(
       seen.taken.map((event) => event.path),
@@ -149,21 +171,22 @@ test('an inner root reaches where the outer one does not', async (t) => {
   const dir = scratch(t, { 'ignored/': '', 'sub/': '' })
   const roots = [dir, path.join(dir, 'ignored'), path.join(dir, 'sub')]
   const seen = await record(t, dir, { recursive: false, ignore: 'ignored' }, roots)
-  sh(dir, ': > ignored/a; : > sub/b')
+  edit(dir).create('ignored/a', 'sub/b')
   t.deepEqual((await seen.settled()).toSorted(), ['create ignored/a', 'create sub/b'])
 })
 
 test('polling sees a rewrite of the same size in the same instant, and one whose time was put back', async (t) => {
-  const dir = scratch(t, { f: '0000', stamp: '' })
+  const dir = scratch(t, { f: '0000' })
   const seen = await record(t, dir, { backend: 'poll', pollInterval: 1 })
   for (let round = 1; round <= 20; round++) {
     seen.events = []
     fs.writeFileSync(path.join(dir, 'f'), String(round).padStart(4), { flag: 'r+' })
     t.true((await seen.sees('write f')).recovered)
   }
-  sh(dir, 'touch -r f stamp')
+  const time = 1_700_000_000.5
+  edit(dir).setTime('f', time)
   await seen.settled()
-  sh(dir, 'printf back 1<> f; touch -r stamp f')
+  edit(dir).overwrite('f', 'back').setTime('f', time)
   t.deepEqual(await seen.settled(), ['write f'])
 })
 
@@ -171,16 +194,16 @@ test('polling puts a chain of renames in order', async (t) => {
   const dir = scratch(t, { 'tree/log': 'new', 'tree/log.1': 'old' })
   const options = { backend: 'poll', state: path.join(dir, 'state') }
   await (await record(t, path.join(dir, 'tree'), options)).watcher.close()
-  sh(dir, 'cd tree; mv log.1 log.2; mv log log.1; : > log')
+  edit(dir).move('tree/log.1', 'tree/log.2').move('tree/log', 'tree/log.1').create('tree/log')
   const seen = await record(t, path.join(dir, 'tree'), options)
   t.deepEqual(await seen.settled(), ['move log.1>log.2', 'move log>log.1', 'create log'])
 })
 
 withInotify('a write through one hard link is reported under the others', async (t) => {
   const dir = scratch(t, { 'a/f': '', 'b/': '' })
-  sh(dir, 'ln a/f b/g')
+  edit(dir).hardLink('a/f', 'b/g')
   const seen = await record(t, dir)
-  sh(dir, 'echo x >> a/f')
+  edit(dir).append('a/f')
   t.deepEqual(await seen.settled(), ['write a/f', 'write b/g'])
 })
 
@@ -194,7 +217,7 @@ withInotify('a stalled consumer gets merged events and every change', async (t) 
   for (let n = 0; n < 1_000_000; n++) fs.writeSync(files[n % 2], 'x', 0)
   for (let n = 0; n < 120_000; n++) fs.closeSync(fs.openSync(path.join(dir, `${n}`), 'w'))
   files.forEach((file) => fs.closeSync(file))
-  sh(dir, 'rm gone; mkdir last')
+  edit(dir).remove('gone').mkdir('last')
   let count = 0
   for await (const event of watcher) {
     count++

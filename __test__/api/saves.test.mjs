@@ -1,48 +1,52 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { canRun, scratch, sh, until } from '../helpers/basics.mjs'
+import { populate, scratch, until } from '../helpers/basics.mjs'
+import { edit, relative } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, record } from '../helpers/recorder.mjs'
+import { IS_WINDOWS, git, has, run, when } from '../helpers/system.mjs'
 
 // The exact timing is tested in the engine, on a clock that the test sets. This is long enough for a busy machine.
 const debounce = 1000
-const withInotify = HAS_INOTIFY ? test : test.skip
-const GIT = 'git -c user.name=t -c user.email=t@t'
+const withInotify = when(HAS_INOTIFY, test)
+
+/** An edit by a real program. Windows has only ports of these, which save in other ways. */
+function byProgram(name, ...command) {
+  return [name, ({ dir }) => run(dir, command), ['write f'], !IS_WINDOWS && has(command[0])]
+}
+const vim = (settings) => ['vim', '-Nesu', 'NONE', '-i', 'NONE', '-c', settings, '-c', 's/one/two/', '-c', 'wq', 'f']
 
 const SAVES = [
-  ['create then write', 'echo 1 > new; echo 2 >> new; chmod 600 new', ['create new']],
-  ['create then delete', 'mkdir d; echo 1 > d/new; rm -r d', []],
-  ['a temporary file renamed over the target', 'echo 2 > tmp; mv tmp f', ['write f']],
-  ['sed -i', 'sed -i s/one/two/ f', ['write f']],
-  ['a rename in two steps', 'mv f tmp; mv tmp g', ['move f>g']],
-  ['vim', `vim -Nesu NONE -i NONE -c 'set writebackup backupskip= backupcopy=no' -c s/one/two/ -c wq f`, ['write f']],
-  [
-    'vim writing in place',
-    `vim -Nesu NONE -i NONE -c 'set backupcopy=yes backupskip=' -c s/one/two/ -c wq f`,
-    ['write f'],
-  ],
+  ['create then write', (it) => it.write('new', '1').append('new').chmod('new', 0o400), ['create new']],
+  ['create then delete', (it) => it.mkdir('d').write('d/new', '1').remove('d'), []],
+  ['a temporary file renamed over the target', (it) => it.write('tmp', '2').move('tmp', 'f'), ['write f']],
+  ['a rename in two steps', (it) => it.move('f', 'tmp').move('tmp', 'g'), ['move f>g']],
+  byProgram('sed -i', 'sed', '-i', 's/one/two/', 'f'),
+  byProgram('vim', ...vim('set writebackup backupskip= backupcopy=no')),
+  byProgram('vim writing in place', ...vim('set backupcopy=yes backupskip=')),
 ]
 
-for (const [name, script, expected] of SAVES) {
-  const declare = !name.startsWith('vim') || canRun('command -v vim') ? test.serial : test.skip
-  declare(`debounced, ${name} is ${expected.length > 0 ? expected : 'nothing'}`, async (t) => {
+for (const [name, save, expected, isPossible = true] of SAVES) {
+  when(isPossible, test.serial)(`debounced, ${name} is ${expected.length > 0 ? expected : 'nothing'}`, async (t) => {
     const dir = scratch(t, { f: 'one\n' })
     const seen = await record(t, dir, { debounce: name.startsWith('vim') ? debounce : debounce / 2 })
-    sh(dir, `${script}; mkdir sentinel-0`)
+    save(edit(dir))
+    edit(dir).mkdir('sentinel-0')
     await seen.sees('create sentinel-0')
     t.deepEqual(seen.lines, expected)
   })
 }
 
-test('debounced, git checkout gives one event for each path', async (t) => {
+when(has('git'), test)('debounced, git checkout gives one event for each path', async (t) => {
   const dir = scratch(t, { changed: '1', same: '1', 'removed/f': '1' })
-  sh(dir, `git init -qb one; git add .; ${GIT} commit -qm 1; git checkout -qb two; git rm -qr removed`)
-  sh(dir, `echo 2 > changed; mkdir added; echo 2 > added/g; git add .; ${GIT} commit -qm 2; git checkout -q one`)
+  for (const words of ['init -qb one', 'add .', 'commit -qm 1', 'checkout -qb two', 'rm -qr removed']) git(dir, words)
+  populate(dir, { changed: '2', 'added/g': '2' })
+  for (const words of ['add .', 'commit -qm 2', 'checkout -q one']) git(dir, words)
   const seen = await record(t, dir, { debounce, ignore: '.git' })
-  sh(dir, 'git checkout -q two')
+  git(dir, 'checkout -q two')
   const expected = ['create added', 'create added/g', 'delete removed', 'delete removed/f', 'write changed']
   await seen.settled()
-  const lines = seen.taken.map((event) => `${event.type} ${path.relative(dir, event.path)}`)
+  const lines = seen.taken.map((event) => `${event.type} ${relative(dir, event.path)}`)
   t.deepEqual(lines.toSorted(), expected)
 })
 
@@ -74,19 +78,22 @@ for (const options of [{}, { debounce: 50 }]) {
     const write = (name, text) => () => fs.writeFileSync(path.join(dir, name), text, { flag: 'r+' })
     t.deepEqual(await after(write('f', 'one')), [])
     t.deepEqual(await after(write('f', 'two')), ['write f'])
-    t.deepEqual(await after(() => sh(dir, 'mv f g')), ['move f>g'])
+    t.deepEqual(await after(() => edit(dir).move('f', 'g')), ['move f>g'])
     t.deepEqual(await after(write('g', 'two')), [])
     t.deepEqual(await after(write('g', 'one')), ['write g'])
   })
 }
 
 withInotify('ifChanged opens no FIFO, and a huge file holds back nothing else', async (t) => {
-  const dir = scratch(t, { small: '' })
+  const dir = scratch(t, { small: '', huge: '' })
   // A terabyte of holes takes minutes to hash.
-  sh(dir, 'mkfifo fifo; truncate -s 1T huge')
+  fs.truncateSync(path.join(dir, 'huge'), 2 ** 40)
+  run(dir, ['mkfifo', 'fifo'])
   const spy = await record(t, dir, { events: ['create', 'open'], include: ['fifo', 'sentinel-*'] })
   const seen = await record(t, dir, { ifChanged: true })
-  sh(dir, 'echo x >> huge; mkfifo new-fifo; echo x > small')
+  edit(dir).append('huge')
+  run(dir, ['mkfifo', 'new-fifo'])
+  edit(dir).write('small', 'x')
   await Promise.all([seen.sees('write small'), seen.sees('write huge'), seen.sees('create new-fifo')])
   t.false((await spy.settled()).includes('open fifo'))
 })

@@ -2,8 +2,9 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
-import { scratch, sh, until } from '../helpers/basics.mjs'
+import { scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
+import { edit } from '../helpers/edit.mjs'
 import { onEachBackend, record } from '../helpers/recorder.mjs'
 
 function project(t, files = {}) {
@@ -21,12 +22,12 @@ async function runOnce(t, dir, options) {
 onEachBackend(test, 'what changed between two runs is reported, once', async (t, options) => {
   const { dir, state } = project(t, { 'tree/edit': '1', 'tree/gone/f': '', 'tree/old/f': '', 'tree/same': '' })
   t.deepEqual(await runOnce(t, dir, { ...options, state }), [])
-  sh(dir, 'printf 2 > edit; mkdir -p new/sub; rm -r gone; mv old renamed')
+  edit(dir).write('edit', '2').mkdir('new/sub').remove('gone').move('old', 'renamed')
   const seen = await record(t, dir, { ...options, state })
   const lines = ['create new', 'create new/sub', 'delete gone', 'delete gone/f', 'move old>renamed', 'write edit']
   t.deepEqual((await seen.settled()).toSorted(), lines)
   t.true(seen.taken.every((event) => event.recovered))
-  sh(dir, 'echo live >> same')
+  edit(dir).append('same')
   t.deepEqual(await seen.settled(), ['write same'])
   await seen.watcher.close()
   t.deepEqual(await runOnce(t, dir, { ...options, state }), [])
@@ -40,7 +41,7 @@ for (const [name, closeOptions, repeats] of [
     const { dir, state } = project(t)
     const watcher = watch(dir, { state, pollInterval: 20, onWarning() {} })
     await watcher.ready
-    sh(dir, 'mkdir a b c d')
+    edit(dir).mkdir('a', 'b', 'c', 'd')
     const { value: first } = await watcher[Symbol.asyncIterator]().next()
     await watcher.close(closeOptions)
     const lines = await runOnce(t, dir, { state })
@@ -59,14 +60,14 @@ test('kill -9 skips nothing, not even what a save has seen and the consumer has 
   const child = script(t, source, [dir, state])
   await child.prints('ready')
   const first = fs.readFileSync(state)
-  sh(dir, 'mkdir taken')
+  edit(dir).mkdir('taken')
   await child.prints('stuck')
-  sh(dir, 'mkdir queued')
+  edit(dir).mkdir('queued')
   await until(() => fs.readFileSync(state).includes('queued'))
   t.false(first.includes('queued'))
-  sh(dir, 'mkdir unsaved')
+  edit(dir).mkdir('unsaved')
   await child.stop('SIGKILL')
-  sh(dir, 'mkdir later')
+  edit(dir).mkdir('later')
   const lines = await runOnce(t, dir, { state })
   t.deepEqual(lines.toSorted(), ['create later', 'create queued', 'create taken', 'create unsaved'])
 })
@@ -75,7 +76,7 @@ for (const debounce of [0, 200]) {
   test(`ifChanged does not hide a write from between two runs, with debounce ${debounce}`, async (t) => {
     const { dir, state } = project(t, { 'tree/f': 'one' })
     await runOnce(t, dir, { state })
-    sh(dir, 'printf two > f')
+    edit(dir).write('f', 'two')
     t.true((await (await record(t, dir, { state, debounce, ifChanged: true })).sees('write f')).recovered)
   })
 }
@@ -90,7 +91,7 @@ test('a root that was added keeps its state until it is added again', async (t) 
   const first = await record(t, base, { state }, dir)
   await first.watcher.add(path.join(base, 'extra'))
   await first.watcher.close()
-  sh(base, 'rm extra/f')
+  edit(base).remove('extra/f')
   await runOnce(t, dir, { state })
   const third = await record(t, base, { state }, dir)
   await third.watcher.add(path.join(base, 'extra'))
@@ -122,6 +123,6 @@ test('a failed last save rejects close', async (t) => {
   const { base, dir } = project(t, { 'home/': '' })
   const watcher = watch(dir, { state: path.join(base, 'home/state'), onWarning() {} })
   await watcher.ready
-  sh(base, 'rm -r home')
+  edit(base).remove('home')
   await t.throwsAsync(watcher.close(), { code: 'WOLF_STATE_IO' })
 })

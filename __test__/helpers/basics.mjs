@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
@@ -10,13 +10,23 @@ export const CLI = path.join(PROJECT, 'dist/cli.js')
 export const DEADLINE = 30_000
 
 /** A directory that is removed after the test. `files` maps paths to contents; a path ending in `/` is a directory. */
-export function scratch(t, files = {}) {
-  const dir = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'wolf-test-')))
-  // `rm` copes with paths of any length.
-  const remove = () => execFileSync('sh', ['-c', 'chmod -R u+rwx "$0"; rm -rf "$0"', dir], { stdio: 'ignore' })
-  t.teardown(process.platform === 'win32' ? () => fs.rmSync(dir, { recursive: true, force: true }) : remove)
+export function scratch(t, files = {}, parent = os.tmpdir()) {
+  const dir = fs.realpathSync.native(fs.mkdtempSync(path.join(parent, 'wolf-test-')))
+  t.teardown(() => removeTree(dir))
   populate(dir, files)
   return dir
+}
+
+function removeTree(dir) {
+  try {
+    // Windows keeps a deleted name until its last handle is closed.
+    fs.rmSync(dir, { recursive: true, force: true, maxRetries: process.platform === 'win32' ? 5 : 0 })
+  } catch (error) {
+    if (process.platform === 'win32') throw error
+    // These cope with locked directories, and with paths of any length.
+    spawnSync('chmod', ['-R', 'u+rwx', dir])
+    execFileSync('rm', ['-rf', dir])
+  }
 }
 
 export function populate(dir, files) {
@@ -27,6 +37,7 @@ export function populate(dir, files) {
   }
 }
 
+/** Not for the API suite, which also runs on Windows: that has edit.mjs and system.mjs. */
 export function sh(cwd, script, env = {}) {
   return execFileSync('sh', ['-ec', script], { cwd, encoding: 'utf8', env: { ...process.env, ...env }, stdio: 'pipe' })
 }

@@ -2,6 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { backends, watch } from 'wolf'
 import { collapsed, until } from './basics.mjs'
+import { relative } from './edit.mjs'
 
 export const BACKENDS = backends().map(({ name }) => name)
 export const HAS_INOTIFY = BACKENDS.includes('inotify')
@@ -30,8 +31,8 @@ class Recorder {
   }
 
   get #lines() {
-    const relative = (full) => path.relative(this.dir, full).replaceAll(path.sep, '/')
-    return this.events.map((it) => `${it.type} ${it.oldPath ? `${relative(it.oldPath)}>` : ''}${relative(it.path)}`)
+    const name = (full) => relative(this.dir, full)
+    return this.events.map((it) => `${it.type} ${it.oldPath ? `${name(it.oldPath)}>` : ''}${name(it.path)}`)
   }
 
   /** Waits for the event with this line, and returns it. */

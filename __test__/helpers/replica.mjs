@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import fs from 'node:fs'
 import path from 'node:path'
+import { relative } from './edit.mjs'
 
 /** Every entry below `dir`, by relative path: 'dir', 'symlink' or 'file'. */
 export function readTree(dir, prefix = '', tree = new Map()) {
@@ -21,8 +22,7 @@ export class Replica {
   }
 
   apply(event) {
-    const relative = (full) => path.relative(this.dir, full).replaceAll(path.sep, '/')
-    const [name, why] = [relative(event.path), JSON.stringify(event)]
+    const [name, why] = [relative(this.dir, event.path), JSON.stringify(event)]
     const parent = path.posix.dirname(name)
     const below = (dir) => [...this.tree.keys()].filter((key) => key.startsWith(`${dir}/`))
     if (event.type === 'create' || event.type === 'move') {
@@ -35,7 +35,7 @@ export class Replica {
       assert.ok(event.kind !== 'dir' || below(name).length === 0, `not empty: ${why}`)
       this.tree.delete(name)
     } else if (event.type === 'move') {
-      const from = relative(event.oldPath)
+      const from = relative(this.dir, event.oldPath)
       assert.equal(this.tree.get(from), event.kind, `nothing to move: ${why}`)
       for (const old of [from, ...(event.kind === 'dir' ? below(from) : [])]) {
         for (const map of [this.tree, this.announced]) {
