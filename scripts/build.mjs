@@ -5,6 +5,7 @@ import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { writeManuals } from './manuals.mjs'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 const manifest = JSON.parse(fs.readFileSync('package.json', 'utf8'))
@@ -75,6 +76,7 @@ function buildScripts() {
   }
   runTool('typescript', 'tsc', [])
   dropPrivateTypes()
+  writeManuals(manifest)
   for (const bin of Object.values(manifest.bin)) fs.chmodSync(bin, 0o755)
 }
 
@@ -83,4 +85,9 @@ const crates = fs.readdirSync('crates').flatMap((crate) => [`crates/${crate}/Car
 const addonInputs = ['Cargo.toml', 'Cargo.lock', 'crates/wolf-node/build.rs', ...crates]
 // A release brings binaries of its own.
 if (!process.argv.includes('--no-addon')) step('addon', addonInputs, () => addons('dist').length > 0, buildAddon)
-step('scripts', ['package.json', 'tsconfig.json', 'src'], () => fs.existsSync(manifest.main), buildScripts)
+step(
+  'scripts',
+  ['package.json', 'tsconfig.json', 'scripts/manuals.mjs', 'src'],
+  () => fs.existsSync(manifest.main),
+  buildScripts,
+)

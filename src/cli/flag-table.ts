@@ -47,3 +47,18 @@ export interface CommandTable {
   /** For the man page alone, such as `Exit status`, `Environment` and `Files`. */
   manual?: readonly ManualSection[]
 }
+
+export const SHELLS = ['bash', 'zsh', 'fish'] as const
+
+export type Shell = (typeof SHELLS)[number]
+
+const COMPLETIONS: Flag = {
+  spelling: '--completions <shell>',
+  help: 'print the script that completes this command in a shell',
+  choices: SHELLS,
+}
+
+/** The groups of a command, the last of them with the flag that every command has. */
+export function groupsOf({ groups }: CommandTable): FlagGroup[] {
+  return groups.map((group) => (group === groups.at(-1) ? { ...group, flags: [...group.flags, COMPLETIONS] } : group))
+}

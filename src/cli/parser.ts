@@ -1,18 +1,26 @@
 import { Command, Option } from 'commander'
-import type { CommandTable, Flag } from './flag-table.js'
+import { groupsOf, type CommandTable, type Flag, type Shell } from './flag-table.js'
+import { writeStdout } from './stdio.js'
 
-/** Makes the parser and the help of a command. `program` may come with its own output and handling of errors. */
+/**
+ * Makes the parser of a command, which answers `--completions` by itself. `program` may come with its own output and
+ * handling of errors.
+ */
 export function makeParser(table: CommandTable, program = new Command()): Command {
   program.name(table.name).description(table.summary).argument(table.operands.spelling, table.operands.help)
   // Help is a flag of the table like any other, which the command answers with `helpText`.
   program.helpOption(false)
   program.configureOutput({ getOutHelpWidth: () => Math.min(process.stdout.columns || 120, 120) })
   if (table.operands.offer === 'command') program.passThroughOptions()
-  for (const { title, remark, flags } of table.groups) {
+  for (const { title, remark, flags } of groupsOf(table)) {
     program.optionsGroup(remark ? `${title} (${remark}):` : `${title}:`)
     for (const flag of flags) program.addOption(makeOption(flag))
   }
-  return program
+  return program.on('option:completions', (shell: Shell) => {
+    const { completionScript } = require('./completions/index.js') as typeof import('./completions/index.js')
+    writeStdout(completionScript(table, shell))
+    process.exit(0)
+  })
 }
 
 function makeOption(flag: Flag): Option {
