@@ -91,3 +91,6 @@ step(
   () => fs.existsSync(manifest.main),
   buildScripts,
 )
+// The tests and the examples import 'wolf', under whatever name it is published.
+if (manifest.name !== 'wolf' && !fs.existsSync('node_modules/wolf'))
+  fs.symlinkSync('..', 'node_modules/wolf', 'junction')

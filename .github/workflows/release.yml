@@ -1,6 +1,6 @@
 name: Release
 
-# A tag publishes. A run started by hand does all but that.
+# Pushing a tag publishes. A run started by hand, even on a tag, does all but that.
 on:
   push:
     tags: ['v*']
@@ -111,7 +111,7 @@ jobs:
           sh -ec "apk add coreutils git; $TESTS"
 
   publish:
-    if: github.ref_type == 'tag'
+    if: github.event_name == 'push' && github.ref_type == 'tag'
     needs: test
     runs-on: ubuntu-24.04
     timeout-minutes: 15
@@ -129,4 +129,7 @@ jobs:
         with:
           name: packages
           path: target/packages
-      - run: node scripts/release/publish.mjs --registry "$(npm config get registry)" --provenance
+      - run: node scripts/release/publish.mjs --registry "$(npm config get registry)" --trusted --provenance
+        env:
+          # Only until every package exists and has this workflow as its trusted publisher.
+          FIRST_PUBLISH_TOKEN: ${{ secrets.FIRST_PUBLISH_TOKEN }}

@@ -29,7 +29,7 @@ test('the main package has no binary, source or script, and depends on each plat
   t.like(manifest, { scripts: undefined, devDependencies: undefined, bin: checkout.bin })
   t.deepEqual(
     manifest.optionalDependencies,
-    Object.fromEntries(built.map(({ name }) => [`wolf-${name}`, checkout.version])),
+    Object.fromEntries(built.map(({ name }) => [`${checkout.name}-${name}`, checkout.version])),
   )
 })
 

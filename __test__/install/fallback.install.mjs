@@ -1,13 +1,14 @@
 // Installs in which the native binary is missing or unfit.
 import fs from 'node:fs'
 import test from 'ava'
+import { PACKAGE_NAME } from '../../scripts/release/platforms.mjs'
 import { supportedNodes, THIS_PLATFORM } from './support/nodes.mjs'
 import { Project } from './support/project.mjs'
 import { useRegistry } from './support/registry.mjs'
 
 useRegistry(test)
 
-const install = (t, ...flags) => new Project(t, t.context.registry.env).install('wolf', ...flags)
+const install = (t, ...flags) => new Project(t, t.context.registry.env).install(PACKAGE_NAME, ...flags)
 /** npm then finds no native package that fits. */
 const installWasmOnly = (t) => install(t, '--cpu=riscv64')
 
@@ -39,9 +40,9 @@ test.serial(
   'WebAssembly stands in for a damaged binary, and when it is damaged too the error names both',
   async (t) => {
     const project = await install(t)
-    fs.truncateSync(project.file(`wolf-${THIS_PLATFORM}/wolf.${THIS_PLATFORM}.node`), 500_000)
+    fs.truncateSync(project.binary(THIS_PLATFORM), 500_000)
     await checkFallback(t, project, /\.node is damaged/)
-    fs.truncateSync(project.file('wolf-wasm32-wasi/wolf.wasm32-wasi.wasm'), 500_000)
+    fs.truncateSync(project.binary('wasm32-wasi'), 500_000)
     const { failed, stderr } = await project.wolf(['-f', '.'])
     t.true(failed)
     t.regex(stderr, /^wolf: Cannot load .*\.node is damaged.*\.wasm is damaged.*Remove node_modules.*\n$/)
@@ -54,10 +55,7 @@ onGlibc('an install for the wrong libc is named as that', async (t) => {
   const project = await install(t, '--libc=musl')
   await checkFallback(t, project, /built for musl, but this Node uses glibc/)
   // The same when the file has the right name.
-  fs.copyFileSync(
-    project.file('wolf-linux-x64-musl/wolf.linux-x64-musl.node'),
-    project.file('wolf/dist/wolf.linux-x64-gnu.node'),
-  )
+  fs.copyFileSync(project.binary('linux-x64-musl'), project.ownFile('dist/wolf.linux-x64-gnu.node'))
   await checkFallback(t, project, /\.node is built for musl, but this Node uses glibc/)
 })
 
@@ -67,7 +65,7 @@ test.serial('without optional dependencies the error says so, and its remedy wor
   t.true(failed)
   t.regex(
     stderr,
-    new RegExp(`optional dependency wolf-${THIS_PLATFORM} is not installed.*npm install --include=optional`),
+    new RegExp(`optional dependency ${PACKAGE_NAME}-${THIS_PLATFORM} is not installed.*npm install --include=optional`),
   )
   await (await project.install('--include=optional')).checkNative([process.execPath])
 })
@@ -79,6 +77,6 @@ test.serial('with addons and WebAssembly both turned off, the error names the fl
 })
 
 test.serial('NAPI_RS_FORCE_WASI selects WebAssembly without a warning', async (t) => {
-  const project = await new Project(t, { ...t.context.registry.env, NAPI_RS_FORCE_WASI: '1' }).install('wolf')
+  const project = await new Project(t, { ...t.context.registry.env, NAPI_RS_FORCE_WASI: '1' }).install(PACKAGE_NAME)
   t.deepEqual(await project.checkApi([process.execPath], 'poll'), [[], []])
 })

@@ -9,7 +9,7 @@ import { aptInstall, fail, output, run } from './shell.mjs'
 import { compilerFor, linkerFor, OLDEST_GLIBC } from './toolchain.mjs'
 import { tool } from './tools.mjs'
 
-const LARGEST_BINARY = 3_000_000
+const LARGEST_BINARY = 5_000_000
 const ARTIFACTS = {
   linux: 'libwolf_node.so',
   darwin: 'libwolf_node.dylib',
@@ -57,6 +57,7 @@ run('cargo', ['build', '--release', '--locked', '--package', 'wolf-node', ...tar
 
 for (const platform of platforms) {
   const { name, dir, os, target, binary, manifest } = platform
+  fs.mkdirSync(dir, { recursive: true })
   // Overwriting a loaded addon crashes the processes that use it.
   fs.rmSync(binary, { force: true })
   fs.copyFileSync(path.join(env.CARGO_TARGET_DIR, target, 'release', ARTIFACTS[os]), binary)

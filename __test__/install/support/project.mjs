@@ -1,6 +1,7 @@
 // A user's project: an empty directory outside the checkout, on a machine with Node and little else.
 import fs from 'node:fs'
 import path from 'node:path'
+import { PACKAGE_NAME, platformNamed, PLATFORMS } from '../../../scripts/release/platforms.mjs'
 import { scratch, until } from '../../helpers/basics.mjs'
 import { attempt, startTree, succeed } from './commands.mjs'
 
@@ -27,8 +28,8 @@ async function main() {
 }
 main()`
 const SCRIPTS = {
-  'import.mjs': `import fs from 'node:fs'\nimport { backends, watch } from 'wolf'\n${USE}`,
-  'require.cjs': `const fs = require('node:fs')\nconst { backends, watch } = require('wolf')\n${USE}`,
+  'import.mjs': `import fs from 'node:fs'\nimport { backends, watch } from '${PACKAGE_NAME}'\n${USE}`,
+  'require.cjs': `const fs = require('node:fs')\nconst { backends, watch } = require('${PACKAGE_NAME}')\n${USE}`,
 }
 
 export const NATIVE_BACKEND = process.platform === 'linux' ? 'inotify' : 'notify'
@@ -68,15 +69,24 @@ export class Project {
     return path.join(this.dir, 'node_modules', name)
   }
 
+  /** A file of the main package. */
+  ownFile(name) {
+    return this.file(`${PACKAGE_NAME}/${name}`)
+  }
+
+  binary(platform) {
+    const { name, main } = platformNamed(platform).manifest
+    return this.file(`${name}/${main}`)
+  }
+
   get platforms() {
-    const packages = fs.readdirSync(this.file('.'))
-    return packages.flatMap((name) => /^wolf-(.*)/.exec(name)?.[1] ?? []).toSorted()
+    return PLATFORMS.filter(({ manifest }) => fs.existsSync(this.file(manifest.name))).map(({ name }) => name)
   }
 
   /** Runs the installed command to its end. */
   wolf(args, nodeFlags = []) {
     const options = { cwd: this.dir, env: this.env, timeout: DEADLINE }
-    return attempt(process.execPath, [...nodeFlags, this.file('wolf/dist/cli.js'), ...args], options)
+    return attempt(process.execPath, [...nodeFlags, this.ownFile('dist/cli.js'), ...args], options)
   }
 
   /** Checks that two watchers see a real event through `import` and `require`, and gives the warnings of each. */

@@ -1,5 +1,5 @@
 // A registry on loopback that holds the packed packages and their dependencies. It has no uplink, so asking it for
-// "wolf" can never fetch somebody else's package of that name.
+// Wolf can never fetch somebody else's package of that name.
 import { spawn } from 'node:child_process'
 import fs from 'node:fs'
 import net from 'node:net'
@@ -20,7 +20,7 @@ async function freePort() {
 }
 
 /** Gives its `url`, the `env` in which npm knows no other registry, and `stop`. */
-export async function startRegistry() {
+export async function startEmptyRegistry() {
   const home = fs.mkdtempSync(path.join(os.tmpdir(), 'wolf-registry-'))
   const [config, npmrc] = [path.join(home, 'config.yaml'), path.join(home, 'npmrc')]
   const address = `127.0.0.1:${await freePort()}`
@@ -52,13 +52,25 @@ export async function startRegistry() {
         () => false,
       )
     await until(answers, () => `the registry to start\n${log}`, 120_000)
+  } catch (error) {
+    stop()
+    throw error
+  }
+  return { url, env, stop, home }
+}
+
+/** The same, with the packed packages and their dependencies in it. */
+export async function startRegistry() {
+  const registry = await startEmptyRegistry()
+  const { url, env, stop, home } = registry
+  try {
     await publishDependencies(home, url, env)
     await succeed(process.execPath, [PUBLISH, '--registry', url, '--partial'], { cwd: home, env })
   } catch (error) {
     stop()
     throw error
   }
-  return { url, env, stop }
+  return registry
 }
 
 /** The checkout's own copies of what Wolf needs at run time. */
