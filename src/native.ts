@@ -5,7 +5,7 @@ import type * as Generated from './binding.js'
 import type { WolfError } from './errors.js'
 
 /** What a build for WebAssembly or Windows may lack. */
-type Optional = 'ThreadedEngine' | 'onStdoutClosed' | 'Supervisor'
+type Optional = 'ThreadedEngine' | 'onStdoutClosed' | 'Supervisor' | 'JobControl' | 'givenToUs'
 
 export type Binding = Omit<typeof Generated, Optional> & Partial<Pick<typeof Generated, Optional>>
 

@@ -1,27 +1,30 @@
-import { spawn, spawnSync } from 'node:child_process'
-import { STOP_CHECK_INTERVAL, type Exit, type Group, type GroupListener, type Launch } from './group.js'
+import { spawn, spawnSync, type ChildProcess } from 'node:child_process'
+import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Outcome, type Run } from './group.js'
 
 const IS_WINDOWS = process.platform === 'win32'
+/** The status of taskkill for a process that has ended already. */
+const NO_SUCH_TASK = 128
 
 /**
- * The group where the addon has no supervisor. Under WebAssembly it is a session of its own, with no controlling
+ * The group where the addon has no job control. Under WebAssembly it is a session of its own, with no controlling
  * terminal. Windows has no signals, so there any signal ends the whole process tree at once.
  */
 export class PortableGroup implements Group {
-  #pid: number | undefined
+  #child: ChildProcess | undefined
 
   constructor(private readonly listener: GroupListener) {}
 
-  start({ words: [file = '', ...args], env, sharesStdin, verbatim }: Launch): void {
-    new Promise<Exit>((resolve, reject) => {
-      const child = spawn(file, args, {
+  start({ words: [file = '', ...args], env, cwd, stdin, verbatim }: Run): void {
+    new Promise<Outcome>((resolve, reject) => {
+      const input = typeof stdin === 'number' ? stdin : stdin === 'shared' ? 'inherit' : 'ignore'
+      this.#child = spawn(file, args, {
+        cwd,
         env: { ...process.env, ...env },
-        stdio: [sharesStdin ? 'inherit' : 'ignore', 'inherit', 'inherit'],
+        stdio: [input, 'inherit', 'inherit'],
         detached: !IS_WINDOWS,
         windowsVerbatimArguments: verbatim,
       })
-      this.#pid = child.pid
-      child
+      this.#child
         .once('error', reject)
         .once('exit', (status, signal) => resolve(signal ? { signal } : { status: status ?? 0 }))
     }).then(
@@ -30,14 +33,40 @@ export class PortableGroup implements Group {
     )
   }
 
-  signal(signal: NodeJS.Signals): void {
-    if (IS_WINDOWS && this.#pid) spawnSync('taskkill', ['/pid', String(this.#pid), '/t', '/f'], { stdio: 'ignore' })
+  notify(signal: NodeJS.Signals): void {
+    this.stop(signal)
+  }
+
+  stop(signal: NodeJS.Signals): void {
+    if (IS_WINDOWS) this.#endTree()
     else this.#reach(signal)
   }
 
-  #finish(exit: Exit): void {
+  recallDaemons(): boolean {
+    return this.#child !== undefined
+  }
+
+  close(): void {}
+
+  #endTree(): void {
+    const child = this.#child
+    if (child?.pid === undefined) return
+    const { error, status, stderr } = spawnSync('taskkill', ['/pid', String(child.pid), '/t', '/f'], {
+      encoding: 'utf8',
+      stdio: ['ignore', 'ignore', 'pipe'],
+    })
+    if (status === 0 || status === NO_SUCH_TASK) return
+    const cause = error?.message ?? (stderr.trim().split(/\r?\n/)[0] || `status ${status}`)
+    // Or we would wait for it without end.
+    child.kill('SIGKILL')
+    this.listener.troubled(
+      `taskkill failed (${cause}), so what process ${child.pid} started may live on. End it by hand.`,
+    )
+  }
+
+  #finish(outcome: Outcome): void {
     const isEmpty = !this.#reach(0)
-    this.listener.exited(exit, isEmpty)
+    this.listener.exited(outcome, isEmpty)
     if (isEmpty) return
     const timer = setInterval(() => {
       if (this.#reach(0)) return
@@ -49,11 +78,11 @@ export class PortableGroup implements Group {
   /** Signals the group, and says whether it has any process left. */
   #reach(signal: NodeJS.Signals | 0): boolean {
     try {
-      if (this.#pid && !IS_WINDOWS) return process.kill(-this.#pid, signal)
+      if (this.#child?.pid && !IS_WINDOWS) return process.kill(-this.#child.pid, signal)
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EPERM') return true
     }
-    this.#pid = undefined
+    this.#child = undefined
     return false
   }
 }

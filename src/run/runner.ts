@@ -5,7 +5,9 @@ import { writeStdout } from '../cli/stdio.js'
 import { splitWords } from '../cli/text.js'
 import type { Watcher, WatchEvent } from '../types.js'
 import { Changes, EventsFile } from './changes.js'
-import { makeGroup, type Exit, type Group, type Launch } from './group.js'
+import type { Group, GroupListener, Outcome as Exit, Run as Launch } from './group.js'
+import { native } from '../native.js'
+import { UnixGroup } from './unix-group.js'
 import { LoopDetector } from './loops.js'
 import { Policy, type Action } from './policy.js'
 import type { RunSettings } from './settings.js'
@@ -31,6 +33,12 @@ export async function runOnChanges(settings: Settings, run: RunSettings): Promis
   }
   if (ending instanceof Error) throw ending
   return typeof ending === 'number' ? ending : dieOf(ending)
+}
+
+function makeGroup(listener: GroupListener): Group {
+  const { JobControl } = native()
+  if (JobControl) return new UnixGroup(new JobControl(false, false), listener)
+  return new (require('./portable-group.js') as typeof import('./portable-group.js')).PortableGroup(listener)
 }
 
 /** The words that run the command, which never contain a file's name. */
@@ -72,6 +80,7 @@ class Runner {
       exited: (exit, isGroupEmpty) => this.#exited(exit, isGroupEmpty),
       emptied: () => this.#act(this.#policy.emptied(performance.now())),
       interrupted: (signal) => this.#quit(signal === 'SIGHUP' ? signal : 0, true),
+      troubled: (warning) => this.#status.warn(warning),
     })
   }
 
@@ -83,6 +92,7 @@ class Runner {
     if (this.settings.stdinQuit) onStdinClosed(() => this.#quit(0))
     this.#follow().catch((error: Error) => this.#quit(error))
     await exited
+    this.#group.close()
     await this.watcher.close({ unfinished: this.#isCaughtUp() ? 0 : this.#lastBatchSize })
     return this.#ending ?? 0
   }
@@ -161,7 +171,7 @@ class Runner {
       case 'start':
         return this.#start()
       case 'signal':
-        return this.#group.signal(action.signal)
+        return this.#policy.isStopping ? this.#group.stop(action.signal) : this.#group.notify(action.signal)
       case 'forget':
         this.#changes = new Changes()
         return this.file.forget()
@@ -178,7 +188,12 @@ class Runner {
     if (this.options.clear) writeStdout(CLEAR_SCREEN)
     this.#status.started(changes)
     this.#loops.started(Date.now())
-    this.#group.start({ ...commandWords(this.options), env, sharesStdin: !this.settings.stdinQuit })
+    this.#group.start({
+      ...commandWords(this.options),
+      env,
+      stdin: this.settings.stdinQuit ? 'none' : 'shared',
+      keepsTerminal: false,
+    })
     this.file.advance()
   }
 }

@@ -1,7 +1,7 @@
 import { coloured, wantsColour, writeStderr } from '../cli/stdio.js'
 import { escapeControls } from '../cli/text.js'
 import type { Changes } from './changes.js'
-import type { Exit } from './group.js'
+import type { Outcome as Exit } from './group.js'
 import type { RunSettings } from './settings.js'
 
 const [RED, GREEN, YELLOW] = [31, 32, 33]

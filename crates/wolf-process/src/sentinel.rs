@@ -1,50 +1,47 @@
-//! Hearing Ctrl-C while the command has the terminal.
+//! Hearing Ctrl-C and Ctrl-Z while the command has the terminal.
 //!
 //! The terminal signals only its foreground group, and the command may catch the signal. So an idle `cat` sits in that
 //! group, and what kills or stops it tells us which key was pressed.
 
-use std::io;
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, Stdio};
+use std::io::{self, PipeWriter};
+use std::os::fd::AsRawFd;
 
-use nix::errno::Errno;
 use nix::sys::signal::{Signal, kill};
-use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::Pid;
 
-use crate::Report;
+use crate::child::{self, Place};
+use crate::supervisor::{News, wait};
+use crate::{Exit, Given, Launch};
 
 pub(crate) struct Sentinel {
     pub pid: Pid,
-    /// Holds the pipe that it reads, so it ends when we do.
-    child: Child,
+    /// It reads this, and so ends when we do.
+    _pipe: PipeWriter,
 }
 
 impl Sentinel {
     pub fn post(group: Pid) -> io::Result<Self> {
-        let mut cat = Command::new("cat");
-        cat.process_group(group.as_raw()).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
-        let child = cat.spawn()?;
-        Ok(Self { pid: Pid::from_raw(child.id().cast_signed()), child })
+        let (reader, pipe) = io::pipe()?;
+        let launch = Launch::of_helper(&["cat"], reader.as_raw_fd());
+        Ok(Self { pid: child::spawn(&launch, Place::Beside(group), &Given::default())?, _pipe: pipe })
     }
 
-    /// Ends it and waits for it. It may have been hit already.
-    pub fn dismiss(mut self) -> Option<Report> {
-        drop(self.child.stdin.take());
-        let _ = kill(self.pid, Signal::SIGCONT);
-        std::iter::repeat_with(|| waitpid(self.pid, None))
-            .find(|outcome| *outcome != Err(Errno::EINTR))?
-            .ok()
-            .and_then(report)
+    /// Ends it and waits for it. Returns the terminal's signal if it had been hit already.
+    pub fn dismiss(self) -> Option<Signal> {
+        let pid = self.pid;
+        drop(self);
+        let _ = kill(pid, Signal::SIGCONT);
+        loop {
+            match wait(pid, nix::libc::WUNTRACED)? {
+                (_, News::Ended(exit)) => return interruption(exit),
+                (_, News::Stopped(_)) => kill(pid, Signal::SIGCONT).ok()?,
+            }
+        }
     }
 }
 
-/// What the sentinel's end says of the terminal.
-pub(crate) fn report(status: WaitStatus) -> Option<Report> {
-    match status {
-        WaitStatus::Signaled(_, signal @ (Signal::SIGINT | Signal::SIGQUIT | Signal::SIGHUP), _) => {
-            Some(Report::Interrupted(signal.as_str()))
-        }
-        _ => None,
-    }
+/// The signal from the terminal that the sentinel's end tells of.
+pub(crate) fn interruption(exit: Exit) -> Option<Signal> {
+    let Exit::Signal(number) = exit else { return None };
+    [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP].into_iter().find(|&signal| signal as i32 == number)
 }

@@ -1,87 +1,159 @@
 //! Lending the terminal to the command's group, and getting it back as it was.
+//!
+//! The user's shell can take the terminal at any moment, as when our parent is killed. So whose it is is asked anew
+//! each time, and nothing is done to a terminal that is another job's.
 
-use std::io;
-use std::os::fd::BorrowedFd;
+use std::fs::File;
+use std::io::{IsTerminal, Write};
+use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::os::unix::fs::FileTypeExt;
 
-use nix::sys::signal::{SigSet, SigmaskHow, Signal};
-use nix::sys::termios::{SetArg, Termios, tcgetattr, tcsetattr};
+use nix::errno::Errno;
+use nix::sys::signal::{Signal, killpg};
+use nix::sys::termios::{LocalFlags, SetArg, SpecialCharacterIndices, Termios, tcgetattr, tcsetattr};
 use nix::unistd::{Pid, getpgrp, tcgetpgrp, tcsetpgrp};
 
-// SAFETY: standard input is open for the life of a Node process.
-const STDIN: BorrowedFd<'static> = unsafe { BorrowedFd::borrow_raw(0) };
+use crate::family;
+use crate::signals::{Disposition, without_ttou};
+
+/// Undoes what a full-screen program switches on. Leaving the alternate screen moves the cursor to where it was last
+/// entered, so it is entered first; the cursor is also saved around the reset of the scrolling region.
+const SANE_SCREEN: &str = concat!(
+    "\x1b[?1049h\x1b[?1049l\x1b7\x1b[r\x1b8",
+    // Colours, the cursor, wrapping, and the cursor keys and keypad.
+    "\x1b[0m\x1b[?25h\x1b[?7h\x1b[?1l\x1b>",
+    // Reports of the mouse, of focus and of pastes.
+    "\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?1004l\x1b[?2004l",
+);
 
 /// Our controlling terminal.
-#[derive(Default)]
 pub(crate) struct Terminal {
-    /// As they were before the command, and as the command had them when it was suspended.
+    file: File,
+    is_in_pipeline: bool,
+    /// As they were before the command or we changed them.
     own_modes: Option<Termios>,
+    /// As the command had them when it was suspended.
     suspended_modes: Option<Termios>,
-    is_lent: bool,
+    borrower: Option<Pid>,
+    /// While we read keys. A read after the shell has taken the terminal must fail, not stop us.
+    listening: Option<Disposition>,
 }
 
 impl Terminal {
-    pub fn of_stdin() -> Option<Self> {
-        tcgetpgrp(STDIN).is_ok().then(Self::default)
+    /// `is_stdin_spent`: whoever wrote to our standard input has finished.
+    pub fn open(is_stdin_spent: bool) -> Option<Self> {
+        let file = File::options().read(true).write(true).open("/dev/tty").ok()?;
+        let is_fed = !is_stdin_spent && is_pipe(std::io::stdin());
+        let is_in_pipeline = is_fed || is_pipe(std::io::stdout()) || is_pipe(std::io::stderr());
+        Some(Self { file, is_in_pipeline, own_modes: None, suspended_modes: None, borrower: None, listening: None })
+    }
+
+    pub fn fd(&self) -> RawFd {
+        self.file.as_raw_fd()
+    }
+
+    pub fn is_in_pipeline(&self) -> bool {
+        self.is_in_pipeline
+    }
+
+    pub fn is_ours(&self) -> bool {
+        tcgetpgrp(&self.file) == Ok(getpgrp())
+    }
+
+    /// Whether we can read or lend it without taking it from another process of our job.
+    pub fn is_ours_alone(&self) -> bool {
+        !self.is_in_pipeline && self.is_ours() && !family::has_siblings()
     }
 
     pub fn is_lent(&self) -> bool {
-        self.is_lent
+        self.borrower.is_some()
     }
 
-    /// Notes the modes, and says whether the terminal is ours to lend. It is not while we run in the background.
-    pub fn prepare_to_lend(&mut self) -> bool {
-        self.is_lent = is_ours();
-        if self.is_lent {
-            self.own_modes = tcgetattr(STDIN).ok();
+    /// Notes the modes to come back to.
+    pub fn prepare_to_lend(&mut self) {
+        self.stop_listening();
+        self.own_modes = tcgetattr(&self.file).ok();
+    }
+
+    /// The group has taken the terminal as it started.
+    pub fn note_borrower(&mut self, group: Pid) {
+        self.borrower = Some(group);
+    }
+
+    pub fn lend(&mut self, group: Pid) {
+        self.prepare_to_lend();
+        let modes = self.suspended_modes.take();
+        self.set_modes(modes.as_ref());
+        without_ttou(|| self.borrower = tcsetpgrp(&self.file, group).is_ok().then_some(group));
+    }
+
+    /// Takes it from our command, or from a group that the command handed it to, and restores the modes.
+    pub fn take_back(&mut self) {
+        let Some(borrower) = self.borrower.take() else { return };
+        let is_commands = |holder: Pid| {
+            holder == borrower
+                || killpg(holder, None) == Err(Errno::ESRCH)
+                || family::descendants().iter().any(|process| process.group == holder)
+        };
+        if tcgetpgrp(&self.file).is_ok_and(is_commands) {
+            without_ttou(|| _ = tcsetpgrp(&self.file, getpgrp()));
+            self.restore_modes();
         }
-        self.is_lent
     }
 
-    pub fn lend_again(&mut self, group: Pid) -> bool {
-        if !self.is_lent && self.prepare_to_lend() {
-            set_modes(self.suspended_modes.take().as_ref());
-            let _ = tcsetpgrp(STDIN, group);
-        }
-        self.is_lent
-    }
-
-    /// Says whether it had been lent.
-    pub fn take_back(&mut self) -> bool {
-        // From the background, this call raises SIGTTOU unless that is blocked.
-        if self.is_lent
-            && let Ok(former) = SigSet::from(Signal::SIGTTOU).thread_swap_mask(SigmaskHow::SIG_BLOCK)
-        {
-            let _ = tcsetpgrp(STDIN, getpgrp());
-            let _ = former.thread_set_mask();
-        }
-        std::mem::take(&mut self.is_lent)
-    }
-
+    /// Leaves it as the shell should find it while our job is stopped.
     pub fn suspend(&mut self) {
-        self.suspended_modes = tcgetattr(STDIN).ok();
+        self.stop_listening();
+        if self.is_lent() {
+            self.suspended_modes = tcgetattr(&self.file).ok();
+        }
         self.take_back();
-        self.restore_modes();
     }
 
-    pub fn restore_modes(&mut self) {
-        set_modes(self.own_modes.as_ref().filter(|_| is_ours()));
+    /// Forgets the command that has ended, and mends what it had no time to.
+    pub fn tidy(&mut self, was_cut_short: bool) {
+        self.suspended_modes = None;
+        let is_drawn_on = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_some_and(|it| it != "dumb");
+        if was_cut_short && is_drawn_on && self.is_ours() {
+            let _ = self.file.write_all(SANE_SCREEN.as_bytes());
+        }
+    }
+
+    /// Makes each key readable at once and unechoed, if the terminal is ours alone. Ctrl-C and Ctrl-Z still signal.
+    pub fn listen(&mut self) -> bool {
+        if self.listening.is_some() {
+            return self.is_ours();
+        }
+        let Some(mut modes) = self.is_ours_alone().then(|| tcgetattr(&self.file).ok()).flatten() else { return false };
+        self.own_modes = Some(modes.clone());
+        modes.local_flags.remove(LocalFlags::ICANON | LocalFlags::ECHO);
+        modes.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;
+        modes.control_chars[SpecialCharacterIndices::VTIME as usize] = 0;
+        self.set_modes(Some(&modes));
+        self.listening = Some(Disposition::ignored(Signal::SIGTTIN));
+        true
+    }
+
+    pub fn stop_listening(&mut self) {
+        if self.listening.take().is_some() {
+            self.restore_modes();
+        }
+    }
+
+    fn restore_modes(&self) {
+        self.set_modes(self.own_modes.as_ref());
+    }
+
+    fn set_modes(&self, modes: Option<&Termios>) {
+        if let Some(modes) = modes.filter(|_| self.is_ours()) {
+            // Fails only once the terminal is closed.
+            without_ttou(|| _ = tcsetattr(&self.file, SetArg::TCSANOW, modes));
+        }
     }
 }
 
-fn is_ours() -> bool {
-    tcgetpgrp(STDIN) == Ok(getpgrp())
-}
-
-fn set_modes(modes: Option<&Termios>) {
-    // Fails only once the terminal is closed.
-    let _ = modes.map(|modes| tcsetattr(STDIN, SetArg::TCSANOW, modes));
-}
-
-/// Makes the calling process's group the foreground one. Runs between fork and exec, so that the command cannot read
-/// too early.
-pub(crate) fn take_as_child() -> io::Result<()> {
-    // It stays ignored: a process that outlives the group's first can still put the modes back as it exits.
-    crate::ignore(Signal::SIGTTOU)?;
-    let _ = tcsetpgrp(STDIN, getpgrp());
-    Ok(())
+/// Node and some shells join processes by sockets.
+fn is_pipe(stream: impl AsFd) -> bool {
+    let metadata = stream.as_fd().try_clone_to_owned().and_then(|copy| File::from(copy).metadata());
+    metadata.is_ok_and(|metadata| metadata.file_type().is_fifo() || metadata.file_type().is_socket())
 }
