@@ -2,7 +2,7 @@ import { WolfError } from '../errors.js'
 import { native } from '../native.js'
 import type { Watcher, WatchEvent } from '../types.js'
 import type { Exec } from './exec.js'
-import { chosenType, dieOf, onStdinClosed, startWatcher } from './session.js'
+import { abandonScan, chosenType, dieOf, onStdinClosed, startWatcher } from './session.js'
 import type { Settings } from './settings.js'
 import type { Formatter } from './styles.js'
 import { exact } from './text.js'
@@ -43,8 +43,9 @@ class Printer {
   }
 
   async run(): Promise<Ending> {
+    const early = await Promise.race([this.#watcher.ready, this.#ended])
+    if (early !== undefined) return abandonScan(this.#watcher).then(() => early)
     try {
-      await this.#watcher.ready
       // Failures reach the callback of the write that met them.
       process.stdout.on('error', () => {})
       native().onStdoutClosed?.(() => this.#end(0))

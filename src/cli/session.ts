@@ -5,14 +5,24 @@ import { isTerminal, writeStderr } from './stdio.js'
 import { escapeControls, exact } from './text.js'
 
 const ERASE_LINE = '\r\x1b[K'
+/** How many milliseconds a first scan gets to stop by itself. */
+const PATIENCE = 200
+
+/** Whether the cursor stands after a line of progress. */
+let showsProgress = false
+
+/** Takes away the progress, and writes the line if there is one. */
+function say(line?: string): void {
+  writeStderr(`${showsProgress ? ERASE_LINE : ''}${line === undefined ? '' : `wolf: ${escapeControls(line)}\n`}`)
+  showsProgress = false
+}
+
+export function warn(text: string): void {
+  say(`warning: ${text}`)
+}
 
 /** Starts the watcher that the settings describe, with its warnings and notices going to stderr. */
 export function startWatcher({ paths, selection, watch: options, verbose }: Settings): Watcher {
-  let showsProgress = false
-  const say = (line?: string): void => {
-    writeStderr(`${showsProgress ? ERASE_LINE : ''}${line === undefined ? '' : `wolf: ${escapeControls(line)}\n`}`)
-    showsProgress = false
-  }
   const onNotice = (notice: Notice): void => {
     if (notice.type !== 'scanning') return say(verbose ? describe(notice) : undefined)
     showsProgress = isTerminal(2)
@@ -24,8 +34,17 @@ export function startWatcher({ paths, selection, watch: options, verbose }: Sett
     events: [...new Set([...selection.flags, ...selection.types, ...forMovesOut])],
     explain: verbose,
     onNotice,
-    onWarning: (warning) => say(`warning: ${warning.message}`),
+    onWarning: (warning) => warn(warning.message),
   })
+}
+
+/**
+ * Closes a watcher that is not ready, and rejects if it has failed. Nothing needs saving yet, so a disk that does not
+ * answer is not waited for.
+ */
+export async function abandonScan(watcher: Watcher): Promise<void> {
+  await Promise.race([Promise.all([watcher.close(), watcher.ready]), new Promise((end) => setTimeout(end, PATIENCE))])
+  say()
 }
 
 function describe(notice: Exclude<Notice, { type: 'scanning' }>): string {
