@@ -1,6 +1,11 @@
-import { spawn, type ChildProcess } from 'node:child_process'
+import { spawn, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
+import { existsSync } from 'node:fs'
 import { constants } from 'node:os'
+import { batchLaunch } from './batch-file.js'
 import { exact, octalEscapes, splitWords } from './text.js'
+
+const IS_WINDOWS = process.platform === 'win32'
+const TASKKILL = `${process.env.SystemRoot}\\System32\\taskkill.exe`
 
 const START_FAILURES: Record<string, string> = {
   ENOENT: 'Cannot execute command: no such file or directory',
@@ -25,12 +30,12 @@ export class Exec {
 
   /** Runs the command, and gives the lines to print about how it ended. */
   run({ letter, path }: { letter: string; path: string }): Promise<string> {
-    const bytes = exact(path)
-    const octal = typeof bytes === 'string' ? undefined : octalEscapes(bytes)
-    const [file = '', ...args] = octal ? ['/bin/sh', '-c', SET_RAW_PATH, octal, ...this.#words] : this.#words
-    const env = { ...process.env, WOLF_EVENT: letter, WOLF_PATH: path }
+    const { words, env: added, isBatch } = IS_WINDOWS ? windowsLaunch(this.#words) : unixLaunch(this.#words, path)
+    const [file = '', ...args] = words
+    const env = { ...process.env, ...added, WOLF_EVENT: letter, WOLF_PATH: path }
+    const stdio: StdioOptions = [this.sharesStdin ? 'inherit' : 'ignore', 'inherit', 'inherit']
     this.#outcome = new Promise<string>((resolve, reject) => {
-      this.#child = spawn(file, args, { env, stdio: [this.sharesStdin ? 'inherit' : 'ignore', 'inherit', 'inherit'] })
+      this.#child = spawn(file, args, { env, stdio, windowsVerbatimArguments: isBatch })
       this.#child.once('error', reject).once('exit', (status, signal) => resolve(describeExit(status, signal)))
     }).catch(({ code }: NodeJS.ErrnoException) => {
       return `${START_FAILURES[code ?? ''] ?? 'Cannot execute command'}\n${describeExit(1, null)}`
@@ -39,13 +44,32 @@ export class Exec {
   }
 
   signal(signal: NodeJS.Signals): void {
-    // Windows can only end a process.
-    if (this.#child?.pid !== undefined) this.#child.kill(process.platform === 'win32' ? 'SIGKILL' : signal)
+    const child = this.#child
+    if (child?.pid === undefined || child.exitCode !== null || child.signalCode !== null) return
+    // Windows can only end a process, and what a batch file has started would outlive its cmd.exe.
+    if (IS_WINDOWS) spawnSync(TASKKILL, ['/pid', String(child.pid), '/t', '/f'], { stdio: 'ignore' })
+    child.kill(IS_WINDOWS ? 'SIGKILL' : signal)
   }
 
   async finished(): Promise<void> {
     await this.#outcome
   }
+}
+
+interface Launch {
+  words: string[]
+  env?: Record<string, string>
+  isBatch?: true
+}
+
+function unixLaunch(words: string[], path: string): Launch {
+  const bytes = exact(path)
+  return { words: typeof bytes === 'string' ? words : ['/bin/sh', '-c', SET_RAW_PATH, octalEscapes(bytes), ...words] }
+}
+
+function windowsLaunch(words: string[]): Launch {
+  const batch = batchLaunch(words, { env: process.env, cwd: process.cwd(), exists: existsSync })
+  return batch ? { ...batch, isBatch: true } : { words }
 }
 
 function describeExit(status: number | null, signal: NodeJS.Signals | null): string {

@@ -1,10 +1,10 @@
-import { prefixOf } from '../paths.js'
 import type { EventType, WatchEvent } from '../types.js'
 import { chosenType } from './session.js'
 import type { Settings, Style } from './settings.js'
 import { coloured, wantsColour } from './stdio.js'
-import { escapeControls, exact, rawText } from './text.js'
+import { escapeControls } from './text.js'
 import { DEFAULT_TIME_FORMAT, timeFormatter } from './time.js'
+import { TypedPaths } from './typed-paths.js'
 
 /** Turns events into the text for stdout. */
 export interface Formatter {
@@ -104,31 +104,4 @@ function templateRecord(
   }
   const parts = pieces.map((piece) => (piece.startsWith('%') && fields[piece]) || ((): string => piece))
   return (event) => parts.reduce((text, part) => text + part(event), '')
-}
-
-/** Paths as Wolf prints them: the argument as typed, then a slash and the rest. */
-class TypedPaths {
-  readonly #roots = new Map<string, { typed: string; prefix: string; prefixBytes: number }>()
-
-  constructor(paths: readonly string[]) {
-    for (const typed of paths) {
-      const prefix = prefixOf(typed)
-      this.#roots.set(exact(typed).toString(), { typed, prefix, prefixBytes: Buffer.byteLength(exact(prefix)) })
-    }
-  }
-
-  present({ root, path, pathBytes }: WatchEvent): string {
-    return this.#typed(root, path, pathBytes)
-  }
-
-  former({ root, oldRoot, oldPath, oldPathBytes }: WatchEvent): string | undefined {
-    return oldPath === undefined ? undefined : this.#typed(oldRoot ?? root, oldPath, oldPathBytes)
-  }
-
-  #typed(root: string, path: string, bytes: Buffer | undefined): string {
-    const { typed, prefix, prefixBytes } = this.#roots.get(root)!
-    const rest = bytes ? rawText(bytes.subarray(prefixBytes)) : path.slice(prefix.length)
-    // With an empty prefix, the root's own path is `.` or `./`.
-    return rest === '' || rest === '.' || rest === './' ? typed : `${typed}/${rest}`
-  }
 }
