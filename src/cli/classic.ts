@@ -37,10 +37,23 @@ export function parseClassic(args: readonly string[]): Request | undefined {
   }
 }
 
+/** Spells out an abbreviation of one of the C program's long flags. Any other word stays as it is. */
+export function fullFlagName(word: string): string {
+  return word.replace(/^--([^=]+)/, (whole, typed: string) => {
+    const name = abbreviated(typed)
+    return name ? `--${name}` : whole
+  })
+}
+
+function abbreviated(typed: string): Flag[0] | undefined {
+  const [name, ...others] = ALL.filter((candidate) => candidate.startsWith(typed))
+  return others.length > 0 ? undefined : name
+}
+
 function longFlag(word: string, rest: string[]): Flag[] | undefined {
   const [, typed = '', value] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? []
-  const [name, ...others] = ALL.filter((candidate) => candidate.startsWith(typed))
-  if (name === undefined || others.length > 0) return undefined
+  const name = abbreviated(typed)
+  if (name === undefined) return undefined
   if (name === 'exec') return exec(value ?? rest.shift())
   return value === undefined ? [[name]] : undefined
 }
