@@ -44,6 +44,9 @@ export declare class ThreadedEngine {
   release(): void
 }
 
+/** A text file's content as UTF-8, or an error that says what it is instead. */
+export declare function asUtf8(content: Uint8Array): Buffer
+
 /** A backend of this build. */
 export interface BackendInfo {
   name: string

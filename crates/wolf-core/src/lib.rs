@@ -25,6 +25,7 @@ mod options;
 mod pipeline;
 mod protocol;
 mod state;
+mod text;
 mod tracker;
 
 pub use backend::{BackendChoice, available_backends};
@@ -39,3 +40,4 @@ pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
 pub use hangup::wait_for_hangup;
 pub use options::{FilterOptions, Options, Pattern, RootSpec};
 pub use protocol::{Command, Message, Notice};
+pub use text::as_utf8;

@@ -1,9 +1,11 @@
 //! What `wolfd` needs of the system and Node does not offer: accounts, file locks and plain pipes.
+//! It also reads its tables with the core's decoder.
 
 use std::fs::{File, TryLockError};
 use std::io;
 use std::os::fd::{BorrowedFd, IntoRawFd};
 
+use napi::bindgen_prelude::Buffer;
 use napi::{Error, Result};
 use napi_derive::napi;
 use nix::unistd::{Gid, Group, User};
@@ -82,4 +84,10 @@ pub fn try_lock(fd: i32) -> Result<bool> {
 pub fn open_pipe() -> Result<NativePipe> {
     let (reader, writer) = io::pipe()?;
     Ok(NativePipe { reader: reader.into_raw_fd(), writer: writer.into_raw_fd() })
+}
+
+/// A text file's content as UTF-8, or an error that says what it is instead.
+#[napi]
+pub fn as_utf8(content: &[u8]) -> Result<Buffer> {
+    Ok(wolf_core::as_utf8(content).map_err(Error::from_reason)?.into_owned().into())
 }

@@ -4,7 +4,7 @@ import { attempt, Refusal } from '../refusal.js'
 
 export type Account = Generated.NativeAccount
 
-type System = Pick<typeof Generated, 'findAccount' | 'findGroup' | 'tryLock' | 'openPipe'>
+type System = Pick<typeof Generated, 'findAccount' | 'findGroup' | 'tryLock' | 'openPipe' | 'asUtf8'>
 
 /** The calls that only the addon for a Unix system has. */
 export function system(): System {
@@ -13,9 +13,9 @@ export function system(): System {
   throw new Refusal("tables need Wolf's native addon on a Unix system; 'wolf --run' works without it")
 }
 
-export function accountNamed(name: string): Account {
+export function accountNamed(name: string, advice = ''): Account {
   const account = attempt(`look up the user ${name}`, () => system().findAccount(name))
-  if (!account) throw new Refusal(`there is no user named ${name}`)
+  if (!account) throw new Refusal(`there is no user named ${name}${advice}`)
   return account
 }
 

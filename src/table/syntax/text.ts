@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer'
-import { Refusal } from '../refusal.js'
+import { system } from '../host/system.js'
+import { causeOf, Refusal } from '../refusal.js'
 
 export const LARGEST_FILE = 1 << 20
 
@@ -30,16 +31,10 @@ function trimmed(line: string): string {
 }
 
 function asUtf8(content: Buffer): Buffer {
-  const mark = content.subarray(0, 4).toString('hex')
-  const convert = 'save it as UTF-8'
-  if (mark === 'fffe0000' || mark === '0000feff') throw new Refusal(`it is UTF-32; ${convert}`)
-  let bytes = content
-  if (mark.startsWith('fffe') || mark.startsWith('feff')) {
-    const units = Buffer.from(content.subarray(0, content.length & ~1))
-    const text = (mark.startsWith('fe') ? units.swap16() : units).toString('utf16le')
-    if (content.length % 2 || !text.isWellFormed()) throw new Refusal(`it is damaged UTF-16; ${convert}`)
-    bytes = Buffer.from(text)
+  const decode = system().asUtf8
+  try {
+    return decode(content)
+  } catch (error) {
+    throw new Refusal(`${causeOf(error)}; save it as UTF-8`)
   }
-  if (!bytes.includes(0)) return bytes
-  throw new Refusal(`it holds NUL bytes, as a binary file or UTF-16 without a byte-order mark does; ${convert}`)
 }
