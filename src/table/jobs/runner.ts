@@ -25,7 +25,7 @@ export class Runner {
   /** Puts a table in force in place of its earlier version. Resolves once its rules are watching. */
   async load(file: string, content: Buffer): Promise<void> {
     if (this.#stopped) return
-    const table = parseTable(content)
+    const table = parseTable(content, true)
     for (const remark of remarksOn(table, file)) this.log(remark)
     const earlier = new Map<string, LiveRule[]>()
     for (const live of this.#tables.get(file) ?? []) {

@@ -23,7 +23,20 @@ export const IN = {
 } as const
 
 const IS_DIR = 0x4000_0000
-const KNOWN_BITS = IN.ALL_EVENTS | IN.ONESHOT | IN.DONT_FOLLOW | IN.ONLYDIR
+
+/** The kernel's other words, which incron takes too: their bits, and why they change nothing. */
+const IDLE_WORDS: ReadonlyMap<string, readonly [number, string]> = new Map([
+  ['IN_ISDIR', [IS_DIR, 'does not limit a rule to directories; the command can look for it in $%']],
+  ['IN_UNMOUNT', [0x2000, 'is never reported; an unmounted path fires IN_DELETE_SELF']],
+  ['IN_Q_OVERFLOW', [0x4000, 'is never reported; wolfd makes up for what the kernel dropped']],
+  ['IN_IGNORED', [0x8000, 'is never reported; a path that goes fires IN_DELETE_SELF']],
+  ['IN_EXCL_UNLINK', [0x400_0000, 'changes nothing; a deleted file is never reported again']],
+  ['IN_MASK_CREATE', [0x1000_0000, 'changes nothing; each rule has its own mask']],
+  ['IN_MASK_ADD', [0x2000_0000, 'changes nothing; each rule has its own mask']],
+])
+
+const IDLE_BITS = [...IDLE_WORDS.values()].reduce((all, [bits]) => all | bits, 0)
+const KNOWN_BITS = IN.ALL_EVENTS | IN.ONESHOT | IN.DONT_FOLLOW | IN.ONLYDIR | IDLE_BITS
 
 export const MASK_WORDS: ReadonlyMap<string, number> = new Map(
   Object.entries(IN).map(([name, bits]) => [`IN_${name}`, bits]),
@@ -40,20 +53,40 @@ export interface Mask {
   dontFollow: boolean
 }
 
+export const SPACE_ADVICE = 'if the path has a space, put a backslash before it or quote the path'
+
 const OPTIONS = { RECURSIVE: 'recursive', DOTDIRS: 'dotdirs', LOOPABLE: 'noLoop' } as const
 const OPTION = /^(RECURSIVE|DOTDIRS|LOOPABLE)=(TRUE|FALSE)$/
 
-export function parseMask(text: string): Mask {
+/** Whether the text is made of the words of a mask, and of nothing else. */
+export function isMaskText(text: string): boolean {
+  const isWord = (word: string): boolean =>
+    MASK_WORDS.has(word) || IDLE_WORDS.has(word) || /^(IN_NO_LOOP|(RECURSIVE|DOTDIRS|LOOPABLE)=.*)$/.test(word)
+  return text.toUpperCase().split(',').every(isWord)
+}
+
+/** With `isLenient`, a bad word is only a warning, as long as the others name an event. */
+export function parseMask(text: string, isLenient: boolean, warn: (message: string) => void): Mask {
   const options = { recursive: true, dotdirs: false, noLoop: false }
+  const faults: string[] = []
   let bits = 0
   for (const word of text.split(',')) {
     const upper = word.replace(/[a-z]/g, (letter) => letter.toUpperCase())
     const option = OPTION.exec(upper)
+    const known = MASK_WORDS.get(upper) ?? IDLE_WORDS.get(upper)?.[0] ?? numericBits(word)
     if (option) options[OPTIONS[option[1] as keyof typeof OPTIONS]] = option[2] === 'TRUE'
     else if (upper === 'IN_NO_LOOP') options.noLoop = true
-    else bits |= MASK_WORDS.get(upper) ?? numericBits(word)
+    else if (known === undefined) faults.push(explainUnknown(word))
+    else bits |= known
   }
-  if (!(bits & IN.ALL_EVENTS)) throw new Refusal(`the mask ${quoted(text)} names no event; add one, such as IN_CREATE`)
+  if (faults[0] && !(isLenient && bits & IN.ALL_EVENTS)) throw new Refusal(faults[0])
+  const idle = [...IDLE_WORDS].filter(([, [bit]]) => bits & bit)
+  if (!(bits & (IN.ALL_EVENTS | IDLE_BITS))) {
+    throw new Refusal(`the mask ${quoted(text)} names no event; add one, such as IN_CREATE`)
+  }
+  if (faults[0]) warn(`${faults[0]}. The rest of the mask is in force`)
+  for (const [word, [, reason]] of idle) warn(`${word} ${reason}`)
+  if (!(bits & IN.ALL_EVENTS)) warn('the rule never fires; add an event to its mask, such as IN_CREATE')
   return {
     events: bits & IN.ALL_EVENTS,
     ...options,
@@ -63,26 +96,27 @@ export function parseMask(text: string): Mask {
   }
 }
 
-function numericBits(word: string): number {
-  if (!/^\d+$/.test(word)) throw new Refusal(explainUnknown(word))
+function numericBits(word: string): number | undefined {
   const bits = Number(word)
-  if (bits < 2 ** 32 && !(bits & ~KNOWN_BITS)) return bits
-  throw new Refusal(`the mask ${quoted(word)} has bits that stand for no event; 4095 is all of them`)
+  return /^\d+$/.test(word) && bits < 2 ** 32 && !(bits & ~KNOWN_BITS) ? bits : undefined
 }
 
 function explainUnknown(word: string): string {
   if (word === '') return 'the mask has an empty word; write it without spaces or spare commas'
+  if (/^\d+$/.test(word)) return `the mask ${quoted(word)} has bits that stand for no event; 4095 is all of them`
   const unknown = `unknown mask word ${quoted(word)}`
   if (word.includes('=')) return `${unknown}; the options are recursive, dotdirs and loopable, each =true or =false`
-  if (word.includes('/')) return `${unknown}; if the path has a space, put a backslash before it or quote the path`
+  if (word.includes('/')) return `${unknown}; ${SPACE_ADVICE}`
   if (/[|;+]/.test(word)) return `${unknown}; separate the words with commas`
   if (/^0x/i.test(word)) return `${unknown}; write the number in decimal`
   const prefixed = `IN_${word.toUpperCase()}`
   return MASK_WORDS.has(prefixed) ? `${unknown}; write ${prefixed}` : `${unknown}; 'wolftab -t' lists the words`
 }
 
+const FLAG_NAMES = new Map([...MASK_WORDS].map(([name, bits]) => [bits, name]))
+
 /** One event's flags, as `$%` and `$&` give them. */
 export function describeFlag(flag: number, isDir: boolean): { text: string; number: number } {
-  const name = [...MASK_WORDS].find(([, bits]) => bits === flag)?.[0] ?? String(flag)
+  const name = FLAG_NAMES.get(flag) ?? String(flag)
   return isDir ? { text: `${name},IN_ISDIR`, number: flag | IS_DIR } : { text: name, number: flag }
 }

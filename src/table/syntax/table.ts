@@ -1,7 +1,7 @@
 import { quoted, Refusal } from '../refusal.js'
-import { compileCommand, evaluatesNames } from './command.js'
+import { readCommand } from './command.js'
 import { compilePath, type PathCharacter, type PathPattern } from './glob.js'
-import { MASK_WORDS, parseMask, type Mask } from './mask.js'
+import { isMaskText, parseMask, SPACE_ADVICE, type Mask } from './mask.js'
 import { meaningfulLines, type Line } from './text.js'
 
 const MOST_RULES = 4096
@@ -13,9 +13,11 @@ export interface Rule {
   line: number
   path: PathPattern
   mask: Mask
+  /** As it was written. */
+  command: string
   /** The command, ready for the shell. */
   script: string
-  /** The same for two rules that do the same. */
+  /** The same for two rules that fire alike, whatever their commands. */
   identity: string
 }
 
@@ -33,12 +35,13 @@ export interface Table {
   warnings: Remark[]
 }
 
-export function parseTable(content: Buffer): Table {
+/** With `isLenient`, a rule with a misspelt mask word runs without it, as under incron. */
+export function parseTable(content: Buffer, isLenient = false): Table {
   const table: Table = { rules: [], errors: [], warnings: [] }
   try {
     const lines = meaningfulLines(content)
     if (lines.length > MOST_RULES) throw new Refusal(`it has more than the limit of ${MOST_RULES} rules; split it`)
-    for (const line of lines) addLine(table, line)
+    for (const line of lines) addLine(table, line, isLenient)
   } catch (error) {
     if (!(error instanceof Refusal)) throw error
     table.errors.push({ message: error.message })
@@ -53,7 +56,7 @@ export function remarksOn({ errors, warnings }: Table, file: string): string[] {
   return [...errors.slice(0, MOST_ERRORS).map(format('')), ...more, ...warnings.map(format('warning: '))]
 }
 
-function addLine(table: Table, { number: line, text, isValid }: Line): void {
+function addLine(table: Table, { number: line, text, isValid }: Line, isLenient: boolean): void {
   try {
     if (!isValid) {
       throw new Refusal("the line is not UTF-8; if it is Latin-1 or Windows-1252, use 'iconv -f cp1252 -t utf-8'")
@@ -62,15 +65,17 @@ function addLine(table: Table, { number: line, text, isValid }: Line): void {
     const path = checkedPath(characters)
     const [, maskText = '', command = ''] = /^[ \t]*([^ \t]*)[ \t]*(.*)$/s.exec(rest) ?? []
     if (maskText === '') throw new Refusal('the mask and the command are missing; write <path> <mask> <command>')
-    const mask = parseMask(maskText)
+    const warnings: string[] = []
+    const laterMask = findLaterMask(maskText, command)
+    const cut = `the path ends at its space, so ${quoted(maskText)} is read as the mask; ${SPACE_ADVICE}`
+    if (laterMask === 0 || (laterMask > 0 && !/^\d+$/.test(maskText))) throw new Refusal(cut)
+    if (laterMask > 0) warnings.push(cut)
+    const mask = parseMask(maskText, isLenient, (message) => warnings.push(message))
     checkCommand(command)
-    const script = compileCommand(command)
+    const { script, warning } = readCommand(command)
     const identity = JSON.stringify([text.slice(0, -rest.length), mask, script])
-    table.rules.push({ line, path, mask, script, identity })
-    if (evaluatesNames(command)) {
-      const message = 'the command hands a file name on as code; in a nested shell, write "$$WOLF_DIR/$$WOLF_NAME"'
-      table.warnings.push({ line, message })
-    }
+    table.rules.push({ line, path, mask, command, script, identity })
+    table.warnings.push(...warnings.concat(warning ?? []).map((message) => ({ line, message })))
   } catch (error) {
     if (!(error instanceof Refusal)) throw error
     table.errors.push({ line, message: error.message })
@@ -107,15 +112,17 @@ function checkedPath(characters: PathCharacter[]): PathPattern {
   return path
 }
 
+/** Which word of the command looks more like the mask than the mask does, or -1. */
+function findLaterMask(maskText: string, command: string): number {
+  if (/IN_|=/i.test(maskText)) return -1
+  const words = command.split(/[ \t]+/, 5)
+  // The last word could be no mask, as no command follows it.
+  return words.slice(0, -1).findIndex(isMaskText)
+}
+
 function checkCommand(command: string): void {
   if (command === '' || command.startsWith('#')) throw new Refusal('the command is missing; write it after the mask')
   const word = /^[^\s,]*/.exec(command)?.[0] ?? ''
-  if (
-    word === '' ||
-    MASK_WORDS.has(word.toUpperCase()) ||
-    /^(IN_NO_LOOP|(recursive|dotdirs|loopable)=.*)$/i.test(word)
-  ) {
-    throw new Refusal('the mask has a space in it; join its words with commas alone')
-  }
+  if (word === '' || isMaskText(word)) throw new Refusal('the mask has a space in it; join its words with commas alone')
   if (/(?<!\\)(\\\\)*\\$/.test(command)) throw new Refusal('a line cannot be continued; write the rule on one line')
 }
