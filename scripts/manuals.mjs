@@ -6,6 +6,8 @@ import { createRequire } from 'node:module'
 const MODULES = [
   // One a line.
   'cli/flags.js',
+  'table/daemon/flags.js',
+  'table/editor/flags.js',
 ]
 
 const load = createRequire(new URL('../dist/', import.meta.url))

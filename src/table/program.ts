@@ -1,12 +1,25 @@
-import { Command } from 'commander'
+import type { Command } from 'commander'
+import type { CommandTable, Flag } from '../cli/flag-table.js'
+import { helpText, makeParser } from '../cli/parser.js'
 import { writeStderr, writeStdout } from '../cli/stdio.js'
 import { WolfError } from '../errors.js'
 import { logWithPrefix, printable } from './log.js'
 import { Refusal } from './refusal.js'
 
-/** What the command lines of `wolfd` and `wolftab` have in common. */
-export function makeProgram(name: string): Command {
+export const COMMON_FLAGS: readonly Flag[] = [
+  { spelling: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', offer: 'file' },
+  { spelling: '-V, --version', help: 'print the version' },
+  { spelling: '-h, --help', help: 'print this help' },
+]
+
+/** Reads the command line of `wolfd` or `wolftab`. It exits on bad input, and after the help or the version. */
+export function parseArguments(table: CommandTable, args: readonly string[]): Command {
+  const { name } = table
   const { version } = require('../../package.json') as { version: string }
+  const answer = (text: string): never => {
+    writeStdout(text)
+    process.exit(0)
+  }
   const outputError = (text: string): void =>
     writeStderr(
       `${name}: ${printable(
@@ -16,12 +29,12 @@ export function makeProgram(name: string): Command {
           .replace('\n(Did', ' (did'),
       )}\n`,
     )
-  return new Command(name)
-    .version(`${name} ${version}`, '-V, --version', 'print the version')
-    .helpOption('-h, --help', 'print this help')
-    .option('-f, --config <file>', 'read this in place of /etc/incron.conf')
+  return makeParser(table)
     .showHelpAfterError(`Try '${name} --help'.`)
     .configureOutput({ writeOut: writeStdout, writeErr: writeStderr, outputError })
+    .on('option:version', () => answer(`${name} ${version}\n`))
+    .on('option:help', () => answer(helpText(table)))
+    .parse(args, { from: 'user' })
 }
 
 /** Exits with the status that `main` gives, or with 1 and a message if it refuses. */

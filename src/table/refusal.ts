@@ -30,3 +30,14 @@ export function attempt<T>(what: string, action: () => T): T {
 export function quoted(text: string): string {
   return `'${text.length > 80 ? `${text.slice(0, 77).toWellFormed()}...` : text}'`
 }
+
+/** The end of a message: a command that mends the problem, safe to paste whatever the words hold. */
+export function mend(command: string, ...words: string[]): string {
+  return `run: ${[command, ...words.map(shellWord)].join(' ')}`
+}
+
+export function shellWord(word: string): string {
+  if (/^[\w./][\w./@%+,:=-]*$/.test(word)) return word
+  // The log would spell a control character out, which only $'…' reads back.
+  return /\p{Cc}/u.test(word) ? `$'${word.replace(/['\\]/g, '\\$&')}'` : `'${word.replaceAll("'", `'\\''`)}'`
+}

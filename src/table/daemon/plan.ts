@@ -1,16 +1,10 @@
-import fs from 'node:fs'
 import path from 'node:path'
-import { checkAllowed } from '../host/access.js'
 import type { Config } from '../host/config.js'
-import type { FileContent } from '../host/files.js'
 import { ownTable } from '../host/places.js'
-import { accountNamed, isRoot, ownUid, type Account } from '../host/system.js'
-import { readTrusted } from '../host/trust.js'
-import { isAbsent, Refusal } from '../refusal.js'
+import { isRoot, ownUid } from '../host/system.js'
+import { inspectSystemTable, inspectTable, inspectUserTable, tablesIn, type Inspection } from '../host/tables.js'
+import { causeOf, Refusal } from '../refusal.js'
 import { configuredLock, lockOfTable } from './lock.js'
-
-/** What editors and package managers leave beside a file. */
-const LEFTOVER = /~$|^#.*#$|\.(?:sw[op]|dpkg-\w+|ucf-\w+|rpm(?:new|save|orig))$/
 
 /** Which tables a daemon runs. */
 export interface Plan {
@@ -19,11 +13,6 @@ export interface Plan {
   userDir?: string
   config: Config
   locks: string[]
-}
-
-export interface TableFile extends FileContent {
-  /** For a user table: whose rights it runs with. */
-  account?: Account
 }
 
 export function makePlan(given: readonly string[], config: Config): Plan {
@@ -44,45 +33,17 @@ export function pathsToWatch({ files, systemDir, userDir, config }: Plan): strin
   return [...files, ...(systemDir ? [systemDir] : []), ...users]
 }
 
-/** For each file that may be a table, a function that reads it or refuses it. A directory that fails is listed so too. */
-export function tablesOf({ files, systemDir, userDir, config }: Plan): Map<string, () => TableFile | undefined> {
-  const tables = new Map(files.map((file) => [file, (): TableFile | undefined => readTrusted(file, ownUid())]))
-  const addAll = (dir: string, read: (file: string) => TableFile | undefined): void => {
+/** Reads each file that may be a table. A directory that cannot be read is listed with its problem. */
+export function inspectAll({ files, systemDir, userDir, config }: Plan): Map<string, Inspection> {
+  const tables = new Map(files.map((file) => [file, inspectTable(file, ownUid())]))
+  const addAll = (dir: string, inspect: (file: string) => Inspection): void => {
     try {
-      for (const file of visibleFiles(dir)) tables.set(file, () => read(file))
+      for (const file of tablesIn(dir)) tables.set(file, inspect(file))
     } catch (error) {
-      tables.set(dir, () => {
-        throw error
-      })
+      tables.set(dir, { table: undefined, problems: [causeOf(error)] })
     }
   }
-  if (systemDir) addAll(systemDir, readSystemTable)
-  if (userDir) addAll(userDir, (file) => readUserTable(file, config))
+  if (systemDir) addAll(systemDir, (file) => inspectSystemTable(file, ownUid()))
+  if (userDir) addAll(userDir, (file) => inspectUserTable(file, config))
   return tables
-}
-
-function visibleFiles(dir: string): string[] {
-  try {
-    const names = fs.readdirSync(dir).filter((name) => !name.startsWith('.'))
-    return names.toSorted().map((name) => path.join(dir, name))
-  } catch (error) {
-    if (isAbsent(error)) return []
-    throw error
-  }
-}
-
-function readSystemTable(file: string): TableFile | undefined {
-  const name = path.basename(file)
-  if (LEFTOVER.test(name)) throw new Refusal('it is named like a backup; rename it if it is meant to run')
-  if (name.includes('\ufffd')) throw new Refusal('its name is not UTF-8; rename it')
-  return readTrusted(file, ownUid())
-}
-
-function readUserTable(file: string, config: Config): TableFile | undefined {
-  const account = accountNamed(path.basename(file))
-  // Some directory services answer to several spellings, of which a deny file would list one.
-  if (account.name !== path.basename(file)) throw new Refusal(`its user is called ${account.name}; rename it so`)
-  checkAllowed(account.name, config)
-  const found = readTrusted(file, account.uid, true)
-  return found && { ...found, account }
 }

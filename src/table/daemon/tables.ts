@@ -3,10 +3,10 @@ import { isDeepStrictEqual } from 'node:util'
 import { bytesOf } from '../bytes.js'
 import { realPath } from '../events/disk.js'
 import { fileIdentity, filesBeingWritten } from '../events/writers.js'
+import type { TableFile } from '../host/tables.js'
 import { Runner } from '../jobs/runner.js'
 import type { Log } from '../log.js'
-import { causeOf } from '../refusal.js'
-import { tablesOf, type Plan, type TableFile } from './plan.js'
+import { inspectAll, type Plan } from './plan.js'
 import { Worker } from './worker.js'
 
 /** How many milliseconds a table's new version waits for its writer to close it. */
@@ -74,13 +74,9 @@ export class Tables {
 
   #read(): Map<string, Reading> {
     const readings = new Map<string, Reading>()
-    for (const [file, read] of tablesOf(this.plan)) {
-      try {
-        const table = read()
-        if (table) readings.set(file, table)
-      } catch (error) {
-        readings.set(file, causeOf(error))
-      }
+    for (const [file, { table, problems }] of inspectAll(this.plan)) {
+      const reading = problems[0] ?? table
+      if (reading !== undefined) readings.set(file, reading)
     }
     return readings
   }

@@ -3,6 +3,7 @@ import { readBounded } from '../host/files.js'
 import { logWithPrefix } from '../log.js'
 import { attempt } from '../refusal.js'
 import { parseTable, remarksOn, type Table } from '../syntax/table.js'
+import { adviceOn } from './advice.js'
 
 export const say = logWithPrefix('wolftab: ')
 
@@ -23,18 +24,9 @@ export function labelOf(file: string): string {
 /** Parses a table, and prints what is wrong with it in the form that editors can jump to. */
 export function check(content: Buffer, label: string): Table {
   const table = parseTable(content)
-  for (const { line, path } of table.rules) {
-    if (!isMissing(path.base)) continue
-    table.warnings.push({ line, message: `${path.base} does not exist yet; wolfd will wait for it` })
-  }
+  for (const rule of table.rules)
+    table.warnings.push(...adviceOn(rule).map((message) => ({ line: rule.line, message })))
+  table.warnings.sort((one, other) => (one.line ?? 0) - (other.line ?? 0))
   remarksOn(table, label).forEach((remark) => logWithPrefix('')(remark))
   return table
-}
-
-function isMissing(path: string): boolean {
-  try {
-    return fs.lstatSync(path, { throwIfNoEntry: false }) === undefined
-  } catch {
-    return false
-  }
 }

@@ -2,40 +2,22 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { isTerminal, writeStdout } from '../../cli/stdio.js'
 import { rawText } from '../../cli/text.js'
-import { readConfig, type Config } from '../host/config.js'
+import { DEFAULT_CONFIG, readConfig, type Config } from '../host/config.js'
 import { ownName } from '../host/places.js'
 import { isRoot } from '../host/system.js'
-import { counted, printable } from '../log.js'
-import { makeProgram } from '../program.js'
-import { Refusal } from '../refusal.js'
+import { printable } from '../log.js'
+import { parseArguments } from '../program.js'
+import { causeOf, Refusal } from '../refusal.js'
 import { MASK_WORDS } from '../syntax/mask.js'
 import { LARGEST_FILE } from '../syntax/text.js'
 import { check, labelOf, readInput, say } from './check.js'
 import { edit } from './edit.js'
+import { ACTIONS, TABLE, type Flags } from './flags.js'
 import { Store } from './store.js'
-
-const ACTIONS = ['list', 'edit', 'remove', 'types', 'reload', 'check'] as const
-
-type Action = (typeof ACTIONS)[number]
-type Flags = Partial<Record<Action, true>> & { user?: string; config?: string }
-
-const EPILOGUE = `
-A rule is <path> <mask> <command>, where $@ is the directory and $# the file's name:
-  /srv/upload IN_CLOSE_WRITE,IN_MOVED_TO /usr/local/bin/scan $@/$#`
+import { checkFiles, report } from './verdict.js'
 
 export function main(args: readonly string[]): number {
-  const program = makeProgram('wolftab')
-    .description('List, edit, import and check the table that wolfd runs for a user.')
-    .argument('[file...]', 'a table to import in place of the current one, or tables to check; - is stdin')
-    .option('-l, --list', 'print the table')
-    .option('-e, --edit', 'edit the table')
-    .option('-r, --remove', 'remove the table')
-    .option('-d, --reload', 'make wolfd reload the table, which rearms IN_ONESHOT')
-    .option('-t, --types', 'print the mask words')
-    .option('--check', 'check the files, or else the table, and change nothing')
-    .option('-u, --user <name>', "as root: work on this user's table")
-    .addHelpText('after', EPILOGUE)
-    .parse(args, { from: 'user' })
+  const program = parseArguments(TABLE, args)
   const [flags, files] = [program.opts<Flags>(), program.args]
   const [action, ...others] = ACTIONS.filter((name) => flags[name])
   if (others.length > 0 || (action !== 'check' && files.length !== (action ? 0 : 1))) {
@@ -43,7 +25,7 @@ export function main(args: readonly string[]): number {
   }
   if (action === 'types') writeStdout(`${[...MASK_WORDS.keys()].join(',')}\n`)
   if (action === 'types') return 0
-  if (action === 'check' && files.length > 0) return Math.max(...files.map((it) => report(readInput(it), labelOf(it))))
+  if (action === 'check' && files.length > 0) return checkGiven(files, flags.config)
   const config = readConfig(flags.config)
   const store = new Store(flags.user, config)
   pointOutOtherTable(store, config)
@@ -61,9 +43,8 @@ function useTable(store: Store, action: 'list' | 'reload' | 'check'): number {
     // As with incrontab, so that a script can list a table, add to it and import it.
     return action === 'list' ? 0 : 1
   }
-  const distrust = store.distrust()
-  if (distrust) say(distrust)
-  if (action === 'check') return report(content, store.file) || Number(distrust !== undefined)
+  if (action === 'check') return Number(!report(content, store.file, store.problems()))
+  pointOutProblems(store)
   if (action === 'reload') store.touch()
   else list(content, store.file)
   return 0
@@ -75,10 +56,15 @@ function list(content: Buffer, file: string): void {
   writeStdout(isTerminal(1) ? content.toString().replace(/[^\t\n]+/g, printable) : rawText(content))
 }
 
-function report(content: Buffer, label: string): number {
-  const { rules, errors } = check(content, label)
-  writeStdout(`${printable(label)}: ${counted(rules.length, 'rule')}, ${counted(errors.length, 'error')}\n`)
-  return Number(errors.length > 0)
+/** A configuration that wolfd would refuse is one more error, and the files are still checked. */
+function checkGiven(files: readonly string[], configFile: string | undefined): number {
+  let config = DEFAULT_CONFIG
+  try {
+    config = readConfig(configFile)
+  } catch (error) {
+    say(causeOf(error))
+  }
+  return Number(!checkFiles(files, config) || config === DEFAULT_CONFIG)
 }
 
 function importFile(store: Store, file: string): number {
@@ -98,8 +84,11 @@ function editTable(store: Store, config: Config): number {
 function save(store: Store, content: Buffer): void {
   store.save(content)
   say(`saved ${store.file}`)
-  const distrust = store.distrust()
-  if (distrust) say(distrust)
+  pointOutProblems(store)
+}
+
+function pointOutProblems(store: Store): void {
+  for (const problem of store.problems()) say(`wolfd refuses ${store.file}: ${problem}`)
 }
 
 /** A user who comes from incrontab would otherwise wonder where their table has gone. */

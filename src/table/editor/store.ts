@@ -6,7 +6,7 @@ import type { Config } from '../host/config.js'
 import { readRegular } from '../host/files.js'
 import { ownName, ownTable } from '../host/places.js'
 import { accountNamed, isRoot, ownUid, type Account } from '../host/system.js'
-import { readTrusted } from '../host/trust.js'
+import { inspectTable, inspectUserTable } from '../host/tables.js'
 import { attempt, causeOf, Refusal } from '../refusal.js'
 
 /** Where one user's table is kept. */
@@ -39,15 +39,9 @@ export class Store {
     }
   }
 
-  /** Why wolfd would refuse the file as it lies on disk, if it would. */
-  distrust(): string | undefined {
-    try {
-      this.checkAllowed()
-      readTrusted(this.file, this.#account?.uid ?? ownUid(), this.#account !== undefined)
-      return undefined
-    } catch (error) {
-      return `wolfd refuses ${this.file}: ${causeOf(error)}`
-    }
+  /** Why wolfd would refuse the file as it lies on disk. */
+  problems(): string[] {
+    return (this.#account ? inspectUserTable(this.file, this.config) : inspectTable(this.file, ownUid())).problems
   }
 
   /** Whoever reads the table sees all of the old one or all of the new. */

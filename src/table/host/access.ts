@@ -1,4 +1,4 @@
-import { Refusal } from '../refusal.js'
+import { mend, Refusal, shellWord } from '../refusal.js'
 import { linesOf, type Config } from './config.js'
 
 /** Refuses a user whom the allow and deny files bar. A list that cannot be read bars everyone. */
@@ -6,8 +6,13 @@ export function checkAllowed(user: string, { allowed_users: allowFile, denied_us
   const isListedIn = (file: string): boolean | undefined =>
     linesOf(file)?.some(({ text }) => text.split(/[\s#]/, 1)[0] === user)
   const isAllowed = isListedIn(allowFile)
-  if (isAllowed === false) throw new Refusal(`${user} is not listed in ${allowFile}; add the name to allow a table`)
+  if (isAllowed === false) {
+    // The file may not end in a newline.
+    const add = `${mend("printf '\\n%s\\n'", user)} >> ${shellWord(allowFile)}`
+    throw new Refusal(`${user} is not listed in ${allowFile}; to allow a table, ${add}`)
+  }
   if (isAllowed === undefined && isListedIn(denyFile)) {
-    throw new Refusal(`${user} is listed in ${denyFile}; remove the name to allow a table`)
+    const remove = mend('sed -i -E', `/^\\s*${user.replace(/[^\w-]/g, '[$&]')}(\\s|#|$)/d`, denyFile)
+    throw new Refusal(`${user} is listed in ${denyFile}; to allow a table, ${remove}`)
   }
 }

@@ -24,6 +24,8 @@ export type Config = Record<Key, string> & {
   chosen: ReadonlySet<Key>
 }
 
+export const DEFAULT_CONFIG: Config = { ...DEFAULTS, chosen: new Set() }
+
 export function readConfig(given: string | undefined): Config {
   const file = given ?? DEFAULT_FILE
   const lines = isRoot() || given ? linesOf(file) : readableLinesOf(file)

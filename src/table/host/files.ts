@@ -1,5 +1,7 @@
 import fs from 'node:fs'
-import { isAbsent, Refusal } from '../refusal.js'
+import { posix } from 'node:path'
+import { exact, rawText } from '../../cli/text.js'
+import { isAbsent, mend, Refusal, shellWord } from '../refusal.js'
 import { LARGEST_FILE } from '../syntax/text.js'
 
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = fs.constants
@@ -27,16 +29,30 @@ export function readRegular(file: string, noLinks: boolean): FileContent | undef
   let fd: number | undefined
   try {
     const entry = fs.lstatSync(file)
-    if (noLinks && entry.isSymbolicLink()) throw new Refusal('it is a symbolic link; put the table itself there')
+    if (noLinks && entry.isSymbolicLink()) throw new Refusal(`it is a symbolic link; ${replaceByCopy(file)}`)
     fd = fs.openSync(file, O_RDONLY | O_NONBLOCK | O_NOCTTY | (noLinks ? O_NOFOLLOW : 0))
     const stats = fs.fstatSync(fd, { bigint: true })
     if (!stats.isFile()) throw new Refusal(`it is ${stats.isDirectory() ? 'a directory' : 'not a regular file'}`)
-    if (noLinks && stats.nlink > 1) throw new Refusal('it has another hard link; replace it with a copy')
+    if (noLinks && stats.nlink > 1) throw new Refusal(`it has another hard link; ${replaceByCopy(file)}`)
     return { content: readBounded(fd), stats }
   } catch (error) {
     if (isAbsent(error)) return undefined
     throw error
   } finally {
     if (fd !== undefined) fs.closeSync(fd)
+  }
+}
+
+function replaceByCopy(file: string): string {
+  const copy = posix.join(file, '..', '.copy')
+  return `if you trust it, ${mend('cp -pL --remove-destination', file, copy)} && mv ${shellWord(copy)} ${shellWord(file)}`
+}
+
+/** Resolves as much of an absolute path as exists. */
+export function realPath(path: string): string {
+  try {
+    return rawText(fs.realpathSync.native(exact(path), 'buffer'))
+  } catch {
+    return path === '/' ? path : posix.join(realPath(posix.dirname(path)), posix.basename(path))
   }
 }

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { isAbsent, Refusal } from '../refusal.js'
-import { readRegular, type FileContent } from './files.js'
+import { isAbsent, mend, Refusal } from '../refusal.js'
+import { readRegular, realPath, type FileContent } from './files.js'
 import { isRoot, system } from './system.js'
 
 const STICKY = 0o1000
@@ -9,29 +9,38 @@ const STICKY = 0o1000
 const MOST_LINKS = 40
 
 /** Reads a file that only root and `owner` can have written or put where it is. Gives nothing if there is none. */
-export function readTrusted(file: string, owner: number, noLinks = false): FileContent | undefined {
-  const found = readRegular(file, noLinks)
-  if (!found) return undefined
+export function readTrusted(file: string, owner: number): FileContent | undefined {
+  const found = readRegular(file, false)
   try {
-    checkWay(path.resolve(file), owner)
+    const [problem] = found ? distrust(file, owner, found.stats) : []
+    if (problem) throw new Refusal(problem)
+    return found
   } catch (error) {
     if (isAbsent(error)) return undefined
     throw error
   }
+}
+
+/** Each way in which someone other than root and `owner` can change an entry. `stats` are those of it once opened. */
+export function distrust(file: string, owner: number, stats: fs.BigIntStats): string[] {
   // The way may have led elsewhere when the file was opened.
-  const { uid, gid, mode } = found.stats
-  checkEntry(file, { uid: Number(uid), gid: Number(gid), mode: Number(mode) }, owner)
-  return found
+  const opened = { uid: Number(stats.uid), gid: Number(stats.gid), mode: Number(stats.mode) }
+  return [
+    ...new Set([
+      ...problemsOnWay(path.resolve(file), owner),
+      ...problemsOf(realPath(path.resolve(file)), opened, owner),
+    ]),
+  ]
 }
 
 /** Whoever can rename a directory or a link on the way can swap the file. */
-function checkWay(file: string, owner: number): void {
+function* problemsOnWay(file: string, owner: number): Generator<string> {
   const names = file.split('/').toReversed()
   let [here, links] = ['/', 0]
   while (names.length > 0) {
     const next = path.join(here, names.pop()!)
     const stats = fs.lstatSync(next)
-    checkEntry(next, stats, owner)
+    yield* problemsOf(next, stats, owner)
     if (!stats.isSymbolicLink()) {
       here = next
       continue
@@ -43,19 +52,23 @@ function checkWay(file: string, owner: number): void {
   }
 }
 
-function checkEntry(entry: string, { uid, gid, mode }: Pick<fs.Stats, 'uid' | 'gid' | 'mode'>, owner: number): void {
+function* problemsOf(
+  entry: string,
+  { uid, gid, mode }: Pick<fs.Stats, 'uid' | 'gid' | 'mode'>,
+  owner: number,
+): Generator<string> {
   // In a user namespace, what is root's has another number.
   if (uid !== 0 && uid !== owner && uid !== fs.statSync('/').uid) {
     const rightful = owner === 0 ? 'root' : `root or uid ${owner}`
-    throw new Refusal(`${entry} belongs to uid ${uid}; give it to ${rightful} with chown, or use another place`)
+    // A directory on the way may be someone's home.
+    const advice = (mode & fs.constants.S_IFMT) === fs.constants.S_IFDIR ? 'use another place, or' : 'if you trust it,'
+    yield `${entry} belongs to uid ${uid}, not ${rightful}; ${advice} ${mend(`chown -h ${owner}`, entry)}`
   }
   const type = mode & fs.constants.S_IFMT
   // In a sticky directory, only an entry's owner can replace it.
   if (type === fs.constants.S_IFLNK || (type === fs.constants.S_IFDIR && mode & STICKY)) return
-  if (mode & 0o002) throw new Refusal(`anyone can write to ${entry}; take that away with 'chmod go-w'`)
-  if (mode & 0o020 && !isOwnGroup(gid, owner)) {
-    throw new Refusal(`its group can write to ${entry}; take that away with 'chmod g-w'`)
-  }
+  if (mode & 0o002) yield `anyone can write to ${entry}; ${mend('chmod go-w', entry)}`
+  else if (mode & 0o020 && !isOwnGroup(gid, owner)) yield `its group can write to ${entry}; ${mend('chmod g-w', entry)}`
 }
 
 /** Where each user has a group to themselves, the usual umask lets it write. Root's daemon makes no such allowance. */

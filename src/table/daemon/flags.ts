@@ -1,0 +1,58 @@
+import type { CommandTable } from '../../cli/flag-table.js'
+import { wholeNumber } from '../../cli/values.js'
+import { COMMON_FLAGS } from '../program.js'
+
+export interface Flags {
+  config?: string
+  kill?: true
+  maxJobs: number
+}
+
+export const TABLE: CommandTable = {
+  name: 'wolfd',
+  summary: 'Run incron tables in the foreground, and log each job to stderr.',
+  operands: { spelling: '[file...]', help: 'tables to run with your own rights', offer: 'file' },
+  groups: [
+    {
+      title: 'Options',
+      flags: [
+        {
+          spelling: '-j, --max-jobs <count>',
+          help: "how many of one user's jobs run at a time",
+          parse: wholeNumber(1, 9999),
+          default: 32,
+        },
+        { spelling: '-k, --kill', help: 'stop the running wolfd' },
+        { spelling: '-n, --foreground', help: 'accepted for incrond; wolfd is always in the foreground' },
+        ...COMMON_FLAGS,
+      ],
+    },
+  ],
+  notes: `With no file, root's wolfd runs /etc/incron.d and /var/spool/incron, and another user's
+runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits them.`,
+  examples: [['wolfd inbox.tab', 'run one table']],
+  manual: [
+    {
+      title: 'Signals',
+      body: [
+        ['SIGHUP', 'reload the tables'],
+        ['SIGTERM, SIGINT', 'stop once the running and waiting jobs have finished; a second one ends them'],
+      ],
+    },
+    { title: 'Exit status', body: ['0 after a stop, and 1 if wolfd cannot start or -k finds none running.'] },
+    {
+      title: 'Environment',
+      body: [['WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK', 'set for each job: the values of $@, $#, $% and $&']],
+    },
+    {
+      title: 'Files',
+      body: [
+        ['/etc/incron.d/*', 'the system tables'],
+        ['/var/spool/incron/USER', 'the user tables'],
+        ['/etc/incron.allow, /etc/incron.deny', 'who may have a user table'],
+        ['/etc/incron.conf', 'the configuration'],
+        ['~/.config/wolf/incrontab', "the table of an ordinary user's own wolfd"],
+      ],
+    },
+  ],
+}
