@@ -18,7 +18,7 @@ impl Now {
 }
 
 /// A source of time.
-pub trait Clock: Send {
+pub trait Clock: Send + Sync {
     /// Reads the clock.
     fn now(&self) -> Now;
 }

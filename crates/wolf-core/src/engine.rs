@@ -1,14 +1,15 @@
 //! The engine: commands in, messages out, a step at a time.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::backend::Bell;
+use crate::backend::{Bell, SystemBackends};
 use crate::clock::earliest;
 use crate::pipeline::Pipeline;
 use crate::state::{self, Checkpoints};
 use crate::tracker::Tracker;
-use crate::{Clock, Command, Message, Options, Problem, RootSpec};
+use crate::{Clock, Command, Host, Message, Options, Problem, RootSpec, SystemDisk};
 
 /// When the first scan takes longer than this, its progress is told, and then at the interval.
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);
@@ -24,7 +25,7 @@ struct Scan {
 
 /// A watcher that does nothing unless it is stepped.
 pub struct Engine {
-    clock: Box<dyn Clock>,
+    clock: Arc<dyn Clock>,
     tracker: Tracker,
     pipeline: Pipeline,
     state: Option<Checkpoints>,
@@ -45,15 +46,20 @@ impl Engine {
         Self::with_bell(options, clock, &Bell::new().map_err(|error| Problem::internal(&error.to_string()))?)
     }
 
-    pub(crate) fn with_bell(mut options: Options, clock: Box<dyn Clock>, bell: &Bell) -> Result<Self, Problem> {
-        let now = clock.now();
+    pub(crate) fn with_bell(options: Options, clock: Box<dyn Clock>, bell: &Bell) -> Result<Self, Problem> {
+        let backends = Box::new(SystemBackends(bell.clone()));
+        Self::on(Host { clock: clock.into(), disk: Arc::new(SystemDisk), backends }, options)
+    }
+
+    /// Like [`Self::new`], on a disk and backends of the caller's. The state file is always on the real disk.
+    pub fn on(host: Host, mut options: Options) -> Result<Self, Problem> {
         options.state = options.state.as_deref().map(state::resolve);
         let roots = std::mem::take(&mut options.roots);
         let mut engine = Self {
-            clock,
+            clock: Arc::clone(&host.clock),
             state: options.state.as_deref().map(|file| Checkpoints::open(file, &roots)).transpose()?,
-            pipeline: Pipeline::new(&options),
-            tracker: Tracker::new(options, bell, now)?,
+            pipeline: Pipeline::new(&options, &host.disk),
+            tracker: Tracker::new(options, host)?,
             scan: None,
             requests: VecDeque::new(),
             is_pulled: false,

@@ -194,6 +194,8 @@ pub struct Event {
     pub moved: bool,
     /// Found by comparing with the disk.
     pub recovered: bool,
+    /// It was there at the start, and is reported because `initial` asks for that.
+    pub initial: bool,
     /// The kind of the entry that a move overwrote.
     pub replaced: Option<Kind>,
     /// Present when asked for, unless the entry was already gone.
@@ -210,6 +212,7 @@ impl Event {
             time: 0,
             moved: false,
             recovered: false,
+            initial: false,
             replaced: None,
             stats: None,
         }

@@ -20,6 +20,7 @@ mod event;
 mod filter;
 #[cfg(unix)]
 mod hangup;
+mod host;
 mod index;
 mod options;
 mod pipeline;
@@ -28,9 +29,14 @@ mod state;
 mod text;
 mod tracker;
 
-pub use backend::{BackendChoice, available_backends};
+pub use backend::{
+    Backend, BackendChoice, Backends, Interest, Needs, Signal, Signals, WatchId, What, available_backends,
+};
 pub use clock::{Clock, Now, SystemClock};
-pub use disk::{path_bytes, path_from_bytes};
+pub use disk::{
+    Dir, Disk, Identity, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk, Volume, path_bytes,
+    path_from_bytes,
+};
 #[cfg(not(target_family = "wasm"))]
 pub use driver::Driver;
 pub use engine::Engine;
@@ -38,6 +44,7 @@ pub use error::Problem;
 pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
 #[cfg(unix)]
 pub use hangup::wait_for_hangup;
-pub use options::{FilterOptions, Options, Pattern, RootSpec};
+pub use host::Host;
+pub use options::{FilterOptions, Options, Pattern, RootSpec, Scope};
 pub use protocol::{Command, Message, Notice};
 pub use text::as_utf8;

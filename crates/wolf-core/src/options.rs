@@ -1,9 +1,10 @@
 //! What the caller asks for.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{BackendChoice, EventSet, Kind, RootId};
+use crate::{BackendChoice, EventSet, Identity, Kind, RootId};
 
 /// A path to watch.
 #[derive(Clone, Debug)]
@@ -14,6 +15,44 @@ pub struct RootSpec {
     pub path: PathBuf,
     /// The path as the user gave it, for messages.
     pub label: PathBuf,
+    /// Its own scope, in place of the engine's. Roots that share one share its compiled patterns.
+    pub scope: Option<Arc<Scope>>,
+}
+
+/// How much of a root is watched.
+#[derive(Clone, Debug)]
+pub struct Scope {
+    /// How many levels of subdirectories to enter. `None` is all.
+    pub depth: Option<u32>,
+    /// When there are any, only entries that match are reported.
+    pub include: Vec<Pattern>,
+    /// Entries that match are left out, with all that is below them.
+    pub ignore: Vec<Pattern>,
+    /// Whether the caller has functions among `include`, which only it can run.
+    pub asks_include: bool,
+    /// Whether it has functions among `ignore`.
+    pub asks_ignore: bool,
+    /// Report what exists at the start as created.
+    pub initial: bool,
+    /// Follow links below the root.
+    pub follow_symlinks: bool,
+    /// Look through the root itself if it is a link.
+    pub follow_root: bool,
+}
+
+impl Default for Scope {
+    fn default() -> Self {
+        Self {
+            depth: None,
+            include: Vec::new(),
+            ignore: Vec::new(),
+            asks_include: false,
+            asks_ignore: false,
+            initial: false,
+            follow_symlinks: false,
+            follow_root: true,
+        }
+    }
 }
 
 /// A pattern for paths relative to their root.
@@ -30,13 +69,9 @@ pub enum Pattern {
     },
 }
 
-/// Which entries are reported.
+/// Which entries are reported, under every root.
 #[derive(Clone, Debug, Default)]
 pub struct FilterOptions {
-    /// When not empty, only entries that match are reported.
-    pub include: Vec<Pattern>,
-    /// Entries that match are left out, with all that is below them.
-    pub ignore: Vec<Pattern>,
     /// Files of further `ignore` globs, read again when they change.
     pub ignore_files: Vec<PathBuf>,
     /// Whether git's ignore rules apply.
@@ -45,6 +80,8 @@ pub struct FilterOptions {
     pub ignore_case: bool,
     /// Report only directories, or only what is not one.
     pub kind: Option<Kind>,
+    /// Files that are never reported, because Wolf itself writes to them.
+    pub own_files: Vec<Identity>,
 }
 
 /// The settings of one engine.
@@ -52,8 +89,8 @@ pub struct FilterOptions {
 pub struct Options {
     /// The paths to watch from the start.
     pub roots: Vec<RootSpec>,
-    /// How many levels of subdirectories to enter. `None` is all.
-    pub depth: Option<u32>,
+    /// The scope of each root that has none of its own.
+    pub scope: Scope,
     /// The types to report.
     pub events: EventSet,
     /// The entries to report.
@@ -62,16 +99,14 @@ pub struct Options {
     pub debounce: Duration,
     /// Drop writes that leave the content as it was.
     pub if_changed: bool,
-    /// Report what exists at the start as created.
-    pub initial: bool,
+    /// Report renames as such. If not, each entry that moves is deleted and created.
+    pub moves: bool,
     /// Wait for a root that does not exist.
     pub allow_missing: bool,
-    /// Follow links below the roots.
-    pub follow_symlinks: bool,
     /// How to learn of changes.
     pub backend: BackendChoice,
-    /// The pause between two polls.
-    pub poll_interval: Duration,
+    /// The pause between two polls. Without one, a large tree is polled less often than what changed in it lately.
+    pub poll_interval: Option<Duration>,
     /// A file that carries the index from one run to the next.
     pub state: Option<PathBuf>,
     /// Attach size and modification time to events.
@@ -87,16 +122,15 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             roots: Vec::new(),
-            depth: None,
+            scope: Scope::default(),
             events: EventSet::CHANGES,
             filter: FilterOptions::default(),
             debounce: Duration::ZERO,
             if_changed: false,
-            initial: false,
+            moves: true,
             allow_missing: false,
-            follow_symlinks: false,
             backend: BackendChoice::Auto,
-            poll_interval: Duration::from_millis(500),
+            poll_interval: None,
             state: None,
             stats: false,
             explain: false,

@@ -13,7 +13,7 @@ use std::time::Duration;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use support::{Stepped, brief};
 use tempfile::TempDir;
-use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options};
+use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options, Scope};
 
 const NOTHING: [&str; 0] = [];
 
@@ -102,7 +102,10 @@ fn an_exchange_of_directories_keeps_both_watched() {
 #[test]
 fn a_write_between_an_exchange_and_a_rename_back_is_reported() {
     for follow_symlinks in [false, true] {
-        let (dir, mut watcher) = watching(": > a; : > b", Options { follow_symlinks, ..Options::default() });
+        let (dir, mut watcher) = watching(
+            ": > a; : > b",
+            Options { scope: Scope { follow_symlinks, ..Scope::default() }, ..Options::default() },
+        );
         renameat_with(CWD, dir.path().join("a"), CWD, dir.path().join("b"), RenameFlags::EXCHANGE).unwrap();
         sh(&dir, "echo x > b; mv b a");
         assert_eq!(brief(&watcher.after(100)).last().unwrap(), "write a", "following links: {follow_symlinks}");

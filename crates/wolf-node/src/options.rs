@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use napi::bindgen_prelude::{Error, Result, Uint8Array};
 use napi_derive::napi;
-use wolf_core::{BackendChoice, Command, EventSet, EventType, FilterOptions, Kind, Options, Pattern, RootSpec};
+use wolf_core::{BackendChoice, Command, EventSet, EventType, FilterOptions, Kind, Options, Pattern, RootSpec, Scope};
 
 #[napi(object, object_to_js = false)]
 pub struct NativeRoot {
@@ -55,7 +55,7 @@ pub enum NativeCommand {
 
 impl From<NativeRoot> for RootSpec {
     fn from(root: NativeRoot) -> Self {
-        Self { id: root.id, path: path(root.path), label: path(root.label) }
+        Self { id: root.id, path: path(root.path), label: path(root.label), scope: None }
     }
 }
 
@@ -87,11 +87,17 @@ impl TryFrom<NativeOptions> for Options {
         let kind = given.kind.map(|name| known(&name, Kind::ALL.into_iter().find(|kind| kind.name() == name)));
         Ok(Self {
             roots: given.roots.into_iter().map(Into::into).collect(),
-            depth: given.depth,
-            events: EventSet::of(&events.collect::<Result<Vec<_>>>()?),
-            filter: FilterOptions {
+            scope: Scope {
+                depth: given.depth,
                 include: given.include.into_iter().map(Into::into).collect(),
                 ignore: given.ignore.into_iter().map(Into::into).collect(),
+                initial: given.initial,
+                follow_symlinks: given.follow_symlinks,
+                ..Scope::default()
+            },
+            events: EventSet::of(&events.collect::<Result<Vec<_>>>()?),
+            filter: FilterOptions {
+                own_files: Vec::new(),
                 ignore_files: given.ignore_files.into_iter().map(path).collect(),
                 gitignore: given.gitignore,
                 ignore_case: given.ignore_case,
@@ -99,11 +105,10 @@ impl TryFrom<NativeOptions> for Options {
             },
             debounce: duration(given.debounce)?,
             if_changed: given.if_changed,
-            initial: given.initial,
+            moves: true,
             allow_missing: given.allow_missing,
-            follow_symlinks: given.follow_symlinks,
             backend: known(&given.backend, BackendChoice::from_name(&given.backend))?,
-            poll_interval: duration(given.poll_interval)?,
+            poll_interval: Some(duration(given.poll_interval)?),
             state: given.state.map(path),
             stats: given.stats,
             explain: given.explain,

@@ -2,7 +2,7 @@
 
 #![cfg_attr(target_family = "wasm", allow(dead_code, reason = "a timer steps the engine there"))]
 
-pub(crate) use system::Bell;
+pub use system::Bell;
 
 /// On Linux the bell is a descriptor, so that one `poll` can wait for it and for inotify.
 #[cfg(target_os = "linux")]
@@ -16,7 +16,7 @@ mod system {
     use smallvec::SmallVec;
 
     #[derive(Clone)]
-    pub(crate) struct Bell(Arc<OwnedFd>);
+    pub struct Bell(Arc<OwnedFd>);
 
     impl Bell {
         pub fn new() -> io::Result<Self> {
@@ -50,7 +50,7 @@ mod system {
     use std::time::Duration;
 
     #[derive(Clone)]
-    pub(crate) struct Bell(Arc<(Mutex<bool>, Condvar)>);
+    pub struct Bell(Arc<(Mutex<bool>, Condvar)>);
 
     impl Bell {
         pub fn new() -> io::Result<Self> {

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use inotify::{EventMask, Inotify, WatchMask};
@@ -10,9 +10,9 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use smallvec::smallvec;
 
 use super::mounts::Mounts;
-use super::{Backend, Bell, Interest, Signal, Signals, WatchId, What};
+use super::{Backend, Bell, Interest, Needs, Signal, Signals, WatchId, What};
+use crate::EventType;
 use crate::disk::Dir;
-use crate::{EventSet, EventType};
 
 const BUFFER_SIZE: usize = 64 * 1024;
 /// The header, NAME_MAX bytes and their padding.
@@ -41,10 +41,10 @@ pub(super) struct InotifyBackend {
 }
 
 impl InotifyBackend {
-    pub fn start(events: EventSet, verbatim: bool) -> io::Result<Self> {
+    pub fn start(Needs { events, unlinked }: Needs) -> io::Result<Self> {
         let mut uses: WatchMask =
             USES.iter().filter(|(used, _)| events.contains(*used)).map(|&(_, mask)| mask).collect();
-        uses.set(WatchMask::EXCL_UNLINK, !verbatim);
+        uses.set(WatchMask::EXCL_UNLINK, !unlinked);
         let inotify = Inotify::init()?;
         Ok(Self { inotify, uses, buffer: vec![0; BUFFER_SIZE], mounts: Mounts::open().ok(), mounts_changed: false })
     }
@@ -79,18 +79,19 @@ impl Backend for InotifyBackend {
         true
     }
 
-    fn watch(&self, path: &Path, opened: Option<&Dir>, interest: Interest) -> io::Result<WatchId> {
+    fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {
         let names = WatchMask::CREATE | WatchMask::DELETE | WatchMask::MOVE;
         // One directory can be watched for several reasons, so a mask only ever grows.
         let mask = WatchMask::MASK_ADD
             | WatchMask::MOVE_SELF
             | match interest {
-                Interest::Everything => names | self.uses,
+                Interest::Entries | Interest::NamedEntries => names | self.uses,
+                Interest::File => self.uses - WatchMask::EXCL_UNLINK,
                 Interest::Names => names,
                 Interest::Itself => WatchMask::empty(),
             };
-        let added = match opened {
-            Some(dir) if self.mounts.is_some() => self.inotify.watches().add(dir.pinned_path(), mask),
+        let added = match opened.and_then(Dir::handle) {
+            Some(fd) if self.mounts.is_some() => self.inotify.watches().add(format!("/proc/self/fd/{fd}"), mask),
             _ => self.inotify.watches().add(path, mask),
         };
         Ok(WatchId(added?.get_watch_descriptor_id()))
@@ -116,6 +117,10 @@ impl Backend for InotifyBackend {
         if let Some(mounts) = self.mounts.as_mut().filter(|_| std::mem::take(&mut self.mounts_changed)) {
             signals.mounts.extend(mounts.changes());
         }
+    }
+
+    fn mount_points(&self, dir: &Path) -> Vec<PathBuf> {
+        self.mounts.iter().flat_map(Mounts::points).filter(|point| point.starts_with(dir)).collect()
     }
 
     fn wait(&mut self, bell: &Bell, timeout: Option<Duration>) {

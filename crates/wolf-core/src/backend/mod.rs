@@ -13,47 +13,95 @@ mod notify;
 mod signals;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-pub(crate) use self::bell::Bell;
-pub(crate) use self::signals::{Signal, Signals, What};
+pub use self::bell::Bell;
+pub use self::signals::{Signal, Signals, What};
 use crate::disk::Dir;
 use crate::{EventSet, EventType, Problem};
 
 /// A backend's number for a watch. Two paths to one directory may share one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct WatchId(i32);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct WatchId(pub i32);
 
-/// What a watch must tell.
+/// What a watch must tell. Each includes that the watched thing itself moves or ends. Watching again adds to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-pub(crate) enum Interest {
-    /// Everything about a directory's entries, or about a file.
-    Everything,
-    /// Which names come and go in a directory.
+pub enum Interest {
+    /// Everything about a directory and all its entries.
+    Entries,
+    /// Everything about those entries of a directory that are asked for by [`Backend::ask`].
+    NamedEntries,
+    /// That the names asked for by [`Backend::ask`] come and go in a directory.
     Names,
-    /// Only that a directory itself moves or ends.
+    /// Every use of a file, under whatever name it was opened, and also if that name is gone.
+    File,
+    /// Nothing more.
     Itself,
 }
 
-pub(crate) trait Backend: Send + Sync {
+/// What one watcher needs to hear, besides names that come and go.
+#[derive(Clone, Copy, Debug)]
+pub struct Needs {
+    /// The uses of entries.
+    pub events: EventSet,
+    /// Whether a directory also tells of files that were opened in it and have been unlinked since.
+    pub unlinked: bool,
+}
+
+/// One watcher's ear on the system. It never tells of reading that Wolf itself does.
+pub trait Backend: Send + Sync {
     /// Whether signals tell exactly what happened, in order, and watches follow what they watch when it moves.
     /// Otherwise a signal about a name is only a hint to look at it.
     fn is_exact(&self) -> bool;
 
     /// Starts watching `path`. `opened` is the directory that it led to a moment ago.
-    fn watch(&self, path: &Path, opened: Option<&Dir>, interest: Interest) -> io::Result<WatchId>;
+    fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId>;
 
+    /// Starts or stops asking a watch for one name. A backend may also tell of names that nobody asked for.
+    fn ask(&mut self, _watch: WatchId, _name: &[u8], _is_wanted: bool) {}
+
+    /// Ends a watch, with all its interests and names. Signals that it has given already may still be read.
     fn unwatch(&mut self, watch: WatchId);
 
     /// Appends all that has been heard.
     fn read(&mut self, signals: &mut Signals);
 
+    /// Makes sure that the next `read` has every change made before this call. False if the system cannot promise that.
+    fn catch_up(&mut self) -> bool {
+        self.is_exact()
+    }
+
+    /// The mount points at or below `dir`, as far as [`Signals::mounts`] will tell of their changes.
+    fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
     /// Sleeps until there may be something to read, the bell rings, or the time is up.
-    #[cfg_attr(target_family = "wasm", allow(dead_code))]
     fn wait(&mut self, bell: &Bell, timeout: Option<Duration>) {
         bell.wait(timeout);
+    }
+}
+
+/// Where an engine gets its backend.
+pub trait Backends: Send {
+    /// Starts the backend that `choice`, which is not `Auto`, names. Polling needs none.
+    fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>>;
+}
+
+/// The system's own backends, which ring the bell when they have heard something.
+pub(crate) struct SystemBackends(#[cfg_attr(target_family = "wasm", allow(dead_code))] pub Bell);
+
+impl Backends for SystemBackends {
+    #[cfg_attr(target_family = "wasm", allow(unused_variables))]
+    fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>> {
+        Ok(match choice {
+            #[cfg(target_os = "linux")]
+            BackendChoice::Inotify => Some(Box::new(inotify::InotifyBackend::start(needs)?)),
+            #[cfg(not(target_family = "wasm"))]
+            BackendChoice::Notify => Some(Box::new(notify::NotifyBackend::start(needs.events, self.0.clone())?)),
+            _ => None,
+        })
     }
 }
 
@@ -116,17 +164,5 @@ impl BackendChoice {
             _ if available_backends().contains(&self) => Ok(self),
             _ => Err(Problem::backend_missing(self.name())),
         }
-    }
-
-    /// Starts the backend, which need only tell of `events` and of names that come and go.
-    #[cfg_attr(not(target_os = "linux"), allow(unused_variables))]
-    pub(crate) fn start(self, events: EventSet, verbatim: bool, bell: &Bell) -> io::Result<Option<Box<dyn Backend>>> {
-        Ok(match self {
-            #[cfg(target_os = "linux")]
-            Self::Inotify => Some(Box::new(inotify::InotifyBackend::start(events, verbatim)?)),
-            #[cfg(not(target_family = "wasm"))]
-            Self::Notify => Some(Box::new(notify::NotifyBackend::start(events, bell.clone())?)),
-            _ => None,
-        })
     }
 }

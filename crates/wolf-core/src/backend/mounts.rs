@@ -18,6 +18,10 @@ impl Mounts {
         Ok(Self { lines: read_lines(&mut table)?, table })
     }
 
+    pub fn points(&self) -> impl Iterator<Item = PathBuf> {
+        self.lines.iter().filter_map(|line| mount_point(line))
+    }
+
     /// The mount points that have changed since the last call.
     pub fn changes(&mut self) -> Vec<PathBuf> {
         let Ok(lines) = read_lines(&mut self.table) else { return Vec::new() };

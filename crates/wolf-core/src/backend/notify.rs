@@ -70,7 +70,7 @@ impl Backend for NotifyBackend {
         false
     }
 
-    fn watch(&self, path: &Path, opened: Option<&Dir>, _interest: Interest) -> io::Result<WatchId> {
+    fn watch(&self, path: &Path, opened: Option<&dyn Dir>, _interest: Interest) -> io::Result<WatchId> {
         let registry = &mut *lock(&self.registry);
         // A directory that is being scanned may not be the one that an earlier watch on its path was for.
         if !registry.is_under_a_tree(path) && (opened.is_some() || !registry.native.contains_key(path)) {

@@ -1,7 +1,5 @@
 //! What a backend hears, in a form common to all of them.
 
-#![cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "only inotify gives every kind of signal"))]
-
 use std::ops::Range;
 use std::path::PathBuf;
 
@@ -11,12 +9,16 @@ use crate::EventType;
 /// More signals than this are not kept: comparing with the disk is cheaper.
 const MOST_SIGNALS: usize = 65_536;
 
+/// What a signal says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum What {
+pub enum What {
+    /// The name has been made.
     Created,
+    /// The name has been removed.
     Deleted,
     /// The first half of a rename. The other half has the same number.
     MovedFrom(u32),
+    /// The second half.
     MovedTo(u32),
     /// The entry was read, written, opened or closed, or its attributes changed.
     Used(EventType),
@@ -28,16 +30,22 @@ pub(crate) enum What {
     Ended,
 }
 
+/// One thing that a backend has heard.
 #[derive(Clone, Debug)]
-pub(crate) struct Signal {
+pub struct Signal {
+    /// The watch that heard it.
     pub watch: WatchId,
+    /// What happened.
     pub what: What,
+    /// Whether it happened to a directory.
     pub is_dir: bool,
     name: Range<usize>,
 }
 
+/// What has been heard and not yet applied.
 #[derive(Default)]
-pub(crate) struct Signals {
+pub struct Signals {
+    /// The signals, oldest first.
     pub list: Vec<Signal>,
     names: Vec<u8>,
     /// Some signals were dropped.
@@ -58,14 +66,17 @@ impl Signals {
         self.list.push(Signal { watch, what, is_dir, name: start..self.names.len() });
     }
 
+    /// The name that one of these signals is about.
     pub fn name(&self, signal: &Signal) -> &[u8] {
         &self.names[signal.name.clone()]
     }
 
+    /// Whether one more would be an overflow.
     pub fn is_full(&self) -> bool {
         self.list.len() >= MOST_SIGNALS
     }
 
+    /// Whether there is nothing to apply.
     pub fn is_empty(&self) -> bool {
         self.list.is_empty() && !self.overflowed && self.mounts.is_empty()
     }
@@ -76,6 +87,7 @@ impl Signals {
         self.names.truncate(self.list.last().map_or(0, |signal| signal.name.end));
     }
 
+    /// Forgets all.
     pub fn clear(&mut self) {
         self.list.clear();
         self.names.clear();

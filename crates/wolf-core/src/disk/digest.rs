@@ -1,32 +1,31 @@
 //! Hashing a file's content as a stream.
 
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::open_regular;
+use super::{Disk, OpenFile};
 
 /// A hash in progress, which can be advanced a slice at a time.
 pub(crate) struct Digester {
-    file: File,
+    content: Box<dyn Read + Send>,
     hasher: Box<Xxh3>,
     /// The file's length when it was opened.
     pub size: u64,
 }
 
 impl Digester {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        let file = open_regular(path)?;
-        Ok(Self { size: file.metadata()?.len(), file, hasher: Box::default() })
+    pub fn open(disk: &dyn Disk, path: &Path) -> io::Result<Self> {
+        let OpenFile { content, size } = disk.open_file(path)?;
+        Ok(Self { size, content, hasher: Box::default() })
     }
 
     /// Reads about `budget` bytes more, and gives the hash if that reached the end.
     pub fn advance(&mut self, budget: u64) -> io::Result<Option<u64>> {
         let (mut buffer, mut done) = ([0; 32 * 1024], 0);
         while done <= budget {
-            match self.file.read(&mut buffer) {
+            match self.content.read(&mut buffer) {
                 Ok(0) => return Ok(Some(self.hasher.digest())),
                 Ok(count) => {
                     self.hasher.update(&buffer[..count]);
@@ -41,7 +40,7 @@ impl Digester {
 }
 
 /// The hash of a regular file that is small enough to read at once.
-pub(crate) fn digest_small(path: &Path) -> Option<u64> {
+pub(crate) fn digest_small(disk: &dyn Disk, path: &Path) -> Option<u64> {
     const LARGEST: u64 = 1 << 20;
-    Digester::open(path).ok().filter(|digester| digester.size <= LARGEST)?.advance(LARGEST).ok()?
+    Digester::open(disk, path).ok().filter(|digester| digester.size <= LARGEST)?.advance(LARGEST).ok()?
 }

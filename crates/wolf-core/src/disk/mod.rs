@@ -1,66 +1,151 @@
-//! Everything that reads the file system.
+//! Everything that reads the file system, behind the [`Disk`] that an engine is handed.
 //!
 //! Paths go stale while we use them, so work inside a directory goes through a [`Dir`] handle whose identity has been
 //! checked against the index.
 
 #[cfg(not(windows))]
 mod attributes;
+mod by_path;
 mod digest;
 mod stamp;
 mod trail;
 #[cfg(unix)]
 mod unix;
+mod volume;
 #[cfg(target_os = "wasi")]
 mod wasi;
 #[cfg(windows)]
 mod windows;
 
-#[cfg(not(target_os = "wasi"))]
-pub(crate) use std::env::current_dir;
-use std::io;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+pub use by_path::{PathDir, PathDisk};
 pub(crate) use digest::{Digester, digest_small};
 pub(crate) use stamp::{CLOCK_TICK, Stamp};
 pub(crate) use trail::{Step, Trail};
 #[cfg(unix)]
 use unix as system;
+pub use volume::Volume;
 #[cfg(target_os = "wasi")]
 use wasi as system;
 #[cfg(windows)]
 use windows as system;
 
-#[cfg(target_os = "wasi")]
-pub(crate) use system::current_dir;
-pub use system::path_from_bytes;
-pub(crate) use system::{Dir, ListBuffer, check_readable, is_remote, open_regular, stat};
+pub use system::{SystemDisk, path_from_bytes};
 
 use crate::Kind;
 
-/// What tells one file or directory from another.
+/// A file system: the real one, WebAssembly's host, or a simulated one.
+pub trait Disk: Send + Sync {
+    /// Examines an entry.
+    fn stat(&self, path: &Path, links: Links) -> io::Result<Stat>;
+
+    /// Opens a directory, through a link if the path is one.
+    fn open_dir(&self, path: &Path, purpose: Purpose) -> io::Result<Box<dyn Dir>>;
+
+    /// Opens a regular file to read it. Anything else is refused unopened, since opening a FIFO or a device has effects.
+    fn open_file(&self, path: &Path) -> io::Result<OpenFile>;
+
+    /// The text of a symbolic link.
+    fn read_link(&self, path: &Path) -> io::Result<PathBuf>;
+
+    /// Fails unless this user may read the entry.
+    fn check_readable(&self, path: &Path) -> io::Result<()>;
+
+    /// What relative paths start from.
+    fn current_dir(&self) -> io::Result<PathBuf>;
+
+    /// How far the file system that holds the entry can be believed.
+    fn volume(&self, path: &Path) -> io::Result<Volume>;
+
+    /// How many threads may share a scan.
+    fn parallelism(&self) -> usize {
+        1
+    }
+}
+
+/// An open directory.
+pub trait Dir: Send {
+    /// Examines the directory itself.
+    fn stat(&self) -> io::Result<Stat>;
+
+    /// Examines one of its entries.
+    fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat>;
+
+    /// Opens one of its entries for [`Purpose::List`].
+    fn open_child(&self, name: &[u8], links: Links) -> io::Result<Box<dyn Dir>>;
+
+    /// Calls `each` with every name. `scratch` is space that is kept from one directory to the next.
+    fn list(&self, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()>;
+
+    /// The number by which a backend can watch this very directory, wherever it has moved: on Unix, the descriptor.
+    fn handle(&self) -> Option<u64> {
+        None
+    }
+}
+
+/// Gets each name of a listing, with [`Stat::listed`] if the listing tells the kind.
+pub type Listener<'a> = &'a mut dyn FnMut(&[u8], Option<Stat>);
+
+/// What a directory is opened for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Identity {
+pub enum Purpose {
+    /// Also to list it.
+    List,
+    /// Only to look up names in it, which needs no permission to list it.
+    Lookup,
+}
+
+/// A regular file, open for reading.
+pub struct OpenFile {
+    /// Its bytes.
+    pub content: Box<dyn Read + Send>,
+    /// Its length when it was opened.
+    pub size: u64,
+}
+
+impl TryFrom<std::fs::File> for OpenFile {
+    type Error = io::Error;
+
+    fn try_from(file: std::fs::File) -> io::Result<Self> {
+        Ok(Self { size: file.metadata()?.len(), content: Box::new(file) })
+    }
+}
+
+/// What tells one file or directory from another, as far as its [`Volume`] can be believed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Identity {
+    /// The device's number.
     pub dev: u64,
+    /// The inode's number.
     pub ino: u64,
 }
 
 /// What the disk says about an entry. Times are nanoseconds since the epoch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Stat {
+pub struct Stat {
+    /// What it is.
     pub kind: Kind,
     /// False when only a listing was read: then just `kind` and `ino` are known.
     pub examined: bool,
     /// A file that has other names too.
     pub linked: bool,
+    /// A file that is longer than the space it takes, as one is that was extended to be filled through `mmap`.
+    pub hollow: bool,
     /// Mode, owner and a file's link count, mixed into one number.
     pub attributes: u32,
+    /// The device's number.
     pub dev: u64,
-    /// Zero when unknown.
+    /// The inode's number, or zero when unknown.
     pub ino: u64,
+    /// Length in bytes.
     pub size: u64,
+    /// The last change of content.
     pub mtime: i64,
+    /// The last change of any kind.
     pub ctime: i64,
-    /// Zero when the file system does not say.
+    /// When it was made, or zero when the file system does not say.
     pub birth: i64,
 }
 
@@ -70,6 +155,7 @@ impl Stat {
         Self { kind, ino: if kind == Kind::Dir { 0 } else { ino }, ..Self::default() }
     }
 
+    /// Its device and inode.
     pub fn identity(&self) -> Identity {
         Identity { dev: self.dev, ino: self.ino }
     }
@@ -77,14 +163,27 @@ impl Stat {
 
 /// Whether a last symbolic link is looked through.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Links {
+pub enum Links {
+    /// Its target is meant.
     Follow,
+    /// The link itself is meant.
     Keep,
 }
 
 /// Whether the error means that there is no such entry, rather than that it cannot be read.
 pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) || system::is_link_loop(error)
+}
+
+fn not_regular() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file")
+}
+
+/// More threads would only wait for the kernel's lock on the inotify instance.
+#[cfg(not(target_family = "wasm"))]
+fn scan_threads() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from).min(4))
 }
 
 /// A path as the bytes that events carry.
@@ -106,20 +205,25 @@ pub(crate) fn join(base: &Path, relative: &[u8]) -> PathBuf {
 
 /// Opens directories by path, refusing one that is not the directory expected. Keeps the last one open.
 #[derive(Default)]
-pub(crate) struct Locator(Option<(Identity, Dir)>);
+pub(crate) struct Locator(Option<(Identity, Box<dyn Dir>)>);
 
 impl Locator {
-    pub fn locate(&mut self, expected: Identity, path: impl FnOnce() -> PathBuf) -> io::Result<&Dir> {
+    pub fn locate(
+        &mut self,
+        disk: &dyn Disk,
+        expected: Identity,
+        path: impl FnOnce() -> PathBuf,
+    ) -> io::Result<&dyn Dir> {
         let dir = match self.0.take() {
             Some((identity, dir)) if identity == expected => dir,
             _ => {
-                let dir = Dir::locate(&path())?;
+                let dir = disk.open_dir(&path(), Purpose::Lookup)?;
                 if dir.stat()?.identity() != expected {
                     return Err(io::ErrorKind::NotFound.into());
                 }
                 dir
             }
         };
-        Ok(&self.0.insert((expected, dir)).1)
+        Ok(&*self.0.insert((expected, dir)).1)
     }
 }

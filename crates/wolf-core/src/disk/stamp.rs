@@ -70,17 +70,17 @@ impl Stamp {
 
 impl Stat {
     /// How far apart two changes can be and still get the same timestamp.
-    pub fn time_resolution(&self) -> i64 {
+    pub(crate) fn time_resolution(&self) -> i64 {
         if self.has_coarse_times() { 2 * SECOND } else { CLOCK_TICK }
     }
 
     /// Whether another write could still leave the timestamps as they are.
-    pub fn is_racy(&self, now: i64) -> bool {
+    pub(crate) fn is_racy(&self, now: i64) -> bool {
         self.kind == Kind::File && self.ctime.abs_diff(now) < self.time_resolution().unsigned_abs()
     }
 
     /// Whether `time`, one of this entry's, may be later than `moment`. Whole-second times get a margin.
-    pub fn is_after(&self, time: i64, moment: i64) -> bool {
+    pub(crate) fn is_after(&self, time: i64, moment: i64) -> bool {
         time.saturating_add(if self.has_coarse_times() { self.time_resolution() } else { 0 }) >= moment
     }
 

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::{Links, Stat, stat};
+use super::{Disk, Links, Stat};
 use crate::Kind;
 
 /// As many links as Linux follows.
@@ -29,9 +29,9 @@ pub(crate) struct Trail {
 
 impl Trail {
     /// Follows `path` from `base`, which must be free of links.
-    pub fn trace(base: &Path, path: &Path) -> Self {
+    pub fn trace(disk: &dyn Disk, base: &Path, path: &Path) -> Self {
         let mut steps = Vec::new();
-        let target = walk(base.to_owned(), path.to_owned(), &mut steps);
+        let target = walk(disk, base.to_owned(), path.to_owned(), &mut steps);
         Self { steps, target }
     }
 
@@ -41,7 +41,7 @@ impl Trail {
     }
 }
 
-fn walk(mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Result<(PathBuf, Stat)> {
+fn walk(disk: &dyn Disk, mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Result<(PathBuf, Stat)> {
     let mut links = 0;
     loop {
         let mut components = ahead.components();
@@ -53,14 +53,14 @@ fn walk(mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Res
             Component::Prefix(_) | Component::RootDir => here.push(component),
             Component::Normal(name) => {
                 let (next, is_last) = (here.join(name), rest.as_os_str().is_empty());
-                match stat(&next, Links::Keep) {
+                match disk.stat(&next, Links::Keep) {
                     Ok(found) if found.kind == Kind::Symlink => {
                         steps.push(Step::Turn(next.clone()));
                         links += 1;
                         if links > MOST_LINKS {
                             return Err(io::ErrorKind::NotFound.into());
                         }
-                        rest = std::fs::read_link(&next)?.join(rest);
+                        rest = disk.read_link(&next)?.join(rest);
                     }
                     found if is_last => {
                         steps.push(Step::End(next.clone()));
@@ -83,6 +83,6 @@ fn walk(mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Res
     if here.parent().is_some() {
         steps.push(Step::End(here.clone()));
     }
-    let found = stat(&here, Links::Keep)?;
+    let found = disk.stat(&here, Links::Keep)?;
     Ok((here, found))
 }

@@ -13,7 +13,7 @@ use std::os::wasi::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::attributes::mix_attributes;
-use super::{Links, Stat, join, path_bytes};
+use super::{Dir, Disk, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, Volume, not_regular, path_bytes};
 use crate::Kind;
 
 const TYPE_MASK: u64 = 0o170_000;
@@ -52,104 +52,71 @@ pub fn path_from_bytes(bytes: &[u8]) -> Cow<'_, Path> {
     Cow::Borrowed(Path::new(OsStr::from_bytes(bytes)))
 }
 
-/// Scratch space for listings, kept from one directory to the next.
-#[derive(Default)]
-pub(crate) struct ListBuffer(Vec<u8>);
+/// The host's file system.
+#[derive(Clone, Copy, Debug)]
+pub struct SystemDisk;
 
-/// A directory as it was when it was opened.
-pub(crate) struct Dir(PathBuf, Stat);
-
-impl Dir {
-    pub fn locate(path: &Path) -> io::Result<Self> {
-        Self::checked(path.to_owned(), Links::Follow)
+impl Disk for SystemDisk {
+    fn stat(&self, path: &Path, links: Links) -> io::Result<Stat> {
+        let HostStat { mode, uid, gid, links, dev, ino, size, mtime, ctime, birth } = ask_stat(path, links)?;
+        let kind = match mode & TYPE_MASK {
+            DIRECTORY => Kind::Dir,
+            SYMLINK => Kind::Symlink,
+            _ => Kind::File,
+        };
+        let attributes = mix_attributes(kind, mode as u32, uid as u32, gid as u32, links as u32);
+        let linked = kind != Kind::Dir && links > 1;
+        Ok(Stat { kind, examined: true, linked, hollow: false, attributes, dev, ino, size, mtime, ctime, birth })
     }
 
-    pub fn open(path: &Path) -> io::Result<Self> {
-        Self::locate(path)
+    fn open_dir(&self, path: &Path, _purpose: Purpose) -> io::Result<Box<dyn Dir>> {
+        PathDir::open(self, path.to_owned(), Links::Follow)
     }
 
-    pub fn open_child(&self, name: &[u8], links: Links) -> io::Result<Self> {
-        Self::checked(join(&self.0, name), links)
+    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
+        if ask_stat(path, Links::Follow)?.mode & TYPE_MASK != REGULAR {
+            return Err(not_regular());
+        }
+        File::open(path)?.try_into()
     }
 
-    fn checked(path: PathBuf, links: Links) -> io::Result<Self> {
-        let found = stat(&path, links)?;
-        if found.kind == Kind::Dir { Ok(Self(path, found)) } else { Err(io::ErrorKind::NotADirectory.into()) }
+    fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
+        std::fs::read_link(path)
     }
 
-    pub fn stat(&self) -> io::Result<Stat> {
-        Ok(self.1)
+    fn check_readable(&self, path: &Path) -> io::Result<()> {
+        let path = path_bytes(path);
+        // SAFETY: the host only reads `path`.
+        check(unsafe { host_check_readable(path.as_ptr(), path.len()) })
     }
 
-    pub fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat> {
-        stat(&join(&self.0, name), links)
+    /// WASI has no working directory.
+    fn current_dir(&self) -> io::Result<PathBuf> {
+        let (mut bytes, mut size) = (Vec::new(), 0);
+        check(host_current_dir(&mut size))?;
+        take_reply(&mut bytes, size)?;
+        Ok(path_from_bytes(&bytes).into_owned())
     }
 
-    /// Calls `each` with every name.
-    pub fn list(&self, buffer: &mut ListBuffer, mut each: impl FnMut(&[u8], Option<Stat>)) -> io::Result<()> {
-        let (path, mut size) = (path_bytes(&self.0), 0);
+    fn volume(&self, _path: &Path) -> io::Result<Volume> {
+        Ok(Volume::empty())
+    }
+}
+
+impl PathDisk for SystemDisk {
+    fn list(&self, path: &Path, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+        let (path, mut size) = (path_bytes(path), 0);
         // SAFETY: the host only reads `path`.
         check(unsafe { host_list(path.as_ptr(), path.len(), &mut size) })?;
-        take_reply(&mut buffer.0, size)?;
-        buffer.0.split(|&byte| byte == 0).filter(|name| !name.is_empty()).for_each(|name| each(name, None));
-        // If the directory has moved meanwhile, what was found by its path is not about it.
-        let is_in_place = stat(&self.0, Links::Follow)?.identity() == self.1.identity();
-        if is_in_place { Ok(()) } else { Err(io::ErrorKind::NotFound.into()) }
+        take_reply(scratch, size)?;
+        scratch.split(|&byte| byte == 0).filter(|name| !name.is_empty()).for_each(|name| each(name, None));
+        Ok(())
     }
-}
-
-pub(crate) fn stat(path: &Path, links: Links) -> io::Result<Stat> {
-    let HostStat { mode, uid, gid, links, dev, ino, size, mtime, ctime, birth } = ask_stat(path, links)?;
-    let kind = match mode & TYPE_MASK {
-        DIRECTORY => Kind::Dir,
-        SYMLINK => Kind::Symlink,
-        _ => Kind::File,
-    };
-    let attributes = mix_attributes(kind, mode as u32, uid as u32, gid as u32, links as u32);
-    Ok(Stat {
-        kind,
-        examined: true,
-        linked: kind != Kind::Dir && links > 1,
-        attributes,
-        dev,
-        ino,
-        size,
-        mtime,
-        ctime,
-        birth,
-    })
-}
-
-pub(crate) fn check_readable(path: &Path) -> io::Result<()> {
-    let path = path_bytes(path);
-    // SAFETY: the host only reads `path`.
-    check(unsafe { host_check_readable(path.as_ptr(), path.len()) })
-}
-
-/// WASI has no working directory.
-pub(crate) fn current_dir() -> io::Result<PathBuf> {
-    let (mut bytes, mut size) = (Vec::new(), 0);
-    check(host_current_dir(&mut size))?;
-    take_reply(&mut bytes, size)?;
-    Ok(path_from_bytes(&bytes).into_owned())
-}
-
-/// Opens a regular file. Anything else is refused unopened, since opening a FIFO or a device has effects.
-pub(crate) fn open_regular(path: &Path) -> io::Result<File> {
-    if ask_stat(path, Links::Follow)?.mode & TYPE_MASK != REGULAR {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file"));
-    }
-    File::open(path)
 }
 
 pub(super) fn is_link_loop(error: &io::Error) -> bool {
     const LOOP: i32 = 32;
     error.raw_os_error() == Some(LOOP)
-}
-
-/// Everything is polled here, so it makes no difference.
-pub(crate) fn is_remote(_path: &Path) -> bool {
-    false
 }
 
 fn ask_stat(path: &Path, links: Links) -> io::Result<HostStat> {

@@ -6,7 +6,9 @@ use std::io;
 use std::os::windows::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf, Prefix};
 
-use super::{Links, Stat, join};
+use super::{
+    Dir, Disk, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, Volume, not_regular, scan_threads,
+};
 use crate::Kind;
 use crate::clock::epoch_nanos;
 
@@ -15,86 +17,71 @@ pub fn path_from_bytes(bytes: &[u8]) -> Cow<'_, Path> {
     Cow::Owned(String::from_utf8_lossy(bytes).into_owned().into())
 }
 
-/// Listings need no scratch space here.
-#[derive(Default)]
-pub(crate) struct ListBuffer {}
+/// The real file system.
+#[derive(Clone, Copy, Debug)]
+pub struct SystemDisk;
 
-/// A directory that existed when it was opened.
-pub(crate) struct Dir(PathBuf);
-
-impl Dir {
-    pub fn locate(path: &Path) -> io::Result<Self> {
-        Self::checked(path.to_owned(), Links::Follow)
+impl Disk for SystemDisk {
+    fn stat(&self, path: &Path, links: Links) -> io::Result<Stat> {
+        let metadata = if links == Links::Follow { fs::metadata(path) } else { fs::symlink_metadata(path) }?;
+        let mtime = metadata.modified().map_or(0, epoch_nanos);
+        Ok(Stat {
+            kind: kind_of(&metadata),
+            examined: true,
+            attributes: metadata.permissions().readonly().into(),
+            // Stable Rust gives no file id. The creation time also survives a rename.
+            ino: metadata.creation_time(),
+            size: metadata.len(),
+            mtime,
+            ctime: mtime,
+            ..Stat::default()
+        })
     }
 
-    pub fn open(path: &Path) -> io::Result<Self> {
-        Self::locate(path)
+    fn open_dir(&self, path: &Path, _purpose: Purpose) -> io::Result<Box<dyn Dir>> {
+        PathDir::open(self, path.to_owned(), Links::Follow)
     }
 
-    pub fn open_child(&self, name: &[u8], links: Links) -> io::Result<Self> {
-        Self::checked(join(&self.0, name), links)
+    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
+        if fs::metadata(path)?.is_file() { File::open(path)?.try_into() } else { Err(not_regular()) }
     }
 
-    fn checked(path: PathBuf, links: Links) -> io::Result<Self> {
-        if stat(&path, links)?.kind == Kind::Dir { Ok(Self(path)) } else { Err(io::ErrorKind::NotADirectory.into()) }
+    fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
+        fs::read_link(path)
     }
 
-    pub fn stat(&self) -> io::Result<Stat> {
-        stat(&self.0, Links::Follow)
+    fn check_readable(&self, path: &Path) -> io::Result<()> {
+        fs::metadata(path).map(drop)
     }
 
-    pub fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat> {
-        stat(&join(&self.0, name), links)
+    fn current_dir(&self) -> io::Result<PathBuf> {
+        std::env::current_dir()
     }
 
-    /// Calls `each` with every name. NTFS updates the sizes and times in a listing lazily, so they are not passed on.
-    pub fn list(&self, _buffer: &mut ListBuffer, mut each: impl FnMut(&[u8], Option<Stat>)) -> io::Result<()> {
-        for entry in fs::read_dir(&self.0)? {
+    fn volume(&self, path: &Path) -> io::Result<Volume> {
+        let is_share = matches!(path.components().next(), Some(Component::Prefix(prefix))
+            if matches!(prefix.kind(), Prefix::UNC(..) | Prefix::VerbatimUNC(..)));
+        Ok(if is_share { Volume::REMOTE | Volume::LOOSE_IDENTITY } else { Volume::LOOSE_IDENTITY })
+    }
+
+    fn parallelism(&self) -> usize {
+        scan_threads()
+    }
+}
+
+impl PathDisk for SystemDisk {
+    /// NTFS updates the sizes and times in a listing lazily, so they are not passed on.
+    fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+        for entry in fs::read_dir(path)? {
             each(entry?.file_name().as_encoded_bytes(), None);
         }
         Ok(())
     }
 }
 
-pub(crate) fn stat(path: &Path, links: Links) -> io::Result<Stat> {
-    let metadata = if links == Links::Follow { fs::metadata(path) } else { fs::symlink_metadata(path) }?;
-    let mtime = metadata.modified().map_or(0, epoch_nanos);
-    Ok(Stat {
-        kind: kind_of(&metadata),
-        examined: true,
-        linked: false,
-        attributes: metadata.permissions().readonly().into(),
-        dev: 0,
-        // Stable Rust gives no file id. The creation time also survives a rename.
-        ino: metadata.creation_time(),
-        size: metadata.len(),
-        mtime,
-        ctime: mtime,
-        birth: 0,
-    })
-}
-
-pub(crate) fn check_readable(path: &Path) -> io::Result<()> {
-    fs::metadata(path).map(drop)
-}
-
-/// Opens a regular file.
-pub(crate) fn open_regular(path: &Path) -> io::Result<File> {
-    if !fs::metadata(path)?.is_file() {
-        return Err(io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file"));
-    }
-    File::open(path)
-}
-
 pub(super) fn is_link_loop(error: &io::Error) -> bool {
     const ERROR_CANT_RESOLVE_FILENAME: i32 = 1921;
     error.raw_os_error() == Some(ERROR_CANT_RESOLVE_FILENAME)
-}
-
-/// Whether the path is on a network share, WSL's among them.
-pub(crate) fn is_remote(path: &Path) -> bool {
-    matches!(path.components().next(), Some(Component::Prefix(prefix))
-        if matches!(prefix.kind(), Prefix::UNC(..) | Prefix::VerbatimUNC(..)))
 }
 
 fn kind_of(metadata: &Metadata) -> Kind {

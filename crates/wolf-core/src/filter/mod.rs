@@ -10,7 +10,7 @@ use ignore::gitignore::Gitignore;
 use regress::Regex;
 
 pub(crate) use self::rules::{Dialect, Rules};
-use crate::{FilterOptions, Kind, Pattern, Problem, path_from_bytes};
+use crate::{FilterOptions, Kind, Pattern, Problem, Scope, path_from_bytes};
 
 /// Globs and regular expressions, any of which may match.
 pub(crate) struct Patterns {
@@ -82,10 +82,10 @@ pub(crate) struct Filter {
 }
 
 impl Filter {
-    pub fn compile(options: &FilterOptions) -> Result<Self, Problem> {
+    pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Problem> {
         Ok(Self {
-            include: Patterns::compile(&options.include, options.ignore_case)?,
-            ignore: Patterns::compile(&options.ignore, options.ignore_case)?,
+            include: Patterns::compile(&scope.include, options.ignore_case)?,
+            ignore: Patterns::compile(&scope.ignore, options.ignore_case)?,
             kind: options.kind,
         })
     }

@@ -6,6 +6,7 @@ mod queue;
 mod unchanged;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use hashbrown::HashSet;
@@ -14,7 +15,7 @@ use self::debounce::Debouncer;
 pub(crate) use self::queue::Queue;
 use self::unchanged::Unchanged;
 use crate::clock::earliest;
-use crate::{Event, EventSet, EventType, Now, Options, Place};
+use crate::{Disk, Event, EventSet, EventType, Now, Options, Place};
 
 /// Says where a place is on disk, to a stage that is about to read it.
 pub(crate) type Locate<'a> = &'a mut dyn FnMut(&Place) -> Option<PathBuf>;
@@ -27,13 +28,13 @@ pub(crate) struct Pipeline {
 }
 
 impl Pipeline {
-    pub fn new(options: &Options) -> Self {
+    pub fn new(options: &Options, disk: &Arc<dyn Disk>) -> Self {
         let is_debounced = !options.debounce.is_zero();
         let checks_writes = options.if_changed && options.events.contains(EventType::Write);
         Self {
             wanted: options.events,
             debouncer: is_debounced.then(|| Debouncer::new(options.debounce, options.events)),
-            unchanged: checks_writes.then(|| Unchanged::new(is_debounced)),
+            unchanged: checks_writes.then(|| Unchanged::new(Arc::clone(disk), is_debounced)),
             queue: Queue::default(),
         }
     }

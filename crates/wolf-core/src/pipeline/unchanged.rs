@@ -4,11 +4,12 @@
 //! holds back only its own write. Whenever there is no hash to compare with, the write is reported.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::Locate;
 use super::places::follow_move;
-use crate::disk::{self, Digester, Links};
+use crate::disk::{self, Digester, Disk, Links};
 use crate::{Event, EventType, Kind, Now, Place};
 
 /// Without debouncing, how long a write waits for the rest of the save: the file is empty just after truncation.
@@ -33,6 +34,7 @@ struct Check {
 }
 
 pub(super) struct Unchanged {
+    disk: Arc<dyn Disk>,
     delay: Duration,
     digests: BTreeMap<Place, u64>,
     checks: BTreeMap<Place, Check>,
@@ -42,9 +44,9 @@ pub(super) struct Unchanged {
 }
 
 impl Unchanged {
-    pub fn new(is_debounced: bool) -> Self {
+    pub fn new(disk: Arc<dyn Disk>, is_debounced: bool) -> Self {
         let delay = if is_debounced { Duration::ZERO } else { SAVE_TIME };
-        Self { delay, digests: BTreeMap::new(), checks: BTreeMap::new(), unlearnt: Vec::new(), started: 0 }
+        Self { disk, delay, digests: BTreeMap::new(), checks: BTreeMap::new(), unlearnt: Vec::new(), started: 0 }
     }
 
     pub fn learn(&mut self, files: Vec<Place>, now: Now) {
@@ -116,7 +118,7 @@ impl Unchanged {
 
     /// Hashes a small file at once, before the consumer can have read it, and leaves a large one for later.
     fn learn_now(&mut self, file: Place, as_of: i64, now: Now, locate: Locate<'_>) {
-        if let Some(digest) = locate(&file).and_then(|path| disk::digest_small(&path)) {
+        if let Some(digest) = locate(&file).and_then(|path| disk::digest_small(&*self.disk, &path)) {
             self.digests.insert(file, digest);
         } else {
             let (due, latest_due) = (now.tick, now.tick);
@@ -133,7 +135,7 @@ impl Unchanged {
         }
         let path = locate(&place);
         let was_open = check.reading.is_some();
-        let mut reading = check.reading.take().or_else(|| Digester::open(path.as_ref()?).ok());
+        let mut reading = check.reading.take().or_else(|| Digester::open(&*self.disk, path.as_ref()?).ok());
         let digest = match reading.as_mut().map(|digester| digester.advance(SLICE)) {
             Some(Ok(None)) => {
                 *open += usize::from(has_room && !was_open);
@@ -147,7 +149,7 @@ impl Unchanged {
         };
         let Check { write, as_of, .. } = self.checks.remove(&place)?;
         let is_as_it_was = || {
-            let found = path.and_then(|path| disk::stat(&path, Links::Keep).ok());
+            let found = path.and_then(|path| self.disk.stat(&path, Links::Keep).ok());
             found.is_some_and(|found| found.ctime < as_of && !found.is_racy(as_of))
         };
         let former = match digest.filter(|_| write.is_some() || is_as_it_was()) {

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use self::checkpoints::Checkpoints;
 pub(crate) use self::tree::{SavedEntry, SavedTree};
-use crate::disk::{self, Trail};
+use crate::disk::{Disk, SystemDisk, Trail};
 use crate::{Event, Problem, RootId, RootSpec};
 
 /// A root as it is saved.
@@ -47,14 +47,14 @@ pub(crate) fn draft_path(file: &Path) -> PathBuf {
 
 /// The file that `file` leads to, so that saving replaces that and not a link to it.
 pub(crate) fn resolve(file: &Path) -> PathBuf {
-    Trail::trace(Path::new(""), file).target.map_or_else(|_| file.to_owned(), |(real, _)| real)
+    Trail::trace(&SystemDisk, Path::new(""), file).target.map_or_else(|_| file.to_owned(), |(real, _)| real)
 }
 
 impl StateFile {
     /// Reads the file, if there is one, and checks that it was made for these roots.
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Problem> {
         let mut bytes = Vec::new();
-        let mut saved = match disk::open_regular(file).and_then(|mut opened| opened.read_to_end(&mut bytes)) {
+        let mut saved = match SystemDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
             Ok(_) => format::decode(&bytes, file)?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
             Err(error) => return Err(Problem::state_io(file, "read", &error)),

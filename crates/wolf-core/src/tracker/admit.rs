@@ -7,7 +7,7 @@ use ignore::Match;
 
 use super::edits::Cause;
 use super::{MOST_REMARKS, Tracker};
-use crate::disk::{self, Identity, Links};
+use crate::disk::{Identity, Links};
 use crate::filter::git::GIT_DIR;
 use crate::filter::{Filter, Reason, Rules};
 use crate::index::{Coverage, Flags, NodeId};
@@ -33,14 +33,14 @@ pub(super) struct Gate {
 }
 
 impl Gate {
-    pub fn new(options: &Options) -> Result<Self, Problem> {
+    pub fn new(options: &Options, disk: &dyn crate::Disk) -> Result<Self, Problem> {
         let locate = |file: &Path| {
-            let dir = disk::stat(file.parent()?, Links::Follow).ok()?;
+            let dir = disk.stat(file.parent()?, Links::Follow).ok()?;
             Some((dir.identity(), path_bytes(file.file_name()?.as_ref()).to_vec()))
         };
         let own_files = options.state.iter().flat_map(|file| [locate(file), locate(&state::draft_path(file))]);
         Ok(Self {
-            filter: Filter::compile(&options.filter)?,
+            filter: Filter::compile(&options.scope, &options.filter)?,
             has_rule_files: options.filter.gitignore || !options.filter.ignore_files.is_empty(),
             ignore_files: Vec::new(),
             git_rules: HashMap::new(),
@@ -76,7 +76,7 @@ impl Tracker {
 
     /// Whether a directory lies below the last level whose entries are watched.
     pub(super) fn is_too_deep(&self, dir: NodeId) -> bool {
-        self.options.depth.is_some_and(|depth| self.index.lineage(dir).count() - 1 > depth as usize)
+        self.options.scope.depth.is_some_and(|depth| self.index.lineage(dir).count() - 1 > depth as usize)
     }
 
     /// Takes out what no longer belongs below `top`, now that the rules or its path have changed.

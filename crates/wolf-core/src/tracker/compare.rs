@@ -79,7 +79,7 @@ impl Tracker {
     /// Compares one name that exists. Returns the entry that the index had for it.
     pub(super) fn compare_entry(&mut self, dir: NodeId, name: &[u8], found: &Stat, look: Look) -> Option<NodeId> {
         let known = self.index.child(dir, name);
-        let is_link = self.options.follow_symlinks && found.kind == Kind::Symlink;
+        let is_link = self.options.scope.follow_symlinks && found.kind == Kind::Symlink;
         let found = &if is_link { self.look_through(dir, name, found) } else { *found };
         let Verdict::Enter(mut flags) = self.admit(dir, name, found.kind == Kind::Dir) else {
             match known {
@@ -145,7 +145,7 @@ impl Tracker {
             Some(Some(digest)) => {
                 let path = self.path_of(node);
                 self.note_own_read(&path);
-                disk::digest_small(&path) != Some(digest)
+                disk::digest_small(&*self.disk, &path) != Some(digest)
             }
             Some(None) => !found.is_racy(self.now.wall),
             // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.

@@ -96,7 +96,7 @@ impl Tracker {
         if is_racy && self.is_polled(node) {
             let path = self.path_of(node);
             self.note_own_read(&path);
-            self.racy_digests.insert(node, disk::digest_small(&path));
+            self.racy_digests.insert(node, disk::digest_small(&*self.disk, &path));
             return;
         }
         if is_racy {

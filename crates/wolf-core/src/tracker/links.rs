@@ -11,13 +11,13 @@ use crate::{EventType, Kind};
 
 impl Tracker {
     pub(super) fn is_link_to_follow(&self, dir: NodeId, name: &[u8]) -> bool {
-        let found = || disk::stat(&disk::join(&self.path_of(dir), name), Links::Keep);
-        self.options.follow_symlinks && found().is_ok_and(|found| found.kind == Kind::Symlink)
+        let found = || self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep);
+        self.options.scope.follow_symlinks && found().is_ok_and(|found| found.kind == Kind::Symlink)
     }
 
     /// What a link leads to, or the link itself if that is nothing or a directory that holds it.
     pub(super) fn look_through(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
-        let target = disk::stat(&disk::join(&self.path_of(dir), name), Links::Follow).ok();
+        let target = self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Follow).ok();
         target.filter(|target| !self.is_within(Some(dir), target.identity())).unwrap_or(*link)
     }
 
@@ -33,8 +33,9 @@ impl Tracker {
             return;
         };
         let name = self.index.name(link).to_vec();
-        let base = Trail::trace(Path::new(""), &self.path_of(dir)).target.map(|(base, _)| base);
-        let Ok((target, base)) = base.and_then(|base| Ok((std::fs::read_link(disk::join(&base, &name))?, base))) else {
+        let base = Trail::trace(&*self.disk, Path::new(""), &self.path_of(dir)).target.map(|(base, _)| base);
+        let Ok((target, base)) = base.and_then(|base| Ok((self.disk.read_link(&disk::join(&base, &name))?, base)))
+        else {
             // It has just moved, which a signal will tell, or its path is too long to trace.
             self.watches.polled_owners.insert(Owner::Link(link));
             return;

@@ -51,6 +51,7 @@ const MOST_REMARKS: usize = 10_000;
 
 pub(crate) struct Tracker {
     options: Options,
+    disk: std::sync::Arc<dyn crate::Disk>,
     now: Now,
     index: Index,
     roots: BTreeMap<RootId, Root>,
@@ -93,12 +94,14 @@ pub(crate) struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(options: Options, bell: &Bell, now: Now) -> Result<Self, Problem> {
+    pub fn new(options: Options, host: crate::Host) -> Result<Self, Problem> {
+        let now = host.clock.now();
         let mut messages = Vec::new();
         let mut tracker = Self {
-            gate: Gate::new(&options)?,
-            watches: Watches::start(&options, bell, &mut messages)?,
+            gate: Gate::new(&options, &*host.disk)?,
+            watches: Watches::start(&options, &host, &mut messages)?,
             options,
+            disk: host.disk,
             now,
             index: Index::default(),
             roots: BTreeMap::new(),
@@ -231,7 +234,10 @@ impl Tracker {
         self.index.recycle();
         self.finish_own_reads();
         let polls = !self.watches.polled_dirs.is_empty() || !self.watches.polled_owners.is_empty();
-        self.next_poll = polls.then(|| self.next_poll.unwrap_or(self.now.tick + self.options.poll_interval));
+        self.next_poll = polls.then(|| {
+            self.next_poll
+                .unwrap_or(self.now.tick + self.options.poll_interval.unwrap_or(std::time::Duration::from_millis(500)))
+        });
     }
 
     fn path_of(&self, node: NodeId) -> PathBuf {

@@ -39,7 +39,7 @@ impl Tracker {
 
     fn reports(&self, root: &Root, place: &Place, kind: Kind) -> bool {
         let count = place.names().count();
-        if self.options.depth.is_some_and(|depth| count > depth as usize + 1) {
+        if self.options.scope.depth.is_some_and(|depth| count > depth as usize + 1) {
             return false;
         }
         let (mut here, mut nearest, mut is_indexed) = (Place { root: place.root, path: Vec::new() }, root.node, true);

@@ -123,7 +123,7 @@ impl Tracker {
         let has_loose_ends = !self.pass.arrivals.is_empty() || !self.pass.departures.is_empty();
         let Some(since) = self.pass.polling_since.take().filter(|_| has_loose_ends) else { return };
         for &dir in &self.watches.polled_dirs {
-            let found = disk::stat(&self.path_of(dir), Links::Follow);
+            let found = self.disk.stat(&self.path_of(dir), Links::Follow);
             if found.is_ok_and(|found| found.is_after(found.ctime, since - disk::CLOCK_TICK)) {
                 self.pass.jobs.push(Job::new(dir, Look::POLL));
             }
@@ -165,6 +165,7 @@ impl Tracker {
         let (jobs, requests): (Vec<_>, Vec<_>) =
             jobs.into_iter().filter_map(|job| Some((job, self.request(job)?))).unzip();
         let scanner = Scanner {
+            disk: &*self.disk,
             backend: self.watches.backend.as_deref(),
             remote_devices: self.watches.polls_remote.then_some(&self.watches.remote_devices),
             // Polling is background work, and keeps to one core.
@@ -199,7 +200,7 @@ impl Tracker {
 
     fn accept_listing(&mut self, mut job: Job, listing: Listing) {
         let (dir, found) = (job.dir, listing.stat);
-        let is_loop = self.options.follow_symlinks && self.is_within(self.index.parent(dir), found.identity());
+        let is_loop = self.options.scope.follow_symlinks && self.is_within(self.index.parent(dir), found.identity());
         if is_loop || !self.index.is_live(dir) {
             return self.watches.abandon(listing.coverage);
         }
@@ -261,7 +262,8 @@ impl Tracker {
         }
         // A change of mode brings a signal; nothing announces the end of other trouble.
         if !job.look.periodic && error.kind() != io::ErrorKind::PermissionDenied {
-            let delay = (PATIENCE * (1 << job.failures.min(10))).min(self.options.poll_interval);
+            let delay = (PATIENCE * (1 << job.failures.min(10)))
+                .min(self.options.poll_interval.unwrap_or(std::time::Duration::from_millis(500)));
             // By then the consumer may have been told that all is watched, so nothing found may be kept quiet.
             let look = if job.look.first { Look::DEEP } else { job.look };
             self.later_jobs.push((self.now.tick + delay, Job { look, failures: job.failures + 1, ..job }));

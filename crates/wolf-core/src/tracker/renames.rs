@@ -49,7 +49,7 @@ impl Tracker {
     /// RENAME_EXCHANGE sounds like `mv a b; mv b a`, but leaves `b` in place.
     fn completes_exchange(&mut self, from: Side<'_>, to: Option<Side<'_>>) -> bool {
         let Some(first) = self.last_overwrite.take() else { return false };
-        let exists = |&dir: &NodeId| disk::stat(&disk::join(&self.path_of(dir), from.1), Links::Keep).is_ok();
+        let exists = |&dir: &NodeId| self.disk.stat(&disk::join(&self.path_of(dir), from.1), Links::Keep).is_ok();
         (first.to.0, &*first.to.1) == from
             && Some((first.from.0, &*first.from.1)) == to
             && self.watches.dirs_of(from.0).iter().any(exists)
@@ -67,7 +67,8 @@ impl Tracker {
         }
         let look = Look { cause: Cause::MOVED, ..Look::NAMES };
         // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere.
-        let path_matters = self.gate.is_active() || self.options.depth.is_some() || self.options.follow_symlinks;
+        let path_matters =
+            self.gate.is_active() || self.options.scope.depth.is_some() || self.options.scope.follow_symlinks;
         if self.index.has(node, Flags::LINK) {
             self.pass.spots.push((self.spot_of(node), look));
         } else if is_dir && path_matters {
@@ -105,7 +106,7 @@ impl Tracker {
         if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
             (event.from, event.replaced) = (Some(from), replaced);
         }
-        if self.gate.is_active() || self.options.depth.is_some() {
+        if self.gate.is_active() || self.options.scope.depth.is_some() {
             self.prune(node, Cause { moved: true, ..cause });
         }
     }

@@ -41,7 +41,7 @@ impl Tracker {
         covers: bool,
         now: Now,
     ) -> Result<(), Problem> {
-        match disk::stat(&spec.path, Links::Follow).and_then(|_| disk::check_readable(&spec.path)) {
+        match self.disk.stat(&spec.path, Links::Follow).and_then(|_| self.disk.check_readable(&spec.path)) {
             Err(error) if !(self.options.allow_missing && disk::is_absent(&error)) => {
                 return Err(Problem::cannot_watch(&spec.label, &error));
             }
@@ -55,10 +55,11 @@ impl Tracker {
         let look = if saved.is_some() {
             Look::DEEP
         } else {
-            let cause = if self.options.initial { Cause::SIGNAL } else { Cause::QUIET };
+            let cause = if self.options.scope.initial { Cause::SIGNAL } else { Cause::QUIET };
             // Exact signals make stamps needless, and with them a `stat` for each file.
-            let examine =
-                !self.watches.is_exact() || self.options.state.is_some() || self.options.initial && self.options.stats;
+            let examine = !self.watches.is_exact()
+                || self.options.state.is_some()
+                || self.options.scope.initial && self.options.stats;
             Look { cause, examine, first: true, ..Look::DEEP }
         };
         self.pass.spots.push((Spot::Root(id), look));
@@ -85,7 +86,7 @@ impl Tracker {
     pub(super) fn refresh_root(&mut self, id: RootId, look: Look) {
         let Some(root) = self.roots.get_mut(&id) else { return };
         if root.spec.path.is_relative() {
-            root.base = disk::current_dir().unwrap_or_else(|_| root.base.clone());
+            root.base = self.disk.current_dir().unwrap_or_else(|_| root.base.clone());
         }
         self.watches.forget_trails(Owner::Root(id));
         let (real, found) =

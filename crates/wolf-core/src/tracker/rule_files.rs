@@ -86,7 +86,7 @@ impl Tracker {
         let ignore_case = self.roots.get(&self.index.root(dir)).is_some_and(|root| root.git.ignore_case);
         self.note_own_read(&file);
         // Git does not follow a link of this name.
-        let rules = disk::stat(&file, Links::Keep).and_then(|found| match found.kind {
+        let rules = self.disk.stat(&file, Links::Keep).and_then(|found| match found.kind {
             Kind::File => Rules::load(&file, Dialect::Git { ignore_case }, &mut Vec::new()),
             Kind::Dir | Kind::Symlink => Err(io::ErrorKind::NotFound.into()),
         });

@@ -5,14 +5,13 @@
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use hashbrown::HashMap;
 
 use crate::backend::{Backend, Interest};
-use crate::disk::{self, Dir, Identity, Links, ListBuffer, Locator, Stat};
+use crate::disk::{self, Dir, Disk, Identity, Links, Locator, Purpose, Stat, Volume};
 use crate::index::Coverage;
 use crate::path_bytes;
 
@@ -23,8 +22,6 @@ const ENTRY_BUDGET: usize = if cfg!(target_family = "wasm") { 256 } else { 8192 
 const CLAIM: usize = 4;
 /// Fewer directories than this for each thread do not pay for starting it.
 const DIRS_PER_THREAD: usize = 32;
-/// More would only wait for the kernel's lock on the inotify instance.
-const MOST_THREADS: usize = 4;
 
 /// How to be sure of opening the right directory.
 pub(super) enum Way {
@@ -61,6 +58,7 @@ impl Listing {
 }
 
 pub(super) struct Scanner<'a> {
+    pub disk: &'a dyn Disk,
     pub backend: Option<&'a dyn Backend>,
     /// What is known of which devices to poll, if any are to be.
     pub remote_devices: Option<&'a HashMap<u64, bool>>,
@@ -71,7 +69,7 @@ pub(super) struct Scanner<'a> {
 pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::Result<Listing>> {
     let (next, entries) = (AtomicUsize::new(0), AtomicUsize::new(0));
     let work = || {
-        let (mut locator, mut buffer, mut done) = (Locator::default(), ListBuffer::default(), Vec::new());
+        let (mut locator, mut buffer, mut done) = (Locator::default(), Vec::new(), Vec::new());
         while entries.load(Relaxed) < ENTRY_BUDGET {
             let first = next.fetch_add(CLAIM, Relaxed);
             let Some(claimed) = requests.get(first..).filter(|rest| !rest.is_empty()) else { break };
@@ -84,7 +82,7 @@ pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::
         done
     };
     let wanted = if scanner.parallel { requests.len() / DIRS_PER_THREAD } else { 0 };
-    let helpers = if wanted > 1 { wanted.min(cores()) - 1 } else { 0 };
+    let helpers = if wanted > 1 { wanted.min(scanner.disk.parallelism()) - 1 } else { 0 };
     let mut done = thread::scope(|scope| {
         // Where no thread can be had, this one does it all.
         let helpers: Vec<_> =
@@ -99,20 +97,17 @@ pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::
     done.into_iter().map(|(_, listing)| listing).collect()
 }
 
-fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS))
-}
-
 impl Scanner<'_> {
-    fn read(&self, request: &Request, locator: &mut Locator, buffer: &mut ListBuffer) -> io::Result<Listing> {
-        let (dir, stat) = open(request, locator)?;
-        let is_remote = self
-            .backend
-            .and(self.remote_devices)
-            .is_some_and(|known| known.get(&stat.dev).copied().unwrap_or_else(|| disk::is_remote(&request.path)));
+    fn read(&self, request: &Request, locator: &mut Locator, buffer: &mut Vec<u8>) -> io::Result<Listing> {
+        let (dir, stat) = open(self.disk, request, locator)?;
+        let is_remote = self.backend.and(self.remote_devices).is_some_and(|known| {
+            known
+                .get(&stat.dev)
+                .copied()
+                .unwrap_or_else(|| self.disk.volume(&request.path).is_ok_and(|it| it.contains(Volume::REMOTE)))
+        });
         let backend = self.backend.filter(|_| !is_remote);
-        let (coverage, refusal) = match backend.map(|it| it.watch(&request.path, Some(&dir), Interest::Everything)) {
+        let (coverage, refusal) = match backend.map(|it| it.watch(&request.path, Some(&*dir), Interest::Entries)) {
             Some(Ok(watch)) => (Coverage::Watched(watch), None),
             Some(Err(error)) if disk::is_absent(&error) => return Err(error),
             refused => (Coverage::Polled, refused.and_then(Result::err)),
@@ -120,7 +115,7 @@ impl Scanner<'_> {
         let (names, entries) = (Vec::with_capacity(256), Vec::with_capacity(16));
         let mut listing = Listing { stat, coverage, is_remote, refusal, unexaminable: None, names, entries };
         let examine = request.examine || coverage == Coverage::Polled;
-        dir.list(buffer, |name, listed| {
+        dir.list(buffer, &mut |name, listed| {
             let found = match listed.filter(|_| !examine).map_or_else(|| dir.stat_child(name, Links::Keep), Ok) {
                 Ok(found) => found,
                 Err(error) if disk::is_absent(&error) => return,
@@ -137,11 +132,15 @@ impl Scanner<'_> {
     }
 }
 
-fn open(Request { path, way, .. }: &Request, locator: &mut Locator) -> io::Result<(Dir, Stat)> {
+fn open(
+    disk: &dyn Disk,
+    Request { path, way, .. }: &Request,
+    locator: &mut Locator,
+) -> io::Result<(Box<dyn Dir>, Stat)> {
     let dir = match *way {
-        Way::Known(_) => Dir::open(path)?,
+        Way::Known(_) => disk.open_dir(path, Purpose::List)?,
         Way::ChildOf(parent, links) => {
-            let parent = locator.locate(parent, || path.parent().map(Path::to_owned).unwrap_or_default())?;
+            let parent = locator.locate(disk, parent, || path.parent().map(Path::to_owned).unwrap_or_default())?;
             parent.open_child(path_bytes(path.file_name().unwrap_or_default().as_ref()), links)?
         }
     };

@@ -8,7 +8,7 @@ use super::edits::Cause;
 use super::pass::{Job, Look, Spot};
 use super::watches::{Owner, Post, Role};
 use crate::backend::{Signal, Signals, What};
-use crate::disk::{self, Links, Stamp};
+use crate::disk::{Links, Stamp};
 use crate::index::{Coverage, Flags, NodeId};
 use crate::{EventType, Kind, Message, Problem};
 
@@ -210,7 +210,7 @@ impl Tracker {
             }
             // The file's own watch also hears it lose its last name, which is no news.
             (What::Used(EventType::Permission), _, Some(file)) if role == Role::File && !self.options.verbatim => {
-                let found = disk::stat(&self.path_of(file), Links::Follow);
+                let found = self.disk.stat(&self.path_of(file), Links::Follow);
                 if found.is_ok_and(|found| found.ino == self.index.ino(file)) {
                     self.use_node(file, EventType::Permission);
                 }

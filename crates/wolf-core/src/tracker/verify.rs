@@ -68,7 +68,7 @@ impl Tracker {
         };
         // inotify does not tell a new link from a new file.
         let is_guess = self.index.has(node, Flags::NEW) && self.index.kind(node) == Kind::File;
-        if is_guess && found.kind == Kind::Symlink && !self.options.follow_symlinks {
+        if is_guess && found.kind == Kind::Symlink && !self.options.scope.follow_symlinks {
             self.index.make_symlink(node);
         }
         if !self.is_same_entry(node, &found) {
@@ -102,7 +102,7 @@ impl Tracker {
         let links = if is_followed { Links::Follow } else { Links::Keep };
         match self.index.parent(node) {
             Some(parent) => self.stat_entry(parent, self.index.name(node), links, locator),
-            None => Some(disk::stat(&self.path_of(node), links)),
+            None => Some(self.disk.stat(&self.path_of(node), links)),
         }
     }
 
@@ -114,7 +114,7 @@ impl Tracker {
         links: Links,
         locator: &mut Locator,
     ) -> Option<io::Result<Stat>> {
-        match locator.locate(self.index.identity(dir)?, || self.path_of(dir)) {
+        match locator.locate(&*self.disk, self.index.identity(dir)?, || self.path_of(dir)) {
             Ok(handle) => Some(handle.stat_child(name, links)),
             Err(error) => (!disk::is_absent(&error)).then_some(Err(error)),
         }

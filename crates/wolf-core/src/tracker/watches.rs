@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use hashbrown::{HashMap, HashSet};
 use smallvec::SmallVec;
 
-use crate::backend::{Backend, Bell, Interest, WatchId};
+use crate::backend::{Backend, Interest, WatchId};
 use crate::disk::{self, Stat, Step, Trail};
 use crate::index::{Coverage, NodeId};
 use crate::{BackendChoice, EventSet, EventType, Kind, Message, Options, Problem, RootId, path_bytes};
@@ -38,6 +38,7 @@ type Name = Box<[u8]>;
 
 pub(super) struct Watches {
     pub backend: Option<Box<dyn Backend>>,
+    disk: std::sync::Arc<dyn crate::Disk>,
     pub choice: BackendChoice,
     /// Whether file systems that the backend is blind to are polled.
     pub polls_remote: bool,
@@ -57,13 +58,16 @@ pub(super) struct Watches {
 }
 
 impl Watches {
-    pub fn start(options: &Options, bell: &Bell, messages: &mut Vec<Message>) -> Result<Self, Problem> {
+    pub fn start(options: &Options, host: &crate::Host, messages: &mut Vec<Message>) -> Result<Self, Problem> {
         let mut choice = options.backend.resolve()?;
-        let backend = choice.start(needed_events(options), options.verbatim, bell).unwrap_or_else(|error| {
-            messages.push(Message::Warning(Problem::backend_refused(choice.name(), &error)));
-            choice = BackendChoice::Poll;
-            None
-        });
+        let backend = host
+            .backends
+            .start(choice, crate::Needs { events: needed_events(options), unlinked: options.verbatim })
+            .unwrap_or_else(|error| {
+                messages.push(Message::Warning(Problem::backend_refused(choice.name(), &error)));
+                choice = BackendChoice::Poll;
+                None
+            });
         let unseen = options.events.without(choice.events());
         if unseen != EventSet::default() {
             let problem = Problem::unseen_events(choice.name(), unseen, None);
@@ -74,6 +78,7 @@ impl Watches {
         }
         Ok(Self {
             backend,
+            disk: host.disk.clone(),
             choice,
             polls_remote: options.backend == BackendChoice::Auto,
             remote_devices: HashMap::new(),
@@ -154,7 +159,7 @@ impl Watches {
 
     /// Resolves `path` and watches all that it depends on. What cannot be watched makes `owner` a polled one.
     pub fn lay_trail(&mut self, owner: Owner, base: &Path, path: &Path) -> io::Result<(PathBuf, Stat)> {
-        let (mut trail, mut is_watched) = (Trail::trace(base, path), false);
+        let (mut trail, mut is_watched) = (Trail::trace(&*self.disk, base, path), false);
         // Watches only count if the trail is the same once they are in place. And a trail that breaks off may have been
         // traced through a link that was swapped meanwhile.
         for _ in 0..3 {
@@ -163,7 +168,7 @@ impl Watches {
             if trail.target.is_ok() && !self.is_exact() {
                 break;
             }
-            if std::mem::replace(&mut trail, Trail::trace(base, path)).is_same_as(&trail) {
+            if std::mem::replace(&mut trail, Trail::trace(&*self.disk, base, path)).is_same_as(&trail) {
                 is_watched =
                     failures == 0 && self.is_exact() && trail.target.as_ref().err().is_none_or(disk::is_absent);
                 break;
@@ -192,21 +197,25 @@ impl Watches {
     /// Watches one step of a trail, or fails if the step must be polled.
     fn post(&mut self, owner: Owner, step: &Step, ends_in_dir: bool) -> Option<()> {
         let (path, interest, role) = match step {
-            Step::End(path) if !ends_in_dir => (path, Interest::Everything, Role::End),
+            Step::End(path) if !ends_in_dir => (path, Interest::NamedEntries, Role::End),
             _ if !self.is_exact() => return None,
             Step::Through(dir) => return self.add_post(dir, b"", Interest::Itself, (owner, Role::Way)),
             Step::Turn(path) => (path, Interest::Names, Role::Way),
             Step::End(path) => (path, Interest::Names, Role::End),
         };
-        if interest == Interest::Everything && self.is_exact() {
+        if interest == Interest::NamedEntries && self.is_exact() {
             // The file may be missing, and its name is watched in any case.
-            self.add_post(path, b"", interest, (owner, Role::File));
+            self.add_post(path, b"", Interest::File, (owner, Role::File));
         }
         let parent = path.parent()?;
         self.add_post(parent, path_bytes(path.file_name()?.as_ref()), interest, (owner, role))?;
         // A container can have a single file mounted from elsewhere.
-        let is_remote = || disk::is_remote(parent) || interest == Interest::Everything && disk::is_remote(path);
+        let is_remote = || self.is_remote(parent) || interest == Interest::NamedEntries && self.is_remote(path);
         (!self.polls_remote || !is_remote()).then_some(())
+    }
+
+    fn is_remote(&self, path: &Path) -> bool {
+        self.disk.volume(path).is_ok_and(|volume| volume.contains(crate::Volume::REMOTE))
     }
 
     fn add_post(&mut self, path: &Path, name: &[u8], interest: Interest, (owner, role): Post) -> Option<()> {
@@ -215,6 +224,7 @@ impl Watches {
             self.note_refusal(path, error);
         }
         let watch = watch.ok()?;
+        self.backend.as_mut()?.ask(watch, name, true);
         if self.posts.entry(watch).or_default().entry(name.into()).or_default().insert((owner, role)) {
             self.trails.entry(owner).or_default().push((watch, name.into(), role));
         }

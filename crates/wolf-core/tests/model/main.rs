@@ -20,7 +20,7 @@ use changes::Changer;
 use fastrand::Rng;
 use replica::{Replica, View, read_disk};
 use support::{Stepped, brief};
-use wolf_core::{BackendChoice, Event, Kind, Options, Pattern};
+use wolf_core::{BackendChoice, Event, Kind, Options, Pattern, Scope};
 
 const OPERATIONS_PER_SEED: u64 = 500;
 const DEADLINE: Duration = Duration::from_secs(20);
@@ -50,19 +50,22 @@ impl Scenario {
     fn start(self, tree: &Path) -> Stepped {
         let mut options = Options {
             backend: self.backend.unwrap_or(BackendChoice::Inotify),
-            depth: self.view.depth.map(|depth| depth as u32),
+            scope: Scope {
+                depth: self.view.depth.map(|depth| depth as u32),
+                follow_symlinks: self.view.follows,
+                ..Scope::default()
+            },
             debounce: Duration::from_millis(self.debounce),
-            poll_interval: Duration::from_millis(30),
+            poll_interval: Some(Duration::from_millis(30)),
             state: self.restarts.then(|| tree.with_file_name("state")),
-            follow_symlinks: self.view.follows,
             allow_missing: true,
             ..Options::default()
         };
         if self.view.ignores {
-            options.filter.ignore = vec![Pattern::Glob("skip".into()), Pattern::Glob("/a/b".into())];
+            options.scope.ignore = vec![Pattern::Glob("skip".into()), Pattern::Glob("/a/b".into())];
         }
         if self.view.includes {
-            options.filter.include = vec![Pattern::Regex { source: r"\.keep$".into(), flags: String::new() }];
+            options.scope.include = vec![Pattern::Regex { source: r"\.keep$".into(), flags: String::new() }];
             options.filter.kind = Some(Kind::File);
         }
         let inner = tree.join("a");

@@ -27,7 +27,8 @@ pub struct Stepped {
 
 impl Stepped {
     pub fn new(roots: &[&Path], options: Options) -> Self {
-        let roots = roots.iter().zip(0..).map(|(path, id)| RootSpec { id, path: path.into(), label: path.into() });
+        let roots =
+            roots.iter().zip(0..).map(|(path, id)| RootSpec { id, path: path.into(), label: path.into(), scope: None });
         let tick = Arc::<AtomicU64>::default();
         let clock = Box::new(TestClock(SystemClock::default(), tick.clone()));
         let engine = Engine::new(Options { roots: roots.collect(), ..options }, clock).unwrap();

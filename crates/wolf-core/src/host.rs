@@ -1,0 +1,15 @@
+//! The world as an engine sees it.
+
+use std::sync::Arc;
+
+use crate::{Backends, Clock, Disk};
+
+/// What an engine is handed: the system's own, or a test's.
+pub struct Host {
+    /// The time.
+    pub clock: Arc<dyn Clock>,
+    /// The file system.
+    pub disk: Arc<dyn Disk>,
+    /// What tells of its changes.
+    pub backends: Box<dyn Backends>,
+}
