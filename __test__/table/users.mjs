@@ -27,10 +27,10 @@ export class Machine extends Site {
   }
 
   /** Root runs the code from where no user can read it. */
-  spawn(program, args, { user, ...options } = {}) {
+  spawn(program, args, { user, within = [], ...options } = {}) {
     const namespace = ['unshare', '-m', 'sh', '-ec', MOUNTS, this.dir, PROJECT, process.execPath]
     const moved = program.replace(PROJECT, this.path(user ? 'open/wolf/' : 'closed/wolf/'))
-    if (!user) return super.spawn(moved, args, { via: namespace, ...options })
+    if (!user) return super.spawn(moved, args, { via: [...namespace, ...within], ...options })
     const identity = ['setpriv', '--reuid', user, '--regid', user, '--init-groups']
     const ownNode = ['sh', '-c', 'shift; exec "$0" "$@"', this.path('open/node')]
     const env = { HOME: this.path(user), XDG_CONFIG_HOME: '', ...options.env }

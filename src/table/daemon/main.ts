@@ -1,4 +1,5 @@
 import fs from 'node:fs'
+import { givenToUs } from '../../run/supervisor.js'
 import { readConfig } from '../host/config.js'
 import { ownUid, system } from '../host/system.js'
 import { readTrusted } from '../host/trust.js'
@@ -16,6 +17,7 @@ export async function main(args: readonly string[]): Promise<number> {
   const program = parseArguments(TABLE, args)
   const flags = program.opts<Flags>()
   system()
+  const given = givenToUs()
   const plan = makePlan(program.args, readConfig(flags.config))
   if (flags.kill) {
     await stopRunning(plan.locks, program.args.length === 0 && !flags.config, logWithPrefix('wolfd: '))
@@ -25,7 +27,7 @@ export async function main(args: readonly string[]): Promise<number> {
   for (const lock of plan.locks) await takeLock(lock)
   const places = [...plan.files, plan.systemDir ?? [], plan.userDir ?? []].flat()
   for (const place of places) if (!fs.existsSync(place)) daemonLog(`${place}: waiting for it to be created`)
-  await serve(plan, flags.maxJobs)
+  await serve(plan, { mostJobs: flags.maxJobs, given })
   return 0
 }
 

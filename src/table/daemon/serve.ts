@@ -1,4 +1,5 @@
 import { watch } from '../../watcher.js'
+import type { Settings } from '../jobs/runner.js'
 import { counted, daemonLog as log } from '../log.js'
 import { causeOf } from '../refusal.js'
 import { pathsToWatch, type Plan } from './plan.js'
@@ -10,8 +11,8 @@ const RELOAD_DELAY = 150
 const LONGEST_RELOAD_DELAY = 1000
 
 /** Runs the plan's tables until a signal stops it. */
-export async function serve(plan: Plan, mostJobs: number): Promise<void> {
-  const tables = new Tables(plan, mostJobs, log)
+export async function serve(plan: Plan, settings: Settings): Promise<void> {
+  const tables = new Tables(plan, settings, log)
   let refreshing = Promise.resolve()
   let pending: { timer: NodeJS.Timeout; since: number } | undefined
   let isForced = false

@@ -4,7 +4,7 @@ import { bytesOf } from '../bytes.js'
 import { realPath } from '../events/disk.js'
 import { fileIdentity, filesBeingWritten } from '../events/writers.js'
 import type { TableFile } from '../host/tables.js'
-import { Runner } from '../jobs/runner.js'
+import { Runner, type Settings } from '../jobs/runner.js'
 import type { Log } from '../log.js'
 import { inspectAll, type Plan } from './plan.js'
 import { Worker } from './worker.js'
@@ -28,10 +28,10 @@ export class Tables {
 
   constructor(
     private readonly plan: Plan,
-    private readonly mostJobs: number,
+    private readonly settings: Settings,
     private readonly log: Log,
   ) {
-    this.#runner = new Runner(mostJobs, log)
+    this.#runner = new Runner(settings, log)
   }
 
   /** Resolves once the tables read so far are in force. */
@@ -108,7 +108,7 @@ export class Tables {
   /** Does not wait, so that one slow table holds up no other. */
   #load(file: string, { account, content }: TableFile): void {
     if (!isDeepStrictEqual(account, this.#workers.get(file)?.account)) this.#dismiss(file)
-    if (account && !this.#workers.has(file)) this.#workers.set(file, new Worker(account, this.mostJobs, this.log))
+    if (account && !this.#workers.has(file)) this.#workers.set(file, new Worker(account, this.settings, this.log))
     const load = (this.#workers.get(file) ?? this.#runner).load(file, content)
     this.#loads.add(load)
     void load.then(() => this.#loads.delete(load))

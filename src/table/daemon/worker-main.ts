@@ -45,7 +45,7 @@ async function obey(order: Order): Promise<void> {
       system()
       closeInherited()
       become(order.account)
-      runner = new Runner(order.mostJobs, log)
+      runner = new Runner(order.settings, log)
       return
     case 'load':
       await runner?.load(order.file, Buffer.from(order.base64, 'base64'))

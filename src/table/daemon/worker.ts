@@ -1,8 +1,8 @@
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
 import path from 'node:path'
+import { describeExit } from '../../run/supervisor.js'
 import type { Account } from '../host/system.js'
-import { describeExit } from '../jobs/queue.js'
-import { KILL_DELAY } from '../jobs/runner.js'
+import { KILL_DELAY, type Settings } from '../jobs/runner.js'
 import { relayLines, type Log } from '../log.js'
 import { causeOf } from '../refusal.js'
 import type { Order } from './orders.js'
@@ -25,7 +25,7 @@ export class Worker {
 
   constructor(
     readonly account: Account,
-    private readonly mostJobs: number,
+    private readonly settings: Settings,
     private readonly log: Log,
   ) {}
 
@@ -81,11 +81,15 @@ export class Worker {
       // A session of its own keeps the user away from the daemon's terminal.
       const child = spawn(process.execPath, [MAIN], { cwd: '/', env: {}, detached: true, stdio: STDIO })
       this.#child = child
-      child.on('error', reject).once('exit', (status, signal) => setImmediate(resolve, describeExit(status, signal)))
+      child
+        .on('error', reject)
+        .once('exit', (status, signal) =>
+          setImmediate(resolve, describeExit(signal ? { signal } : { status: status ?? 0 })),
+        )
       child.on('message', () => this.#onLoaded.shift()?.())
       if (child.stderr) relayLines(child.stderr, this.#log)
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
-      this.#send({ type: 'become', account: this.account, mostJobs: this.mostJobs })
+      this.#send({ type: 'become', account: this.account, settings: this.settings })
       if (this.#table) this.#send(this.#table)
     })
   }

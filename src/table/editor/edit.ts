@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { isTerminal, writeStderr } from '../../cli/stdio.js'
-import { describeExit } from '../jobs/queue.js'
+import { describeExit } from '../../run/supervisor.js'
 import { attempt, causeOf, Refusal } from '../refusal.js'
 import { LARGEST_FILE } from '../syntax/text.js'
 import { check, readInput } from './check.js'
@@ -59,7 +59,9 @@ function runEditor(editor: string, draft: string): void {
   const { status, signal, error } = spawnSync('/bin/sh', ['-c', script, 'sh', draft], { stdio: 'inherit' })
   process.off('SIGINT', ignore).off('SIGQUIT', ignore)
   if (status === 0) return
-  const outcome = error ? `could not be run: ${causeOf(error)}` : describeExit(status, signal)
+  const outcome = error
+    ? `could not be run: ${causeOf(error)}`
+    : describeExit(signal ? { signal } : { status: status ?? 0 })
   throw new Refusal(`the editor '${editor}' ${outcome}${status === 127 ? '; set EDITOR to one that is installed' : ''}`)
 }
 

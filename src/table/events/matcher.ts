@@ -1,7 +1,8 @@
 import { posix } from 'node:path'
 import { bufferOf, isBelow, type Bytes } from '../bytes.js'
+import { shown } from '../log.js'
 import { matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
-import { IN, type Mask } from '../syntax/mask.js'
+import { describeFlag, IN, type Mask } from '../syntax/mask.js'
 import type { Change } from './change.js'
 import type { Scope } from './feed.js'
 
@@ -17,6 +18,10 @@ export interface Trigger {
   flag: number
   isDir: boolean
   time: number
+}
+
+export function describeTrigger({ flag, isDir, dir, name }: Trigger): string {
+  return `${describeFlag(flag, isDir).text} ${shown(posix.join(dir, name))}`
 }
 
 /** Decides what a change below one watched path means to one rule. */

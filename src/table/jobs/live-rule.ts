@@ -1,18 +1,19 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ECHO_TIME } from '../events/feed.js'
 import type { Feeds } from '../events/feeds.js'
-import type { Trigger } from '../events/matcher.js'
+import { describeTrigger, type Trigger } from '../events/matcher.js'
 import { subscribe, type Subscription } from '../events/subscription.js'
 import type { Log } from '../log.js'
 import type { Rule } from '../syntax/table.js'
-import type { JobQueue } from './queue.js'
+import { Bursts } from './burst.js'
+import type { Executor } from './executor.js'
+import type { JobQueue, Lane } from './queue.js'
 
 /** A rule in force: it watches its path and queues its jobs. */
 export class LiveRule {
   readonly #subscription: Subscription
   #isSpent = false
-  #isBusy = false
-  #busyUntil = 0
+  readonly #lane: Lane
+  readonly #bursts: Bursts | undefined
 
   constructor(
     /** Replaced when the table is read again, since the line may have moved. */
@@ -20,8 +21,11 @@ export class LiveRule {
     private readonly file: string,
     feeds: Feeds,
     private readonly jobs: JobQueue,
+    private readonly executor: Executor,
     private readonly log: Log,
   ) {
+    this.#lane = jobs.open(rule.mask.noLoop ? 1 : Infinity, this.#log)
+    this.#bursts = rule.mask.noLoop ? new Bursts(() => sleep(20)) : undefined
     const fire = (trigger: Trigger): void => this.#fire(trigger)
     this.#subscription = subscribe(rule.path, { feeds, mask: rule.mask, fire, log: this.#log })
   }
@@ -38,24 +42,26 @@ export class LiveRule {
   /** Jobs that are queued still run. */
   stop(): void {
     this.#subscription.cancel()
+    this.#bursts?.release()
+    this.jobs.close(this.#lane)
   }
 
   readonly #log: Log = (message) => this.log(`${this.file}:${this.rule.line}: ${message}`)
 
   #fire(trigger: Trigger): void {
     const { mask, script } = this.rule
-    // A clock that was set back must not silence the rule.
-    const isEcho = trigger.time < this.#busyUntil && this.#busyUntil <= Date.now()
-    if (this.#isSpent || this.#isBusy || isEcho) return
+    if (this.#isSpent || this.#bursts?.absorbs(trigger)) return
+    if (this.#bursts?.isEcho(trigger)) return this.#log(`dropped by IN_NO_LOOP: ${describeTrigger(trigger)}`)
     this.#isSpent = mask.oneShot
-    this.#isBusy = mask.noLoop
-    this.jobs.add({ script, trigger, log: this.#log, afterwards: mask.noLoop ? () => this.#cool() : undefined })
+    const queue = (): void => this.jobs.add(this.#lane, () => this.#run(script, trigger))
+    if (this.#bursts) this.#bursts.gather(trigger, queue)
+    else queue()
   }
 
-  /** The last things that the command did are still on their way. */
-  async #cool(): Promise<void> {
-    await sleep(ECHO_TIME)
-    this.#isBusy = false
-    this.#busyUntil = Date.now()
+  async #run(script: string, trigger: Trigger): Promise<void> {
+    this.#bursts?.begin()
+    const { text } = await this.executor.run(script, trigger, this.#log)
+    await this.#bursts?.finish()
+    this.#log(text)
   }
 }

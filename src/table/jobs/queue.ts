@@ -1,75 +1,101 @@
-import type { ChildProcess } from 'node:child_process'
-import { posix } from 'node:path'
-import type { Trigger } from '../events/matcher.js'
-import { counted, shown, type Log } from '../log.js'
-import { causeOf, codeOf } from '../refusal.js'
-import { describeFlag } from '../syntax/mask.js'
-import { startCommand } from './shell.js'
+// The places for jobs, shared among rules. Each rule has a lane, in which its jobs start in order.
+
+import { counted, type Log } from '../log.js'
 
 /** With this many jobs waiting, events are left with the engine, which can do without them if it must. */
 const MOST_WAITING = 100_000
-const SHORTAGES = new Set(['EAGAIN', 'ENOMEM', 'EMFILE', 'ENFILE'])
-const SHORTAGE_DELAY = 1000
+/** A lane with fewer is not the cause of that. */
+const SHORT_LANE = 100
+/** How many milliseconds jobs must have waited for that to be logged, and for lanes to take turns. */
+const LONG_WAIT = 500
+/** The share of the places that is kept free for rules that have no job running. */
+const RESERVE = 1 / 4
 
-export interface Job {
-  script: string
-  trigger: Trigger
-  log: Log
-  /** Called when the command has ended. The job counts as running until the promise resolves. */
-  afterwards?: (() => Promise<void>) | undefined
+/** Runs a job to its end, and never rejects. */
+export type Task = () => Promise<void>
+
+interface Waiting {
+  task: Task
+  since: number
+  next: Waiting | undefined
 }
 
-/** Starts jobs in order, so many at a time. */
-export class JobQueue {
-  #waiting: Job[] = []
-  #next = 0
-  #running = 0
-  #lastNumber = 0
-  #isScheduled = false
-  #isAborted = false
-  readonly #children = new Set<ChildProcess>()
-  #onProgress: (() => void)[] = []
+/** Only the queue looks inside. */
+export class Lane {
+  first: Waiting | undefined
+  last: Waiting | undefined
+  waiting = 0
+  running = 0
+  startedAt = 0
+  hasComplained = false
 
   constructor(
-    private readonly mostRunning: number,
-    private readonly log: Log,
+    readonly mostRunning: number,
+    readonly log: Log,
   ) {}
 
-  get waitingCount(): number {
-    return this.#waiting.length - this.#next
+  get isShort(): boolean {
+    return this.waiting < SHORT_LANE
   }
+}
+
+export class JobQueue {
+  /** Those of rules in force. */
+  readonly #open = new Set<Lane>()
+  readonly #withWaiting = new Set<Lane>()
+  readonly #withRunning = new Set<Lane>()
+  #waiting = 0
+  #running = 0
+  #isScheduled = false
+  #willComplain = false
+  #onProgress: (() => void)[] = []
+
+  constructor(private readonly places: number) {}
 
   get size(): number {
-    return this.#running + this.waitingCount
+    return this.#running + this.#waiting
   }
 
-  add(job: Job): void {
-    if (this.#isAborted) return
-    this.#waiting.push(job)
+  open(mostRunning: number, log: Log): Lane {
+    const lane = new Lane(mostRunning, log)
+    this.#open.add(lane)
+    return lane
+  }
+
+  /** Its jobs still run, but no place is kept for it. */
+  close(lane: Lane): void {
+    this.#open.delete(lane)
+    this.#schedule()
+  }
+
+  add(lane: Lane, task: Task): void {
+    const job: Waiting = { task, since: performance.now(), next: undefined }
+    if (lane.last) lane.last.next = job
+    else lane.first = job
+    lane.last = job
+    lane.waiting++
+    this.#waiting++
+    this.#withWaiting.add(lane)
     this.#schedule()
   }
 
   /** Something to wait for before adding more, if too many jobs wait. */
   room(): Promise<void> | undefined {
-    return this.waitingCount < MOST_WAITING ? undefined : this.#until(() => this.waitingCount < MOST_WAITING)
+    return this.#waiting < MOST_WAITING ? undefined : this.#until(() => this.#waiting < MOST_WAITING)
   }
 
   finished(): Promise<void> {
     return this.#until(() => this.size === 0)
   }
 
-  /** Drops the waiting jobs, and signals the running ones with all that they have started. */
-  abort(signal: NodeJS.Signals): void {
-    if (this.waitingCount > 0) this.log(`dropped ${counted(this.waitingCount, 'waiting job')}`)
-    ;[this.#waiting, this.#next, this.#isAborted] = [[], 0, true]
-    for (const { pid } of this.#children) {
-      try {
-        if (pid !== undefined) process.kill(-pid, signal)
-      } catch (error) {
-        if (codeOf(error) !== 'ESRCH') this.log(`cannot stop process ${pid}: ${causeOf(error)}`)
-      }
-    }
+  /** Forgets the jobs that wait, and tells how many they were. */
+  clear(): number {
+    const count = this.#waiting
+    for (const lane of this.#withWaiting) Object.assign(lane, { first: undefined, last: undefined, waiting: 0 })
+    this.#withWaiting.clear()
+    this.#waiting = 0
     this.#progress()
+    return count
   }
 
   async #until(isDone: () => boolean): Promise<void> {
@@ -82,57 +108,69 @@ export class JobQueue {
 
   /** One start in each turn of the event loop, so that events and signals are never kept waiting. */
   #schedule(): void {
-    if (this.#isScheduled || this.#running >= this.mostRunning || this.waitingCount === 0) return
+    if (this.#isScheduled || this.#waiting === 0) return
     this.#isScheduled = true
     setImmediate(() => {
       this.#isScheduled = false
-      const job = this.#take()
-      if (job) void this.#run(job)
-      this.#schedule()
+      const lane = this.#choose()
+      if (lane) void this.#run(lane)
+      else this.#complainSoon()
     })
   }
 
-  #take(): Job | undefined {
-    if (this.#next > this.#waiting.length / 2) [this.#waiting, this.#next] = [this.#waiting.slice(this.#next), 0]
-    return this.waitingCount > 0 ? this.#waiting[this.#next++] : undefined
+  /** The lane with the fewest jobs running. Among equals the oldest job goes first, until the wait is long. */
+  #choose(): Lane | undefined {
+    const free = this.places - this.#running
+    if (free === 0) return undefined
+    let idle = this.#open.size
+    for (const lane of this.#withRunning) if (this.#open.has(lane)) idle--
+    const mayTakeMore = free > Math.min(idle, Math.ceil(this.places * RESERVE))
+    const longAgo = performance.now() - LONG_WAIT
+    const turnOf = ({ first, startedAt }: Lane): number =>
+      first!.since < longAgo ? Math.max(first!.since, startedAt) : first!.since
+    let best: Lane | undefined
+    for (const lane of this.#withWaiting) {
+      if (lane.running > 0 && (!mayTakeMore || lane.running >= lane.mostRunning)) continue
+      if (!best || (lane.running - best.running || turnOf(lane) - turnOf(best)) < 0) best = lane
+    }
+    return best
   }
 
-  async #run(job: Job): Promise<void> {
+  async #run(lane: Lane): Promise<void> {
+    const { task, next } = lane.first!
+    Object.assign(lane, { first: next, waiting: lane.waiting - 1, running: lane.running + 1 })
+    lane.startedAt = performance.now()
+    if (!next) {
+      Object.assign(lane, { last: undefined, hasComplained: false })
+      this.#withWaiting.delete(lane)
+    }
+    this.#withRunning.add(lane)
+    this.#waiting--
     this.#running++
-    const name = `job ${++this.#lastNumber}`
-    const outcome = await this.#outcomeOf(job, name)
-    await job.afterwards?.()
-    job.log(`${name} ${outcome}`)
+    this.#schedule()
+    await task()
     this.#running--
+    if (--lane.running === 0) this.#withRunning.delete(lane)
     this.#schedule()
     this.#progress()
   }
 
-  async #outcomeOf(job: Job, name: string): Promise<string> {
-    const { flag, isDir, dir, name: entry } = job.trigger
-    job.log(`${name} started: ${describeFlag(flag, isDir).text} ${shown(posix.join(dir, entry))}`)
-    for (let tries = 0; ; tries++) {
-      try {
-        return await this.#execute(job, name)
-      } catch (error) {
-        if (!SHORTAGES.has(codeOf(error) ?? '') || this.#isAborted) return `could not be run: ${causeOf(error)}`
-        if (tries === 0) job.log(`${name} is delayed: ${causeOf(error)}; lower --max-jobs or raise the system's limit`)
-        await new Promise((resolve) => setTimeout(resolve, SHORTAGE_DELAY))
+  #complainSoon(): void {
+    if (this.#willComplain) return
+    this.#willComplain = true
+    setTimeout(() => {
+      this.#willComplain = false
+      for (const lane of this.#withWaiting) {
+        if (lane.hasComplained || lane.running >= lane.mostRunning) continue
+        if (lane.first!.since > performance.now() - LONG_WAIT) this.#complainSoon()
+        else this.#complain(lane)
       }
-    }
+    }, LONG_WAIT).unref()
   }
 
-  #execute({ script, trigger, log }: Job, name: string): Promise<string> {
-    const child = startCommand(script, trigger, (line) => log(`${name} | ${line}`))
-    this.#children.add(child)
-    return new Promise<string>((resolve, reject) => {
-      // A turn later, so that its last output comes first.
-      const end = (outcome: string): unknown => setImmediate(() => setImmediate(resolve, outcome))
-      child.once('error', reject).once('exit', (status, signal) => end(describeExit(status, signal)))
-    }).finally(() => this.#children.delete(child))
+  #complain(lane: Lane): void {
+    lane.hasComplained = true
+    const share = `this rule has ${lane.running} of the ${counted(this.places, 'place')} that --max-jobs allows`
+    lane.log(`${counted(lane.waiting, 'job')} queued, waiting for a place; ${share}`)
   }
-}
-
-export function describeExit(status: number | null, signal: NodeJS.Signals | null): string {
-  return signal ? `was killed by ${signal}` : `exited with status ${status}`
 }

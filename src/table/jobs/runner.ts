@@ -1,24 +1,34 @@
+import type { Given } from '../../run/supervisor.js'
 import { Feeds } from '../events/feeds.js'
 import { counted, type Log } from '../log.js'
 import { parseTable, remarksOn } from '../syntax/table.js'
+import { Executor } from './executor.js'
 import { LiveRule } from './live-rule.js'
 import { JobQueue } from './queue.js'
 
 /** How many milliseconds a job has to heed SIGTERM. */
 export const KILL_DELAY = 2000
 
+/** What every runner of one daemon is told. */
+export interface Settings {
+  mostJobs: number
+  given: Given
+}
+
 /** Runs tables in this process, with its rights. */
 export class Runner {
   readonly #jobs: JobQueue
+  readonly #executor: Executor
   readonly #feeds: Feeds
   readonly #tables = new Map<string, LiveRule[]>()
   #stopped: Promise<void> | undefined
 
   constructor(
-    mostJobs: number,
+    { mostJobs, given }: Settings,
     private readonly log: Log,
   ) {
-    this.#jobs = new JobQueue(mostJobs, log)
+    this.#jobs = new JobQueue(mostJobs)
+    this.#executor = new Executor(given)
     this.#feeds = new Feeds(log, () => this.#jobs.room())
   }
 
@@ -34,7 +44,9 @@ export class Runner {
     const rules = table.rules.map((rule) => {
       const kept = earlier.get(rule.identity)?.shift()
       kept?.rearm()
-      return kept ? Object.assign(kept, { rule }) : new LiveRule(rule, file, this.#feeds, this.#jobs, this.log)
+      return kept
+        ? Object.assign(kept, { rule })
+        : new LiveRule(rule, file, this.#feeds, this.#jobs, this.#executor, this.log)
     })
     // Only now, so that a rule whose command has changed takes over the watch of its earlier self.
     for (const live of [...earlier.values()].flat()) live.stop()
@@ -56,8 +68,10 @@ export class Runner {
 
   /** Hastens a stop: waiting jobs are dropped and running ones are ended. */
   abort(): void {
-    this.#jobs.abort('SIGTERM')
-    setTimeout(() => this.#jobs.abort('SIGKILL'), KILL_DELAY).unref()
+    const count = this.#jobs.clear()
+    if (count > 0) this.log(`dropped ${counted(count, 'waiting job')}`)
+    this.#executor.abort('SIGTERM', this.log)
+    setTimeout(() => this.#executor.abort('SIGKILL', this.log), KILL_DELAY).unref()
   }
 
   async #windDown(): Promise<void> {

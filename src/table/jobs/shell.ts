@@ -1,12 +1,9 @@
 import { isUtf8 } from 'node:buffer'
-import { spawn, type ChildProcess } from 'node:child_process'
 import fs from 'node:fs'
-import { Socket } from 'node:net'
 import { octalEscapes } from '../../cli/text.js'
+import type { Launch } from '../../run/supervisor.js'
 import { bufferOf } from '../bytes.js'
 import type { Trigger } from '../events/matcher.js'
-import { system } from '../host/system.js'
-import { relayLines, type Log } from '../log.js'
 import { VARIABLES } from '../syntax/command.js'
 import { describeFlag } from '../syntax/mask.js'
 
@@ -26,19 +23,8 @@ export function invocation(script: string, trigger: Trigger): { script: string; 
   return { script: prelude + script, variables }
 }
 
-/**
- * Starts a command in a session of its own, away from the daemon's terminal and its Ctrl-C. Its output is relayed, since
- * a command that printed a name straight to the log would let that name forge a line.
- */
-export function startCommand(command: string, trigger: Trigger, logOutput: Log): ChildProcess {
+/** Both of the command's output streams go to the descriptor `output`. */
+export function launchOf(command: string, trigger: Trigger, output: number): Launch {
   const { script, variables } = invocation(command, trigger)
-  const { reader, writer } = system().openPipe()
-  try {
-    // What the command leaves running may hold the pipe for ever.
-    relayLines(new Socket({ fd: reader, readable: true, writable: false }).unref(), logOutput)
-    const env = { ...process.env, ...variables }
-    return spawn(SHELL, ['-c', '--', script], { env, stdio: ['ignore', writer, writer], detached: true })
-  } finally {
-    fs.closeSync(writer)
-  }
+  return { words: [SHELL, '-c', '--', script], env: variables, stdio: [null, output, output] }
 }
