@@ -32,6 +32,8 @@ mod tracker;
 pub use backend::{
     Backend, BackendChoice, Backends, Interest, Needs, Signal, Signals, WatchId, What, available_backends,
 };
+#[cfg(not(target_family = "wasm"))]
+pub use backend::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
 pub use clock::{Clock, Now, SystemClock};
 pub use disk::{
     Dir, Disk, Identity, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk, Volume, path_bytes,

@@ -17,6 +17,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 pub use self::bell::Bell;
+#[cfg(not(target_family = "wasm"))]
+pub use self::notify::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
 pub use self::signals::{Signal, Signals, What};
 use crate::disk::Dir;
 use crate::{EventSet, EventType, Problem};
@@ -99,7 +101,10 @@ impl Backends for SystemBackends {
             #[cfg(target_os = "linux")]
             BackendChoice::Inotify => Some(Box::new(inotify::InotifyBackend::start(needs)?)),
             #[cfg(not(target_family = "wasm"))]
-            BackendChoice::Notify => Some(Box::new(notify::NotifyBackend::start(needs.events, self.0.clone())?)),
+            BackendChoice::Notify => {
+                let bell = self.0.clone();
+                Some(Box::new(NotifyBackend::start(needs.events, move || bell.ring())?))
+            }
             _ => None,
         })
     }

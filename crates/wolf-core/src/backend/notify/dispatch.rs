@@ -1,0 +1,145 @@
+//! Turning `notify`'s events into signals, on its thread.
+//!
+//! Events are merged, reordered and addressed by path, each system in its own way, so those about names are passed on
+//! as hints only.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
+use notify::{Event, EventKind};
+
+use super::inbox::Half;
+use super::lock;
+use super::routes::Routes;
+use super::system::{NotifySystem, NotifyTraits};
+use crate::EventType;
+use crate::backend::What;
+
+/// What `notify`'s thread shares with the watchers. Nobody may hold it while waiting for that thread.
+#[derive(Default)]
+pub(super) struct Board {
+    pub routes: Routes,
+    /// The system's watches that are believed to work, by their tags.
+    pub live: BTreeMap<u64, PathBuf>,
+}
+
+pub(super) struct Dispatcher {
+    system: Arc<dyn NotifySystem>,
+    traits: NotifyTraits,
+    board: Arc<Mutex<Board>>,
+    event_count: u64,
+}
+
+impl Dispatcher {
+    pub fn new(system: Arc<dyn NotifySystem>, board: Arc<Mutex<Board>>) -> Self {
+        Self { traits: system.traits(), system, board, event_count: 0 }
+    }
+
+    pub fn take(&mut self, heard: notify::Result<Event>) {
+        match heard {
+            Ok(event) if event.need_rescan() => self.take_loss(&event),
+            // It repeats the two halves.
+            Ok(event) if event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both)) => {}
+            Ok(event) => event.paths.iter().for_each(|path| self.take_change(&event, path)),
+            Err(error) => {
+                // Windows ends a watch after an error. Recovery makes it again.
+                let board = &mut *lock(&self.board);
+                let place = error.user_data().and_then(|tag| board.live.remove(&tag));
+                overflow(&board.routes, place.as_deref());
+            }
+        }
+    }
+
+    /// Only those who watch where events were lost need recover.
+    fn take_loss(&self, event: &Event) {
+        let board = lock(&self.board);
+        // FSEvents says this when it has lost events anywhere, whatever the path.
+        let is_everywhere = event.info().is_some_and(|info| info.ends_with("dropped"));
+        let of_watch = || board.live.get(&event.user_data()?);
+        let place = event.paths.first().or_else(of_watch).filter(|_| !is_everywhere);
+        overflow(&board.routes, place.map(PathBuf::as_path));
+        if let Some(path) = event.paths.first() {
+            board.routes.tell_parent(path, What::Hint, None);
+        }
+    }
+
+    fn take_change(&mut self, event: &Event, path: &Path) {
+        let Some(what) = self.meaning_of(event.kind) else { return };
+        let path = &*self.spelled_out(path);
+        self.event_count += 1;
+        let Board { routes, live } = &mut *lock(&self.board);
+        routes.tell_parent(path, what, self.half_of(event.kind).map(|half| (self.event_count, half)));
+        if what == What::Hint {
+            routes.unsettle(path, None);
+        } else {
+            routes.at(path).iter().for_each(|ear| ear.inbox.push(ear.watch, what, false, b""));
+        }
+        if let Some(parent) = path.parent().filter(|_| self.needs_listing(event.kind, path)) {
+            routes.at(parent).iter().for_each(|ear| ear.inbox.push(ear.watch, What::Hint, true, b""));
+        }
+        // A watch ends with its directory, whose identity the next one under that name may get.
+        let own_watch = event.user_data().filter(|tag| live.get(tag).is_some_and(|dir| dir == path));
+        if let (EventKind::Remove(_), Some(tag)) = (event.kind, own_watch) {
+            live.remove(&tag);
+        }
+    }
+
+    fn meaning_of(&self, kind: EventKind) -> Option<What> {
+        Some(match kind {
+            EventKind::Modify(ModifyKind::Name(_)) => What::Hint,
+            EventKind::Modify(ModifyKind::Metadata(_)) => What::Used(EventType::Permission),
+            EventKind::Modify(_) => What::Used(EventType::Write),
+            EventKind::Access(AccessKind::Open(_)) => What::Used(EventType::Open),
+            EventKind::Access(AccessKind::Close(AccessMode::Write)) => What::Used(EventType::CloseWrite),
+            EventKind::Access(AccessKind::Close(_)) => What::Used(EventType::CloseRead),
+            EventKind::Access(_) => return None,
+            _ => What::Hint,
+        })
+    }
+
+    fn half_of(&self, kind: EventKind) -> Option<Half> {
+        Some(match kind {
+            EventKind::Modify(ModifyKind::Name(RenameMode::From)) => Half::First,
+            EventKind::Modify(ModifyKind::Name(RenameMode::To)) => Half::Second,
+            EventKind::Modify(ModifyKind::Name(_)) => Half::Either,
+            EventKind::Remove(_) if self.traits.splits_moves => Half::First,
+            EventKind::Create(_) if self.traits.splits_moves => Half::Second,
+            _ => return None,
+        })
+    }
+
+    /// Whether a look at the name alone could mislead.
+    fn needs_listing(&self, kind: EventKind, path: &Path) -> bool {
+        // Where case is ignored, a name that is gone still answers if another spelling of it has come.
+        self.traits.ignores_case && matches!(kind, EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)))
+            || self.traits.has_short_names && path.file_name().is_some_and(may_be_short)
+    }
+
+    /// The path with long names in place of short ones, as far as those still exist.
+    fn spelled_out<'a>(&self, path: &'a Path) -> Cow<'a, Path> {
+        let is_short = |step: &&Path| self.traits.has_short_names && step.file_name().is_some_and(may_be_short);
+        let spell = |step: &Path| {
+            let (long, parent) = (self.system.resolve(step).ok()?, self.system.resolve(step.parent()?).ok()?);
+            // Otherwise it is a link.
+            (long.parent() == Some(&parent)).then_some(())?;
+            Some(long.components().chain(path.strip_prefix(step).ok()?.components()).collect())
+        };
+        path.ancestors().filter(is_short).find_map(spell).map_or(Cow::Borrowed(path), Cow::Owned)
+    }
+}
+
+fn overflow(routes: &Routes, place: Option<&Path>) {
+    match place {
+        Some(top) => routes.within(top).for_each(|(_, ear)| ear.inbox.overflow()),
+        None => routes.all().for_each(|ear| ear.inbox.overflow()),
+    }
+}
+
+fn may_be_short(name: &OsStr) -> bool {
+    let bytes = name.as_encoded_bytes();
+    bytes.len() <= "12345678.123".len() && bytes.windows(2).any(|pair| pair[0] == b'~' && pair[1].is_ascii_digit())
+}
