@@ -37,12 +37,16 @@ test('any other program gets no cmd.exe', (t) => {
 })
 
 test('no word is on the line that cmd.exe expands, and each is quoted if it must be', (t) => {
-  const { words, env } = batchLaunch(
-    ['npm', '%WOLF_PATH%', 'a&b', '', 'say "x|y"', 'my dir\\', '--a=b', 'src\\a.c'],
-    HOST,
-  )
+  const { words, env } = batchLaunch(['npm', '%OS%', 'a&b', '', 'say "x|y"', 'my dir\\', '--a=b', 'src\\a.c'], HOST)
   t.deepEqual(words, ['C:\\Windows\\cmd.exe', '/d', '/v:off', '/s', '/c', '"%WOLF_BATCH_LINE%"'])
-  t.is(env.WOLF_BATCH_LINE, '"C:\\node\\npm.cmd" "%WOLF_PATH%" "a&b" "" "say ""x|y""" "my dir\\\\" "--a=b" src\\a.c')
+  t.is(env.WOLF_BATCH_LINE, '"C:\\node\\npm.cmd" "%OS%" "a&b" "" "say ""x|y""" "my dir\\\\" "--a=b" src\\a.c')
+})
+
+test("a variable with a file's name is refused among a batch file's words", (t) => {
+  for (const word of ['%WOLF_PATH%', '--file=%wolf_path:a=b%']) {
+    t.throws(() => lineOf('npm', word), { message: /could become code.*from its environment/ })
+    t.is(lineOf('node', word), undefined)
+  }
 })
 
 test('a line has one kind of separator, and names the same file as the event', (t) => {

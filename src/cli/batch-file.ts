@@ -1,5 +1,9 @@
 // Windows starts a `.cmd` or `.bat`, such as npm and all that it installs, only through cmd.exe.
 import { win32 } from 'node:path'
+import { WolfError } from '../errors.js'
+
+/** Variables that hold file names. A batch file that uses `call` expands its arguments again, and so does Wine. */
+const NAME_VARIABLE = /%(?:WOLF|WATCHEXEC)_/i
 
 export interface BatchLaunch {
   /** To be passed as they are, with `windowsVerbatimArguments`. */
@@ -19,8 +23,12 @@ export interface WindowsHost {
 export function batchLaunch([program = '', ...args]: readonly string[], host: WindowsHost): BatchLaunch | undefined {
   const file = findBatchFile(program, host)
   if (file === undefined) return undefined
+  const risky = args.find((word) => NAME_VARIABLE.test(word))
+  if (risky !== undefined) {
+    const summary = `Cannot give '${risky}' to the batch file '${file}', where a file's name could become code`
+    throw new WolfError('WOLF_INVALID_OPTION', summary, 'Let the program read the variable from its environment.')
+  }
   // cmd.exe expands a line once, so what comes from a variable is safe from `%`; `/v:off` does the same for `!`.
-  // On the line itself, a `%WOLF_PATH%` among the words would make code of a file's name.
   return {
     words: [host.env.ComSpec ?? 'cmd.exe', '/d', '/v:off', '/s', '/c', '"%WOLF_BATCH_LINE%"'],
     env: { WOLF_BATCH_LINE: [`"${file}"`, ...args.map(batchWord)].join(' ') },

@@ -26,6 +26,8 @@ export class Exec {
     private readonly sharesStdin: boolean,
   ) {
     this.#words = splitWords(command)
+    // Words that are refused are so at the start, and not at the first event.
+    if (IS_WINDOWS) windowsLaunch(this.#words)
   }
 
   /** Runs the command, and gives the lines to print about how it ended. */
