@@ -2,7 +2,7 @@
 import { win32 } from 'node:path'
 import test from 'ava'
 import { batchLaunch } from '../../dist/cli/batch-file.js'
-import { typedPath } from '../../dist/cli/typed-paths.js'
+import { typedPath } from '../../dist/cli/styles.js'
 
 const FILES = [
   'C:\\node\\npm',

@@ -1,5 +1,4 @@
 import { CommanderError } from 'commander'
-import { backends } from '../backends.js'
 import { TABLE, type Flags } from './flags.js'
 import { interpret } from './interpret.js'
 import { helpText, makeParser } from './parser.js'
@@ -39,6 +38,8 @@ export function describe(question: Question): string {
     case 'version':
       return `Wolf (v${(require('../../package.json') as { version: string }).version})\n`
     case 'backends':
-      return backends().reduce((text, { name, events }) => `${text}${name.padEnd(8)} ${events.join(',')}\n`, '')
+      return (require('../backends.js') as typeof import('../backends.js'))
+        .backends()
+        .reduce((text, { name, events }) => `${text}${name.padEnd(8)} ${events.join(',')}\n`, '')
   }
 }

@@ -1,6 +1,5 @@
 // Readers of flags' values, for every command.
 import { InvalidArgumentError } from 'commander'
-import { constants } from 'node:os'
 import { LONGEST_DELAY } from '../options.js'
 import { parseDuration, type BareUnit } from './duration.js'
 
@@ -41,6 +40,7 @@ export function commaList(text: string, earlier: string[] = []): string[] {
 export const COMMON_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGKILL', 'SIGUSR1', 'SIGUSR2']
 
 export function signalName(text: string): NodeJS.Signals {
+  const { constants } = require('node:os') as typeof import('node:os')
   const wanted = `SIG${text.toUpperCase().replace(/^SIG/, '')}`
   const found = Object.entries(constants.signals).find(([name, value]) => name === wanted || String(value) === text)
   return (found?.[0] as NodeJS.Signals | undefined) ?? refuse('Give a name such as SIGTERM, HUP or USR2.')
