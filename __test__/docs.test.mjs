@@ -10,6 +10,7 @@ const PAGES = ['README.md', ...fs.readdirSync(path.join(PROJECT, 'docs')).map((n
   (name) => name.endsWith('.md'),
 )
 const read = (page) => fs.readFileSync(path.join(PROJECT, page), 'utf8')
+const COMMANDS = Object.entries(JSON.parse(read('package.json')).bin)
 const EXAMPLE = /```(js|sh)\n([^`]*(?:`[^`]+)*?)```(?:\s+<!-- prints(, when repeated)?: (.*) -->)?/g
 
 const FILES = {
@@ -24,7 +25,7 @@ const FILES = {
 async function runExample(t, command, expected) {
   const base = scratch(t, FILES)
   const cwd = path.join(base, 'project')
-  fs.symlinkSync(CLI, path.join(base, 'bin/wolf'))
+  for (const [name, file] of COMMANDS) fs.symlinkSync(path.join(PROJECT, file), path.join(base, 'bin', name))
   fs.symlinkSync(PROJECT, path.join(base, 'node_modules/wolf'))
   const child = new Child(t, command, { cwd, detached: true, env: { PATH: `${base}/bin:${process.env.PATH}` } })
   const changing = setInterval(() => sh(cwd, 'echo x >> notes.txt; echo x >> src/main.c'), 1000)
@@ -40,7 +41,7 @@ async function runExample(t, command, expected) {
 for (const page of PAGES) {
   for (const [, language, code, isRepeated, expectations] of read(page).matchAll(EXAMPLE)) {
     if (expectations === undefined) {
-      if (language === 'js' || /^wolf /m.test(code))
+      if (language === 'js' || /^wolf(?:run)? /m.test(code))
         test(`${page}: ${code}`, (t) => t.fail('It does not say what it prints.'))
       continue
     }
