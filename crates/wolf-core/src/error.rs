@@ -129,10 +129,10 @@ impl Problem {
     }
 }
 
-/// The system's words for an error, without Rust's suffix.
+/// The system's words for an error, without Rust's suffix or Windows's full stop.
 fn cause(error: &io::Error) -> String {
     let text = error.to_string();
-    text.split(" (os error").next().unwrap_or(&text).to_owned()
+    text.split(" (os error").next().unwrap_or(&text).trim_end_matches('.').to_owned()
 }
 
 /// Escapes control characters, so that a file name cannot forge a line or steer a terminal.

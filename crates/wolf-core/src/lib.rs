@@ -7,7 +7,7 @@
 
 #![deny(missing_docs)]
 #![deny(unsafe_code)]
-#![cfg_attr(not(target_os = "wasi"), forbid(unsafe_code))]
+#![cfg_attr(not(any(target_os = "wasi", windows)), forbid(unsafe_code))]
 
 mod backend;
 mod clock;

@@ -3,7 +3,6 @@
 //! Paths go stale while we use them, so work inside a directory goes through a [`Dir`] handle whose identity has been
 //! checked against the index.
 
-#[cfg(not(windows))]
 mod attributes;
 mod by_path;
 mod digest;
@@ -32,6 +31,8 @@ use wasi as system;
 #[cfg(windows)]
 use windows as system;
 
+#[cfg(windows)]
+pub(crate) use system::literal;
 pub use system::{SystemDisk, path_from_bytes};
 
 use crate::Kind;

@@ -130,8 +130,9 @@ fn volume(path: &Path) -> io::Result<Volume> {
 #[cfg(target_os = "macos")]
 fn volume(path: &Path) -> io::Result<Volume> {
     const MNT_LOCAL: u32 = 0x1000;
-    let is_local = fs::statfs(path)?.f_flags & MNT_LOCAL != 0;
-    Ok(if is_local { Volume::empty() } else { Volume::REMOTE | Volume::LOOSE_IDENTITY })
+    let mount = fs::statfs(path)?;
+    let name: Vec<u8> = mount.f_fstypename.iter().map(|&letter| letter as u8).take_while(|&it| it != 0).collect();
+    Ok(Volume::of_macos_type(&name, mount.f_flags & MNT_LOCAL != 0))
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]
@@ -209,6 +210,7 @@ fn from_stat(raw: &fs::Stat) -> Stat {
         size: raw.st_size as u64,
         mtime,
         ctime,
+        // macOS has one, but moves it back when mtime is set, as `tar` does. Its file systems do not reuse numbers.
         birth: 0,
     }
 }

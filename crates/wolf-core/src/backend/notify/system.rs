@@ -84,6 +84,8 @@ impl NotifySystem for RealSystem {
     }
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
+        #[cfg(windows)]
+        let path = &*crate::disk::literal(path);
         // Some of Windows's drives, such as RAM disks, cannot name an open file.
         path.canonicalize().or_else(|error| if path.exists() { Ok(path.to_owned()) } else { Err(error) })
     }
