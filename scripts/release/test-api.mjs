@@ -18,4 +18,5 @@ if (!isWasm) {
   // The suite would also pass on a fallback.
   run(process.execPath, ['-e', 'require(process.argv[1])', addon])
 }
-run('npx', ['--no', '--', 'ava', '__test__/api'], { env: { NAPI_RS_FORCE_WASI: isWasm ? '1' : '' } })
+const suites = ['__test__/api', ...(platform.os === 'win32' ? ['__test__/cli/on-windows.test.mjs'] : [])]
+run('npx', ['--no', '--', 'ava', ...suites], { env: { NAPI_RS_FORCE_WASI: isWasm ? '1' : '' } })
