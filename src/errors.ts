@@ -17,6 +17,7 @@ export type WolfErrorCode =
   | 'WOLF_INTERNAL'
   | 'WOLF_OVERFLOW'
   | 'WOLF_WATCH_LIMIT'
+  | 'WOLF_LINK_LIMIT'
   | 'WOLF_UNREADABLE'
   | 'WOLF_FALLBACK'
 

@@ -59,7 +59,7 @@ impl Engine {
             clock: Arc::clone(&host.clock),
             state: options.state.as_deref().map(|file| Checkpoints::open(file, &roots)).transpose()?,
             pipeline: Pipeline::new(&options, &host.disk),
-            tracker: Tracker::new(options, host)?,
+            tracker: Tracker::new(&options, host)?,
             scan: None,
             requests: VecDeque::new(),
             is_pulled: false,
@@ -98,7 +98,7 @@ impl Engine {
         if !self.is_closed {
             self.take_request();
             self.track();
-            self.messages.append(&mut self.tracker.messages);
+            self.messages.append(&mut self.tracker.take_messages());
             self.finish_scan();
             self.keep_state();
             self.deliver();
@@ -152,25 +152,22 @@ impl Engine {
     fn track(&mut self) {
         self.last_load = 0;
         if self.is_paused() {
-            self.tracker.consumer_stalled = true;
+            self.tracker.note_stall();
             return;
         }
         let mut events = Vec::new();
-        self.last_load = self.tracker.step(self.clock.now(), &mut events);
+        self.last_load = self.tracker.step(&mut events);
         // Read after the step, so that no event is older than a change that it stands for.
         let now = self.clock.now();
         events.iter_mut().for_each(|event| event.time = now.wall_millis());
         if let Some(state) = self.state.as_mut().filter(|_| !events.is_empty()) {
             state.note_change(now.tick);
         }
-        self.pipeline.advance(events, now, &mut |place| {
-            self.tracker.locate(place).inspect(|path| self.tracker.note_own_read(path))
-        });
-        self.tracker.finish_own_reads();
+        self.pipeline.advance(events, now, &mut |place| self.tracker.locate(place));
     }
 
     fn take_request(&mut self) {
-        if self.scan.is_some() || self.tracker.is_comparing() {
+        if self.scan.is_some() || self.tracker.is_comparing() || self.tracker.is_busy() {
             return;
         }
         let outcome = match self.requests.pop_front() {
@@ -189,7 +186,7 @@ impl Engine {
         let now = self.clock.now();
         for root in &roots {
             let saved = self.state.as_ref().and_then(|state| state.file.tree_of(root));
-            self.tracker.add_root(root.clone(), saved, is_first, now)?;
+            self.tracker.add_root(root.clone(), saved)?;
         }
         if let Some(state) = &mut self.state {
             self.pipeline.enqueue(state.file.claim(&roots));
@@ -201,7 +198,7 @@ impl Engine {
     fn finish_scan(&mut self) {
         let now = self.clock.now();
         let Some(mut scan) = self.scan.take() else { return };
-        if !scan.is_listed && !self.tracker.is_comparing() {
+        if !scan.is_listed && !self.tracker.is_busy() {
             scan.is_listed = true;
             self.pipeline.learn(|| scan.roots.iter().flat_map(|root| self.tracker.files_of(root.id)).collect(), now);
             self.state.iter_mut().for_each(|state| state.await_trust(self.tracker.stamps_trusted_at()));

@@ -95,6 +95,21 @@ impl Problem {
         Self::new("WOLF_UNSUPPORTED", path, summary, "They need inotify, on a local Linux file system.")
     }
 
+    pub(crate) fn synthetic(path: &Path) -> Self {
+        let summary =
+            format!("Changes in '{}' may go unseen: the kernel makes up its content when it is read", path.display());
+        Self::new("WOLF_UNSUPPORTED", Some(path), summary, "Read it at intervals instead, or ignore it.")
+    }
+
+    pub(crate) fn too_many_names(path: &Path, most: usize) -> Self {
+        let summary = format!(
+            "Links give a directory more than {most} names, such as '{}': the rest are not entered",
+            path.display()
+        );
+        let remedy = "Its changes are reported under those names and its real one. Ignore the links to avoid this, as with node_modules.";
+        Self::new("WOLF_LINK_LIMIT", Some(path), summary, remedy)
+    }
+
     pub(crate) fn bad_pattern(pattern: &str, source: Option<(&Path, usize)>, cause: &str) -> Self {
         let location = source.map(|(file, line)| format!(" at {}:{line}", file.display())).unwrap_or_default();
         let summary = format!("Bad pattern '{pattern}'{location}: {cause}");

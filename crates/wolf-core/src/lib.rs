@@ -20,6 +20,7 @@ mod event;
 mod filter;
 #[cfg(unix)]
 mod hangup;
+mod hash;
 mod host;
 mod index;
 mod options;
@@ -46,7 +47,9 @@ pub use error::Problem;
 pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
 #[cfg(unix)]
 pub use hangup::wait_for_hangup;
+pub use hash::fix_hash_seed;
 pub use host::Host;
 pub use options::{FilterOptions, Options, Pattern, RootSpec, Scope};
 pub use protocol::{Command, Message, Notice};
 pub use text::as_utf8;
+pub use tracker::Answer;

@@ -85,7 +85,7 @@ impl Backend for InotifyBackend {
         let mask = WatchMask::MASK_ADD
             | WatchMask::MOVE_SELF
             | match interest {
-                Interest::Entries | Interest::NamedEntries => names | self.uses,
+                Interest::Entries | Interest::Tree | Interest::NamedEntries => names | self.uses,
                 Interest::File => self.uses - WatchMask::EXCL_UNLINK,
                 Interest::Names => names,
                 Interest::Itself => WatchMask::empty(),

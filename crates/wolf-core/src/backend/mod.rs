@@ -32,6 +32,8 @@ pub struct WatchId(pub i32);
 pub enum Interest {
     /// Everything about a directory and all its entries.
     Entries,
+    /// The same, and its subdirectories will be watched too.
+    Tree,
     /// Everything about those entries of a directory that are asked for by [`Backend::ask`].
     NamedEntries,
     /// That the names asked for by [`Backend::ask`] come and go in a directory.

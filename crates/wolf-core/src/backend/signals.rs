@@ -22,6 +22,8 @@ pub enum What {
     MovedTo(u32),
     /// The entry was read, written, opened or closed, or its attributes changed.
     Used(EventType),
+    /// The content or the attributes of the entry may have changed: the system does not say which.
+    Changed,
     /// The name may have come or gone; without a name, any may have.
     Hint,
     /// The watched thing itself has moved.

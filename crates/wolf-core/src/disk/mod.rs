@@ -22,7 +22,7 @@ use std::path::{Path, PathBuf};
 pub use by_path::{PathDir, PathDisk};
 pub(crate) use digest::{Digester, digest_small};
 pub(crate) use stamp::{CLOCK_TICK, Stamp};
-pub(crate) use trail::{Step, Trail};
+pub(crate) use trail::{Route, Step, Trail};
 #[cfg(unix)]
 use unix as system;
 pub use volume::Volume;
@@ -202,29 +202,4 @@ pub(crate) fn join(base: &Path, relative: &[u8]) -> PathBuf {
         path.push(path_from_bytes(relative));
     }
     path
-}
-
-/// Opens directories by path, refusing one that is not the directory expected. Keeps the last one open.
-#[derive(Default)]
-pub(crate) struct Locator(Option<(Identity, Box<dyn Dir>)>);
-
-impl Locator {
-    pub fn locate(
-        &mut self,
-        disk: &dyn Disk,
-        expected: Identity,
-        path: impl FnOnce() -> PathBuf,
-    ) -> io::Result<&dyn Dir> {
-        let dir = match self.0.take() {
-            Some((identity, dir)) if identity == expected => dir,
-            _ => {
-                let dir = disk.open_dir(&path(), Purpose::Lookup)?;
-                if dir.stat()?.identity() != expected {
-                    return Err(io::ErrorKind::NotFound.into());
-                }
-                dir
-            }
-        };
-        Ok(&*self.0.insert((expected, dir)).1)
-    }
 }

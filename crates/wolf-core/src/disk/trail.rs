@@ -20,69 +20,133 @@ pub(crate) enum Step {
     End(PathBuf),
 }
 
+/// How a path is spelt, and where that leads.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Route {
+    /// The path with its links, but without `.` and `..`.
+    pub name: PathBuf,
+    /// Where it leads, or would if all on the way existed, free of links.
+    pub real: PathBuf,
+    /// How many of the last names in `name` are no links.
+    pub plain: usize,
+}
+
+impl Route {
+    /// The route of a path that is free of links.
+    pub fn direct(real: &Path) -> Self {
+        Self { name: real.to_owned(), real: real.to_owned(), plain: real.components().count() }
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.name.as_os_str() == self.real.as_os_str()
+    }
+}
+
 /// The way that a path takes.
 pub(crate) struct Trail {
     pub steps: Vec<Step>,
-    /// Where it arrives, free of links, and what is there.
-    pub target: io::Result<(PathBuf, Stat)>,
+    pub route: Route,
+    /// What is at its end.
+    pub found: io::Result<Stat>,
 }
 
 impl Trail {
     /// Follows `path` from `base`, which must be free of links.
     pub fn trace(disk: &dyn Disk, base: &Path, path: &Path) -> Self {
-        let mut steps = Vec::new();
-        let target = walk(disk, base.to_owned(), path.to_owned(), &mut steps);
-        Self { steps, target }
+        Self::extend(disk, Route::direct(base), path, Links::Follow)
+    }
+
+    /// Follows `path` from the end of `route`. `last` says what to do if its last name is a link.
+    pub fn extend(disk: &dyn Disk, route: Route, path: &Path, last: Links) -> Self {
+        let Route { mut name, real, mut plain } = route;
+        let mut walk = Walk { disk, here: real, steps: Vec::new(), links: 0, last, found: None };
+        let mut components = path.components().peekable();
+        while let Some(component) = components.next() {
+            let links = walk.links;
+            walk.take(component, components.peek().is_none());
+            match component {
+                Component::CurDir => {}
+                Component::Normal(next) => {
+                    name.push(next);
+                    plain = if walk.links == links { plain + 1 } else { 0 };
+                }
+                _ => (name, plain) = (walk.here.clone(), walk.here.components().count()),
+            }
+        }
+        let Walk { here, mut steps, found, .. } = walk;
+        let found = found.unwrap_or_else(|| {
+            // The path ended in `..` or is the top of the file system.
+            steps.extend(here.parent().map(|_| Step::End(here.clone())));
+            disk.stat(&here, Links::Keep)
+        });
+        Self { steps, route: Route { name, real: here, plain }, found }
+    }
+
+    /// The trail of `name` behind a route that has broken off.
+    pub fn broken(route: Route, name: &Path, error: io::Error) -> Self {
+        let route = Route { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1 };
+        Self { steps: Vec::new(), route, found: Err(error) }
+    }
+
+    /// Where it arrives, free of links, and what is there.
+    pub fn target(self) -> io::Result<(PathBuf, Stat)> {
+        Ok((self.route.real, self.found?))
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {
-        let end = |trail: &Self| trail.target.as_ref().ok().map(|(_, found)| (found.kind, found.identity()));
+        let end = |trail: &Self| trail.found.as_ref().ok().map(|found| (found.kind, found.identity()));
         self.steps == other.steps && end(self) == end(other)
     }
 }
 
-fn walk(disk: &dyn Disk, mut here: PathBuf, mut ahead: PathBuf, steps: &mut Vec<Step>) -> io::Result<(PathBuf, Stat)> {
-    let mut links = 0;
-    loop {
-        let mut components = ahead.components();
-        let Some(component) = components.next() else { break };
-        let mut rest = components.as_path().to_owned();
+struct Walk<'a> {
+    disk: &'a dyn Disk,
+    here: PathBuf,
+    steps: Vec<Step>,
+    links: usize,
+    last: Links,
+    /// Set at the last name, or where the way breaks off.
+    found: Option<io::Result<Stat>>,
+}
+
+impl Walk<'_> {
+    fn take(&mut self, component: Component<'_>, is_last: bool) {
         match component {
             Component::CurDir => {}
-            Component::ParentDir => drop(here.pop()),
-            Component::Prefix(_) | Component::RootDir => here.push(component),
-            Component::Normal(name) => {
-                let (next, is_last) = (here.join(name), rest.as_os_str().is_empty());
-                match disk.stat(&next, Links::Keep) {
-                    Ok(found) if found.kind == Kind::Symlink => {
-                        steps.push(Step::Turn(next.clone()));
-                        links += 1;
-                        if links > MOST_LINKS {
-                            return Err(io::ErrorKind::NotFound.into());
-                        }
-                        rest = disk.read_link(&next)?.join(rest);
-                    }
-                    found if is_last => {
-                        steps.push(Step::End(next.clone()));
-                        return Ok((next, found?));
-                    }
-                    Ok(found) if found.kind == Kind::Dir => {
-                        steps.push(Step::Through(next.clone()));
-                        here = next;
-                    }
-                    found => {
-                        steps.push(Step::Turn(next));
-                        return Err(found.err().unwrap_or_else(|| io::ErrorKind::NotADirectory.into()));
-                    }
-                }
-            }
+            Component::ParentDir => drop(self.here.pop()),
+            _ => self.here.push(component),
         }
-        ahead = rest;
+        if self.found.is_some() || !matches!(component, Component::Normal(_)) {
+            return;
+        }
+        match self.disk.stat(&self.here, Links::Keep) {
+            Ok(found) if found.kind == Kind::Symlink && (!is_last || self.last == Links::Follow) => self.turn(is_last),
+            found if is_last => self.end(Step::End(self.here.clone()), found),
+            Ok(found) if found.kind == Kind::Dir => self.steps.push(Step::Through(self.here.clone())),
+            found => self.end(Step::Turn(self.here.clone()), found.and(Err(io::ErrorKind::NotADirectory.into()))),
+        }
     }
-    // The path ended in `..` or is the top of the file system.
-    if here.parent().is_some() {
-        steps.push(Step::End(here.clone()));
+
+    fn turn(&mut self, is_last: bool) {
+        let step = Step::Turn(self.here.clone());
+        self.links += 1;
+        if self.links > MOST_LINKS {
+            return self.end(step, Err(io::ErrorKind::NotFound.into()));
+        }
+        let target = match self.disk.read_link(&self.here) {
+            Ok(target) => target,
+            Err(error) => return self.end(step, Err(error)),
+        };
+        self.steps.push(step);
+        self.here.pop();
+        let mut components = target.components().peekable();
+        while let Some(component) = components.next() {
+            self.take(component, is_last && components.peek().is_none());
+        }
     }
-    let found = disk.stat(&here, Links::Keep)?;
-    Ok((here, found))
+
+    fn end(&mut self, step: Step, found: io::Result<Stat>) {
+        self.steps.push(step);
+        self.found = Some(found);
+    }
 }

@@ -49,7 +49,7 @@ fn common_dir(top: &Path) -> PathBuf {
     let pointer = |file: PathBuf, prefix: &str| Some(read_text(&file).ok()?.strip_prefix(prefix)?.trim().to_owned());
     let own = top.join(pointer(top.join(GIT_DIR), "gitdir:").as_deref().unwrap_or(GIT_DIR));
     let common = pointer(own.join("commondir"), "").map_or_else(|| own.clone(), |path| own.join(path));
-    Trail::trace(&SystemDisk, top, &common).target.map_or(common, |(real, _)| real)
+    Trail::trace(&SystemDisk, top, &common).target().map_or(common, |(real, _)| real)
 }
 
 /// The last value that the `[core]` section gives to `key`.

@@ -2,18 +2,19 @@
 
 use std::hash::BuildHasher;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::HashTable;
 
 use super::NodeId;
+use crate::hash::Seeded;
 
 pub(super) struct Inodes {
     table: HashTable<NodeId>,
-    hasher: DefaultHashBuilder,
+    hasher: Seeded,
 }
 
 impl Inodes {
     pub fn with_capacity(files: usize) -> Self {
-        Self { table: HashTable::with_capacity(files), hasher: DefaultHashBuilder::default() }
+        Self { table: HashTable::with_capacity(files), hasher: Seeded::default() }
     }
 
     /// Adds the node, unless its inode is unknown.

@@ -9,12 +9,13 @@ mod names;
 
 use std::hash::BuildHasher;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
+use hashbrown::HashTable;
 
 use self::inodes::Inodes;
 use self::names::{Name, Names};
 use crate::backend::WatchId;
 use crate::disk::{Identity, Stamp};
+use crate::hash::Seeded;
 use crate::{Kind, Place, RootId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -48,6 +49,18 @@ bitflags::bitflags! {
         const RACY = 1 << 8;
         /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unheard.
         const UNCOMPARED = 1 << 9;
+        /// A new file that has not been written or closed under its name.
+        const UNHEARD = 1 << 10;
+        /// A writer has closed it since it was stamped.
+        const CLOSED = 1 << 11;
+        /// Its attributes, and so perhaps its times, have been set since it was verified.
+        const ALTERED = 1 << 12;
+        /// The same, after a close.
+        const ALTERED_AFTER_CLOSE = 1 << 13;
+        /// It had holes at its last write, and its writer has not closed it.
+        const HOLLOW = 1 << 14;
+        /// Wolf itself writes to it, so it is not reported.
+        const OWN = 1 << 15;
     }
 }
 
@@ -91,7 +104,7 @@ pub(crate) struct Index {
     names: Names,
     /// Built when first asked for.
     inodes: Option<Inodes>,
-    hasher: DefaultHashBuilder,
+    hasher: Seeded,
     removed: Vec<NodeId>,
     free_nodes: Vec<NodeId>,
     free_dirs: Vec<u32>,
@@ -127,6 +140,11 @@ impl Index {
         }
         self.mark(node, Flags::REMOVED);
         self.removed.push(node);
+    }
+
+    /// The nodes that have been removed and not yet recycled.
+    pub fn removed(&self) -> &[NodeId] {
+        &self.removed
     }
 
     /// Makes the numbers of removed nodes available again.
@@ -234,6 +252,11 @@ impl Index {
     /// The identity of a directory that has been opened.
     pub fn identity(&self, dir: NodeId) -> Option<Identity> {
         Some(Identity { dev: self.dir(dir)?.dev?, ino: self.ino(dir) })
+    }
+
+    /// Has a directory known by its name alone, until it is opened again.
+    pub fn forget_device(&mut self, dir: NodeId) {
+        self.dir_mut(dir).into_iter().for_each(|info| info.dev = None);
     }
 
     pub fn ino(&self, node: NodeId) -> u64 {

@@ -47,7 +47,7 @@ pub(crate) fn draft_path(file: &Path) -> PathBuf {
 
 /// The file that `file` leads to, so that saving replaces that and not a link to it.
 pub(crate) fn resolve(file: &Path) -> PathBuf {
-    Trail::trace(&SystemDisk, Path::new(""), file).target.map_or_else(|_| file.to_owned(), |(real, _)| real)
+    Trail::trace(&SystemDisk, Path::new(""), file).target().map_or_else(|_| file.to_owned(), |(real, _)| real)
 }
 
 impl StateFile {

@@ -2,82 +2,62 @@
 
 use std::path::Path;
 
-use super::Tracker;
-use super::edits::Cause;
-use super::watches::Owner;
-use crate::disk::{self, Identity, Links, Locator, Stat, Trail};
+use super::doubts::Doubts;
+use super::identity::Likeness;
+use super::ledger::Ledger;
+use super::locator::Locator;
+use super::look::Cause;
+use super::lookout::{Lookout, Owner};
+use super::tree::Tree;
+use crate::disk::{self, Stat, Trail};
+use crate::hash::HashSet;
 use crate::index::{Coverage, Flags, NodeId};
-use crate::{EventType, Kind};
+use crate::{EventType, Kind, Now};
 
-impl Tracker {
-    pub(super) fn is_link_to_follow(&self, dir: NodeId, name: &[u8]) -> bool {
-        let found = || self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep);
-        self.options.scope.follow_symlinks && found().is_ok_and(|found| found.kind == Kind::Symlink)
+/// Watches the way to a link's target, which may lie outside the watched tree or not exist yet.
+pub(super) fn lay_trail(tree: &Tree, lookout: &mut Lookout, doubts: &mut Doubts, link: NodeId, now: Now) {
+    lookout.forget(Owner::Link(link));
+    let is_watched = |&dir: &NodeId| tree.index.is_live(link) && tree.index.coverage(dir) != Coverage::Polled;
+    let Some(dir) = tree.index.parent(link).filter(is_watched) else { return };
+    let name = tree.index.name(link);
+    let base = Trail::trace(&*tree.disk, Path::new(""), &tree.path_of(dir)).target();
+    let Ok((target, base)) = base.and_then(|(base, _)| Ok((tree.disk.read_link(&disk::join(&base, name))?, base)))
+    else {
+        // It has just moved, which a signal will tell, or its way has too many links to trace.
+        return lookout.poll(Owner::Link(link));
+    };
+    lookout.lay_from(tree, Owner::Link(link), &base, &target);
+    // The target may have changed before its trail was watched.
+    let found = tree.look_through(dir, name, &Stat::listed(Kind::Symlink, 0));
+    if tree.likeness(link, &found) == Likeness::Other {
+        doubts.raise(tree.spot_of(link), now.tick);
     }
+}
 
-    /// What a link leads to, or the link itself if that is nothing or a directory that holds it.
-    pub(super) fn look_through(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
-        let target = self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Follow).ok();
-        target.filter(|target| !self.is_within(Some(dir), target.identity())).unwrap_or(*link)
-    }
-
-    /// Whether `dir`, or a directory above it, has this identity.
-    pub(super) fn is_within(&self, dir: Option<NodeId>, identity: Identity) -> bool {
-        dir.is_some_and(|dir| self.index.lineage(dir).any(|above| self.index.identity(above) == Some(identity)))
-    }
-
-    /// Watches the way to a link's target, which may lie outside the watched tree or not exist yet.
-    pub(super) fn lay_link_trail(&mut self, link: NodeId) {
-        self.watches.forget_trails(Owner::Link(link));
-        let Some(dir) = self.index.parent(link).filter(|&dir| self.index.coverage(dir) != Coverage::Polled) else {
-            return;
-        };
-        let name = self.index.name(link).to_vec();
-        let base = Trail::trace(&*self.disk, Path::new(""), &self.path_of(dir)).target.map(|(base, _)| base);
-        let Ok((target, base)) = base.and_then(|base| Ok((self.disk.read_link(&disk::join(&base, &name))?, base)))
-        else {
-            // It has just moved, which a signal will tell, or its path is too long to trace.
-            self.watches.polled_owners.insert(Owner::Link(link));
-            return;
-        };
-        let _ = self.watches.lay_trail(Owner::Link(link), &base, &target);
-        // The target may have changed before its trail was watched.
-        if !self.is_same_entry(link, &self.look_through(dir, &name, &Stat::listed(Kind::Symlink, 0))) {
-            self.doubt(self.spot_of(link));
-        }
-    }
-
-    /// A backend reports a write only under the name it was made through. This finds it under the file's other names.
-    pub(super) fn check_other_names(&mut self) {
-        let files = std::mem::take(&mut self.maybe_linked);
-        if self.options.verbatim || self.watches.backend.is_none() {
-            return;
-        }
-        let mut inodes = hashbrown::HashSet::new();
-        let mut locator = Locator::default();
-        for file in files {
-            let others =
-                if inodes.contains(&self.index.ino(file)) { Vec::new() } else { self.index.sharing_inode(file) };
-            for other in others {
-                inodes.insert(self.index.ino(file));
-                if self.index.has(other, Flags::NEW | Flags::WRITTEN) {
-                    continue;
-                }
-                self.own_reads.opened_dirs = true;
-                let found = self.stat_node(other, &mut locator).and_then(Result::ok);
-                let found = found.filter(|found| self.is_same_entry(other, found));
-                let is_written = match &found {
-                    // Linking changes ctime just as renaming does.
-                    Some(found) => self.index.stamp(other).difference(found, self.since(other), true).content,
-                    // It has just moved, and where to is not known yet.
-                    None => self.index.has(file, Flags::WRITTEN),
-                };
-                if is_written {
-                    self.emit(other, EventType::Write, Cause::RECOVERED);
-                    found.inspect(|found| self.adopt(other, found));
-                }
+/// A backend reports a write only under the name it was made through. This finds it under the files' other names.
+pub(super) fn check_other_names(ledger: &mut Ledger, files: Vec<NodeId>) {
+    let (mut inodes, mut locator) = (HashSet::default(), Locator::default());
+    for file in files {
+        let ino = ledger.tree.index.ino(file);
+        let others = if inodes.contains(&ino) { Vec::new() } else { ledger.tree.index.sharing_inode(file) };
+        for other in others {
+            inodes.insert(ino);
+            let tree = &ledger.tree;
+            if tree.index.has(other, Flags::NEW | Flags::WRITTEN) {
+                continue;
+            }
+            let found = tree.stat_node(other, &mut locator).and_then(Result::ok);
+            let found = found.filter(|found| tree.likeness(other, found) != Likeness::Other);
+            let is_written = match &found {
+                // Linking changes ctime just as renaming does.
+                Some(found) => tree.index.stamp(other).difference(found, tree.since(other), true).content,
+                // It has just moved, and where to is not known yet.
+                None => tree.index.has(file, Flags::WRITTEN),
+            };
+            if is_written {
+                ledger.emit(other, EventType::Write, Cause::RECOVERED);
+                found.inspect(|found| ledger.adopt(other, found));
             }
         }
-        self.maybe_linked.clear();
     }
 }

@@ -1,258 +1,373 @@
 //! Keeps the index equal to the disk, and reports each edit of the index as an event.
 //!
-//! The difficulty is that signals tell of the past while the disk shows the present. So a step has three parts:
+//! The difficulty is that signals tell of the past while the disk shows the present. So a step has three stages:
 //!
-//! 1. Signals are applied to the index in order, without looking at the disk (`signals`, `renames`).
+//! 1. `signals` are applied to the index in order, without looking at the disk.
 //! 2. The entries that they touched are checked against the disk (`verify`). A mismatch usually means that more signals
-//!    are on their way, so it is only noted as a doubt, which the next signal about that name dispels.
-//! 3. What signals cannot tell is found by a `pass` that compares the disk with the index (`scan`, `compare`,
-//!    `arrivals`): new directories, polling, overflow, saved state, changed rules and doubts that have lasted.
+//!    are on their way, so it is only noted among the `doubts`, and the next signal about that name dispels it.
+//! 3. What signals cannot tell is found by a `pass` that compares the disk with the index: new directories, polling,
+//!    overflow, saved state, changed rules and doubts that have lasted.
 //!
 //! No signal is applied while a pass is under way. Whatever races with a pass has a signal that is applied after it,
 //! and ends in another check, so the last word on every name comes from a quiet disk.
+//!
+//! Each part owns its state, and is handed the others that it may touch. [`Tracker`] only wires them.
 
-mod admit;
-mod arrivals;
-mod compare;
-mod edits;
+mod agenda;
+mod barrier;
+mod doubts;
+mod ear;
+mod identity;
+mod inventory;
+mod ledger;
 mod links;
-mod overlap;
-mod own_reads;
+mod locator;
+mod look;
+mod lookout;
+mod manner;
 mod pass;
-mod renames;
+mod polls;
+mod recheck;
+mod remarks;
+mod resolve;
 mod roots;
-mod rule_files;
-mod scan;
+mod rule_changes;
+mod rules;
 mod signals;
 mod snapshot;
+mod strays;
+mod tree;
 mod verify;
-mod watches;
 
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
-use hashbrown::{HashMap, HashSet};
-
-use self::admit::Gate;
-use self::own_reads::{OwnOpens, OwnReads};
-use self::pass::{Job, Look, Pass, Spot};
-use self::renames::Overwrite;
-use self::roots::Root;
-use self::watches::{Owner, Watches};
-use crate::backend::{Bell, Signals, What};
+use self::agenda::Agenda;
+use self::barrier::Barrier;
+use self::doubts::Doubts;
+use self::ear::Ear;
+use self::ledger::Ledger;
+use self::look::Look;
+use self::lookout::{Lookout, Watches};
+use self::manner::Hearing;
+use self::pass::Pass;
+use self::polls::{Poll, Polls, Recent};
+use self::remarks::Remarks;
+use self::resolve::Resolver;
+use self::roots::Roots;
+pub use self::rules::Answer;
+use self::signals::Dispatcher;
+use self::strays::Strays;
+use self::tree::Tree;
+use self::verify::Touched;
 use crate::clock::earliest;
-use crate::disk;
-use crate::index::{Index, NodeId};
-use crate::{Event, Message, Notice, Now, Options, Place, Problem, RootId, Stats};
-
-/// Past this many, distinct warnings and notices are no longer sent.
-const MOST_REMARKS: usize = 10_000;
+use crate::state::SavedTree;
+use crate::{
+    BackendChoice, Clock, Event, EventSet, Host, Kind, Message, Notice, Options, Place, Problem, RootId, RootSpec,
+};
 
 pub(crate) struct Tracker {
-    options: Options,
-    disk: std::sync::Arc<dyn crate::Disk>,
-    now: Now,
-    index: Index,
-    roots: BTreeMap<RootId, Root>,
-    /// Whether roots have come, gone or moved since their overlaps were worked out.
-    overlaps_stale: bool,
-    gate: Gate,
-    watches: Watches,
-
-    /// Heard and not yet applied.
-    signals: Signals,
-    own_reads: OwnReads,
-    own_opens: OwnOpens,
-    last_overwrite: Option<Overwrite>,
-    /// The last moment up to which no signal was lost.
-    complete_at: i64,
-    /// Set by the engine while it leaves signals unread.
-    pub consumer_stalled: bool,
-
-    /// Entries that signals spoke of, and names that they said are free, waiting to be verified.
-    touched: Vec<NodeId>,
-    vacated: Vec<Spot>,
-    /// Where the disk and the index disagreed, and when to believe the disk.
-    doubts: HashMap<Spot, Duration>,
+    clock: Arc<dyn Clock>,
+    backend: BackendChoice,
+    ledger: Ledger,
+    lookout: Lookout,
+    roots: Roots,
+    ear: Ear,
+    touched: Touched,
+    doubts: Doubts,
+    strays: Strays,
+    agenda: Agenda,
     pass: Pass,
-    later_jobs: Vec<(Duration, Job)>,
-    next_poll: Option<Duration>,
-    unreadable: HashSet<NodeId>,
-    /// The content of polled files whose stamps are racy. `None` for one too large to read.
-    racy_digests: HashMap<NodeId, Option<u64>>,
-    /// When the last racy stamp of a watched file becomes trustworthy.
-    racy_until: i64,
-    /// Files whose change may show under other names too.
-    maybe_linked: Vec<NodeId>,
-
-    /// Events of this step, whose kind and stats may still be filled in.
-    staged: Vec<(NodeId, Event)>,
-    staged_stats: HashMap<NodeId, Stats>,
-    pub messages: Vec<Message>,
-    warned: HashSet<String>,
+    polls: Polls,
+    barrier: Barrier,
 }
 
 impl Tracker {
-    pub fn new(options: Options, host: crate::Host) -> Result<Self, Problem> {
+    pub fn new(options: &Options, host: Host) -> Result<Self, Problem> {
         let now = host.clock.now();
-        let mut messages = Vec::new();
-        let mut tracker = Self {
-            gate: Gate::new(&options, &*host.disk)?,
-            watches: Watches::start(&options, &host, &mut messages)?,
-            options,
-            disk: host.disk,
-            now,
-            index: Index::default(),
-            roots: BTreeMap::new(),
-            overlaps_stale: false,
-            signals: Signals::default(),
-            own_reads: OwnReads::default(),
-            own_opens: OwnOpens::default(),
-            last_overwrite: None,
-            complete_at: now.wall,
-            consumer_stalled: false,
-            touched: Vec::new(),
-            vacated: Vec::new(),
-            doubts: HashMap::new(),
-            pass: Pass::default(),
-            later_jobs: Vec::new(),
-            next_poll: None,
-            unreadable: HashSet::new(),
-            racy_digests: HashMap::new(),
-            racy_until: 0,
-            maybe_linked: Vec::new(),
-            staged: Vec::new(),
-            staged_stats: HashMap::new(),
-            messages,
-            warned: HashSet::new(),
-        };
-        tracker.load_ignore_files().into_iter().next().map_or(Ok(tracker), Err)
+        let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
+        let (backend, watches) = start_backend(options, &host, &mut remarks)?;
+        let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref()));
+        let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, now)?, Lookout::new(watches));
+        let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
+        if let Some(problem) =
+            rule_changes::load_ignore_files(&mut ledger, &mut lookout, &mut agenda, true).into_iter().next()
+        {
+            return Err(problem);
+        }
+        Ok(Self {
+            clock: host.clock,
+            backend,
+            ledger,
+            lookout,
+            roots: Roots::new(options.state.is_some(), options.allow_missing),
+            ear: Ear::default(),
+            touched: Touched::default(),
+            doubts: Doubts::default(),
+            strays: Strays::default(),
+            agenda,
+            pass: Pass::new(polls.interval()),
+            polls,
+            barrier: Barrier::default(),
+        })
+    }
+
+    /// Begins to watch a path, from what was saved of it if anything was. Not while comparing, except with other roots
+    /// that are added before the next step.
+    pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Problem> {
+        self.ledger.now = self.clock.now();
+        self.roots.add(&mut self.ledger, &mut self.agenda, spec, saved)
+    }
+
+    /// Not while comparing.
+    pub fn remove_root(&mut self, id: RootId) {
+        self.roots.remove(&mut self.ledger, &mut self.lookout, &mut self.barrier, id);
+    }
+
+    /// Stops watching an absolute path below a root. Not while comparing.
+    pub fn silence(&mut self, path: &Path) {
+        self.roots.silence(&mut self.ledger, &mut self.lookout, &mut self.barrier, path);
+    }
+
+    /// Has the next steps hear or poll all that has happened up to now.
+    pub fn flush(&mut self) {
+        self.barrier.raise();
+    }
+
+    /// Whether an addition, a removal or a flush is yet to be finished, with its events handed out.
+    pub fn is_busy(&self) -> bool {
+        self.roots.has_new() || self.barrier.is_up() || self.strays.has_unchecked_mounts() || self.has_removed()
+    }
+
+    /// Whether a pass is under way.
+    pub fn is_comparing(&self) -> bool {
+        !self.pass.is_idle() || !self.agenda.is_clear() || self.is_asking()
     }
 
     /// Does a bounded piece of work and appends its events. Returns how many signals it applied.
-    pub fn step(&mut self, now: Now, events: &mut Vec<Event>) -> usize {
-        self.now = now;
-        let mut applied = 0;
-        if !self.is_comparing() {
-            applied = self.catch_up();
-            self.start_due_work();
+    pub fn step(&mut self, events: &mut Vec<Event>) -> usize {
+        if self.is_asking() {
+            return 0;
         }
-        self.advance_pass();
-        self.check_other_names();
+        let began = self.clock.now();
+        self.ledger.now = began;
+        let applied = if self.is_comparing() { 0 } else { self.start_work() };
+        if self.is_comparing() && !self.is_asking() {
+            self.advance_pass();
+        }
         self.publish(events);
-        if let Some(refusal) = self.watches.refusal.take() {
-            let path = refusal.path.clone();
-            self.messages.push(Message::Warning(refusal));
-            self.warn_of_polling(path.as_deref());
-        }
+        self.polls.charge(|| self.clock.now().tick.saturating_sub(began.tick));
         if self.is_comparing() {
-            // A long pass must not fill the kernel's queue.
-            self.hear();
+            // A long pass must not fill the backend's queue.
+            self.ear.hear(&mut self.lookout.watches);
         } else {
-            self.tidy();
+            self.finish_pass();
         }
         applied
     }
 
-    pub fn is_comparing(&self) -> bool {
-        !self.pass.is_idle()
-    }
-
     /// When there will be work even if nothing more is heard.
     pub fn deadline(&self) -> Option<Duration> {
-        if self.is_comparing() || !self.signals.is_empty() {
+        if self.is_asking() {
+            return None;
+        }
+        if self.is_comparing() || self.ear.has_signals() || self.roots.has_new() || self.has_removed() {
             return Some(Duration::ZERO);
         }
-        let later_job = self.later_jobs.iter().map(|&(due, _)| due).min();
-        earliest([self.doubts.values().copied().min(), later_job, self.next_poll])
+        let Self { doubts, agenda, polls, strays, barrier, .. } = self;
+        earliest([doubts.deadline(), agenda.deadline(), polls.deadline(), strays.deadline(), barrier.deadline()])
     }
 
     /// Sleeps until there may be signals, the bell rings, or the time is up.
     #[cfg(not(target_family = "wasm"))]
-    pub fn wait(&mut self, bell: &Bell, timeout: Option<Duration>) {
-        match &mut self.watches.backend {
+    pub fn wait(&mut self, bell: &crate::backend::Bell, timeout: Option<Duration>) {
+        match &mut self.lookout.watches.backend {
             Some(backend) => backend.wait(bell, timeout),
             None => bell.wait(timeout),
         }
     }
 
+    pub fn take_messages(&mut self) -> Vec<Message> {
+        self.ledger.remarks.take()
+    }
+
+    /// The entries that the functions of their roots are to be asked about. Nothing moves until they are answered.
+    pub fn take_questions(&mut self) -> Vec<(Place, Kind)> {
+        self.ledger.rules.questions.take_unsent()
+    }
+
+    /// Takes one answer for each question, in their order.
+    pub fn answer(&mut self, answers: &[Answer]) {
+        self.ledger.rules.questions.answer(answers);
+    }
+
+    /// The engine leaves signals unread, because the consumer is behind.
+    pub fn note_stall(&mut self) {
+        self.ear.note_stall();
+    }
+
     /// Behaves as if the backend had just lost all that it has heard.
     pub fn lose_signals(&mut self) {
-        self.hear();
-        self.signals.clear();
-        self.signals.overflowed = true;
+        self.ear.lose_signals(&mut self.lookout.watches);
     }
 
     /// Where the entry is on disk, if its root is still watched.
     pub fn locate(&self, place: &Place) -> Option<PathBuf> {
-        self.roots.get(&place.root).map(|root| disk::join(&root.real, &place.path))
+        self.ledger.tree.locate(place)
+    }
+
+    /// Whether changes of the entry are found by polling.
+    pub fn is_polled(&self, place: &Place) -> bool {
+        self.ledger.tree.node_at(place).is_some_and(|node| self.ledger.tree.is_polled(node))
+    }
+
+    /// The entries that are reported at or below an absolute path, or all.
+    pub fn list(&mut self, path: Option<&Path>) -> Vec<(Place, Kind)> {
+        inventory::entries(&mut self.ledger, path)
+    }
+
+    pub fn files_of(&self, id: RootId) -> Vec<Place> {
+        inventory::files_of(&self.ledger.tree, id)
+    }
+
+    pub fn snapshot(&self, id: RootId) -> SavedTree {
+        snapshot::take(&self.ledger, id)
+    }
+
+    /// From this wall-clock time on, a further write cannot hide behind the stamps of the watched files.
+    pub fn stamps_trusted_at(&self) -> i64 {
+        self.ledger.racy.trusted_at()
     }
 
     pub fn progress(&self) -> Notice {
-        Notice::Scanning { directories: self.index.covered_dir_count() }
+        Notice::Scanning { directories: self.ledger.tree.index.covered_dir_count() }
     }
 
     pub fn summary(&self) -> Notice {
-        let (directories, polled) = (self.index.covered_dir_count(), self.watches.polled_dirs.len());
-        Notice::Watching { backend: self.watches.choice.name(), directories, polled }
+        let (directories, polled) = (self.ledger.tree.index.covered_dir_count(), self.lookout.watches.polled().len());
+        Notice::Watching { backend: self.backend.name(), directories, polled }
     }
 
-    fn start_due_work(&mut self) {
-        let tick = self.now.tick;
-        let lasting = self.doubts.extract_if(|_, due| *due <= tick);
-        self.pass.spots.extend(lasting.map(|(spot, _)| (spot, Look::SHALLOW)));
-        self.pass.jobs.extend(self.later_jobs.extract_if(.., |(due, _)| *due <= tick).map(|(_, job)| job));
-        if self.next_poll.take_if(|due| *due <= tick).is_some() {
-            self.pass.polling_since = Some(self.now.wall);
-            self.pass.jobs.extend(self.watches.polled_dirs.iter().rev().map(|&dir| Job::new(dir, Look::POLL)));
-            for owner in self.watches.polled_owners.iter().copied().collect::<Vec<_>>() {
-                self.retrace(owner, Look::SHALLOW);
+    fn is_asking(&self) -> bool {
+        self.ledger.rules.questions.are_open()
+    }
+
+    fn has_removed(&self) -> bool {
+        !self.ledger.tree.index.removed().is_empty()
+    }
+
+    /// Applies the signals, and puts on the agenda what has fallen due.
+    fn start_work(&mut self) -> usize {
+        let Self { ledger, lookout, agenda, doubts, touched, strays, .. } = self;
+        let tick = ledger.now.tick;
+        let round = self.barrier.begin_round(tick, doubts.count() > 0);
+        let is_all_heard = round.is_none() || lookout.watches.backend.as_mut().is_none_or(|it| it.catch_up());
+        let applied = self.ear.catch_up(Dispatcher { ledger, lookout, agenda, doubts, touched, strays });
+        if round == Some(true) {
+            self.polls.sweep_at_once();
+            if !is_all_heard {
+                Resolver { ledger, lookout, agenda }.recover();
             }
         }
+        let horizon = if round.is_some() { Duration::MAX } else { tick };
+        doubts.take_lasting(tick).for_each(|spot| agenda.look_at(spot, Look::SHALLOW));
+        agenda.take_up_due(horizon);
+        strays.watch_due(&ledger.tree, lookout, agenda, horizon);
+        if let Some(poll) = self.polls.take_due(ledger.now) {
+            self.start_poll(poll);
+        }
+        applied
     }
 
-    /// Looks again at a path whose trail may have changed.
-    fn retrace(&mut self, owner: Owner, look: Look) {
-        match owner {
-            Owner::Root(root) => self.pass.spots.push((Spot::Root(root), look)),
-            Owner::Link(link) => self.pass.spots.push((self.spot_of(link), look)),
-            Owner::GitRules(root) => self.reload_outer_git_rules(root),
-            Owner::IgnoreFiles => self.reload_ignore_files(),
+    fn start_poll(&mut self, poll: Poll) {
+        let Self { ledger, lookout, agenda, .. } = self;
+        self.pass.note_polling(self.polls.swept_at());
+        match poll {
+            Poll::Sweep => {
+                lookout.watches.polled().iter().rev().for_each(|&dir| agenda.list(dir, Look::POLL));
+                for owner in lookout.polled().iter().copied().collect::<Vec<_>>() {
+                    Resolver { ledger, lookout, agenda }.retrace(owner, Look::SHALLOW);
+                }
+            }
+            Poll::Glance(places) => places.into_iter().for_each(|recent| match recent {
+                Recent::Dir(dir) => agenda.list(dir, Look::POLL),
+                Recent::Entry(node) => agenda.look_at(ledger.tree.spot_of(node), Look::POLL),
+            }),
         }
     }
 
-    /// Releases what only a pass in progress could still have needed.
-    fn tidy(&mut self) {
-        while self.watches.release_some() {
-            // Each release is confirmed by a signal, and thousands of those would overflow the kernel's queue.
-            let first = self.signals.list.len();
-            self.hear();
-            let watches = &self.watches;
-            self.signals.discard_from(first, |signal, _| signal.what == What::Ended && !watches.is_used(signal.watch));
-        }
-        self.index.recycle();
-        self.finish_own_reads();
-        let polls = !self.watches.polled_dirs.is_empty() || !self.watches.polled_owners.is_empty();
-        self.next_poll = polls.then(|| {
-            self.next_poll
-                .unwrap_or(self.now.tick + self.options.poll_interval.unwrap_or(std::time::Duration::from_millis(500)))
-        });
-    }
-
-    fn path_of(&self, node: NodeId) -> PathBuf {
-        self.locate(&self.index.place(node)).unwrap_or_default()
-    }
-
-    /// The node's path as the user knows it.
-    fn label_of(&self, node: NodeId) -> PathBuf {
-        let place = self.index.place(node);
-        disk::join(self.roots.get(&place.root).map_or(Path::new(""), |root| &root.spec.label), &place.path)
-    }
-
-    fn warn_once(&mut self, problem: Problem) {
-        if self.warned.len() < MOST_REMARKS && self.warned.insert(problem.summary.clone()) {
-            self.messages.push(Message::Warning(problem));
+    fn advance_pass(&mut self) {
+        let Self { ledger, lookout, agenda, doubts, touched, pass, .. } = self;
+        pass.advance(ledger, lookout, agenda, doubts);
+        if pass.is_idle() && !agenda.has_reading() {
+            for (dir, name, used) in std::mem::take(&mut agenda.late_uses) {
+                ledger
+                    .tree
+                    .index
+                    .child(dir, &name)
+                    .into_iter()
+                    .for_each(|it| touched.use_node(ledger, agenda, it, used));
+            }
+            touched.verify(ledger, agenda, doubts, false);
         }
     }
+
+    fn publish(&mut self, events: &mut Vec<Event>) {
+        let Self { ledger, lookout, polls, .. } = self;
+        let files = ledger.take_maybe_linked();
+        if ledger.reporting.deduced_writes && lookout.watches.backend.is_some() {
+            links::check_other_names(ledger, files);
+            ledger.take_maybe_linked();
+        }
+        if lookout.polls_anything() {
+            let polled = ledger.changed().filter(|&node| ledger.tree.is_polled(node));
+            polled.for_each(|node| polls.note_change(&ledger.tree.index, node, ledger.now.tick));
+        }
+        ledger.publish(events);
+        if let Some(refusal) = lookout.watches.take_refusal() {
+            let path = refusal.path.clone();
+            ledger.remarks.warn(refusal);
+            ledger.remarks.warn_of_polling(path.as_deref());
+        }
+    }
+
+    /// Releases what only a pass in progress could still have needed, and ends what has waited for it.
+    fn finish_pass(&mut self) {
+        let Self { ledger, lookout, agenda, strays, barrier, roots, .. } = self;
+        roots.finish_scan(ledger, barrier).into_iter().for_each(|root| strays.check_mounts_of(root));
+        strays.watch_mounted(ledger, lookout, agenda);
+        let is_caught_up = !self.ear.is_behind() && agenda.is_clear();
+        if is_caught_up && barrier.end_round(self.doubts.deadline()) {
+            roots.hand_over(ledger, lookout, barrier);
+        }
+        let index = &ledger.tree.index;
+        strays.release(index, lookout);
+        self.pass.release(index, agenda);
+        lookout.release(index);
+        self.polls.schedule(index, lookout.polls_anything(), ledger.now.tick);
+        ledger.recycle();
+        if !self.ear.has_signals() {
+            ledger.rules.questions.forget_answers();
+        }
+    }
+}
+
+/// Falls back on polling if the backend cannot be had, and warns of the events that it cannot see.
+fn start_backend(options: &Options, host: &Host, remarks: &mut Remarks) -> Result<(BackendChoice, Watches), Problem> {
+    let mut choice = options.backend.resolve()?;
+    let backend = host.backends.start(choice, manner::needs(options)).unwrap_or_else(|error| {
+        remarks.warn(Problem::backend_refused(choice.name(), &error));
+        choice = BackendChoice::Poll;
+        None
+    });
+    let unseen = options.events.without(choice.events());
+    if unseen != EventSet::default() {
+        let problem = Problem::unseen_events(choice.name(), unseen, None);
+        if unseen == options.events {
+            return Err(problem);
+        }
+        remarks.warn(problem);
+    }
+    Ok((choice, Watches::new(backend, options.backend == BackendChoice::Auto)))
 }

@@ -1,0 +1,282 @@
+//! What the consumer has been told. Entries come into the index, move and leave only here, each with its event.
+//!
+//! A node that is removed keeps its number until the pass is over. The parts that hold something for it let go then.
+
+mod news;
+mod overlaps;
+mod racy;
+
+use std::io;
+use std::sync::Arc;
+
+use self::news::News;
+use self::overlaps::Overlaps;
+use self::racy::Racy;
+use super::agenda::Agenda;
+use super::look::{Cause, Look};
+use super::manner::Reporting;
+use super::remarks::Remarks;
+use super::rules::{Rules, Verdict};
+use super::tree::Tree;
+use crate::disk::{self, Identity, Stamp, Stat};
+use crate::hash::HashSet;
+use crate::index::{Coverage, Flags, NodeId};
+use crate::{Event, EventType, Kind, Now, Options, Place, Problem, RootId, Stats};
+
+pub(super) struct Ledger {
+    pub tree: Tree,
+    pub rules: Rules,
+    pub remarks: Remarks,
+    pub overlaps: Overlaps,
+    pub racy: Racy,
+    pub reporting: Reporting,
+    /// When this step began.
+    pub now: Now,
+    /// Roots that do not report for those inside them, because they are not in step with them.
+    pub out_of_step: HashSet<RootId>,
+    /// Roots whose first scan reports what it finds, and is under way.
+    pub announcing: HashSet<RootId>,
+    news: News,
+    moves: bool,
+    own_files: Vec<Identity>,
+    unreadable: HashSet<NodeId>,
+    /// Files whose change may show under other names too.
+    maybe_linked: Vec<NodeId>,
+}
+
+impl Ledger {
+    pub fn new(options: &Options, tree: Tree, remarks: Remarks, now: Now) -> Result<Self, Problem> {
+        let (reporting, mut racy) = (Reporting::of(options), Racy::default());
+        racy.note_complete(now.wall);
+        Ok(Self {
+            rules: Rules::new(options, &*tree.disk)?,
+            tree,
+            remarks,
+            overlaps: Overlaps::new(reporting.under_nested_roots),
+            racy,
+            reporting,
+            now,
+            out_of_step: HashSet::default(),
+            announcing: HashSet::default(),
+            news: News::new(options.stats),
+            moves: options.moves,
+            own_files: options.filter.own_files.clone(),
+            unreadable: HashSet::default(),
+            maybe_linked: Vec::new(),
+        })
+    }
+
+    /// Decides on an entry of `dir`. If that takes the caller's answer, the question is put.
+    pub fn admit(&mut self, dir: NodeId, name: &[u8], kind: Kind) -> Verdict {
+        self.rules.admit(&self.tree, dir, name, kind, &mut self.remarks)
+    }
+
+    pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
+        let node = self.tree.index.insert(dir, name, kind, flags);
+        self.emit(node, EventType::Create, cause);
+        node
+    }
+
+    /// Stages an event for the node, unless there is to be none.
+    pub fn emit(&mut self, node: NodeId, event_type: EventType, cause: Cause) -> Option<&mut Event> {
+        let index = &self.tree.index;
+        if cause.quiet || index.has(node, Flags::HIDDEN) {
+            return None;
+        }
+        if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
+            self.maybe_linked.push(node);
+        }
+        let Cause { moved, recovered, initial, .. } = cause;
+        let event = Event { moved, recovered, initial, ..Event::new(event_type, index.kind(node), index.place(node)) };
+        let is_reported = !self.is_covered(&event.place, event.kind, node, cause);
+        self.news.stage(&mut self.tree.index, node, event, is_reported)
+    }
+
+    /// Removes a node and all below it, children first.
+    pub fn remove_tree(&mut self, top: NodeId, cause: Cause) {
+        for node in self.tree.index.subtree(top).into_iter().rev() {
+            let is_told = node == top || self.reporting.each_entry_leaving;
+            self.emit(node, EventType::Delete, if is_told { cause } else { Cause::QUIET });
+            self.mark_readable(node);
+            self.tree.index.remove(node);
+        }
+    }
+
+    /// Whether one `move` event can say that the node now has this name.
+    pub fn can_move(&mut self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
+        let index = &self.tree.index;
+        let (kind, occupant) = (index.kind(node), index.child(dir, name));
+        // The first two cannot happen on disk, but can in an index that a scan has put ahead of the signals.
+        let is_possible = index.lineage(dir).all(|above| above != node)
+            && index.lineage(node).all(|above| Some(above) != occupant)
+            && index.is_live(dir)
+            && !index.has(node, Flags::HIDDEN)
+            && self.tree.follows_links(node) == self.tree.follows_links(dir);
+        if !self.moves || !is_possible || self.admit(dir, name, kind) != Verdict::Enter(Flags::empty()) {
+            return false;
+        }
+        self.tree.roots.len() == 1 || {
+            let (from, to) = (self.tree.index.place(node), self.tree.index.place(dir).join(name));
+            self.is_covered(&from, kind, node, Cause::SIGNAL) == self.is_covered(&to, kind, dir, Cause::SIGNAL)
+        }
+    }
+
+    pub fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], cause: Cause, agenda: &mut Agenda) {
+        let mut replaced = None;
+        if let Some(occupant) = self.tree.index.child(dir, name) {
+            // A move implies only what rename(2) can do: replace a file with a file, or an empty directory.
+            let index = &self.tree.index;
+            let is_dir = |node: NodeId| index.kind(node) == Kind::Dir;
+            let is_implied = is_dir(occupant) == is_dir(node) && index.child_count(occupant) == 0;
+            replaced = is_implied.then(|| index.kind(occupant));
+            self.remove_tree(occupant, if is_implied { Cause::QUIET } else { Cause { moved: true, ..cause } });
+        }
+        let from = Box::new(self.tree.index.place(node));
+        self.tree.index.rename(node, dir, name);
+        if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
+            (event.from, event.replaced) = (Some(from), replaced);
+        }
+        if self.rules.go_by_path() {
+            self.prune(node, Cause { moved: true, ..cause }, agenda);
+        }
+    }
+
+    /// Takes out what no longer belongs below `top`, now that the rules or its path have changed.
+    pub fn prune(&mut self, top: NodeId, cause: Cause, agenda: &mut Agenda) {
+        let mut is_undecided = false;
+        for node in self.tree.index.subtree(top) {
+            if !self.tree.index.is_live(node) {
+                continue;
+            }
+            let flags = if self.tree.index.has(node, Flags::HIDDEN) { Flags::HIDDEN } else { Flags::empty() };
+            let verdict = if node == top { Verdict::Enter(flags) } else { self.rules.reconsider(&self.tree, node) };
+            is_undecided |= verdict == Verdict::Unknown;
+            if verdict != Verdict::Unknown && verdict != Verdict::Enter(flags) {
+                self.remove_tree(node, cause);
+            } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
+                // The pass gives up its watch.
+                agenda.list(node, Look::NAMES);
+            }
+        }
+        agenda.prunings.extend(is_undecided.then_some((top, cause)));
+    }
+
+    /// Records `stat` as the last seen state of the node. Any change up to now must have an event staged or to come.
+    pub fn adopt(&mut self, node: NodeId, stat: &Stat) {
+        self.tree.index.set_ino(node, stat.ino);
+        if !self.own_files.is_empty() {
+            self.mark_if_own(node, stat);
+        }
+        if !stat.examined {
+            return;
+        }
+        self.note_stats(node, stat);
+        let (index, is_racy) = (&mut self.tree.index, stat.is_racy(self.now.wall));
+        index.set_stamp(node, Stamp::of(stat));
+        index.set(node, Flags::RACY, is_racy);
+        index.set(node, Flags::CLOSED, false);
+        self.racy.forget(node);
+        if is_racy && self.tree.is_polled(node) {
+            self.racy.note_polled(node, disk::digest_small(&*self.tree.disk, &self.tree.path_of(node)));
+        } else if is_racy {
+            self.racy.note_watched(stat);
+        }
+    }
+
+    pub fn has_stats(&self) -> bool {
+        self.news.has_stats()
+    }
+
+    pub fn note_stats(&mut self, node: NodeId, stat: &Stat) {
+        self.news.note_stats(node, Stats { size: stat.size, mtime: stat.mtime });
+    }
+
+    /// Notes a file that has other names, which may have been written too.
+    pub fn note_linked(&mut self, file: NodeId) {
+        self.maybe_linked.push(file);
+    }
+
+    pub fn take_maybe_linked(&mut self) -> Vec<NodeId> {
+        std::mem::take(&mut self.maybe_linked)
+    }
+
+    pub fn mark_unreadable(&mut self, dir: NodeId, error: &io::Error) {
+        if self.unreadable.insert(dir) {
+            self.remarks.warn_once(Problem::unreadable(&self.tree.label_of(dir), error));
+        }
+    }
+
+    pub fn mark_readable(&mut self, dir: NodeId) {
+        if !self.unreadable.is_empty() {
+            self.unreadable.remove(&dir);
+        }
+    }
+
+    pub fn unreadable(&self) -> impl Iterator<Item = NodeId> {
+        self.unreadable.iter().copied()
+    }
+
+    /// The nodes with events that are yet to be published.
+    pub fn changed(&self) -> impl Iterator<Item = NodeId> {
+        self.news.nodes()
+    }
+
+    pub fn publish(&mut self, events: &mut Vec<Event>) {
+        self.news.publish(&mut self.tree.index, events);
+    }
+
+    /// Lets go of the nodes that have been removed, and makes their numbers available again.
+    pub fn recycle(&mut self) {
+        for &node in self.tree.index.removed() {
+            self.racy.forget(node);
+            self.rules.forget(node);
+        }
+        self.tree.index.recycle();
+    }
+
+    /// Whether another root reports what happens at `place`, which is that of `near` or of an entry in it.
+    pub fn is_covered(&mut self, place: &Place, kind: Kind, near: NodeId, cause: Cause) -> bool {
+        let Some(covers) = self.overlaps.covers_of(place.root) else { return false };
+        covers.iter().filter(|cover| cover.by_name || !cause.rerouted).any(|cover| {
+            let outer = cover.within.root;
+            let is_in_step =
+                if cause.initial { self.announcing.contains(&outer) } else { !self.out_of_step.contains(&outer) };
+            let scope = self.tree.roots.get(&outer).map(|root| Arc::clone(&root.scope));
+            is_in_step
+                && (scope.is_some_and(|scope| scope.follow_symlinks) || !self.tree.is_behind_link(near))
+                && self.reaches(&cover.within.clone().join(&place.path), kind)
+        })
+    }
+
+    /// Whether the root of `place` reports an entry there.
+    fn reaches(&self, place: &Place, kind: Kind) -> bool {
+        let (index, count) = (&self.tree.index, place.names().count());
+        let Some(root) = self.tree.roots.get(&place.root) else { return false };
+        let is_shut = count > 0 && root.node.is_some_and(|top| index.kind(top) == Kind::Symlink);
+        if is_shut || root.scope.depth.is_some_and(|depth| count > depth as usize + 1) {
+            return false;
+        }
+        let (mut here, mut nearest, mut is_indexed) = (Place { root: place.root, path: Vec::new() }, root.node, true);
+        let mut is_hidden = false;
+        for (name, level) in place.names().zip(1..) {
+            here = here.join(name);
+            let child = nearest.filter(|_| is_indexed).and_then(|dir| index.child(dir, name));
+            let verdict = self.rules.judge(&self.tree, &here, if level < count { Kind::Dir } else { kind }, nearest).0;
+            is_hidden = match (verdict, child) {
+                _ if nearest.is_some_and(|dir| self.unreadable.contains(&dir)) => return false,
+                (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),
+                (Verdict::Unknown, Some(known)) => index.has(known, Flags::HIDDEN),
+                _ => return false,
+            };
+            (nearest, is_indexed) = (child.or(nearest), child.is_some());
+        }
+        !is_hidden
+    }
+
+    fn mark_if_own(&mut self, node: NodeId, stat: &Stat) {
+        let index = &mut self.tree.index;
+        let home = || index.parent(node).and_then(|dir| index.dir(dir)?.dev);
+        let dev = if stat.examined { Some(stat.dev) } else { home() };
+        index.set(node, Flags::OWN, dev.is_some_and(|dev| self.own_files.contains(&Identity { dev, ino: stat.ino })));
+    }
+}

@@ -1,0 +1,126 @@
+//! Which watch serves which directory, and when one can be given up. One watch can serve many, because a backend gives
+//! one directory one watch however we came to it.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::Path;
+
+use smallvec::SmallVec;
+
+use crate::Problem;
+use crate::backend::{Backend, WatchId};
+use crate::hash::HashMap;
+use crate::index::{Coverage, Index, NodeId};
+
+#[derive(Default)]
+pub(in crate::tracker) struct Watches {
+    pub backend: Option<Box<dyn Backend>>,
+    /// Whether file systems that the backend is blind to are polled.
+    pub polls_remote: bool,
+    dirs: HashMap<WatchId, SmallVec<[NodeId; 2]>>,
+    /// How many posts of trails each watch has.
+    holds: HashMap<WatchId, u32>,
+    /// Watches that lost a user. They are released later, since the same step often needs them again.
+    orphans: Vec<WatchId>,
+    polled: BTreeSet<NodeId>,
+    /// The first refusal of a watch, until it has been reported.
+    refusal: Option<Problem>,
+    has_been_refused: bool,
+}
+
+impl Watches {
+    pub fn new(backend: Option<Box<dyn Backend>>, polls_remote: bool) -> Self {
+        Self { backend, polls_remote, ..Self::default() }
+    }
+
+    /// The directories in the index that the watch speaks of.
+    pub fn dirs_of(&self, watch: WatchId, index: &Index) -> SmallVec<[NodeId; 2]> {
+        self.dirs.get(&watch).into_iter().flatten().copied().filter(|&dir| index.is_live(dir)).collect()
+    }
+
+    pub fn polled(&self) -> &BTreeSet<NodeId> {
+        &self.polled
+    }
+
+    /// Sets how we learn of changes in a directory.
+    pub fn cover(&mut self, index: &mut Index, dir: NodeId, coverage: Coverage) {
+        if let Some(info) = index.dir_mut(dir).filter(|info| info.coverage != coverage) {
+            self.uncover(dir, std::mem::replace(&mut info.coverage, coverage));
+            match coverage {
+                Coverage::None => {}
+                Coverage::Polled => drop(self.polled.insert(dir)),
+                Coverage::Watched(watch) => self.dirs.entry(watch).or_default().push(dir),
+            }
+        }
+    }
+
+    pub(super) fn uncover(&mut self, dir: NodeId, former: Coverage) {
+        match former {
+            Coverage::None => {}
+            Coverage::Polled => drop(self.polled.remove(&dir)),
+            Coverage::Watched(watch) => {
+                let users = self.dirs.entry(watch).or_default();
+                users.retain(|user| *user != dir);
+                if users.is_empty() {
+                    self.dirs.remove(&watch);
+                    self.orphans.push(watch);
+                }
+            }
+        }
+    }
+
+    /// Gives up a watch that was made and then not wanted.
+    pub fn abandon(&mut self, coverage: Coverage) {
+        if let Coverage::Watched(watch) = coverage {
+            self.orphans.push(watch);
+        }
+    }
+
+    pub(super) fn hold(&mut self, watch: WatchId) {
+        *self.holds.entry(watch).or_default() += 1;
+    }
+
+    pub(super) fn let_go(&mut self, watch: WatchId) {
+        match self.holds.get_mut(&watch) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => self.orphans.extend(self.holds.remove(&watch).map(|_| watch)),
+        }
+    }
+
+    pub fn is_held(&self, watch: WatchId) -> bool {
+        self.holds.contains_key(&watch)
+    }
+
+    pub(super) fn release_unused(&mut self) {
+        let mut orphans = std::mem::take(&mut self.orphans);
+        orphans.sort_unstable();
+        orphans.dedup();
+        orphans.retain(|watch| !self.dirs.contains_key(watch) && !self.is_held(*watch));
+        if let Some(backend) = &mut self.backend {
+            orphans.into_iter().for_each(|watch| backend.unwatch(watch));
+        }
+    }
+
+    pub fn note_refusal(&mut self, path: impl FnOnce() -> std::path::PathBuf, error: &io::Error) {
+        if !std::mem::replace(&mut self.has_been_refused, true) {
+            self.refusal = Some(Problem::watch_refused(Path::new(&path()), error));
+        }
+    }
+
+    pub fn take_refusal(&mut self) -> Option<Problem> {
+        self.refusal.take()
+    }
+}
+
+#[test]
+fn a_watch_serves_its_live_directories_and_is_an_orphan_once_its_last_user_has_gone() {
+    let (mut index, mut watches, watch) = (Index::default(), Watches::default(), WatchId(1));
+    let dirs = [0, 1].map(|root| index.insert_top(root, crate::Kind::Dir));
+    dirs.into_iter().for_each(|dir| watches.cover(&mut index, dir, Coverage::Watched(watch)));
+    index.remove(dirs[0]);
+    assert_eq!(watches.dirs_of(watch, &index)[..], dirs[1..]);
+    watches.cover(&mut index, dirs[0], Coverage::None);
+    assert_eq!(watches.orphans, []);
+    watches.cover(&mut index, dirs[1], Coverage::Polled);
+    assert_eq!((&watches.orphans[..], watches.polled().len()), (&[watch][..], 1));
+}
