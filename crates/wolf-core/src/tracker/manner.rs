@@ -15,12 +15,15 @@ pub(super) struct Hearing {
     pub watches_inodes: bool,
     /// Signals say how a name came or went, so a use of an unknown name is of nothing that is reported.
     pub tells_every_name: bool,
+    /// A signal says when a directory may have become readable. Otherwise one that is not is polled.
+    pub tells_modes: bool,
 }
 
 impl Hearing {
-    pub fn of(backend: Option<&dyn Backend>) -> Self {
+    pub fn of(backend: Option<&dyn Backend>, options: &Options) -> Self {
         let is_exact = backend.is_some_and(Backend::is_exact);
-        Self { tells_every_write: is_exact, watches_inodes: is_exact, tells_every_name: is_exact }
+        let tells_modes = needs(options).events.contains(EventType::Permission);
+        Self { tells_every_write: is_exact, watches_inodes: is_exact, tells_every_name: is_exact, tells_modes }
     }
 }
 
@@ -57,8 +60,8 @@ pub(super) fn needs(options: &Options) -> Needs {
     let reporting = Reporting::of(options);
     let has_rule_files = options.filter.gitignore || !options.filter.ignore_files.is_empty();
     let own = [
-        // A change of mode can make a directory readable.
-        (EventType::Permission, true),
+        // Setting a file's times must not pass for a write.
+        (EventType::Permission, follows_content(options)),
         // Our own closes are told by our own opens.
         (EventType::Open, options.events.contains(EventType::CloseRead)),
         (EventType::Write, has_rule_files || follows_content(options)),
@@ -87,8 +90,8 @@ mod tests {
 
     #[test]
     fn writes_and_closes_are_asked_for_only_when_they_are_needed() {
-        assert_eq!(asked(&[Create], false), [Create, Permission]);
-        assert_eq!(asked(&[CloseWrite], false), [Permission, CloseWrite]);
+        assert_eq!(asked(&[Create], false), [Create]);
+        assert_eq!(asked(&[CloseWrite], false), [CloseWrite]);
         assert_eq!(asked(&[Write], false), [Write, Permission, CloseWrite]);
         assert_eq!(asked(&[Write], true), [Write, Permission]);
     }

@@ -88,7 +88,7 @@ impl Tracker {
         let now = host.clock.now();
         let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
         let (backend, watches) = start_backend(options, &host, &mut remarks)?;
-        let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref()));
+        let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
         let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, now)?, Lookout::new(watches));
         let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
         if let Some(problem) =
@@ -286,6 +286,7 @@ impl Tracker {
         match poll {
             Poll::Sweep => {
                 lookout.watches.polled().iter().rev().for_each(|&dir| agenda.list(dir, Look::POLL));
+                ledger.awaiting_access().for_each(|dir| agenda.list(dir, Look::DEEP));
                 for owner in lookout.polled().iter().copied().collect::<Vec<_>>() {
                     Resolver { ledger, lookout, agenda }.retrace(owner, Look::SHALLOW);
                 }
@@ -345,7 +346,11 @@ impl Tracker {
         strays.release(index, lookout);
         self.pass.release(index, agenda);
         lookout.release(index);
-        self.polls.schedule(index, lookout.polls_anything(), ledger.now.tick);
+        self.polls.schedule(
+            index,
+            lookout.polls_anything() || ledger.awaiting_access().next().is_some(),
+            ledger.now.tick,
+        );
         ledger.recycle();
         if !self.ear.has_signals() {
             ledger.rules.questions.forget_answers();

@@ -216,6 +216,11 @@ impl Ledger {
         self.unreadable.iter().copied()
     }
 
+    /// The unreadable directories that no signal will speak of when they become readable.
+    pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
+        self.unreadable().filter(|_| !self.tree.hearing.tells_modes)
+    }
+
     /// The nodes with events that are yet to be published.
     pub fn changed(&self) -> impl Iterator<Item = NodeId> {
         self.news.nodes()
