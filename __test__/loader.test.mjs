@@ -9,6 +9,7 @@ import { guestToWindows, windowsToGuest } from '../dist/wasm/paths.js'
 import { PLATFORMS, readManifest } from '../scripts/release/platforms.mjs'
 import { populate, PROJECT, scratch } from './helpers/basics.mjs'
 
+const NAME = readManifest(PROJECT).name
 const DIST = path.join(PROJECT, 'dist')
 const ADDON = fs.readdirSync(DIST).find((name) => name.startsWith(`wolf.${process.platform}-${process.arch}`))
 const PLATFORM = ADDON.split('.')[1]
@@ -16,8 +17,8 @@ const BINARY = fs.readFileSync(path.join(DIST, ADDON))
 const onLinux = process.platform === 'linux' ? test : test.skip
 
 const platformPackage = (platform, binary) => ({
-  [`node_modules/wolf-${platform}/package.json`]: JSON.stringify({ main: `wolf.${platform}.node` }),
-  ...(binary && { [`node_modules/wolf-${platform}/wolf.${platform}.node`]: binary }),
+  [`node_modules/${NAME}-${platform}/package.json`]: JSON.stringify({ main: `wolf.${platform}.node` }),
+  ...(binary && { [`node_modules/${NAME}-${platform}/wolf.${platform}.node`]: binary }),
 })
 
 /** Starts a watcher in a project that has Wolf's scripts and these files. Gives the error or the modules loaded. */
@@ -45,7 +46,7 @@ const failsWith = test.macro((t, files, expected, options) => {
 
 test("the platform's package is loaded, and nothing that only a failure needs", (t) => {
   const { modules } = load(t, platformPackage(PLATFORM, BINARY))
-  t.true(modules.some((file) => file.endsWith(path.join(`wolf-${PLATFORM}`, ADDON))))
+  t.true(modules.some((file) => file.endsWith(path.join(`${NAME}-${PLATFORM}`, ADDON))))
   t.deepEqual(
     modules.filter((file) => /dist.(loader|wasm)/.test(file)),
     [],
@@ -62,7 +63,7 @@ const OTHER_LIBC = PLATFORM.replace(/gnu|musl/, (libc) => (libc === 'gnu' ? 'mus
 const DAMAGED = /\.node is damaged.*Remove node_modules/
 const pretend = (name, value) => ({ before: `Object.defineProperty(process, '${name}', { value: '${value}' })` })
 
-test('optional dependencies omitted', failsWith, {}, /dependency wolf-\S+ is not installed.*--include=optional/)
+test('optional dependencies omitted', failsWith, {}, /dependency \S+ is not installed.*--include=optional/)
 test('a package without its binary', failsWith, platformPackage(PLATFORM), /is damaged \(its binary is missing\)/)
 test('half a binary', failsWith, platformPackage(PLATFORM, BINARY.subarray(0, BINARY.length >> 1)), DAMAGED)
 test('an empty binary', failsWith, platformPackage(PLATFORM, Buffer.alloc(0)), DAMAGED)
@@ -77,7 +78,7 @@ test(
   'WebAssembly forced but absent',
   failsWith,
   platformPackage(PLATFORM, BINARY),
-  /NAPI_RS_FORCE_WASI.*wolf-wasm32-wasi is not installed/,
+  /NAPI_RS_FORCE_WASI.*-wasm32-wasi is not installed/,
   { env: { NAPI_RS_FORCE_WASI: '1' } },
 )
 
@@ -88,7 +89,7 @@ test('the packages in npm/ agree with their names and with the loader', (t) => {
     const libc = { gnu: ['glibc'], musl: ['musl'] }[abi]
     // The fallback must be installed everywhere.
     const expected = os === 'wasm32' ? { os: undefined, cpu: undefined } : { os: [os], cpu: [cpu] }
-    t.like(manifest, { name: `wolf-${name}`, libc, ...expected })
+    t.like(manifest, { name: `${NAME}-${name}`, libc, ...expected })
   }
   t.is(readManifest(PROJECT).optionalDependencies, undefined, 'they are added when a release is packed')
 })

@@ -21,6 +21,8 @@ export declare class JobControl {
 export declare class SteppedEngine {
   constructor(options: NativeOptions)
   send(command: NativeCommand): void
+  /** The packed entries at and below a path, as they are known now. */
+  peek(path?: Uint8Array | undefined | null): string | null
   /** Does a bounded piece of work, and returns what there is to say. */
   step(): Array<string | NativeMessage>
   /** Milliseconds until the next step is needed, or null if only a command can make one so. */
@@ -38,6 +40,8 @@ export declare class Supervisor {
 export declare class ThreadedEngine {
   constructor(options: NativeOptions, listener: (message: string | NativeMessage) => void)
   send(command: NativeCommand): void
+  /** The packed entries at and below a path, as they are known now. Waits for the step that is under way. */
+  peek(path?: Uint8Array | undefined | null): string | null
   /** Sets whether the engine keeps the process from exiting, as it does at first. */
   keepAlive(on: boolean): void
   /** Joins the thread and frees all. Call it after the `closed` message. */
@@ -50,7 +54,7 @@ export declare function asUtf8(content: Uint8Array): Buffer
 /** A backend of this build. */
 export interface BackendInfo {
   name: string
-  /** The event types that it can see. */
+  /** The event types that it can see. `complete` is the engine's own, on any backend. */
   events: Array<string>
 }
 
@@ -81,8 +85,18 @@ export declare const HAS_OLD_PATH: number
 /** Size and modification time come last. */
 export declare const HAS_STATS: number
 
+/** Whether a process is known to have the file open for writing. */
+export declare function hasWriter(path: Uint8Array): boolean
+
+export declare const IGNORED: number
+
 /** One of its paths is not valid UTF-8, so both are in hexadecimal. */
 export declare const IN_HEX: number
+
+/** Bits of an answer to a question. */
+export declare const INCLUDED: number
+
+export declare const INITIAL: number
 
 export declare const MOVED: number
 
@@ -96,8 +110,13 @@ export interface NativeAccount {
 }
 
 export type NativeCommand =
-  | { type: 'add'; root: NativeRoot }
+  | { type: 'add'; roots: Array<NativeRoots> }
   | { type: 'unwatch'; root: number }
+  | { type: 'silence'; path: Uint8Array }
+  | { type: 'flush' }
+  | { type: 'list'; path?: Uint8Array }
+  | { type: 'answer'; answers: Uint8Array }
+  | { type: 'acknowledge'; consumed: number }
   | { type: 'pull' }
   | { type: 'close'; consumed: number }
 
@@ -117,6 +136,12 @@ export interface NativeGroup {
   members: Array<string>
 }
 
+/** A file's numbers, in decimal: they may not fit a double. */
+export interface NativeIdentity {
+  dev: string
+  ino: string
+}
+
 export interface NativeJobExit {
   pid: number
   exit: NativeExit
@@ -134,7 +159,12 @@ export interface NativeLaunch {
 
 export type NativeMessage =
   | { type: 'ready' }
-  | { type: 'done'; problem?: NativeProblem }
+  | { type: 'refused'; root: number; problem: NativeProblem }
+  | { type: 'done' }
+  | { type: 'flushed'; total: number }
+  | { type: 'listed'; entries: string }
+  | { type: 'questions'; entries: string }
+  | { type: 'released'; roots: Array<number> }
   | { type: 'warning'; problem: NativeProblem }
   | { type: 'scanning'; directories: number }
   | { type: 'watching'; backend: string; directories: number; polled: number }
@@ -142,23 +172,25 @@ export type NativeMessage =
   | { type: 'closed'; problem?: NativeProblem }
 
 export interface NativeOptions {
-  roots: Array<NativeRoot>
-  depth?: number
+  roots: NativeRoots
+  scope: NativeScope
   events: Array<string>
-  include: Array<NativePattern>
-  ignore: Array<NativePattern>
+  ownFiles: Array<NativeIdentity>
   ignoreFiles: Array<Uint8Array>
   gitignore: boolean
   ignoreCase: boolean
   kind?: string
   debounce: number
   ifChanged: boolean
-  initial: boolean
+  settle: number
+  everyClose: boolean
+  moves: boolean
   allowMissing: boolean
-  followSymlinks: boolean
   backend: string
-  pollInterval: number
+  pollInterval?: number
   state?: Uint8Array
+  acknowledges: boolean
+  once: boolean
   stats: boolean
   explain: boolean
   verbatim: boolean
@@ -187,10 +219,23 @@ export type NativeReport =
   | { type: 'interrupted'; signal: number }
   | { type: 'starved' }
 
-export interface NativeRoot {
-  id: number
-  path: Uint8Array
-  label: Uint8Array
+/** Roots with consecutive numbers. Thousands cross in one buffer far sooner than as objects. */
+export interface NativeRoots {
+  firstId: number
+  /** The path and the label of each, each followed by a NUL. */
+  paths: Uint8Array
+  scope?: NativeScope
+}
+
+export interface NativeScope {
+  depth?: number
+  include: Array<NativePattern>
+  ignore: Array<NativePattern>
+  asksInclude: boolean
+  asksIgnore: boolean
+  initial: boolean
+  followSymlinks: boolean
+  followRoot: boolean
 }
 
 export interface NativeUser {
@@ -212,6 +257,8 @@ export declare function onStdoutClosed(callback: () => void): void
 export declare function openPipe(): NativePipe
 
 export declare const RECOVERED: number
+
+export declare const REPLACED: number
 
 /** Locks an open file until it is closed. False if another has the lock. */
 export declare function tryLock(fd: number): boolean

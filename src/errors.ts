@@ -12,6 +12,7 @@ export type WolfErrorCode =
   | 'WOLF_STATE_DAMAGED'
   | 'WOLF_STATE_VERSION'
   | 'WOLF_STATE_ROOTS'
+  | 'WOLF_STATE_LOCKED'
   | 'WOLF_CLOSED'
   | 'WOLF_NO_BINARY'
   | 'WOLF_INTERNAL'
@@ -19,6 +20,7 @@ export type WolfErrorCode =
   | 'WOLF_WATCH_LIMIT'
   | 'WOLF_LINK_LIMIT'
   | 'WOLF_UNREADABLE'
+  | 'WOLF_NO_EFFECT'
   | 'WOLF_FALLBACK'
 
 /** An error or a warning from Wolf. Its message is the summary and then the remedy. */

@@ -1,3 +1,4 @@
+import { nextTurn } from './turns.js'
 import type { WatchEvent } from './types.js'
 
 type Result<T> = IteratorResult<T, undefined>
@@ -14,6 +15,7 @@ export class Inbox {
   #events: WatchEvent[] = []
   #next = 0
   #waiting: (() => void)[] = []
+  #onlookers: (() => void)[] = []
   #isPulling = false
   #end: { error: Error | undefined } | undefined
 
@@ -40,6 +42,13 @@ export class Inbox {
 
   nextBatch(): Promise<Result<WatchEvent[]>> {
     return this.#take(this.#takeBatch)
+  }
+
+  /** Lets a loop that keeps coming back take this many events. One that is busy with something else is not waited for. */
+  async offer(total: number): Promise<void> {
+    for (await nextTurn(); this.taken < total && this.#waiting.length > 0; await nextTurn()) {
+      await new Promise<void>((resolve) => this.#onlookers.push(resolve))
+    }
   }
 
   readonly #takeEvent = (): WatchEvent => {
@@ -78,5 +87,6 @@ export class Inbox {
   #wake(): void {
     // An attempt that fails waits again, at the back.
     for (let left = this.#waiting.length; left > 0; left--) this.#waiting.shift()!()
+    if (this.#onlookers.length > 0) this.#onlookers.splice(0).forEach((resolve) => resolve())
   }
 }

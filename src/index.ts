@@ -1,5 +1,16 @@
-export { WolfError } from './errors.js'
+import { WolfError } from './errors.js'
+
+try {
+  require('node:fs')
+} catch {
+  // It would otherwise be the bundler's own error, which names neither Wolf nor a remedy.
+  const remedy = 'Mark it as external, or bundle for Node as CommonJS.'
+  throw new WolfError('WOLF_NO_BINARY', "Wolf is in a bundle that cannot require Node's modules", remedy)
+}
+
+export { WolfError }
 export { backends } from './backends.js'
+export { changes } from './changes.js'
 export { watch } from './watcher.js'
 export type { WolfErrorCode } from './errors.js'
 export type * from './types.js'

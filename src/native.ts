@@ -1,26 +1,10 @@
 // Every start runs this, so it does only what loading the right binary takes. The rest is in loader/.
 import fs from 'node:fs'
-import path from 'node:path'
-import type * as Generated from './binding.js'
 import type { WolfError } from './errors.js'
+import { findAtHome, findInPackage, packageFor, requireFile } from './home.js'
+import type { Binding, Loaded } from './loaded.js'
 
-/** What a build for WebAssembly or Windows may lack. */
-type Optional = 'ThreadedEngine' | 'onStdoutClosed' | 'Supervisor' | 'JobControl' | 'givenToUs'
-
-export type Binding = Omit<typeof Generated, Optional> & Partial<Pick<typeof Generated, Optional>>
-
-export interface Loaded {
-  binding: Binding
-  /** Present until somebody has been told. */
-  warning?: WolfError
-}
-
-/** A binary that did not load, or with no `file`, one that was not found. */
-export interface Failure {
-  platform: string
-  file: string | undefined
-  error: unknown
-}
+export type { Binding }
 
 let loaded: Loaded | undefined
 
@@ -41,10 +25,10 @@ function load(): Loaded {
   const platform = platformName()
   let file: string | undefined
   try {
-    const built = path.join(__dirname, `wolf.${platform}.node`)
-    file = fs.existsSync(built) ? built : require.resolve(`wolf-${platform}`)
+    file = findAtHome(`wolf.${platform}.node`) ?? findInPackage(packageFor(platform))
+    if (file === undefined) throw new Error('not found')
     if (process.platform === 'linux' && isCutShort(file)) throw new Error('file too short')
-    return { binding: require(file) as Binding }
+    return { binding: requireFile(file) as Binding }
   } catch (error) {
     return fallback().loadInsteadOf({ platform, file, error })
   }

@@ -1,17 +1,38 @@
-import type { NativeOptions, NativePattern, NativeRoot } from './binding.js'
 import { WolfError } from './errors.js'
-import { absolute, pathBytes } from './paths.js'
-import type { EventType, WatchOptions } from './types.js'
+import type { AddOptions, EventType, Watcher, WatchOptions } from './types.js'
 
-/** The command's own addition to the public options. */
+/** The commands' own additions to the public options. */
 export interface InternalOptions extends WatchOptions {
   /** Report what the kernel says to each root, exactly as the C program Wolf does. */
   [VERBATIM]?: boolean
+  /** Never report the files that stdout and stderr go to. */
+  [IGNORE_OUTPUT]?: boolean
+  /**
+   * Make up each `close-write` that went unheard, as a `recovered` one, once its file is finished. Also report the `write`
+   * that is another file taking a name, whatever the `events`.
+   */
+  [EVERY_CLOSE]?: boolean
+  /** For the `state`, events are dealt with only by `acknowledge` and `close`, and not by asking for more. */
+  [ACKNOWLEDGES]?: boolean
+  /** Watch nothing, and end after the events of the first scan. */
+  [ONCE]?: boolean
+}
+
+/** What `watch` returns has this too. */
+export interface InternalWatcher extends Watcher {
+  /** All events taken so far are dealt with, but for the last `unfinished`. */
+  acknowledge(unfinished?: number): void
 }
 
 export const VERBATIM = Symbol('verbatim')
+export const IGNORE_OUTPUT = Symbol('ignore output')
+export const EVERY_CLOSE = Symbol('every close')
+export const ACKNOWLEDGES = Symbol('acknowledges')
+export const ONCE = Symbol('once')
 export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move', 'write', 'permission']
+/** All that a kernel can tell. */
 export const ALL_EVENTS: readonly EventType[] = [...DEFAULT_EVENTS, 'read', 'open', 'close-write', 'close-read']
+export const EVENT_TYPES: readonly EventType[] = [...ALL_EVENTS, 'complete']
 /** The longest time that a Node timer takes, about 25 days. */
 export const LONGEST_DELAY = 2 ** 31 - 1
 
@@ -26,30 +47,37 @@ const millis = (least: number): Rule => [
   `a number of milliseconds from ${least} to ${LONGEST_DELAY}`,
 ]
 const patterns: Rule = [
-  (value) => listOf(value).every((item) => (typeof item === 'string' && item.trim() !== '') || isRegExp(item)),
-  'a glob, a RegExp or an array of them',
+  (value) => typeof value === 'function' || listOf(value).every(isPattern),
+  'a glob, a RegExp, a function that takes the path, or an array of them',
 ]
 /** Paths are checked when they are converted. */
 const paths: Rule = [() => true, '']
 
-const RULES: Record<keyof WatchOptions, Rule> = {
+const ADD_RULES: Record<keyof AddOptions, Rule> = {
   recursive: flag,
   depth: [(value) => value === Infinity || (Number.isInteger(value) && Number(value) >= 0), 'a whole number from 0'],
-  events: [
-    (value) => Array.isArray(value) && value.length > 0 && value.every((name) => ALL_EVENTS.includes(name)),
-    `an array of one or more of ${ALL_EVENTS.join(', ')}`,
-  ],
   include: patterns,
   ignore: patterns,
+  initial: flag,
+  followSymlinks: flag,
+  followRoots: flag,
+}
+
+const RULES: Record<keyof WatchOptions, Rule> = {
+  ...ADD_RULES,
+  events: [
+    (value) => Array.isArray(value) && value.length > 0 && value.every((name) => EVENT_TYPES.includes(name)),
+    `an array of one or more of ${EVENT_TYPES.join(', ')}`,
+  ],
   ignoreFiles: paths,
   ignoreCase: flag,
   gitignore: flag,
   kind: oneOf(['file', 'dir']),
   debounce: millis(0),
   ifChanged: flag,
-  initial: flag,
+  settle: millis(0),
+  moves: flag,
   allowMissing: flag,
-  followSymlinks: flag,
   backend: oneOf(['auto', 'inotify', 'notify', 'poll']),
   pollInterval: millis(1),
   state: paths,
@@ -63,6 +91,12 @@ const RULES: Record<keyof WatchOptions, Rule> = {
 
 export function listOf<T>(value: T | readonly T[] | undefined): readonly T[] {
   return value === undefined ? [] : Array.isArray(value) ? value : [value as T]
+}
+
+/** An arrow function with no parameters cannot see the path, so in a list it would override or repeat the others. */
+function isPattern(item: unknown): boolean {
+  if (typeof item === 'function') return !/^\(\s*\)\s*=>/.test(String(item))
+  return (typeof item === 'string' && item.trim() !== '') || isRegExp(item)
 }
 
 /** Also true of one from another realm, as test runners make. */
@@ -79,14 +113,44 @@ export function invalid(summary: string, remedy: string): WolfError {
 }
 
 export function checkOptions(options: unknown): asserts options is InternalOptions {
+  check(options, RULES, 'The options are')
+}
+
+/** A copy of the options of `add` that say something, or nothing if none does. */
+export function ownOptions(options: unknown): AddOptions | undefined {
+  if (options === undefined) return undefined
+  check(options, ADD_RULES, 'The options of add() are')
+  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+  const copy = (value: unknown): unknown => (Array.isArray(value) ? [...value] : value)
+  return given.length > 0 ? Object.fromEntries(given.map(([name, value]) => [name, copy(value)])) : undefined
+}
+
+/** Warnings about options that are valid and can do nothing. */
+export function remarksOn({ events, settle, kind, moves }: WatchOptions): WolfError[] {
+  const wantsComplete = events?.includes('complete') ?? false
+  const remarks: [boolean, string, string][] = [
+    [settle !== undefined && !wantsComplete, "The option 'settle' does nothing", "Add 'complete' to the events."],
+    [wantsComplete && kind === 'dir', 'Only files can be complete', "Leave out the kind 'dir'."],
+    [
+      moves === false && events?.join() === 'move',
+      "With 'moves: false' there is no move",
+      "Ask for 'create' and 'delete'.",
+    ],
+  ]
+  return remarks.flatMap(([applies, summary, remedy]) =>
+    applies ? new WolfError('WOLF_NO_EFFECT', summary, remedy) : [],
+  )
+}
+
+function check(options: unknown, rules: Record<string, Rule>, known: string): asserts options is object {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw invalid(`The options are ${show(options)}`, 'Give an object.')
   }
   for (const [name, value] of Object.entries(options)) {
-    if (!Object.hasOwn(RULES, name)) {
-      throw invalid(`There is no option ${show(name)}`, `The options are ${Object.keys(RULES).join(', ')}.`)
+    if (!Object.hasOwn(rules, name)) {
+      throw invalid(`There is no option ${show(name)}`, `${known} ${Object.keys(rules).join(', ')}.`)
     }
-    const [isValid, expected] = RULES[name as keyof WatchOptions]
+    const [isValid, expected] = rules[name]!
     if (value !== undefined && !isValid(value)) {
       throw invalid(`The option '${name}' is ${show(value)}`, `Give ${expected}.`)
     }
@@ -94,40 +158,5 @@ export function checkOptions(options: unknown): asserts options is InternalOptio
   const { recursive, depth = 0 } = options as WatchOptions
   if (recursive === false && depth > 0) {
     throw invalid(`The options 'recursive: false' and 'depth: ${depth}' contradict each other`, 'Give one of them.')
-  }
-}
-
-function nativePattern(pattern: string | RegExp): NativePattern {
-  if (typeof pattern === 'string') return { source: pattern }
-  // A sticky expression matches only at the start. `g` and `d` change nothing about whether there is a match.
-  return {
-    source: pattern.sticky ? `^(?:${pattern.source})` : pattern.source,
-    flags: pattern.flags.replace(/[dgy]/g, ''),
-  }
-}
-
-export function nativeOptions(options: InternalOptions, roots: NativeRoot[]): NativeOptions {
-  const depth = options.recursive === false ? 0 : (options.depth ?? Infinity)
-  return {
-    roots,
-    depth: depth < 2 ** 32 ? depth : undefined,
-    events: [...(options.events ?? DEFAULT_EVENTS)],
-    include: listOf(options.include).map(nativePattern),
-    ignore: listOf(options.ignore).map(nativePattern),
-    ignoreFiles: listOf(options.ignoreFiles).map((file) => absolute(pathBytes(file, "An item of 'ignoreFiles'"))),
-    gitignore: options.gitignore ?? false,
-    ignoreCase: options.ignoreCase ?? false,
-    kind: options.kind,
-    debounce: options.debounce ?? 0,
-    ifChanged: options.ifChanged ?? false,
-    initial: options.initial ?? false,
-    allowMissing: options.allowMissing ?? false,
-    followSymlinks: options.followSymlinks ?? false,
-    backend: options.backend ?? 'auto',
-    pollInterval: options.pollInterval ?? 500,
-    state: options.state === undefined ? undefined : absolute(pathBytes(options.state, "The option 'state'")),
-    stats: options.stats ?? false,
-    explain: options.explain ?? false,
-    verbatim: options[VERBATIM] ?? false,
   }
 }

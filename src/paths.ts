@@ -1,26 +1,21 @@
 import path from 'node:path'
-import type { NativeRoot } from './binding.js'
 import { WolfError } from './errors.js'
 
-/** A watched path, with what is needed to make its events' paths quickly. */
-export interface Root {
-  readonly id: number
-  /** As it was given. */
-  readonly given: string
-  /** The same for every spelling of one path. */
-  readonly key: string
-  /** What `path.join(given, name)` puts before the name. */
-  readonly prefix: string
-  readonly bytes: Buffer
-  readonly isText: boolean
-}
+/** The bytes of a path, one in each character. Unlike a Buffer it costs nothing to make from ASCII, and can be a key. */
+export type Raw = string
 
-/** The bytes of a path. `what` names the argument in the error. */
-export function pathBytes(value: unknown, what: string): Buffer {
+const IS_WINDOWS = process.platform === 'win32'
+const PLAIN = /^[ -~]*$/
+/** An empty name, `.` or `..`. */
+const UNTIDY = /\/\.{0,2}(?:\/|$)/
+
+/** `what` names the argument in the error. */
+export function rawPath(value: unknown, what: string): Raw {
+  if (typeof value === 'string' && PLAIN.test(value)) return value
   const isUrl = typeof value === 'object' && value instanceof URL && value.protocol === 'file:'
   const given: unknown = isUrl ? urlToPath(value) : value
   const bytes = typeof given === 'string' ? Buffer.from(given) : given
-  if (Buffer.isBuffer(bytes) && !bytes.includes(0)) return bytes
+  if (Buffer.isBuffer(bytes) && !bytes.includes(0)) return bytes.toString('latin1')
   throw new WolfError('WOLF_INVALID_OPTION', `${what} is not a path`, 'Give a string without NUL, or a file URL.')
 }
 
@@ -32,47 +27,70 @@ function urlToPath(url: URL): string | undefined {
   }
 }
 
-/** Fixes a path against the working directory. `..` is left for the system, since a link may come before it. */
-export function absolute(bytes: Buffer): Buffer {
-  if (bytes.length === 0) return bytes
-  if (process.platform === 'win32') return Buffer.from(path.resolve(bytes.toString()))
-  return bytes[0] === 0x2f ? bytes : Buffer.concat([workingDirectory(), Buffer.from('/'), bytes])
+export function bytesOf(raw: Raw): Buffer {
+  return Buffer.from(raw, 'latin1')
 }
 
-function workingDirectory(): Buffer {
+export function textOf(raw: Raw): string {
+  return PLAIN.test(raw) ? raw : bytesOf(raw).toString()
+}
+
+function rawOf(text: string): Raw {
+  return PLAIN.test(text) ? text : Buffer.from(text).toString('latin1')
+}
+
+/** Whether its text gives the same bytes again. */
+export function isText(raw: Raw): boolean {
+  return PLAIN.test(raw) || rawOf(textOf(raw)) === raw
+}
+
+/** Fixes a path against the working directory. `..` is left for the system, since a link may come before it. */
+export function absolute(raw: Raw): Raw {
+  if (raw === '') return raw
+  if (IS_WINDOWS) return rawOf(path.resolve(textOf(raw)))
+  return raw.startsWith('/') ? raw : `${workingDirectory()}/${raw}`
+}
+
+function workingDirectory(): Raw {
   try {
     const text = process.cwd()
-    if (!text.includes('\ufffd')) return Buffer.from(text)
-    return (require('node:fs') as typeof import('node:fs')).realpathSync.native('.', 'buffer')
+    return text.includes('\ufffd') ? realPath('.') : rawOf(text)
   } catch {
     throw new WolfError('ENOENT', 'The working directory no longer exists', 'Give an absolute path.', '.')
   }
 }
 
-export function prefixOf(root: string): string {
-  return path.join(root, 'x').slice(0, -1)
+function realPath(raw: Raw): Raw {
+  return (require('node:fs') as typeof import('node:fs')).realpathSync.native(bytesOf(raw), 'latin1')
 }
 
-export function makeRoot(id: number, value: unknown): Root {
-  const bytes = pathBytes(value, 'What to watch')
-  const given = bytes.toString()
-  // Latin-1 keeps every byte.
-  const key = path.resolve(absolute(bytes).toString('latin1'))
-  return { id, given, key, prefix: prefixOf(given), bytes, isText: Buffer.from(given).equals(bytes) }
+/** Whether taking out `name/..` could make it another path, as it does when the name is a link. */
+export function needsDots(raw: Raw): boolean {
+  if (IS_WINDOWS || !raw.includes('/..')) return false
+  const names = raw.split('/')
+  const head = names.slice(0, names.lastIndexOf('..') + 1)
+  if (head.every((name) => ['', '.', '..'].includes(name))) return false
+  try {
+    return realPath(head.join('/')) !== realPath(path.normalize(head.join('/')))
+  } catch {
+    return true
+  }
 }
 
-/** With `followCwd`, a relative path stays relative, so it holds when the working directory is renamed. */
-export function nativeRoot({ id, bytes }: Root, followCwd: boolean): NativeRoot {
-  return { id, path: followCwd ? bytes : absolute(bytes), label: bytes }
+/** `path.join`, which with `keepsDots` leaves each `..` in. */
+export function join(base: string, below: string, keepsDots: boolean): string {
+  if (!keepsDots) return path.join(base, below)
+  const names = `${base}/${below}`.split('/').filter((name) => name !== '' && name !== '.')
+  return (base.startsWith('/') ? '/' : '') + names.join('/')
 }
 
-export function joinText(root: Root, relative: string): string {
-  if (relative === '') return path.join(root.given)
-  return root.prefix + (path.sep === '/' ? relative : relative.replaceAll('/', path.sep))
+/** What `path.join(root, name)` puts before the name. */
+export function prefixOf(root: string, keepsDots = needsDots(rawOf(root))): string {
+  return join(root, 'x', keepsDots).slice(0, -1)
 }
 
-/** The exact bytes of the joined path, if its text does not give them. */
-export function joinBytes(root: Root, relative: Buffer): Buffer | undefined {
-  const bytes = Buffer.from(path.join(root.bytes.toString('latin1'), relative.toString('latin1')), 'latin1')
-  return Buffer.from(bytes.toString()).equals(bytes) ? undefined : bytes
+/** The same for every spelling of one absolute path. */
+export function keyOf(full: Raw, keepsDots: boolean): Raw {
+  if (IS_WINDOWS || (full !== '' && !UNTIDY.test(full))) return full
+  return keepsDots ? join(full, '', true) : full && path.resolve(full)
 }

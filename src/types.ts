@@ -2,9 +2,9 @@
 /// <reference types="node" preserve="true" />
 import type { WolfError } from './errors.js'
 
-/** What happened. `read`, `open`, `close-write` and `close-read` are reported only on request. */
+/** What happened. `read`, `open`, `close-write`, `close-read` and `complete` are reported only on request. */
 export type EventType =
-  'create' | 'delete' | 'move' | 'read' | 'write' | 'permission' | 'open' | 'close-write' | 'close-read'
+  'create' | 'delete' | 'move' | 'read' | 'write' | 'permission' | 'open' | 'close-write' | 'close-read' | 'complete'
 
 /** What an entry is. FIFOs, sockets and devices count as files; a followed link has its target's kind. */
 export type EntryKind = 'file' | 'dir' | 'symlink'
@@ -15,31 +15,42 @@ export type Backend = 'inotify' | 'notify' | 'poll'
 /** A literal path, never a glob. A Buffer can hold a name that is not valid UTF-8. */
 export type WatchPath = string | URL | Buffer
 
-/** A glob in gitignore syntax, or a RegExp. Both are matched against the path below the root, with `/` between names. */
-export type Pattern = string | RegExp
+/** Says whether an entry matches. An exception ends the watcher. */
+export type PathTest = (path: string, kind: EntryKind) => boolean
 
-/** One change to, or use of, one entry. */
-export interface WatchEvent {
-  /** What happened. */
-  type: EventType
+/** A glob in gitignore syntax, a RegExp or a function. Each gets the path below the root, with `/` between names. */
+export type Pattern = string | RegExp | PathTest
+
+/** A file, directory or link that a watcher knows. */
+export interface Entry {
   /** `path.join(root, relative)`: relative if the root was given so. */
   path: string
   /** The watched path, as it was given. A file URL is given as its path. */
   root: string
   /** What the entry is. */
   kind: EntryKind
+  /** The exact path, only when it is not valid UTF-8. */
+  pathBytes?: Buffer
+}
+
+/** One change to, or use of, one entry. */
+export interface WatchEvent extends Entry {
+  /** What happened. */
+  type: EventType
   /** When the engine saw it, in milliseconds since the epoch. */
   time: number
   /** On `move`: the former path. A directory's move is one event and takes its subtree along. */
   oldPath?: string
   /** On a `move` from one root to another: the former root. */
   oldRoot?: string
+  /** True on a `move` that took the name of an existing entry. */
+  replaced?: true
   /** True on a `create`, `delete` or `write` that was a move into or out of the watched set. */
   moved?: true
   /** True when the change was found by comparing with the disk. */
   recovered?: true
-  /** The exact path, only when it is not valid UTF-8. */
-  pathBytes?: Buffer
+  /** True on what `initial` reports. */
+  initial?: true
   /** The exact former path, only when it is not valid UTF-8. */
   oldPathBytes?: Buffer
   /** With `stats`: the length in bytes, unless the entry was already gone. */
@@ -57,18 +68,28 @@ export type Notice =
   /** With `explain`: an entry was left out. */
   | { type: 'ignored'; path: string; reason: string }
 
-/** The settings of a watcher. */
-export interface WatchOptions {
+/** The settings that each watched path can have for itself. */
+export interface AddOptions {
   /** Whether to enter subdirectories. @default true */
   recursive?: boolean | undefined
   /** How many levels of subdirectories to enter: 0 is the root's own entries. Unlimited by default. */
   depth?: number | undefined
-  /** The types to report. @default ['create', 'delete', 'move', 'write', 'permission'] */
-  events?: readonly EventType[] | undefined
   /** Report only what matches. Never stops the descent. */
   include?: Pattern | readonly Pattern[] | undefined
   /** Leave out what matches. An ignored directory is neither listed nor watched. Wins over `include`. */
   ignore?: Pattern | readonly Pattern[] | undefined
+  /** Report what exists at the start as `create`. @default false */
+  initial?: boolean | undefined
+  /** Follow links inside the tree. @default false */
+  followSymlinks?: boolean | undefined
+  /** Look through a watched path that is a link. If not, it is reported as a link. @default true */
+  followRoots?: boolean | undefined
+}
+
+/** The settings of a watcher. */
+export interface WatchOptions extends AddOptions {
+  /** The types to report. @default ['create', 'delete', 'move', 'write', 'permission'] */
+  events?: readonly EventType[] | undefined
   /** Files of further `ignore` globs, read again when they change. */
   ignoreFiles?: WatchPath | readonly WatchPath[] | undefined
   /** Match `include`, `ignore` and `ignoreFiles` regardless of case. @default false */
@@ -81,15 +102,15 @@ export interface WatchOptions {
   debounce?: number | undefined
   /** Drop a write that left the content as it was. @default false */
   ifChanged?: boolean | undefined
-  /** Report what exists at the start as `create`. @default false */
-  initial?: boolean | undefined
+  /** Milliseconds for which a file must keep its name and content to be `complete`. @default 100 */
+  settle?: number | undefined
+  /** Report a rename as a `move`. If not, it is a `delete` and a `create`, of each entry below it too. @default true */
+  moves?: boolean | undefined
   /** Wait for a path that does not exist yet, where the default is an error. @default false */
   allowMissing?: boolean | undefined
-  /** Follow links inside the tree. A link given as a root is always followed. @default false */
-  followSymlinks?: boolean | undefined
   /** `auto` is the system's best, with polling on file systems where that is blind. @default 'auto' */
   backend?: Backend | 'auto' | undefined
-  /** Milliseconds between two polls. @default 500 */
+  /** Milliseconds between two polls. By default 500, and longer for the quiet parts of a large tree. */
   pollInterval?: number | undefined
   /** A file: report what changed since the last run, and save on close. */
   state?: WatchPath | undefined
@@ -107,6 +128,12 @@ export interface WatchOptions {
   explain?: boolean | undefined
 }
 
+/** The settings of `changes`. */
+export interface ChangesOptions extends Omit<WatchOptions, 'backend' | 'pollInterval' | 'persistent'> {
+  /** The file that keeps the tree from one run to the next. */
+  state: WatchPath
+}
+
 /** Gets each event. If it returns a promise, the next event waits for that. */
 export type Listener = (event: WatchEvent) => unknown
 
@@ -122,15 +149,36 @@ export interface Watcher extends AsyncIterable<WatchEvent>, AsyncDisposable {
   readonly ready: Promise<void>
   /** The events in batches: all that have come since the last one was taken. */
   batches(): AsyncIterableIterator<WatchEvent[]>
-  /** Watches one more path, and resolves once it is watched. A failure leaves the other paths watched. */
-  add(path: WatchPath): Promise<void>
-  /** Stops watching a path that was given to `watch` or `add`. Events seen before are still delivered. */
+  /**
+   * Watches more paths, and resolves once they are watched. One that fails leaves the others watched. Each option stands
+   * in place of the watcher's.
+   */
+  add(paths: WatchPath | readonly WatchPath[], options?: AddOptions): Promise<void>
+  /** Stops watching a path given to `watch` or `add`, or one below it. Events seen before are still delivered. */
   unwatch(path: WatchPath): Promise<void>
+  /** Resolves once every change made before the call has gone to the listener, or is waiting for the iterator. */
+  flush(): Promise<void>
+  /** The entries that the watcher reports, or those below one path, once the scans that were asked for are over. */
+  list(path?: WatchPath): Promise<Entry[]>
+  /** Like `list`, with what is known at this moment. */
+  listSync(path?: WatchPath): Entry[]
   /** Ends the iteration, saves the `state` and frees all. Can be called any number of times. */
   close(options?: CloseOptions): Promise<void>
   /** The events, one at a time. */
   [Symbol.asyncIterator](): AsyncIterableIterator<WatchEvent>
   /** Closes the watcher at the end of an `await using` block. */
+  [Symbol.asyncDispose](): Promise<void>
+}
+
+/** The differences since the last run. Those that are not taken are kept for the next. */
+export interface Changes extends AsyncIterable<WatchEvent>, AsyncDisposable {
+  /** The events in batches. */
+  batches(): AsyncIterableIterator<WatchEvent[]>
+  /** Ends the iteration early, and saves the state. */
+  close(options?: CloseOptions): Promise<void>
+  /** The events, one at a time. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<WatchEvent>
+  /** Closes at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void>
 }
 

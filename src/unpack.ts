@@ -1,18 +1,17 @@
-import type { Binding } from './native.js'
-import { joinBytes, joinText, type Root } from './paths.js'
-import type { EntryKind, EventType, WatchEvent } from './types.js'
+import type { Binding } from './loaded.js'
+import type { Root, Roots } from './roots.js'
+import type { Entry, EntryKind, EventType, WatchEvent } from './types.js'
 
-/** Turns packed batches, whose layout crates/wolf-node/src/batch.rs gives, into events. */
+/** Turns packed batches, whose layout crates/wolf-node/src/batch.rs gives, into events and entries. */
 export class Unpacker {
   readonly #types: EventType[]
   readonly #kinds: EntryKind[]
   #text = ''
   #at = 0
 
-  /** `roots` holds every root so far, by its number. */
   constructor(
     private readonly binding: Binding,
-    private readonly roots: readonly Root[],
+    private readonly roots: Roots,
   ) {
     this.#types = binding.eventTypes() as EventType[]
     this.#kinds = binding.entryKinds() as EntryKind[]
@@ -21,7 +20,7 @@ export class Unpacker {
   unpack(text: string): WatchEvent[] {
     const { HAS_CONTEXT } = this.binding
     const events: WatchEvent[] = []
-    let root = this.roots[0]!
+    let root!: Root
     let time = 0
     this.#text = text
     for (this.#at = 0; this.#at < text.length;) {
@@ -29,32 +28,59 @@ export class Unpacker {
       const kind = this.#kinds[text.charCodeAt(this.#at++)]!
       const flags = text.charCodeAt(this.#at++)
       if (flags & HAS_CONTEXT) {
-        root = this.roots[+this.#field()]!
+        root = this.roots.get(+this.#field())
         time = +this.#field()
       }
       const relative = this.#field()
-      const event: WatchEvent = { type, path: joinText(root, relative), root: root.given, kind, time }
+      const event: WatchEvent = { type, path: root.join(relative), root: root.given, kind, time }
       if (flags & ~HAS_CONTEXT || !root.isText) this.#addDetails(event, root, relative, flags)
       events.push(event)
     }
     return events
   }
 
+  /** `below` is a Buffer if it is not valid UTF-8. `each` may use this unpacker too. */
+  eachEntry(text: string, each: (root: Root, below: string | Buffer, kind: EntryKind) => void): void {
+    const { HAS_CONTEXT, IN_HEX } = this.binding
+    let root!: Root
+    for (let at = 0; at < text.length;) {
+      const [kind, flags] = [this.#kinds[text.charCodeAt(at)]!, text.charCodeAt(at + 1)]
+      this.#text = text
+      this.#at = at + 2
+      if (flags & HAS_CONTEXT) root = this.roots.get(+this.#field())
+      const below = this.#field()
+      at = this.#at
+      each(root, flags & IN_HEX ? Buffer.from(below, 'hex') : below, kind)
+    }
+  }
+
+  entries(text: string): Entry[] {
+    const entries: Entry[] = []
+    this.eachEntry(text, (root, below, kind) => {
+      const pathBytes = typeof below === 'string' && root.isText ? undefined : root.joinBytes(Buffer.from(below))
+      const entry = { path: root.join(below.toString()), root: root.given, kind }
+      entries.push(pathBytes ? { ...entry, pathBytes } : entry)
+    })
+    return entries
+  }
+
   #addDetails(event: WatchEvent, root: Root, relative: string, flags: number): void {
-    const { HAS_OLD_PATH, HAS_STATS, IN_HEX, MOVED, RECOVERED } = this.binding
+    const { HAS_OLD_PATH, HAS_STATS, IN_HEX, INITIAL, MOVED, RECOVERED, REPLACED } = this.binding
     const inHex = (flags & IN_HEX) !== 0
     const { path, bytes } = exactPath(root, relative, inHex)
     event.path = path
     if (bytes) event.pathBytes = bytes
     if (flags & HAS_OLD_PATH) {
-      const oldRoot = this.roots[+this.#field()]!
+      const oldRoot = this.roots.get(+this.#field())
       const old = exactPath(oldRoot, this.#field(), inHex)
       event.oldPath = old.path
       if (oldRoot !== root) event.oldRoot = oldRoot.given
       if (old.bytes) event.oldPathBytes = old.bytes
     }
+    if (flags & REPLACED) event.replaced = true
     if (flags & MOVED) event.moved = true
     if (flags & RECOVERED) event.recovered = true
+    if (flags & INITIAL) event.initial = true
     if (flags & HAS_STATS) {
       event.size = +this.#field()
       event.mtime = +this.#field()
@@ -69,7 +95,7 @@ export class Unpacker {
 }
 
 function exactPath(root: Root, field: string, inHex: boolean): { path: string; bytes?: Buffer | undefined } {
-  if (!inHex && root.isText) return { path: joinText(root, field) }
+  if (!inHex && root.isText) return { path: root.join(field) }
   const relative = Buffer.from(field, inHex ? 'hex' : 'utf8')
-  return { path: joinText(root, relative.toString()), bytes: joinBytes(root, relative) }
+  return { path: root.join(relative.toString()), bytes: root.joinBytes(relative) }
 }

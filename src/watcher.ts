@@ -1,11 +1,27 @@
-import type { NativeMessage, NativeProblem } from './binding.js'
-import { startEngine, type Engine } from './engine.js'
+import type { NativeCommand, NativeMessage, NativeOptions, NativeProblem } from './binding.js'
+import type { Engine, Receive } from './engine.js'
 import { WolfError, type WolfErrorCode } from './errors.js'
+import { Feeder } from './feeder.js'
 import { Inbox } from './inbox.js'
-import { native } from './native.js'
-import { checkOptions, invalid, listOf, nativeOptions, VERBATIM, type InternalOptions } from './options.js'
-import { joinText, makeRoot, nativeRoot, type Root } from './paths.js'
-import type { Backend, CloseOptions, Listener, Watcher, WatchEvent, WatchOptions, WatchPath } from './types.js'
+import { nativeOptions, nativeScope } from './native-options.js'
+import { native, type Binding } from './native.js'
+import { checkOptions, invalid, listOf, ownOptions, remarksOn, VERBATIM } from './options.js'
+import type { InternalOptions, InternalWatcher } from './options.js'
+import { bytesOf } from './paths.js'
+import { Requests, type Answer } from './requests.js'
+import { packRoots, Root, Roots } from './roots.js'
+import { inNextTurn, Outcome, tell, throwUncaught } from './turns.js'
+import type {
+  AddOptions,
+  Backend,
+  CloseOptions,
+  Entry,
+  Listener,
+  Watcher,
+  WatchEvent,
+  WatchOptions,
+  WatchPath,
+} from './types.js'
 import { Unpacker } from './unpack.js'
 
 /**
@@ -22,36 +38,40 @@ export function watch(paths: unknown, options?: unknown, listener?: unknown): Wa
   return new LiveWatcher(paths, options ?? {}, listener)
 }
 
-/** A promise with its controls, whose rejection nobody has to handle. */
-class Outcome {
-  resolve!: () => void
-  reject!: (error: Error) => void
-  readonly promise = new Promise<void>((resolve, reject) => Object.assign(this, { resolve, reject }))
-
-  constructor() {
-    this.promise.catch(() => {})
-  }
-}
-
 function toError({ code, summary, remedy, path }: NativeProblem): WolfError {
   return new WolfError(code as WolfErrorCode, summary, remedy, path)
 }
 
-class LiveWatcher implements Watcher {
+function startEngine(binding: Binding, options: NativeOptions, receive: Receive): Engine {
+  if (binding.ThreadedEngine) return new binding.ThreadedEngine(options, receive)
+  const { TimedEngine } = require('./wasm/timed-engine.js') as typeof import('./wasm/timed-engine.js')
+  return new TimedEngine(binding, options, receive)
+}
+
+function pathToList(path: unknown): Buffer | undefined {
+  return path === undefined ? undefined : bytesOf(new Root(path, 'What to list').key)
+}
+
+class LiveWatcher implements InternalWatcher {
   #options: InternalOptions = {}
   #engine: Engine | undefined
-  /** Every root so far, by its number. Events of one that is no longer watched may still be on their way. */
-  readonly #roots: Root[] = []
-  readonly #watched = new Map<string, { root: Root; ready: Promise<void> }>()
+  #unpacker: Unpacker | undefined
+  #feeder: Feeder | undefined
+  readonly #roots = new Roots()
   readonly #inbox = new Inbox(() => this.#engine?.send({ type: 'pull' }))
+  readonly #requests = new Requests(
+    (command) => this.#send(command),
+    (own) => nativeScope(this.#options, own),
+  )
   readonly #ready = new Outcome()
   readonly #closed = new Outcome()
-  /** Adds and unwatches, in the order that the engine will answer them. */
-  readonly #requests: Outcome[] = []
   #phase: 'starting' | 'watching' | 'closing' | 'closed' = 'starting'
+  /** Why it has ended or is ending, if nobody asked for that. */
+  #failure: Error | undefined
+  #flushes = 0
+  #wasReady = false
   #isReadyUsed = false
   #isIterated = false
-  #hasListener = false
   readonly #abort = (): void => this.#closeUnawaited()
 
   constructor(paths: unknown, options: unknown, listener: unknown) {
@@ -62,12 +82,12 @@ class LiveWatcher implements Watcher {
         throw invalid('The listener is not a function', 'Give a function, or iterate over the watcher.')
       }
       this.#start(listOf(paths ?? null))
-      if (listener) void this.#feed(listener as Listener)
+      if (listener) this.#feed(listener as Listener)
     } catch (error) {
-      const failure = error instanceof WolfError ? error : invalid(String(error), 'Check the arguments.')
+      this.#failure = error instanceof WolfError ? error : invalid(String(error), 'Check the arguments.')
       // After the caller has had its turn to take `ready` or to start iterating.
       this.#phase = 'closing'
-      setImmediate(() => this.#finish(failure, true))
+      inNextTurn(() => this.#finish(undefined))
     }
   }
 
@@ -84,35 +104,65 @@ class LiveWatcher implements Watcher {
     return this.#iterator(() => this.#inbox.nextBatch())
   }
 
-  async add(path: WatchPath): Promise<void> {
+  async add(paths: WatchPath | readonly WatchPath[], options?: AddOptions): Promise<void> {
     if (!this.#isOpen) throw new WolfError('WOLF_CLOSED', 'The watcher is closed', 'Start another with watch().')
-    const root = makeRoot(this.#roots.length, path)
-    const known = this.#watched.get(root.key)
-    if (known) return known.ready
-    const ready = this.#request({ type: 'add', root: nativeRoot(root, false) })
-    this.#register(root, ready)
-    await ready.catch((error: unknown) => {
-      if (this.#watched.get(root.key)?.root === root) this.#watched.delete(root.key)
-      throw error
-    })
+    const own = ownOptions(options)
+    const roots = listOf<unknown>(paths ?? null).map((path) => new Root(path))
+    for (let at = 0; at < roots.length; at++) {
+      roots[at]!.own = own
+      const root = (roots[at] = this.#roots.enter(roots[at]!))
+      root.ready ??= this.#requests.add(root)
+    }
+    let awaited: unknown
+    for (const { ready } of roots) if (ready !== awaited) await (awaited = ready)
+    for (const { refusal } of roots) if (refusal) throw refusal
   }
 
   async unwatch(path: WatchPath): Promise<void> {
-    // A relative path means what it did when it was given, even if the working directory has changed since.
-    const { key, given } = makeRoot(0, path)
-    const root = this.#watched.get(key)?.root ?? [...this.#watched.values()].find((it) => it.root.given === given)?.root
-    if (!root || !this.#isOpen) return
-    this.#watched.delete(root.key)
-    await this.#request({ type: 'unwatch', root: root.id })
+    const named = new Root(path, 'What to unwatch')
+    if (!this.#isOpen) return
+    const commands = this.#roots.leave(named).map(({ id }): NativeCommand => ({ type: 'unwatch', root: id }))
+    if (commands.length === 0) commands.push({ type: 'silence', path: bytesOf(named.key) })
+    await Promise.all(commands.map((command) => this.#requests.ask(command)))
+  }
+
+  async flush(): Promise<void> {
+    // The listener gets no further event until it returns, so its own flush cannot wait for that.
+    const [isFromListener, taken] = [this.#feeder?.isCaller(), this.#inbox.taken]
+    this.#flushes++
+    try {
+      const answer = await this.#ask({ type: 'flush' })
+      if (answer?.type !== 'flushed' || isFromListener) return
+      if (this.#feeder) await this.#feeder.reach(answer.total)
+      else if (answer.total > taken) await this.#inbox.offer(answer.total)
+    } finally {
+      this.#flushes--
+      this.#updateKeepAlive()
+    }
+  }
+
+  async list(path?: WatchPath): Promise<Entry[]> {
+    const answer = await this.#ask({ type: 'list', path: pathToList(path) })
+    return answer?.type === 'entries' ? answer.entries : []
+  }
+
+  listSync(path?: WatchPath): Entry[] {
+    const at = pathToList(path)
+    const entries = this.#isOpen ? this.#engine?.peek(at) : ''
+    if (entries === null)
+      throw new WolfError('WOLF_IO', 'The watcher is waiting for a disk that does not answer', 'Use list().')
+    return entries ? this.#unpacker!.entries(entries) : []
+  }
+
+  acknowledge(unfinished = 0): void {
+    if (this.#isOpen) this.#engine?.send({ type: 'acknowledge', consumed: this.#consumed(unfinished) })
   }
 
   close(options?: CloseOptions): Promise<void> {
     if (this.#isOpen) {
       this.#phase = 'closing'
-      this.#inbox.end()
-      const unfinished = Number(options?.unfinished) || 0
-      this.#engine?.send({ type: 'close', consumed: Math.max(0, this.#inbox.taken - unfinished) })
-      this.#updateKeepAlive()
+      this.#inbox.end(this.#failure)
+      this.#send({ type: 'close', consumed: this.#consumed(options?.unfinished) })
     }
     return this.#closed.promise
   }
@@ -125,91 +175,116 @@ class LiveWatcher implements Watcher {
     return this.#phase === 'starting' || this.#phase === 'watching'
   }
 
+  #consumed(unfinished: unknown): number {
+    return Math.max(0, this.#inbox.taken - (Number(unfinished) || 0))
+  }
+
   #start(paths: readonly unknown[]): void {
-    for (const path of paths) {
-      const root = makeRoot(this.#roots.length, path)
-      if (!this.#watched.has(root.key)) this.#register(root, this.#ready.promise)
-    }
-    const roots = this.#roots.map((root) => nativeRoot(root, this.#options[VERBATIM] ?? false))
-    const options = nativeOptions(this.#options, roots)
-    if (this.#options.signal?.aborted) return this.#finish(undefined, true)
+    const roots = paths.map((path) => new Root(path)).filter((root) => this.#roots.enter(root) === root)
+    for (const root of roots) root.ready = this.#ready.promise
+    const options = nativeOptions(this.#options, packRoots(roots, undefined, this.#options[VERBATIM]))
+    if (this.#options.signal?.aborted) return this.#finish(undefined)
     const binding = native((warning) => this.#warn(warning))
-    const unpacker = new Unpacker(binding, this.#roots)
+    for (const remark of remarksOn(this.#options)) this.#warn(remark)
+    const unpacker = (this.#unpacker = new Unpacker(binding, this.#roots))
     this.#engine = startEngine(binding, options, (message) => {
       if (typeof message === 'string') this.#inbox.put(unpacker.unpack(message))
-      else this.#receive(message)
+      else this.#receive(message, unpacker)
     })
     this.#options.signal?.addEventListener('abort', this.#abort)
   }
 
-  #register(root: Root, ready: Promise<void>): void {
-    this.#roots.push(root)
-    this.#watched.set(root.key, { root, ready })
-  }
-
-  #request(command: Parameters<Engine['send']>[0]): Promise<void> {
-    const outcome = new Outcome()
-    this.#requests.push(outcome)
+  #send(command: NativeCommand): void {
     this.#engine?.send(command)
     this.#updateKeepAlive()
-    return outcome.promise
   }
 
-  #receive(message: NativeMessage): void {
+  /** A watcher that has ended gives no answer, and one that has failed gives its error. */
+  async #ask(command: NativeCommand): Promise<Answer> {
+    if (this.#isOpen) return this.#requests.ask(command)
+    if (this.#failure) throw this.#failure
+    return undefined
+  }
+
+  #receive(message: NativeMessage, unpacker: Unpacker): void {
     switch (message.type) {
       case 'ready':
         if (this.#phase === 'starting') this.#phase = 'watching'
+        this.#wasReady = true
         this.#ready.resolve()
         return this.#updateKeepAlive()
+      case 'refused':
+        this.#roots.get(message.root).refusal = toError(message.problem)
+        return this.#roots.release(message.root)
       case 'done':
-        if (message.problem) this.#requests.shift()?.reject(toError(message.problem))
-        else this.#requests.shift()?.resolve()
+      case 'flushed':
+      case 'listed':
+        // Unpacked now, while its roots are known.
+        this.#requests.answer(
+          message.type === 'listed' ? { type: 'entries', entries: unpacker.entries(message.entries) } : message,
+        )
         return this.#updateKeepAlive()
+      case 'questions':
+        return this.#answer(message.entries, unpacker)
+      case 'released':
+        return message.roots.forEach((root) => this.#roots.release(root))
       case 'closed':
-        return this.#finish(message.problem && toError(message.problem), this.#phase !== 'closing')
+        return this.#finish(message.problem && toError(message.problem))
       case 'warning':
         return this.#warn(toError(message.problem))
       case 'scanning':
-        return this.#tell(this.#options.onNotice, message)
+        return tell(this.#options.onNotice, message)
       case 'watching':
-        return this.#tell(this.#options.onNotice, { ...message, backend: message.backend as Backend })
+        return tell(this.#options.onNotice, { ...message, backend: message.backend as Backend })
       case 'ignored': {
-        const path = joinText(this.#roots[message.root]!, message.path)
-        return this.#tell(this.#options.onNotice, { type: 'ignored', path, reason: message.reason })
+        const path = this.#roots.get(message.root).join(message.path)
+        return tell(this.#options.onNotice, { type: 'ignored', path, reason: message.reason })
       }
     }
   }
 
-  #warn(warning: WolfError): void {
-    this.#tell(this.#options.onWarning ?? ((it) => process.emitWarning(it)), warning)
+  #answer(entries: string, unpacker: Unpacker): void {
+    if (!this.#isOpen) return
+    try {
+      const { answer } = require('./questions.js') as typeof import('./questions.js')
+      const answers = answer(entries, unpacker, native(), this.#options)
+      this.#engine?.send({ type: 'answer', answers })
+    } catch (error) {
+      this.#failure = (error || new Error(`A filter function threw ${String(error)}`)) as Error
+      this.#closeUnawaited()
+    }
   }
 
-  /** Calls the user's function outside the engine's callback, where an exception would be swallowed. */
-  #tell<T>(callback: ((value: T) => void) | undefined, value: T): void {
-    if (callback) queueMicrotask(() => callback(value))
+  #warn(warning: WolfError): void {
+    tell(this.#options.onWarning ?? ((it) => process.emitWarning(it)), warning)
   }
 
   #updateKeepAlive(): void {
-    const isAwaited = this.#phase !== 'watching' || this.#requests.length > 0
+    const isAwaited = this.#phase !== 'watching' || this.#requests.isWaiting || this.#flushes > 0
     this.#engine?.keepAlive(isAwaited || (this.#options.persistent ?? true))
   }
 
-  /** `isUnasked` tells an end that nobody asked for from the answer to `close`. */
-  #finish(error: WolfError | undefined, isUnasked: boolean): void {
-    const isHeard = this.#isIterated || (this.#isReadyUsed && this.#phase !== 'watching')
+  /** `problem` is the engine's last word. */
+  #finish(problem: WolfError | undefined): void {
+    const wasAsked = this.#phase === 'closing'
+    if (!wasAsked) this.#failure = problem
+    const [failure, error] = [this.#failure, this.#failure ?? problem]
+    const isHeard = this.#isIterated || (this.#isReadyUsed && !this.#wasReady)
+    const isAwaited = this.#requests.isWaiting
     this.#phase = 'closed'
     this.#options.signal?.removeEventListener('abort', this.#abort)
     this.#engine?.release()
     this.#engine = undefined
     this.#inbox.end(error)
-    for (const outcome of [this.#ready, ...this.#requests.splice(0)]) {
-      if (error) outcome.reject(error)
-      else outcome.resolve()
-    }
+    this.#requests.end(error)
+    if (error) this.#ready.reject(error)
+    else this.#ready.resolve()
     // Closing fails only when what the consumer has not seen could not be saved.
-    if (error?.code === 'WOLF_STATE_IO' && !isUnasked) this.#closed.reject(error)
+    if (problem?.code === 'WOLF_STATE_IO' && wasAsked) this.#closed.reject(problem)
     else this.#closed.resolve()
-    if (error && isUnasked && !isHeard) this.#warn(error)
+    if (!failure || isHeard) return
+    if (failure instanceof WolfError) this.#warn(failure)
+    else if (!isAwaited) throwUncaught(failure)
   }
 
   #closeUnawaited(options?: CloseOptions): void {
@@ -217,7 +292,7 @@ class LiveWatcher implements Watcher {
   }
 
   #iterator<T>(next: () => Promise<IteratorResult<T>>): AsyncIterableIterator<T> {
-    if (this.#hasListener) throw invalid('A watcher with a listener cannot also be iterated', 'Use one or the other.')
+    if (this.#feeder) throw invalid('A watcher with a listener cannot also be iterated', 'Use one or the other.')
     this.#isIterated = true
     const iterator: AsyncIterableIterator<T> = {
       next,
@@ -227,23 +302,12 @@ class LiveWatcher implements Watcher {
     return iterator
   }
 
-  async #feed(listener: Listener): Promise<void> {
-    this.#hasListener = true
-    for (;;) {
-      // The watcher's own failure is told through `ready` or as a warning.
-      const next = await this.#inbox.nextEvent().catch(() => undefined)
-      if (!next || next.done) return
-      try {
-        const result = listener(next.value)
-        if (result !== undefined) await result
-      } catch (error) {
-        // Thrown on as an uncaught exception, as an event emitter's listener would be.
-        this.#closeUnawaited({ unfinished: 1 })
-        await this.#closed.promise.catch(() => {})
-        return queueMicrotask(() => {
-          throw error
-        })
-      }
-    }
+  #feed(listener: Listener): void {
+    this.#feeder = new Feeder(this.#inbox, listener)
+    this.#feeder.feedWolfListener().catch(async (error: unknown) => {
+      this.#closeUnawaited({ unfinished: 1 })
+      await this.#closed.promise.catch(() => {})
+      throwUncaught(error)
+    })
   }
 }

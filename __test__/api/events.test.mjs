@@ -3,7 +3,7 @@ import { createRequire } from 'node:module'
 import path from 'node:path'
 import { pathToFileURL } from 'node:url'
 import test from 'ava'
-import { WolfError, backends, watch } from 'wolf'
+import { WolfError, backends, changes, watch } from 'wolf'
 import { PROJECT, scratch, until } from '../helpers/basics.mjs'
 import { edit } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, ofType, onEachBackend, record } from '../helpers/recorder.mjs'
@@ -43,7 +43,7 @@ onEachBackend(test, 'a change of mode is a permission event', async (t, options)
 })
 
 test('require and import give the same functions', (t) => {
-  t.deepEqual({ ...createRequire(import.meta.url)('wolf') }, { WolfError, backends, watch })
+  t.deepEqual({ ...createRequire(import.meta.url)('wolf') }, { WolfError, backends, changes, watch })
 })
 
 test('paths are joined to the root as it was given', async (t) => {

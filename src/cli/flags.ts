@@ -1,4 +1,4 @@
-import { ALL_EVENTS } from '../options.js'
+import { ALL_EVENTS, EVENT_TYPES } from '../options.js'
 import { ON_BUSY, type OnBusy } from '../run/settings.js'
 import type { EventType, WatchOptions } from '../types.js'
 import type { CommandTable, Flag } from './flag-table.js'
@@ -10,6 +10,7 @@ import { commaList, COMMON_SIGNALS, duration, nonEmpty, refuse, repeated, signal
 export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true>> {
   full?: true
   events?: EventType[]
+  settle?: number
   recursive?: true
   depth?: number
   followSymlinks?: true
@@ -49,6 +50,7 @@ export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true
   postpone?: true
   clear?: true
   quiet?: true
+  once?: true
   oneEvent?: true
   timeout?: number
   stdinQuit?: true
@@ -62,7 +64,7 @@ export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true
 
 function eventList(text: string, earlier: EventType[] = []): EventType[] {
   const known = (name: string): EventType =>
-    ALL_EVENTS.find((type) => type === name) ?? refuse(`Choose from ${ALL_EVENTS.join(', ')}, or all.`)
+    EVENT_TYPES.find((type) => type === name) ?? refuse(`Choose from ${EVENT_TYPES.join(', ')}, or all.`)
   const names = commaList(text.toLowerCase().replaceAll('_', '-'))
   return [...earlier, ...names.flatMap((name) => (name === 'all' ? ALL_EVENTS : known(name)))]
 }
@@ -84,10 +86,15 @@ const EVENTS: Flag[] = [
   { spelling: '-f, --full', help: 'all six of the above' },
   {
     spelling: '--events <list>',
-    help: 'by name: those six, open, close-write, close-read, or all',
+    help: 'by name: those six, open, close-write, close-read, or all of these; complete (a file is whole)',
     parse: eventList,
-    offer: [...ALL_EVENTS, 'all'],
+    offer: [...EVENT_TYPES, 'all'],
     isList: true,
+  },
+  {
+    spelling: '--settle <time>',
+    help: 'how long a file must stay as it is to be complete (100ms; a bare number is ms)',
+    parse: duration('ms'),
   },
 ]
 
@@ -192,6 +199,7 @@ const RUNNING: Flag[] = [
 ]
 
 const ENDING: Flag[] = [
+  { spelling: '--once', help: 'with --state: after what changed since the last run, watching nothing' },
   { spelling: '-1, --one-event', help: 'after the first batch' },
   {
     spelling: '--timeout <time>',
@@ -249,7 +257,7 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
       body: [
         'Events go to standard output, and warnings and errors to standard error. A line has the local time, a letter, the path and the kind:',
         "  [2026-07-29 20:24:52] W 'src/main.c' (file)",
-        'The letters are C created, D deleted, M moved, R read, W written, P permission, O opened, X closed after writing and N closed after reading. Control characters in names are escaped, except in records that end in NUL.',
+        'The letters are C created, D deleted, M moved, R read, W written, P permission, O opened, X closed after writing, N closed after reading and F complete. Control characters in names are escaped, except in records that end in NUL.',
       ],
     },
     {
@@ -262,7 +270,7 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
     {
       title: 'Exit status',
       body: [
-        ['0', 'after Ctrl-C, --one-event or --stdin-quit, or when nobody reads the output any more'],
+        ['0', 'after Ctrl-C, --once, --one-event or --stdin-quit, or when nobody reads the output any more'],
         ['1', 'the command line is wrong, or a path cannot be watched'],
         ['2', '--timeout passed, and there never was an event'],
         'SIGTERM and SIGHUP end it by that signal, after it has saved the state.',

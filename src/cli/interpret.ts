@@ -1,7 +1,6 @@
 import { WolfError } from '../errors.js'
-import { DEFAULT_EVENTS } from '../options.js'
+import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../options.js'
 import { LITTER, RUN_DEBOUNCE, type RunSettings } from '../run/settings.js'
-import type { WatchOptions } from '../types.js'
 import type { Flags } from './flags.js'
 import { FLAG_EVENTS, UsageError, type Settings, type Style } from './settings.js'
 import { exact } from './text.js'
@@ -10,6 +9,7 @@ import { exact } from './text.js'
 const CONTRADICTIONS: Record<string, string> = {
   '--json': '--print0 --format --one-per-batch --no-timestamp --time-format --utc',
   '--one-per-batch': '--format --time-format --utc',
+  '--once': '--run --backend --poll',
   '--no-timestamp': '--time-format --utc',
   '--run': `--exec --json --stats --print0 --format --time-format --utc --no-timestamp --one-per-batch --batch-marker \
 --idle --one-event --timeout`,
@@ -18,6 +18,7 @@ const CONTRADICTIONS: Record<string, string> = {
 /** Each flag, with those that mean nothing without it. */
 const PREREQUISITES: Record<string, string> = {
   '--json': '--stats',
+  '--state': '--once',
   '--run': '--restart --on-busy --signal --stop-timeout --shell --postpone --clear --quiet --no-default-ignore',
 }
 
@@ -77,7 +78,7 @@ function extensionRegex(extensions: string[]): RegExp {
   return new RegExp(`\\.(?:${literals.join('|')})$`)
 }
 
-function watchOptions(flags: Flags): WatchOptions {
+function watchOptions(flags: Flags): InternalOptions {
   const isRun = flags.run !== undefined
   const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext } = flags
   return {
@@ -91,6 +92,8 @@ function watchOptions(flags: Flags): WatchOptions {
     gitignore: flags.gitignore ?? isRun,
     kind: flags.kind,
     debounce: flags.debounce ?? (isRun ? RUN_DEBOUNCE : 0),
+    settle: flags.settle,
+    [ONCE]: flags.once ?? false,
     ifChanged: flags.ifChanged,
     initial: flags.initial,
     allowMissing: flags.allowMissing,
@@ -99,6 +102,7 @@ function watchOptions(flags: Flags): WatchOptions {
     pollInterval: flags.poll,
     state: flags.state === undefined ? undefined : exact(flags.state),
     stats: flags.stats,
+    [IGNORE_OUTPUT]: true,
   }
 }
 

@@ -60,7 +60,8 @@ class Printer {
   async #printAll(): Promise<void> {
     for (const batches = this.#watcher.batches(); !this.#isEnding;) {
       const { value: batch, done } = await batches.next()
-      if (done) return
+      // The events end by themselves only with --once.
+      if (done) return this.#end(0)
       const events = batch.filter((event) => chosenType(event, this.settings.selection))
       if (events.length === 0) continue
       this.#hasPrinted = true

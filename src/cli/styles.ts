@@ -27,6 +27,7 @@ const LETTERS: Record<EventType, readonly [letter: string, colour: number]> = {
   open: ['O', 34],
   'close-write': ['X', 33],
   'close-read': ['N', 34],
+  complete: ['F', 32],
 }
 
 /** The marker that fswatch prints. */

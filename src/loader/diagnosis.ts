@@ -1,5 +1,6 @@
 // Why a binary did not load, and what to do about it.
-import type { Failure } from '../native.js'
+import { IS_BUNDLED, PACKAGE_NAME, packageFor } from '../home.js'
+import type { Failure } from '../loaded.js'
 import { hasPackage, installedPlatforms, PREBUILT } from './installed.js'
 
 export interface Explanation {
@@ -13,6 +14,11 @@ const FROM_SOURCE = 'Install Wolf from its git repository, with Rust on PATH, to
 // npm before 11.3 could write a lock file without the optional packages of other platforms.
 const WITH_OPTIONAL =
   'Run "npm install --include=optional"; if that adds nothing, remove node_modules and package-lock.json first.'
+
+const BUNDLED: Explanation = {
+  cause: 'Wolf has been bundled, and the same version of it is not installed where the bundle can find it',
+  remedy: `Install ${PACKAGE_NAME ?? 'it'} beside the bundle, and mark it as external (esbuild: --external, webpack: externals).`,
+}
 
 /** What the dynamic loaders of glibc, musl, macOS and Windows say, and Node itself. The first match counts. */
 const KNOWN_ERRORS: readonly (readonly [RegExp, meaning: string, remedy: string])[] = [
@@ -41,6 +47,7 @@ function explainAbsence(platform: string): Explanation {
   if (!PREBUILT.includes(platform)) return { cause: `there is no prebuilt binary for ${platform}`, remedy: FROM_SOURCE }
   if (hasPackage(platform)) return { cause: damagedPackage(platform), remedy: REINSTALL }
   const others = installedPlatforms()
+  if (others.length === 0 && IS_BUNDLED) return BUNDLED
   if (others.length === 0) return { cause: omittedPackage(platform), remedy: WITH_OPTIONAL }
   const [ours, theirs] = platform.endsWith('-musl') ? ['musl', 'glibc'] : ['glibc', 'musl']
   const cause = others.some((other) => withoutLibc(other) === withoutLibc(platform))
@@ -52,6 +59,7 @@ function explainAbsence(platform: string): Explanation {
 export function explainWasm(file: string | undefined, error: unknown): Explanation {
   if (file === undefined) {
     if (hasPackage('wasm32-wasi')) return { cause: damagedPackage('wasm32-wasi'), remedy: REINSTALL }
+    if (IS_BUNDLED) return { ...BUNDLED, cause: 'it is not in the bundle' }
     return { cause: omittedPackage('wasm32-wasi'), remedy: WITH_OPTIONAL }
   }
   if (!('WebAssembly' in globalThis)) return { cause: 'it is turned off', remedy: 'Run Node without --jitless.' }
@@ -63,11 +71,11 @@ export function explainWasm(file: string | undefined, error: unknown): Explanati
 }
 
 function omittedPackage(platform: string): string {
-  return `the optional dependency wolf-${platform} is not installed`
+  return `the optional dependency ${packageFor(platform)} is not installed`
 }
 
 function damagedPackage(platform: string): string {
-  return `the package wolf-${platform} is damaged (its binary is missing)`
+  return `the package ${packageFor(platform)} is damaged (its binary is missing)`
 }
 
 function withoutLibc(platform: string): string {

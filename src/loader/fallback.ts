@@ -1,6 +1,6 @@
 // Loading the WebAssembly engine in place of a native one.
 import { WolfError } from '../errors.js'
-import type { Binding, Failure, Loaded } from '../native.js'
+import type { Binding, Failure, Loaded } from '../loaded.js'
 import { loadWasm } from '../wasm/load.js'
 import { explainNative, explainWasm, type Explanation } from './diagnosis.js'
 import { findWasm } from './installed.js'

@@ -1,6 +1,7 @@
 // The host's side of crates/wolf-core/src/disk/wasi.rs.
 import fs from 'node:fs'
 import os from 'node:os'
+import { homes } from '../home.js'
 import { systemError, withErrno, type GuestMemory, type Import } from './guest.js'
 import { onHost, toGuest } from './paths.js'
 
@@ -50,7 +51,7 @@ export function diskImports(memory: GuestMemory): Record<string, Import> {
 
 /** Where the system has no birth times, Node gives ctime for them, and every write would look like a new file. */
 function knowsBirthTimes(): boolean {
-  return ['/', os.tmpdir(), __dirname].some((dir) => {
+  return ['/', os.tmpdir(), ...homes()].some((dir) => {
     try {
       const { birthtimeNs, ctimeNs } = fs.statSync(dir, { bigint: true })
       return birthtimeNs !== ctimeNs

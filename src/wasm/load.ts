@@ -1,8 +1,10 @@
 // Starts the engine's WebAssembly build, with emnapi as its Node-API.
 import fs from 'node:fs'
 import path from 'node:path'
-import type { NativeCommand, NativeOptions, NativeRoot } from '../binding.js'
-import type { Binding } from '../native.js'
+import type { NativeCommand, NativeOptions, NativeRoots } from '../binding.js'
+import { requireFile } from '../home.js'
+import type { Binding } from '../loaded.js'
+import { bytesOf } from '../paths.js'
 import { diskImports } from './disk.js'
 import { GuestMemory } from './guest.js'
 import { toGuest } from './paths.js'
@@ -37,7 +39,7 @@ interface Emnapi {
 }
 
 export function loadWasm(file: string): Binding {
-  const emnapi = require(path.join(path.dirname(file), 'emnapi.cjs')) as Emnapi
+  const emnapi = requireFile(path.join(path.dirname(file), 'emnapi.cjs')) as Emnapi
   const compiled = new WebAssembly.Module(fs.readFileSync(file))
   const wasiNames = WebAssembly.Module.imports(compiled).flatMap(({ module, name }) => (module === WASI ? [name] : []))
   const memory = new WebAssembly.Memory(MEMORY)
@@ -64,20 +66,31 @@ export function loadWasm(file: string): Binding {
 }
 
 function withGuestPaths(binding: Binding): Binding {
-  const guestRoot = (root: NativeRoot): NativeRoot => ({ ...root, path: toGuest(root.path) })
   class SteppedEngine extends binding.SteppedEngine {
     constructor({ roots, ignoreFiles, state, ...rest }: NativeOptions) {
       super({
         ...rest,
-        roots: roots.map(guestRoot),
+        roots: guestRoots(roots),
         ignoreFiles: ignoreFiles.map(toGuest),
         state: state && toGuest(state),
       })
     }
 
     override send(command: NativeCommand): void {
-      super.send(command.type === 'add' ? { ...command, root: guestRoot(command.root) } : command)
+      if (command.type === 'add') super.send({ ...command, roots: command.roots.map(guestRoots) })
+      else super.send('path' in command && command.path ? { ...command, path: toGuest(command.path) } : command)
+    }
+
+    override peek(at?: Uint8Array | null): string | null {
+      return super.peek(at && toGuest(at))
     }
   }
   return { ...binding, SteppedEngine }
+}
+
+/** Every other field is a path. The labels between them stay as they are. */
+function guestRoots(roots: NativeRoots): NativeRoots {
+  const fields = Buffer.from(roots.paths).toString('latin1').split('\0')
+  const convert = (field: string): string => Buffer.from(toGuest(bytesOf(field))).toString('latin1')
+  return { ...roots, paths: bytesOf(fields.map((field, at) => (at % 2 === 0 ? convert(field) : field)).join('\0')) }
 }

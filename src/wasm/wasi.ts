@@ -4,6 +4,7 @@ import { randomFillSync } from 'node:crypto'
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
+import vm from 'node:vm'
 import { systemError, withErrno, type GuestMemory, type Import } from './guest.js'
 import { onHost, toGuest } from './paths.js'
 
@@ -33,6 +34,8 @@ type Calls = Parameters<typeof withErrno>[0]
 
 function processCalls(memory: GuestMemory): Calls {
   const variables = environment()
+  // A test may have faked Date and hrtime, and the engine compares the time with those of real files.
+  const realNow = vm.runInNewContext('Date.now') as () => number
   return {
     environ_sizes_get(count: number, size: number) {
       memory.setSize(count, variables.length)
@@ -45,7 +48,8 @@ function processCalls(memory: GuestMemory): Calls {
       })
     },
     clock_time_get(clock: number, _precision: bigint, time: number) {
-      memory.setWords(time, [clock === REALTIME ? BigInt(Date.now()) * 1_000_000n : process.hrtime.bigint()])
+      const nanos = clock === REALTIME ? BigInt(realNow()) * 1_000_000n : BigInt(Math.round(process.uptime() * 1e9))
+      memory.setWords(time, [nanos])
     },
     random_get: (buffer: number, length: number) => randomFillSync(memory.bytes(buffer, length)),
   }

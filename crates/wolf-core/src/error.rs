@@ -63,6 +63,10 @@ impl Problem {
         Self::new("WOLF_OVERFLOW", None, summary.to_owned(), &remedy)
     }
 
+    pub(crate) fn is_overflow(&self) -> bool {
+        self.code == "WOLF_OVERFLOW"
+    }
+
     pub(crate) fn watch_refused(path: &Path, error: &io::Error) -> Self {
         let (reason, remedy) = if cfg!(target_os = "linux") && error.kind() == io::ErrorKind::StorageFull {
             ("Out of inotify watches".to_owned(), "Raise the sysctl fs.inotify.max_user_watches, or ignore more.")
@@ -125,6 +129,12 @@ impl Problem {
     pub(crate) fn state_io(path: &Path, action: &str, error: &io::Error) -> Self {
         let summary = format!("Cannot {action} the state file '{}': {}", path.display(), cause(error));
         Self::new("WOLF_STATE_IO", Some(path), summary, "Name a file in a writable directory that has free space.")
+    }
+
+    pub(crate) fn state_in_use(path: &Path, holder: Option<u32>) -> Self {
+        let holder = holder.map_or_else(|| "another watcher".to_owned(), |pid| format!("a watcher in process {pid}"));
+        let summary = format!("The state file '{}' is in use by {holder}", path.display());
+        Self::new("WOLF_STATE_LOCKED", Some(path), summary, "Stop that watcher, or give each its own file.")
     }
 
     pub(crate) fn state_damaged(path: &Path, why: &str) -> Self {

@@ -21,11 +21,13 @@ pub enum EventType {
     CloseWrite,
     /// It was closed after being open for reading only.
     CloseRead,
+    /// A file has no writer, and has kept its name and content for a while.
+    Complete,
 }
 
 impl EventType {
     /// Every type, indexed by its discriminant. State files store that number, so only append.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Create,
         Self::Delete,
         Self::Move,
@@ -35,6 +37,7 @@ impl EventType {
         Self::Open,
         Self::CloseWrite,
         Self::CloseRead,
+        Self::Complete,
     ];
 
     /// The public name.
@@ -49,6 +52,7 @@ impl EventType {
             Self::Open => "open",
             Self::CloseWrite => "close-write",
             Self::CloseRead => "close-read",
+            Self::Complete => "complete",
         }
     }
 
@@ -196,7 +200,7 @@ pub struct Event {
     pub recovered: bool,
     /// It was there at the start, and is reported because `initial` asks for that.
     pub initial: bool,
-    /// The kind of the entry that a move overwrote.
+    /// The kind of the entry that a move overwrote, or that a comparison found replaced by another.
     pub replaced: Option<Kind>,
     /// Present when asked for, unless the entry was already gone.
     pub stats: Option<Stats>,

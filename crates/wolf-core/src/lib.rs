@@ -7,7 +7,6 @@
 
 #![deny(missing_docs)]
 #![deny(unsafe_code)]
-#![cfg_attr(not(any(target_os = "wasi", windows)), forbid(unsafe_code))]
 
 mod backend;
 mod clock;
@@ -37,8 +36,8 @@ pub use backend::{
 pub use backend::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
 pub use clock::{Clock, Now, SystemClock};
 pub use disk::{
-    Dir, Disk, Identity, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk, Volume, path_bytes,
-    path_from_bytes,
+    Dir, Disk, Identity, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk, Volume, Writers,
+    path_bytes, path_from_bytes,
 };
 #[cfg(not(target_family = "wasm"))]
 pub use driver::Driver;

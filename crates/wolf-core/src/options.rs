@@ -97,6 +97,11 @@ pub struct Options {
     pub filter: FilterOptions,
     /// How long a path must be quiet before its net event is reported.
     pub debounce: Duration,
+    /// How long a file must keep its name and content to be complete.
+    pub settle: Duration,
+    /// Make up each `close-write` that went unheard, once its file is finished. Has no effect beside `complete`.
+    /// Also report the `write` that is another file taking a name, whatever the `events`.
+    pub every_close: bool,
     /// Drop writes that leave the content as it was.
     pub if_changed: bool,
     /// Report renames as such. If not, each entry that moves is deleted and created.
@@ -109,6 +114,10 @@ pub struct Options {
     pub poll_interval: Option<Duration>,
     /// A file that carries the index from one run to the next.
     pub state: Option<PathBuf>,
+    /// Events count as consumed only by [`crate::Command::Acknowledge`] and the close, and not by the next pull.
+    pub acknowledges: bool,
+    /// Watch nothing: close once the events of the first scan are consumed.
+    pub once: bool,
     /// Attach size and modification time to events.
     pub stats: bool,
     /// Send a [`crate::Notice`] for each ignored path.
@@ -126,12 +135,16 @@ impl Default for Options {
             events: EventSet::CHANGES,
             filter: FilterOptions::default(),
             debounce: Duration::ZERO,
+            settle: Duration::from_millis(100),
+            every_close: false,
             if_changed: false,
             moves: true,
             allow_missing: false,
             backend: BackendChoice::Auto,
             poll_interval: None,
             state: None,
+            acknowledges: false,
+            once: false,
             stats: false,
             explain: false,
             verbatim: false,

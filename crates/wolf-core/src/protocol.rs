@@ -1,14 +1,29 @@
 //! What goes into an engine and what comes out of it.
 
-use crate::{Event, Place, Problem, RootId, RootSpec};
+use std::path::PathBuf;
+use std::sync::mpsc::Sender;
 
-/// A request to the engine.
+use crate::{Answer, Event, Kind, Place, Problem, RootId, RootSpec};
+
+/// A request to the engine. Those that are answered by a message are answered in the order that they were sent.
 #[derive(Debug)]
 pub enum Command {
-    /// Watch one more path. Answered by [`Message::Done`].
-    Add(RootSpec),
+    /// Watch more paths. Answered by a [`Message::Refused`] for each that cannot be, and then [`Message::Done`].
+    Add(Vec<RootSpec>),
     /// Stop watching a path. Answered by [`Message::Done`].
     Unwatch(RootId),
+    /// Stop watching an absolute path below a root. Answered by [`Message::Done`].
+    Silence(PathBuf),
+    /// Bring out every change made so far. Answered by [`Message::Flushed`].
+    Flush,
+    /// Tell what is reported below an absolute path, or everywhere. Answered by [`Message::Listed`].
+    List(Option<PathBuf>),
+    /// Like `List`, but answered at once through the channel, ahead of any request that waits.
+    Peek(Option<PathBuf>, Sender<Vec<(Place, Kind)>>),
+    /// One answer for each of the last [`Message::Questions`].
+    Answer(Vec<Answer>),
+    /// This many events since the start are dealt with. See [`crate::Options::acknowledges`].
+    Acknowledge(u64),
     /// The last batch is consumed; send the next as soon as there is one.
     Pull,
     /// Save the state, if any, and stop.
@@ -23,8 +38,19 @@ pub enum Command {
 pub enum Message {
     /// The first roots are watched: no change is lost from here on.
     Ready,
-    /// The answer to one `Add` or `Unwatch`, in the order they were sent.
-    Done(Result<(), Problem>),
+    /// A root of an `Add` cannot be watched. The `Add` is answered all the same.
+    Refused(RootId, Problem),
+    /// The answer to one `Add`, `Unwatch` or `Silence`.
+    Done,
+    /// The answer to one `Flush`: the changes are among this many events since the start, and the rest of those are
+    /// waiting to be pulled.
+    Flushed(u64),
+    /// The answer to one `List`.
+    Listed(Vec<(Place, Kind)>),
+    /// Entries for the caller's `include` and `ignore` functions. The scan waits for [`Command::Answer`].
+    Questions(Vec<(Place, Kind)>),
+    /// No more will be said of these roots, which have been unwatched.
+    Released(Vec<RootId>),
     /// Events, in answer to one `Pull`.
     Batch(Vec<Event>),
     /// Trouble that the engine survives.

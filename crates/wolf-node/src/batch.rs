@@ -2,11 +2,12 @@
 //! or a typed array does.
 //!
 //! An event is three characters, whose codes are its type, kind and flags, and then fields that each end in a NUL.
+//! An entry is the same without the type, and its context is only its root.
 
 use std::fmt::{Display, Write};
 
 use napi_derive::napi;
-use wolf_core::{Event, Place};
+use wolf_core::{Event, Kind, Place};
 
 #[napi]
 pub const MOVED: u32 = 1;
@@ -24,6 +25,10 @@ pub const HAS_STATS: u32 = 16;
 /// One of its paths is not valid UTF-8, so both are in hexadecimal.
 #[napi]
 pub const IN_HEX: u32 = 32;
+#[napi]
+pub const INITIAL: u32 = 64;
+#[napi]
+pub const REPLACED: u32 = 128;
 
 pub(crate) fn pack(events: &[Event]) -> String {
     let mut text = String::with_capacity(32 + events.iter().map(|event| event.place.path.len() + 4).sum::<usize>());
@@ -34,6 +39,8 @@ pub(crate) fn pack(events: &[Event]) -> String {
         let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
         let flags = (u32::from(event.moved) * MOVED)
             | (u32::from(event.recovered) * RECOVERED)
+            | (u32::from(event.initial) * INITIAL)
+            | (u32::from(from.is_some() && event.replaced.is_some()) * REPLACED)
             | (u32::from(is_new_context) * HAS_CONTEXT)
             | (u32::from(from.is_some()) * HAS_OLD_PATH)
             | (u32::from(event.stats.is_some()) * HAS_STATS)
@@ -52,6 +59,21 @@ pub(crate) fn pack(events: &[Event]) -> String {
             push_number(&mut text, stats.size);
             push_number(&mut text, millis(stats.mtime));
         }
+    }
+    text
+}
+
+pub(crate) fn pack_entries(entries: &[(Place, Kind)]) -> String {
+    let mut text = String::with_capacity(16 + entries.iter().map(|(place, _)| place.path.len() + 3).sum::<usize>());
+    let mut root = None;
+    for (place, kind) in entries {
+        let (is_new_root, path) = (root.replace(place.root) != root, as_text(place));
+        let flags = (u32::from(is_new_root) * HAS_CONTEXT) | (u32::from(path.is_none()) * IN_HEX);
+        text.extend([*kind as u8, flags as u8].map(char::from));
+        if is_new_root {
+            push_number(&mut text, place.root);
+        }
+        push_path(&mut text, place, path);
     }
     text
 }

@@ -14,14 +14,20 @@ pub mod process;
 #[cfg(unix)]
 pub mod system;
 
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
+
+use napi::bindgen_prelude::Uint8Array;
 use napi_derive::napi;
-use wolf_core::{EventType, Kind};
+use wolf_core::{Command, Disk, EventType, Kind, SystemDisk, Writers};
+
+const PEEK_PATIENCE: Duration = Duration::from_secs(10);
 
 /// A backend of this build.
 #[napi(object, object_from_js = false)]
 pub struct BackendInfo {
     pub name: String,
-    /// The event types that it can see.
+    /// The event types that it can see. `complete` is the engine's own, on any backend.
     pub events: Vec<String>,
 }
 
@@ -30,7 +36,12 @@ pub struct BackendInfo {
 pub fn backends() -> Vec<BackendInfo> {
     let describe = |backend: &wolf_core::BackendChoice| BackendInfo {
         name: backend.name().to_owned(),
-        events: backend.events().iter().map(|event_type| event_type.name().to_owned()).collect(),
+        events: backend
+            .events()
+            .iter()
+            .filter(|&it| it != EventType::Complete)
+            .map(|event_type| event_type.name().to_owned())
+            .collect(),
     };
     wolf_core::available_backends().iter().map(describe).collect()
 }
@@ -45,4 +56,20 @@ pub fn event_types() -> Vec<&'static str> {
 #[napi]
 pub fn entry_kinds() -> Vec<&'static str> {
     Kind::ALL.map(Kind::name).to_vec()
+}
+
+/// Whether a process is known to have the file open for writing.
+#[napi]
+pub fn has_writer(path: Uint8Array) -> bool {
+    SystemDisk.writers(&options::path(path)) == Writers::Present
+}
+
+/// Asks an engine for its entries, and waits for them. One that has closed has none, and one that hangs gives no answer.
+fn peek(path: Option<Uint8Array>, send: impl FnOnce(Command)) -> Option<String> {
+    let (reply, answer) = channel();
+    send(Command::Peek(path.map(options::path), reply));
+    match answer.recv_timeout(PEEK_PATIENCE) {
+        Err(RecvTimeoutError::Timeout) => None,
+        entries => Some(batch::pack_entries(&entries.unwrap_or_default())),
+    }
 }

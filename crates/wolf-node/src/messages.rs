@@ -20,7 +20,12 @@ pub struct NativeProblem {
 #[napi(object_from_js = false, discriminant_case = "lowercase")]
 pub enum NativeMessage {
     Ready,
-    Done { problem: Option<NativeProblem> },
+    Refused { root: u32, problem: NativeProblem },
+    Done,
+    Flushed { total: i64 },
+    Listed { entries: String },
+    Questions { entries: String },
+    Released { roots: Vec<u32> },
     Warning { problem: NativeProblem },
     Scanning { directories: u32 },
     Watching { backend: String, directories: u32, polled: u32 },
@@ -37,7 +42,12 @@ impl From<Problem> for NativeProblem {
 pub(crate) fn convert(message: Message) -> Outgoing {
     Either::B(match message {
         Message::Ready => NativeMessage::Ready,
-        Message::Done(outcome) => NativeMessage::Done { problem: outcome.err().map(Into::into) },
+        Message::Refused(root, problem) => NativeMessage::Refused { root, problem: problem.into() },
+        Message::Done => NativeMessage::Done,
+        Message::Flushed(total) => NativeMessage::Flushed { total: total.cast_signed() },
+        Message::Listed(entries) => NativeMessage::Listed { entries: batch::pack_entries(&entries) },
+        Message::Questions(entries) => NativeMessage::Questions { entries: batch::pack_entries(&entries) },
+        Message::Released(roots) => NativeMessage::Released { roots },
         Message::Batch(events) => return Either::A(batch::pack(&events)),
         Message::Warning(problem) => NativeMessage::Warning { problem: problem.into() },
         Message::Notice(Notice::Scanning { directories }) => {

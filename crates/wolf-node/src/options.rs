@@ -1,17 +1,29 @@
 //! Options and commands, from JavaScript to the engine. The TypeScript layer has checked their values.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use napi::bindgen_prelude::{Error, Result, Uint8Array};
 use napi_derive::napi;
-use wolf_core::{BackendChoice, Command, EventSet, EventType, FilterOptions, Kind, Options, Pattern, RootSpec, Scope};
+use wolf_core::{
+    Answer, BackendChoice, Command, EventSet, EventType, FilterOptions, Identity, Kind, Options, Pattern, RootSpec,
+    Scope,
+};
 
+/// Bits of an answer to a question.
+#[napi]
+pub const INCLUDED: u32 = 1;
+#[napi]
+pub const IGNORED: u32 = 2;
+
+/// Roots with consecutive numbers. Thousands cross in one buffer far sooner than as objects.
 #[napi(object, object_to_js = false)]
-pub struct NativeRoot {
-    pub id: u32,
-    pub path: Uint8Array,
-    pub label: Uint8Array,
+pub struct NativeRoots {
+    pub first_id: u32,
+    /// The path and the label of each, each followed by a NUL.
+    pub paths: Uint8Array,
+    pub scope: Option<NativeScope>,
 }
 
 #[napi(object, object_to_js = false)]
@@ -22,24 +34,45 @@ pub struct NativePattern {
 }
 
 #[napi(object, object_to_js = false)]
-pub struct NativeOptions {
-    pub roots: Vec<NativeRoot>,
+pub struct NativeScope {
     pub depth: Option<u32>,
-    pub events: Vec<String>,
     pub include: Vec<NativePattern>,
     pub ignore: Vec<NativePattern>,
+    pub asks_include: bool,
+    pub asks_ignore: bool,
+    pub initial: bool,
+    pub follow_symlinks: bool,
+    pub follow_root: bool,
+}
+
+/// A file's numbers, in decimal: they may not fit a double.
+#[napi(object, object_to_js = false)]
+pub struct NativeIdentity {
+    pub dev: String,
+    pub ino: String,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct NativeOptions {
+    pub roots: NativeRoots,
+    pub scope: NativeScope,
+    pub events: Vec<String>,
+    pub own_files: Vec<NativeIdentity>,
     pub ignore_files: Vec<Uint8Array>,
     pub gitignore: bool,
     pub ignore_case: bool,
     pub kind: Option<String>,
     pub debounce: f64,
     pub if_changed: bool,
-    pub initial: bool,
+    pub settle: f64,
+    pub every_close: bool,
+    pub moves: bool,
     pub allow_missing: bool,
-    pub follow_symlinks: bool,
     pub backend: String,
-    pub poll_interval: f64,
+    pub poll_interval: Option<f64>,
     pub state: Option<Uint8Array>,
+    pub acknowledges: bool,
+    pub once: bool,
     pub stats: bool,
     pub explain: bool,
     pub verbatim: bool,
@@ -47,15 +80,29 @@ pub struct NativeOptions {
 
 #[napi(object_to_js = false, discriminant_case = "lowercase")]
 pub enum NativeCommand {
-    Add { root: NativeRoot },
+    Add { roots: Vec<NativeRoots> },
     Unwatch { root: u32 },
+    Silence { path: Uint8Array },
+    Flush,
+    List { path: Option<Uint8Array> },
+    Answer { answers: Uint8Array },
+    Acknowledge { consumed: i64 },
     Pull,
     Close { consumed: i64 },
 }
 
-impl From<NativeRoot> for RootSpec {
-    fn from(root: NativeRoot) -> Self {
-        Self { id: root.id, path: path(root.path), label: path(root.label), scope: None }
+impl From<NativeScope> for Scope {
+    fn from(given: NativeScope) -> Self {
+        Self {
+            depth: given.depth,
+            include: given.include.into_iter().map(Into::into).collect(),
+            ignore: given.ignore.into_iter().map(Into::into).collect(),
+            asks_include: given.asks_include,
+            asks_ignore: given.asks_ignore,
+            initial: given.initial,
+            follow_symlinks: given.follow_symlinks,
+            follow_root: given.follow_root,
+        }
     }
 }
 
@@ -71,8 +118,15 @@ impl From<NativePattern> for Pattern {
 impl From<NativeCommand> for Command {
     fn from(command: NativeCommand) -> Self {
         match command {
-            NativeCommand::Add { root } => Self::Add(root.into()),
+            NativeCommand::Add { roots } => Self::Add(roots.into_iter().flat_map(specs).collect()),
             NativeCommand::Unwatch { root } => Self::Unwatch(root),
+            NativeCommand::Silence { path: bytes } => Self::Silence(path(bytes)),
+            NativeCommand::Flush => Self::Flush,
+            NativeCommand::List { path: bytes } => Self::List(bytes.map(path)),
+            NativeCommand::Answer { answers } => {
+                Self::Answer(answers.iter().map(|&bits| answer(bits.into())).collect())
+            }
+            NativeCommand::Acknowledge { consumed } => Self::Acknowledge(consumed.unsigned_abs()),
             NativeCommand::Pull => Self::Pull,
             NativeCommand::Close { consumed } => Self::Close { consumed: consumed.unsigned_abs() },
         }
@@ -86,18 +140,11 @@ impl TryFrom<NativeOptions> for Options {
         let events = given.events.iter().map(|name| known(name, EventType::from_name(name)));
         let kind = given.kind.map(|name| known(&name, Kind::ALL.into_iter().find(|kind| kind.name() == name)));
         Ok(Self {
-            roots: given.roots.into_iter().map(Into::into).collect(),
-            scope: Scope {
-                depth: given.depth,
-                include: given.include.into_iter().map(Into::into).collect(),
-                ignore: given.ignore.into_iter().map(Into::into).collect(),
-                initial: given.initial,
-                follow_symlinks: given.follow_symlinks,
-                ..Scope::default()
-            },
+            roots: specs(given.roots),
+            scope: given.scope.into(),
             events: EventSet::of(&events.collect::<Result<Vec<_>>>()?),
             filter: FilterOptions {
-                own_files: Vec::new(),
+                own_files: given.own_files.iter().filter_map(identity).collect(),
                 ignore_files: given.ignore_files.into_iter().map(path).collect(),
                 gitignore: given.gitignore,
                 ignore_case: given.ignore_case,
@@ -105,11 +152,15 @@ impl TryFrom<NativeOptions> for Options {
             },
             debounce: duration(given.debounce)?,
             if_changed: given.if_changed,
-            moves: true,
+            settle: duration(given.settle)?,
+            every_close: given.every_close,
+            moves: given.moves,
             allow_missing: given.allow_missing,
             backend: known(&given.backend, BackendChoice::from_name(&given.backend))?,
-            poll_interval: Some(duration(given.poll_interval)?),
+            poll_interval: given.poll_interval.map(duration).transpose()?,
             state: given.state.map(path),
+            acknowledges: given.acknowledges,
+            once: given.once,
             stats: given.stats,
             explain: given.explain,
             verbatim: given.verbatim,
@@ -117,7 +168,22 @@ impl TryFrom<NativeOptions> for Options {
     }
 }
 
-fn path(bytes: Uint8Array) -> PathBuf {
+fn specs(NativeRoots { first_id, paths, scope }: NativeRoots) -> Vec<RootSpec> {
+    let scope = scope.map(|scope| Arc::new(scope.into()));
+    let mut fields = paths.split(|&byte| byte == 0).map(|bytes| wolf_core::path_from_bytes(bytes).into_owned());
+    let spec = |id| Some(RootSpec { id, path: fields.next()?, label: fields.next()?, scope: scope.clone() });
+    (first_id..=u32::MAX).map_while(spec).collect()
+}
+
+fn answer(bits: u32) -> Answer {
+    Answer { included: bits & INCLUDED != 0, ignored: bits & IGNORED != 0 }
+}
+
+fn identity(given: &NativeIdentity) -> Option<Identity> {
+    Some(Identity { dev: given.dev.parse().ok()?, ino: given.ino.parse().ok()? })
+}
+
+pub(crate) fn path(bytes: Uint8Array) -> PathBuf {
     wolf_core::path_from_bytes(&bytes).into_owned()
 }
 

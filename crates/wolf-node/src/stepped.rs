@@ -1,8 +1,9 @@
 //! An engine that JavaScript steps, for WebAssembly, which has no threads here.
 
+use napi::bindgen_prelude::Uint8Array;
 use napi::{Either, Result};
 use napi_derive::napi;
-use wolf_core::{Engine, Message, Problem, SystemClock};
+use wolf_core::{Command, Engine, Message, Problem, SystemClock};
 
 use crate::messages::{NativeMessage, convert};
 use crate::options::{NativeCommand, NativeOptions};
@@ -26,9 +27,13 @@ impl SteppedEngine {
 
     #[napi]
     pub fn send(&mut self, command: NativeCommand) {
-        if let Some(engine) = &mut self.engine {
-            engine.command(command.into());
-        }
+        self.send_to_engine(command.into());
+    }
+
+    /// The packed entries at and below a path, as they are known now.
+    #[napi]
+    pub fn peek(&mut self, path: Option<Uint8Array>) -> Option<String> {
+        crate::peek(path, |command| self.send_to_engine(command))
     }
 
     /// Does a bounded piece of work, and returns what there is to say.
@@ -44,5 +49,13 @@ impl SteppedEngine {
     #[napi]
     pub fn idle_time(&self) -> Option<f64> {
         self.engine.as_ref()?.idle_time().map(|time| time.as_secs_f64() * 1000.0)
+    }
+}
+
+impl SteppedEngine {
+    fn send_to_engine(&mut self, command: Command) {
+        if let Some(engine) = &mut self.engine {
+            engine.command(command);
+        }
     }
 }

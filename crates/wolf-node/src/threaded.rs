@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use napi::bindgen_prelude::Uint8Array;
 use napi::threadsafe_function::{ThreadsafeFunction, ThreadsafeFunctionCallMode};
 use napi::{CleanupEnvHook, Env, Result, Status, check_status, sys};
 use napi_derive::napi;
@@ -43,6 +44,16 @@ impl ThreadedEngine {
         if let Some(driver) = self.driver.borrow().as_ref() {
             driver.send(command.into());
         }
+    }
+
+    /// The packed entries at and below a path, as they are known now. Waits for the step that is under way.
+    #[napi]
+    pub fn peek(&self, path: Option<Uint8Array>) -> Option<String> {
+        crate::peek(path, |command| {
+            if let Some(driver) = self.driver.borrow().as_ref() {
+                driver.send(command);
+            }
+        })
     }
 
     /// Sets whether the engine keeps the process from exiting, as it does at first.

@@ -15,6 +15,7 @@ mod volume;
 mod wasi;
 #[cfg(windows)]
 mod windows;
+mod writers;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -34,6 +35,7 @@ use windows as system;
 #[cfg(windows)]
 pub(crate) use system::literal;
 pub use system::{SystemDisk, path_from_bytes};
+pub use writers::Writers;
 
 use crate::Kind;
 
@@ -59,6 +61,11 @@ pub trait Disk: Send + Sync {
 
     /// How far the file system that holds the entry can be believed.
     fn volume(&self, path: &Path) -> io::Result<Volume>;
+
+    /// Whether any process has the file open for writing. Finding out may open it.
+    fn writers(&self, _path: &Path) -> Writers {
+        Writers::Unknown
+    }
 
     /// How many threads may share a scan.
     fn parallelism(&self) -> usize {

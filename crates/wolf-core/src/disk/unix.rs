@@ -69,6 +69,11 @@ impl Disk for SystemDisk {
         volume(path)
     }
 
+    #[cfg(target_os = "linux")]
+    fn writers(&self, path: &Path) -> super::Writers {
+        super::writers::writers(path)
+    }
+
     fn parallelism(&self) -> usize {
         scan_threads()
     }

@@ -58,7 +58,17 @@ impl Debouncer {
     }
 
     pub fn held(&self) -> Vec<Event> {
-        self.clone().release_due(Duration::MAX)
+        self.clone().release_all()
+    }
+
+    /// Whether an event that must come before any other about this place is waiting.
+    pub fn holds(&self, place: &Place) -> bool {
+        !self.released.is_empty() || self.pending.contains_key(place)
+    }
+
+    pub fn release_all(&mut self) -> Vec<Event> {
+        self.next_review = None;
+        self.release_due(Duration::MAX)
     }
 
     pub fn advance(&mut self, events: Vec<Event>, tick: Duration) -> Vec<Event> {
@@ -145,6 +155,7 @@ impl Debouncer {
         });
         if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
             (pending.latest.moved, pending.latest.recovered) = (event.moved, event.recovered);
+            pending.latest.initial = event.initial;
         }
         (pending.latest.time, pending.last_at) = (event.time, tick);
         pending.latest.stats = event.stats.or(pending.latest.stats);
@@ -275,6 +286,7 @@ impl Pending {
             time: self.latest.time,
             moved: self.latest.moved && is_structural,
             recovered: self.latest.recovered,
+            initial: self.latest.initial && event_type == EventType::Create,
             stats: self.latest.stats.filter(|_| event_type != EventType::Delete),
             ..Event::new(event_type, kind.unwrap_or_default(), place.clone())
         }

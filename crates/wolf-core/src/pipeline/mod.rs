@@ -1,59 +1,92 @@
-//! The way from the tracker to the consumer: debounce, choose the types, drop unchanged writes, queue.
+//! The way from the tracker to the consumer: debounce, drop unchanged writes, say which files are finished, choose the
+//! types, queue.
 
 mod debounce;
+mod finished;
 mod places;
 mod queue;
+mod sight;
 mod unchanged;
 
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use hashbrown::HashSet;
 
 use self::debounce::Debouncer;
+use self::finished::Finished;
+pub(crate) use self::finished::events_to_hear;
 pub(crate) use self::queue::Queue;
+pub(crate) use self::sight::Sight;
 use self::unchanged::Unchanged;
 use crate::clock::earliest;
-use crate::{Disk, Event, EventSet, EventType, Now, Options, Place};
-
-/// Says where a place is on disk, to a stage that is about to read it.
-pub(crate) type Locate<'a> = &'a mut dyn FnMut(&Place) -> Option<PathBuf>;
+use crate::{Disk, Event, EventSet, EventType, Now, Options, Place, RootId};
 
 pub(crate) struct Pipeline {
     wanted: EventSet,
+    /// Whether the write that is another file taking a name is reported, wanted or not.
+    tells_replacements: bool,
     debouncer: Option<Debouncer>,
     unchanged: Option<Unchanged>,
+    finished: Option<Finished>,
     pub queue: Queue,
 }
 
 impl Pipeline {
     pub fn new(options: &Options, disk: &Arc<dyn Disk>) -> Self {
         let is_debounced = !options.debounce.is_zero();
-        let checks_writes = options.if_changed && options.events.contains(EventType::Write);
+        // A write from between two runs is always reported, and a single scan finds no other.
+        let checks_writes = options.if_changed && options.events.contains(EventType::Write) && !options.once;
         Self {
             wanted: options.events,
+            tells_replacements: options.every_close,
             debouncer: is_debounced.then(|| Debouncer::new(options.debounce, options.events)),
             unchanged: checks_writes.then(|| Unchanged::new(Arc::clone(disk), is_debounced)),
+            finished: Finished::new(options, disk),
             queue: Queue::default(),
         }
     }
 
-    /// Takes in new events, and moves on those whose time has come.
-    pub fn advance(&mut self, mut events: Vec<Event>, now: Now, locate: Locate<'_>) {
+    /// Takes in new events, and moves on those whose time has come. `is_after_loss` says that signals were lost.
+    pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, sight: &mut dyn Sight) {
+        if let Some(finished) = &mut self.finished {
+            events = finished.take_in(events, now.tick, sight);
+            if is_after_loss {
+                finished.note_loss(now.tick);
+            }
+        }
         if let Some(debouncer) = &mut self.debouncer {
             events = debouncer.advance(events, now.tick);
         }
-        if let Some(unchanged) = &mut self.unchanged {
-            events = unchanged.advance(events, now, locate);
-        }
-        self.enqueue(events);
+        self.pass_on(events, now, sight);
     }
 
-    /// Queues events as they are, if they are of the types asked for.
-    pub fn enqueue(&mut self, mut events: Vec<Event>) {
-        events.retain(|event| self.wanted.contains(event.event_type));
-        self.queue.extend(events);
+    /// Cuts every wait short. What is held now is in the queue once [`Self::is_hurrying`] is false.
+    pub fn hurry(&mut self, now: Now, sight: &dyn Sight) {
+        let released = self.debouncer.as_mut().map(Debouncer::release_all).unwrap_or_default();
+        self.pass_on(released, now, sight);
+        self.unchanged.iter_mut().for_each(Unchanged::hurry);
+        self.finished.iter_mut().for_each(Finished::hurry);
+    }
+
+    pub fn is_hurrying(&self) -> bool {
+        self.unchanged.as_ref().is_some_and(Unchanged::is_hurrying)
+            || self.finished.as_ref().is_some_and(Finished::is_hurrying)
+    }
+
+    /// Whether a file needs only time to be finished.
+    pub fn is_settling(&self) -> bool {
+        self.finished.as_ref().is_some_and(Finished::is_settling)
+    }
+
+    /// Takes in the events that the last run left. A file may no longer be complete, so that is found out anew.
+    pub fn resume(&mut self, mut events: Vec<Event>, now: Now, sight: &mut dyn Sight) {
+        if let Some(finished) = &mut self.finished {
+            events.iter().for_each(|event| finished.resume(event, now, sight));
+        }
+        events.retain(|event| event.event_type != EventType::Complete);
+        self.enqueue(events);
     }
 
     /// Learns the content of files that were there before any event.
@@ -71,17 +104,66 @@ impl Pipeline {
         self.unchanged.as_ref().is_some_and(Unchanged::is_learning)
     }
 
+    /// Drops what is known of a root's files. Its events go on.
+    pub fn forget_root(&mut self, root: RootId) {
+        let top = Place { root, path: Vec::new() };
+        self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&top));
+        self.finished.iter_mut().for_each(|finished| finished.forget(&top));
+    }
+
+    /// Drops what is known of the files that the tracker reports at and below a path.
+    pub fn forget_files(&mut self, path: &Path, sight: &mut dyn Sight) {
+        if self.unchanged.is_some() || self.finished.is_some() {
+            for file in sight.files_at(path) {
+                self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&file));
+                self.finished.iter_mut().for_each(|finished| finished.forget(&file));
+            }
+        }
+    }
+
     pub fn deadline(&self) -> Option<Duration> {
         earliest([
             self.debouncer.as_ref().and_then(Debouncer::deadline),
             self.unchanged.as_ref().and_then(Unchanged::deadline),
+            self.finished.as_ref().and_then(Finished::deadline),
         ])
+    }
+
+    /// Whether no event waits anywhere, but for files that are not finished.
+    pub fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+            && self.debouncer.as_ref().and_then(Debouncer::deadline).is_none()
+            && self.unchanged.iter().flat_map(Unchanged::held).next().is_none()
     }
 
     /// Copies of all events that have not been handed out, oldest first.
     pub fn held(&self) -> impl Iterator<Item = Event> {
         let unchecked = self.unchanged.iter().flat_map(Unchanged::held);
         let unsettled = self.debouncer.iter().flat_map(Debouncer::held);
-        self.queue.waiting().cloned().chain(unchecked).chain(unsettled)
+        let unfinished = self.finished.iter().flat_map(Finished::held);
+        self.queue.waiting().cloned().chain(unchecked).chain(unsettled).chain(unfinished)
+    }
+
+    /// The stages after the debouncer.
+    fn pass_on(&mut self, mut events: Vec<Event>, now: Now, sight: &dyn Sight) {
+        if let Some(unchanged) = &mut self.unchanged {
+            events = unchanged.advance(events, now, sight);
+        }
+        if let Some(finished) = &mut self.finished {
+            let is_held = |place: &Place| {
+                self.debouncer.as_ref().is_some_and(|debouncer| debouncer.holds(place))
+                    || self.unchanged.as_ref().is_some_and(|unchanged| unchanged.holds(place))
+            };
+            events.extend(finished.harvest(now, sight, &is_held));
+        }
+        self.enqueue(events);
+    }
+
+    fn enqueue(&mut self, mut events: Vec<Event>) {
+        let is_replacement =
+            |event: &Event| event.event_type == EventType::Write && (event.moved || event.replaced.is_some());
+        events
+            .retain(|event| self.wanted.contains(event.event_type) || self.tells_replacements && is_replacement(event));
+        self.queue.extend(events);
     }
 }

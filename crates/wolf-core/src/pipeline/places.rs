@@ -24,3 +24,10 @@ pub(super) fn follow_move<V>(map: &mut BTreeMap<Place, V>, from: &Place, to: &Pl
         }
     }
 }
+
+/// Removes the values at and below `top`.
+pub(super) fn remove_tree<V>(map: &mut BTreeMap<Place, V>, top: &Place) {
+    if !map.is_empty() {
+        below(map, top).iter().chain([top]).for_each(|place| drop(map.remove(place)));
+    }
+}

@@ -19,6 +19,9 @@ pub(crate) struct Queue {
     events: VecDeque<Event>,
     /// The length after the last merge, or zero if a batch has been taken since.
     merged_length: usize,
+    /// How many events at the front a flush has counted, which are not merged for that reason.
+    sealed: usize,
+    handed_out: u64,
 }
 
 impl Queue {
@@ -38,6 +41,16 @@ impl Queue {
         self.events.len() >= CAPACITY
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.events.is_empty()
+    }
+
+    /// How many events will have been handed out, since the start, once those that wait now have been.
+    pub fn seal(&mut self) -> u64 {
+        self.sealed = self.events.len();
+        self.handed_out + self.sealed as u64
+    }
+
     pub fn waiting(&self) -> impl Iterator<Item = &Event> {
         self.events.iter()
     }
@@ -47,6 +60,8 @@ impl Queue {
             self.merge_repeats();
         }
         self.merged_length = 0;
+        let taken = self.events.len().min(CAPACITY);
+        (self.sealed, self.handed_out) = (self.sealed.saturating_sub(taken), self.handed_out + taken as u64);
         match self.events.len() {
             0 => None,
             1..=CAPACITY => Some(std::mem::take(&mut self.events).into()),
@@ -57,7 +72,7 @@ impl Queue {
     /// Keeps only the last write, change of attributes or read of each path between two moves.
     fn merge_repeats(&mut self) {
         let mut later = HashSet::new();
-        let is_needed = self.events.iter().rev().map(|event| match event.event_type {
+        let is_needed = self.events.range(self.sealed..).rev().map(|event| match event.event_type {
             EventType::Write | EventType::Permission | EventType::Read => {
                 later.insert((event.event_type, &event.place)) || event.moved
             }
@@ -69,6 +84,7 @@ impl Queue {
         });
         let mut is_needed: Vec<bool> = is_needed.collect();
         drop(later);
+        is_needed.resize(self.events.len(), true);
         self.events.retain(|_| is_needed.pop().unwrap_or(true));
         self.merged_length = self.events.len();
     }

@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Locate;
-use super::places::follow_move;
+use super::places::{follow_move, remove_tree};
+use super::sight::Sight;
 use crate::disk::{self, Digester, Disk, Links};
 use crate::{Event, EventType, Kind, Now, Place};
 
@@ -30,6 +30,8 @@ struct Check {
     latest_due: Duration,
     /// Known to take more than a slice.
     is_large: bool,
+    /// A flush waits for it.
+    is_hurried: bool,
     reading: Option<Digester>,
 }
 
@@ -66,27 +68,48 @@ impl Unchanged {
         self.checks.iter().filter_map(|(place, check)| Some(Event { place: place.clone(), ..check.write.clone()? }))
     }
 
-    pub fn advance(&mut self, events: Vec<Event>, now: Now, locate: Locate<'_>) -> Vec<Event> {
-        let mut passed: Vec<_> = events.into_iter().filter_map(|event| self.take_in(event, now, locate)).collect();
+    pub fn holds(&self, place: &Place) -> bool {
+        self.checks.get(place).is_some_and(|check| check.write.is_some())
+    }
+
+    /// Has the writes that wait now judged without delay.
+    pub fn hurry(&mut self) {
+        for check in self.checks.values_mut().filter(|check| check.write.is_some()) {
+            (check.due, check.is_hurried) = (Duration::ZERO, true);
+        }
+    }
+
+    pub fn is_hurrying(&self) -> bool {
+        self.checks.values().any(|check| check.is_hurried && check.write.is_some())
+    }
+
+    /// Forgets the hashes at and below a place. A write that waits there is then reported.
+    pub fn forget(&mut self, top: &Place) {
+        remove_tree(&mut self.digests, top);
+    }
+
+    pub fn advance(&mut self, events: Vec<Event>, now: Now, sight: &dyn Sight) -> Vec<Event> {
+        let mut passed: Vec<_> = events.into_iter().filter_map(|event| self.take_in(event, now, sight)).collect();
         for file in self.unlearnt.split_off(self.unlearnt.len().saturating_sub(FILES_PER_STEP)) {
             if !self.checks.contains_key(&file) && !self.digests.contains_key(&file) {
-                self.learn_now(file, self.started, now, locate);
+                self.learn_now(file, self.started, now, sight);
             }
         }
         let mut open = self.checks.values().filter(|check| check.reading.is_some()).count();
         let mut due: Vec<_> = self.checks.iter().filter(|(_, check)| check.due <= now.tick).collect();
         due.sort_by_key(|(_, check)| (check.reading.is_none(), check.is_large, check.write.is_none()));
         for place in due.into_iter().take(FILES_PER_STEP).map(|(place, _)| place.clone()).collect::<Vec<_>>() {
-            passed.extend(self.work_on(place, &mut open, locate));
+            passed.extend(self.work_on(place, &mut open, sight));
         }
         passed
     }
 
     /// Returns the event unless it is a write that has to wait.
-    fn take_in(&mut self, event: Event, now: Now, locate: Locate<'_>) -> Option<Event> {
+    fn take_in(&mut self, event: Event, now: Now, sight: &dyn Sight) -> Option<Event> {
         match (event.event_type, &event.from) {
             (EventType::Write, _) if event.kind == Kind::File => {
                 let former = self.checks.remove(&event.place).filter(|check| check.write.is_some());
+                let is_hurried = former.as_ref().is_some_and(|check| check.is_hurried);
                 let latest_due = former.map_or(now.tick + LONGEST_WAIT, |check| check.latest_due);
                 // A file that is written without pause has surely changed, and its hash would never be complete.
                 if latest_due <= now.tick {
@@ -96,12 +119,12 @@ impl Unchanged {
                 let (place, due) = (event.place.clone(), (now.tick + self.delay).min(latest_due));
                 self.checks.insert(
                     place,
-                    Check { write: Some(event), as_of: 0, due, latest_due, is_large: false, reading: None },
+                    Check { write: Some(event), as_of: 0, due, latest_due, is_large: false, is_hurried, reading: None },
                 );
                 return None;
             }
             (EventType::Create, _) if event.kind == Kind::File => {
-                self.learn_now(event.place.clone(), now.wall, now, locate)
+                self.learn_now(event.place.clone(), now.wall, now, sight)
             }
             (EventType::Delete, _) => {
                 self.digests.remove(&event.place);
@@ -117,23 +140,26 @@ impl Unchanged {
     }
 
     /// Hashes a small file at once, before the consumer can have read it, and leaves a large one for later.
-    fn learn_now(&mut self, file: Place, as_of: i64, now: Now, locate: Locate<'_>) {
-        if let Some(digest) = locate(&file).and_then(|path| disk::digest_small(&*self.disk, &path)) {
+    fn learn_now(&mut self, file: Place, as_of: i64, now: Now, sight: &dyn Sight) {
+        if let Some(digest) = sight.locate(&file).and_then(|path| disk::digest_small(&*self.disk, &path)) {
             self.digests.insert(file, digest);
         } else {
             let (due, latest_due) = (now.tick, now.tick);
-            self.checks.insert(file, Check { write: None, as_of, due, latest_due, is_large: true, reading: None });
+            self.checks.insert(
+                file,
+                Check { write: None, as_of, due, latest_due, is_large: true, is_hurried: false, reading: None },
+            );
         }
     }
 
     /// Hashes a slice, and returns the waiting write if the verdict is that it changed something.
-    fn work_on(&mut self, place: Place, open: &mut usize, locate: Locate<'_>) -> Option<Event> {
+    fn work_on(&mut self, place: Place, open: &mut usize, sight: &dyn Sight) -> Option<Event> {
         let check = self.checks.get_mut(&place)?;
         let has_room = check.reading.is_some() || *open < MOST_OPEN;
         if check.is_large && !has_room {
             return None;
         }
-        let path = locate(&place);
+        let path = sight.locate(&place);
         let was_open = check.reading.is_some();
         let mut reading = check.reading.take().or_else(|| Digester::open(&*self.disk, path.as_ref()?).ok());
         let digest = match reading.as_mut().map(|digester| digester.advance(SLICE)) {

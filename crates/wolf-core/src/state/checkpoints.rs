@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::{SavedTree, StateFile};
+use super::file::StateFile;
+use super::sections::Sections;
+use super::tree::SavedTree;
 use crate::{Clock, Event, Now, Problem, RootId, RootSpec};
 
 /// How soon after a change the state is saved, so that a crash repeats little.
@@ -13,8 +15,9 @@ const REST_FACTOR: u32 = 50;
 const RETRY_DELAY: Duration = Duration::from_millis(100);
 
 pub(crate) struct Checkpoints {
-    pub file: StateFile,
-    /// The end of the last batch, as far as it is not known to be consumed.
+    file: StateFile,
+    pub sections: Sections,
+    /// What has been delivered, as far as it is not known to be consumed.
     unconsumed: Vec<Event>,
     delivered: u64,
     due: Option<Duration>,
@@ -25,8 +28,9 @@ pub(crate) struct Checkpoints {
 
 impl Checkpoints {
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Problem> {
-        let file = StateFile::open(file, roots)?;
-        Ok(Self { file, unconsumed: Vec::new(), delivered: 0, due: None, delay: SAVE_DELAY, trusted_at: 0 })
+        let (file, saved) = StateFile::open(file, roots)?;
+        let sections = Sections::new(saved);
+        Ok(Self { file, sections, unconsumed: Vec::new(), delivered: 0, due: None, delay: SAVE_DELAY, trusted_at: 0 })
     }
 
     pub fn due(&self) -> Option<Duration> {
@@ -74,7 +78,7 @@ impl Checkpoints {
         clock: &dyn Clock,
     ) -> Result<(), Problem> {
         let started = clock.now().tick;
-        let saved = self.file.save(snapshot, self.unconsumed.iter().cloned().chain(held));
+        let saved = self.file.save(&self.sections.encode(snapshot, self.unconsumed.iter().cloned().chain(held)));
         (self.due, self.delay) = (None, SAVE_DELAY.max((clock.now().tick - started) * REST_FACTOR));
         saved
     }

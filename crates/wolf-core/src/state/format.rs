@@ -1,15 +1,30 @@
 //! The layout of a state file, which docs/state-file.md spells out. Every released version must stay readable.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::tree::SavedTree;
 use super::wire::{Reader, pack, put_bytes, unpack};
-use super::{Saved, SavedTree, Section};
 use crate::{Event, EventType, Kind, Place, Problem, Stats, path_bytes, path_from_bytes};
 
 const MAGIC: &[u8; 8] = b"WOLFSTAT";
 const VERSION: u32 = 1;
+
+/// A root as it is saved.
+pub(super) struct Section {
+    pub path: PathBuf,
+    /// Whether the watcher was started with it, rather than given it later.
+    pub is_first: bool,
+    pub tree: SavedTree,
+}
+
+/// The content of a state file. Its events name their roots by position in `sections`.
+#[derive(Default)]
+pub(super) struct Saved {
+    pub sections: Vec<Section>,
+    pub backlog: Vec<Event>,
+}
 
 pub(super) fn encode<'a>(
     sections: impl ExactSizeIterator<Item = (&'a Section, &'a SavedTree)>,
@@ -25,7 +40,14 @@ pub(super) fn encode<'a>(
     }
     out.extend((backlog.len() as u32).to_le_bytes());
     for event in backlog {
-        let flags = pack([event.moved, event.recovered, event.from.is_some(), event.stats.is_some()]);
+        let flags = pack([
+            event.moved,
+            event.recovered,
+            event.from.is_some(),
+            event.stats.is_some(),
+            event.initial,
+            event.replaced.is_some(),
+        ]);
         out.extend([event.event_type as u8, event.kind as u8, flags]);
         out.extend(event.time.to_le_bytes());
         for place in [Some(&event.place), event.from.as_deref()].into_iter().flatten() {
@@ -70,7 +92,7 @@ fn read_section(reader: &mut Reader<'_>) -> Option<Section> {
 fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let event_type = *EventType::ALL.get(usize::from(reader.u8()?))?;
     let kind = *Kind::ALL.get(usize::from(reader.u8()?))?;
-    let [moved, recovered, has_from, has_stats] = unpack(reader.u8()?);
+    let [moved, recovered, has_from, has_stats, initial, has_replaced] = unpack(reader.u8()?);
     let time = i64::from_le_bytes(reader.array()?);
     let mut read_place = || {
         Some(Place { root: reader.u32().filter(|&root| (root as usize) < sections)?, path: reader.bytes()?.to_vec() })
@@ -79,7 +101,8 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let from = if has_from { Some(Box::new(read_place()?)) } else { None };
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
-    let event = Event { from, time, moved, recovered, stats, ..Event::new(event_type, kind, place) };
+    let replaced = has_replaced.then_some(kind);
+    let event = Event { from, replaced, time, moved, recovered, initial, stats, ..Event::new(event_type, kind, place) };
     (has_from == (event_type == EventType::Move)).then_some(event)
 }
 

@@ -60,8 +60,8 @@ pub(super) fn needs(options: &Options) -> Needs {
     let reporting = Reporting::of(options);
     let has_rule_files = options.filter.gitignore || !options.filter.ignore_files.is_empty();
     let own = [
-        // Setting a file's times must not pass for a write.
-        (EventType::Permission, follows_content(options)),
+        // Setting a file's times must not pass for a write, in this run or the next.
+        (EventType::Permission, follows_content(options) || options.state.is_some()),
         // Our own closes are told by our own opens.
         (EventType::Open, options.events.contains(EventType::CloseRead)),
         (EventType::Write, has_rule_files || follows_content(options)),

@@ -121,7 +121,9 @@ impl Resolver<'_> {
 
     fn announce(&mut self, node: NodeId, found: &Stat, is_replacement: bool, look: Look) {
         if is_replacement {
-            self.ledger.emit(node, EventType::Write, look.cause);
+            if let Some(write) = self.ledger.emit(node, EventType::Write, look.cause) {
+                write.replaced = Some(found.kind);
+            }
         } else if !look.first || found.kind != Kind::Dir {
             self.ledger.emit(node, EventType::Create, look.cause);
         }

@@ -55,8 +55,9 @@ impl Stepped {
             match message {
                 Message::Batch(batch) => events.extend(batch),
                 Message::Ready => self.is_ready = true,
-                Message::Closed(outcome) | Message::Done(outcome) => outcome.unwrap(),
-                Message::Warning(_) | Message::Notice(_) => {}
+                Message::Closed(outcome) => outcome.unwrap(),
+                Message::Refused(_, problem) => unreachable!("{problem}"),
+                _ => {}
             }
         }
         self.delivered += events.len() as u64;

@@ -80,6 +80,10 @@ impl Disk for SystemDisk {
         Ok(Volume::of_windows_type(&name, is_on_a_share(&real)))
     }
 
+    fn writers(&self, path: &Path) -> super::Writers {
+        super::writers::writers(&literal(path))
+    }
+
     fn parallelism(&self) -> usize {
         scan_threads()
     }

@@ -135,7 +135,10 @@ impl Pairing {
                 ledger.tree.index.set(file, Flags::DEPARTED, false);
                 // A link that leads to another file has not written that file.
                 let is_rerouted = look.cause.rerouted || flags.contains(Flags::LINK);
-                ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..look.cause });
+                if let Some(write) = ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..look.cause })
+                {
+                    write.replaced = Some(found.kind);
+                }
                 file
             }
             _ => {

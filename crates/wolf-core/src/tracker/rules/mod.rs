@@ -58,7 +58,10 @@ impl Rules {
             let dir = disk.stat(file.parent()?, Links::Follow).ok()?;
             Some((dir.identity(), path_bytes(file.file_name()?.as_ref()).to_vec()))
         };
-        let state_files = options.state.iter().flat_map(|file| [locate(file), locate(&state::draft_path(file))]);
+        let state_files = options
+            .state
+            .iter()
+            .flat_map(|file| [locate(file), locate(&state::draft_path(file)), locate(&state::lock_path(file))]);
         let files = RuleFiles::new(&options.filter);
         Ok(Self {
             go_by_path: files.are_wanted() || options.filter.kind.is_some(),

@@ -1,0 +1,215 @@
+//! One file that may be finished, and the judgement of whether it is.
+
+use std::io;
+use std::path::Path;
+use std::time::Duration;
+
+use super::version::content_of;
+use crate::{Disk, Event, EventType, Kind, Links, Now, Place, Stat, Writers};
+
+/// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
+const BLIND_FACTOR: u32 = 30;
+const LONGEST_BLIND: Duration = Duration::from_secs(3);
+/// How long we wait for the close of a writer that was heard and cannot be seen. `truncate` by path has none.
+const CLOSE_PATIENCE: Duration = Duration::from_secs(600);
+/// The pauses between looks at a file that is open or missing double from the first to the longest.
+const FIRST_PAUSE: Duration = Duration::from_millis(32);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// A file that is missing at this many looks has gone for good. If it was moved, that is an event of its own.
+const MOST_MISSES: u8 = 64;
+
+/// The last word about a file from a backend that tells of closes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Heard {
+    #[default]
+    Nothing,
+    Create,
+    Write,
+    Close,
+}
+
+pub(super) enum Verdict {
+    Finished(Stat),
+    /// To be looked at again when it is due.
+    Waiting,
+    /// It is gone, or is no regular file.
+    Void,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Candidate {
+    pub due: Duration,
+    pub order: u64,
+    pub heard: Heard,
+    /// Its close is expected to be heard, so it is finished with no word from us.
+    pub is_silent: bool,
+    /// The next look does not wait for quiet, if it can see that there is no writer.
+    pub is_hurried: bool,
+    /// A look has found it open, changed or missing since its last event.
+    pub is_disturbed: bool,
+    /// Of its last event.
+    pub time: i64,
+    pub moved: bool,
+    pub recovered: bool,
+    pub initial: bool,
+    /// Its content at the last look, and since when that has held with no writer in sight.
+    seen: Option<(u64, Duration)>,
+    /// How many looks in a row have found it open or missing.
+    setbacks: u8,
+}
+
+impl Candidate {
+    pub fn new(event: &Event, heard: Heard) -> Self {
+        let &Event { time, moved, recovered, initial, .. } = event;
+        Self { heard, time, moved, recovered, initial, ..Self::default() }
+    }
+
+    pub fn event(&self, event_type: EventType, place: Place) -> Event {
+        let &Self { time, moved, recovered, initial, .. } = self;
+        Event { time, moved, recovered, initial, ..Event::new(event_type, Kind::File, place) }
+    }
+
+    /// Looks at the file, which has had no event for `settle`.
+    pub fn judge(&mut self, disk: &dyn Disk, path: &Path, settle: Duration, now: Now) -> Verdict {
+        // Asked first, so that a writer who comes and goes in between shows in the times.
+        let writers = disk.writers(path);
+        let is_hurried = std::mem::take(&mut self.is_hurried);
+        let stat = match disk.stat(path, Links::Follow) {
+            Ok(stat) if stat.kind != Kind::File => return Verdict::Void,
+            Ok(stat) if writers != Writers::Present => stat,
+            Err(_) if self.setbacks >= MOST_MISSES => return Verdict::Void,
+            found => return self.set_back(found.is_err(), now.tick),
+        };
+        if writers == Writers::Unknown && is_special(disk, path, &stat) {
+            return Verdict::Void;
+        }
+        let quiet = self.quiet_needed(writers, &stat, settle);
+        let settled_at = now.wall.saturating_sub(i64::try_from(settle.as_nanos()).unwrap_or(i64::MAX));
+        let is_old = self.seen.is_none() && !self.is_disturbed && !stat.is_after(stat.ctime, settled_at);
+        if is_hurried && writers == Writers::Absent || quiet == settle && is_old {
+            return Verdict::Finished(stat);
+        }
+        self.is_disturbed |= self.seen.take_if(|(content, _)| *content != content_of(&stat)).is_some();
+        let (_, since) = *self.seen.get_or_insert((content_of(&stat), now.tick));
+        (self.due, self.setbacks) = (since + quiet, 0);
+        if self.due <= now.tick { Verdict::Finished(stat) } else { Verdict::Waiting }
+    }
+
+    fn quiet_needed(&self, writers: Writers, stat: &Stat, settle: Duration) -> Duration {
+        settle.max(match (writers, self.heard) {
+            (Writers::Absent, _) | (_, Heard::Close) => settle,
+            (_, Heard::Write) => CLOSE_PATIENCE,
+            // One that is not empty was linked into place, and has no close to come.
+            (_, Heard::Create) if stat.size == 0 && !stat.linked => CLOSE_PATIENCE,
+            _ => (settle * BLIND_FACTOR).min(LONGEST_BLIND),
+        })
+    }
+
+    fn set_back(&mut self, is_missing: bool, tick: Duration) -> Verdict {
+        self.due = tick + (FIRST_PAUSE * (1 << self.setbacks.min(8))).min(LONGEST_PAUSE);
+        // A writer may take for ever.
+        self.setbacks = if is_missing { self.setbacks + 1 } else { (self.setbacks + 1).min(8) };
+        (self.seen, self.is_disturbed) = (None, true);
+        Verdict::Waiting
+    }
+}
+
+/// Whether it is a FIFO, a socket or a device, which count as files elsewhere.
+fn is_special(disk: &dyn Disk, path: &Path, stat: &Stat) -> bool {
+    stat.size == 0 && disk.open_file(path).is_err_and(|error| error.kind() == io::ErrorKind::InvalidInput)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::path::PathBuf;
+
+    use super::*;
+    use crate::{Dir, OpenFile, Purpose, Volume};
+
+    const SETTLE: Duration = Duration::from_millis(100);
+    const START: i64 = 1_700_000_000_000_000_123;
+
+    /// One file, as it is at some moment.
+    struct OneFile(Writers, Stat);
+
+    impl Disk for OneFile {
+        fn writers(&self, _: &Path) -> Writers {
+            self.0
+        }
+        fn stat(&self, _: &Path, _: Links) -> io::Result<Stat> {
+            Ok(self.1)
+        }
+        fn open_file(&self, _: &Path) -> io::Result<OpenFile> {
+            Err(io::ErrorKind::PermissionDenied.into())
+        }
+        fn open_dir(&self, _: &Path, _: Purpose) -> io::Result<Box<dyn Dir>> {
+            unreachable!()
+        }
+        fn read_link(&self, _: &Path) -> io::Result<PathBuf> {
+            unreachable!()
+        }
+        fn check_readable(&self, _: &Path) -> io::Result<()> {
+            unreachable!()
+        }
+        fn current_dir(&self) -> io::Result<PathBuf> {
+            unreachable!()
+        }
+        fn volume(&self, _: &Path) -> io::Result<Volume> {
+            unreachable!()
+        }
+    }
+
+    fn written_at(millis: u128, size: u64) -> Stat {
+        let time = START + millis as i64 * 1_000_000 - 1;
+        Stat { examined: true, size, mtime: time, ctime: time, ..Stat::default() }
+    }
+
+    /// How many milliseconds after its event the file is finished.
+    fn finished_after(heard: Heard, file_at: impl Fn(u128) -> OneFile) -> u128 {
+        let mut candidate = Candidate { heard, due: SETTLE, ..Candidate::default() };
+        loop {
+            let now = Now { tick: candidate.due, wall: START + candidate.due.as_nanos() as i64 };
+            match candidate.judge(&file_at(now.tick.as_millis()), Path::new("f"), SETTLE, now) {
+                Verdict::Finished(_) => return now.tick.as_millis(),
+                Verdict::Waiting => assert!(candidate.due > now.tick),
+                Verdict::Void => panic!("given up"),
+            }
+        }
+    }
+
+    #[test]
+    fn the_less_is_known_of_writers_the_longer_a_file_waits() {
+        for (writers, heard, size, millis) in [
+            (Writers::Absent, Heard::Write, 1, 100),
+            (Writers::Unknown, Heard::Close, 1, 100),
+            (Writers::Unknown, Heard::Nothing, 1, 3100),
+            (Writers::Unknown, Heard::Create, 1, 3100),
+            (Writers::Unknown, Heard::Create, 0, 600_100),
+            (Writers::Unknown, Heard::Write, 1, 600_100),
+        ] {
+            assert_eq!(
+                finished_after(heard, |_| OneFile(writers, written_at(0, size))),
+                millis,
+                "{writers:?} {heard:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_writer_may_pause_for_an_hour_and_the_file_settles_after_its_close() {
+        let writers = |at| if at < 3_600_000 { Writers::Present } else { Writers::Absent };
+        let millis = finished_after(Heard::Nothing, |at| OneFile(writers(at), written_at(0, 1)));
+        assert!((3_600_100..=3_601_100).contains(&millis), "{millis}");
+    }
+
+    #[test]
+    fn a_change_that_had_no_event_starts_the_wait_again() {
+        let growing = |at: u128| OneFile(Writers::Absent, written_at(at.min(950), 1));
+        assert_eq!(finished_after(Heard::Nothing, growing), 1100);
+    }
+
+    #[test]
+    fn a_file_from_the_future_is_finished_by_our_own_clock() {
+        assert_eq!(finished_after(Heard::Nothing, |_| OneFile(Writers::Absent, written_at(9_999_999, 1))), 200);
+    }
+}

@@ -1,0 +1,19 @@
+//! Short names for places, and for the versions of a file.
+
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use crate::{Place, Stat};
+
+pub(super) fn key_of(place: &Place) -> u64 {
+    xxh3_64_with_seed(&place.path, place.root.into())
+}
+
+/// Survives a rename and a change of mode.
+pub(super) fn content_of(stat: &Stat) -> u64 {
+    xxh3_64([stat.ino.to_le_bytes(), stat.size.to_le_bytes(), stat.mtime.to_le_bytes()].as_flattened())
+}
+
+/// Also shows a write whose time was put back.
+pub(super) fn version_of(stat: &Stat) -> u64 {
+    xxh3_64_with_seed(&stat.ctime.to_le_bytes(), content_of(stat))
+}

@@ -1,0 +1,82 @@
+//! Reading a state file, and replacing it.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+
+use super::format::{self, Saved, Section};
+use super::lock::Lock;
+use super::tree::SavedTree;
+use crate::disk::{Disk, SystemDisk, Trail};
+use crate::{Problem, RootSpec};
+
+pub(super) struct StateFile {
+    file: PathBuf,
+    _lock: Option<Lock>,
+}
+
+/// Where the next state is written before it replaces the file.
+pub(crate) fn draft_path(file: &Path) -> PathBuf {
+    file.with_added_extension("draft")
+}
+
+/// The file that `file` leads to, so that saving replaces that and not a link to it.
+pub(crate) fn resolve(file: &Path) -> PathBuf {
+    Trail::trace(&SystemDisk, Path::new(""), file).target().map_or_else(|_| file.to_owned(), |(real, _)| real)
+}
+
+impl StateFile {
+    /// Locks the file, reads it if there is one, and checks that it was made for these roots.
+    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Problem> {
+        let lock = Lock::take(file)?;
+        let mut bytes = Vec::new();
+        let mut saved = match SystemDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
+            Ok(_) => format::decode(&bytes, file)?,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
+            Err(error) => return Err(Problem::state_io(file, "read", &error)),
+        };
+        let mut theirs: Vec<_> = saved.sections.iter().filter(|it| it.is_first).map(|it| it.path.clone()).collect();
+        let mut ours: Vec<_> = roots.iter().map(|root| root.path.clone()).collect();
+        for paths in [&mut theirs, &mut ours] {
+            paths.sort();
+            paths.dedup();
+        }
+        if !bytes.is_empty() && theirs != ours {
+            return Err(Problem::state_for_other_roots(file, &theirs));
+        }
+        if bytes.is_empty() {
+            saved.sections.extend(ours.into_iter().map(|path| Section {
+                path,
+                is_first: true,
+                tree: SavedTree::UNKNOWN,
+            }));
+        }
+        Ok((Self { file: file.to_owned(), _lock: lock }, saved))
+    }
+
+    /// Replaces the file, atomically and durably.
+    pub fn save(&self, bytes: &[u8]) -> Result<(), Problem> {
+        let draft = draft_path(&self.file);
+        self.replace_with(&draft, bytes).map_err(|error| {
+            let _ = fs::remove_file(&draft);
+            Problem::state_io(&self.file, "write", &error)
+        })
+    }
+
+    fn replace_with(&self, draft: &Path, bytes: &[u8]) -> io::Result<()> {
+        // Made afresh, so that a link planted under the draft's name is not written through.
+        let _ = fs::remove_file(draft);
+        let mut options = File::options();
+        // It names files that others may not be allowed to list.
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let mut opened = options.write(true).create_new(true).open(draft)?;
+        opened.write_all(bytes)?;
+        opened.sync_all()?;
+        drop(opened);
+        fs::rename(draft, &self.file)?;
+        // Not every system can sync a directory, and an older state only repeats changes.
+        let _ = self.file.parent().map(|dir| File::open(dir)?.sync_all());
+        Ok(())
+    }
+}
