@@ -47,9 +47,10 @@ class Editor {
     return this.#each([from], (full) => fs.renameSync(full, path.join(this.dir, to)))
   }
 
-  /** Files, links and whole trees. */
+  /** Files, links and whole trees. Windows keeps a deleted name until its last handle is closed. */
   remove(...names) {
-    return this.#each(names, (full) => fs.rmSync(full, { recursive: true }))
+    const maxRetries = process.platform === 'win32' ? 5 : 0
+    return this.#each(names, (full) => fs.rmSync(full, { recursive: true, maxRetries }))
   }
 
   /** A symbolic link. Windows must be told the `type` ('dir' or 'file') of a target that does not exist yet. */

@@ -10,8 +10,7 @@ import { fail, PROJECT, run } from '../release/shell.mjs'
 import { CROSS } from '../release/tools.mjs'
 import { buildAddon } from './addon.mjs'
 import { prepareMachine, runNode } from './machine.mjs'
-
-const SUITES = ['__test__/api', '__test__/cli/on-windows.test.mjs']
+import { avaArguments, WINE_FAULTS } from './suite.mjs'
 
 /** A copy of the project as Windows would have it, so that the checkout's dist/ keeps only its own binary. */
 function stage(addon) {
@@ -26,11 +25,20 @@ function stage(addon) {
   return dir
 }
 
+/** Node finds the checkout's node_modules above the copy. */
+const AVA = '../../../node_modules/ava/entrypoints/cli.mjs'
+
+async function testAll(machine, project) {
+  const witness = path.relative(project, path.join(PROJECT, 'scripts/wine/witness.mjs'))
+  if ((await runNode(machine, project, [witness, 'faults.json'])) !== 0) fail('fs.watch does not work under this Wine.')
+  const faults = JSON.parse(fs.readFileSync(path.join(project, 'faults.json'), 'utf8'))
+  for (const name of faults) console.log(`Seen with fs.watch, so not tested: ${WINE_FAULTS[name].what}.`)
+  return runNode(machine, project, [AVA, ...avaArguments(faults)])
+}
+
 const [mode, ...args] = process.argv.slice(2)
 if (!['prepare', 'test', 'node'].includes(mode)) fail('say what to do: prepare, test or node.')
 const [addon, machine] = [buildAddon(), prepareMachine()]
-if (mode !== 'prepare') {
-  // Node finds the checkout's node_modules above the copy.
-  const ava = ['../../../node_modules/ava/entrypoints/cli.mjs', ...(args.length > 0 ? args : SUITES)]
-  process.exitCode = await runNode(machine, stage(addon), mode === 'test' ? ava : args)
-}
+if (mode === 'test' && args.length === 0) process.exitCode = await testAll(machine, stage(addon))
+else if (mode !== 'prepare')
+  process.exitCode = await runNode(machine, stage(addon), mode === 'test' ? [AVA, ...args] : args)

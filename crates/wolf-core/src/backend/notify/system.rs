@@ -114,7 +114,7 @@ pub(super) fn to_io(error: notify::Error) -> io::Error {
     match error.kind {
         notify::ErrorKind::Io(error) => error,
         notify::ErrorKind::PathNotFound => io::ErrorKind::NotFound.into(),
-        notify::ErrorKind::MaxFilesWatch => io::ErrorKind::StorageFull.into(),
+        notify::ErrorKind::MaxFilesWatch => io::Error::new(io::ErrorKind::StorageFull, "too many watches"),
         _ => io::Error::other(error),
     }
 }
