@@ -17,8 +17,8 @@ use wolf_core::{
     SystemDisk, WatchId, What,
 };
 
-const TREE: Interest = Interest::Entries;
-const FLAT: Interest = Interest::NamedEntries;
+const TREE: Interest = Interest::Tree;
+const FLAT: Interest = Interest::Entries;
 const CREATED: EventKind = EventKind::Create(CreateKind::Any);
 
 #[derive(Default)]

@@ -91,6 +91,7 @@ impl Dispatcher {
     fn meaning_of(&self, kind: EventKind) -> Option<What> {
         Some(match kind {
             EventKind::Modify(ModifyKind::Name(_)) => What::Hint,
+            EventKind::Modify(_) if !self.traits.tells_uses => What::Changed,
             EventKind::Modify(ModifyKind::Metadata(_)) => What::Used(EventType::Permission),
             EventKind::Modify(_) => What::Used(EventType::Write),
             EventKind::Access(AccessKind::Open(_)) => What::Used(EventType::Open),
@@ -112,10 +113,10 @@ impl Dispatcher {
         })
     }
 
-    /// Whether a look at the name alone could mislead.
+    /// Whether an entry may have gone whose name the event does not give.
     fn needs_listing(&self, kind: EventKind, path: &Path) -> bool {
-        // Where case is ignored, a name that is gone still answers if another spelling of it has come.
-        self.traits.ignores_case && matches!(kind, EventKind::Remove(_) | EventKind::Modify(ModifyKind::Name(_)))
+        // FSEvents need not tell of the `a` that a rename to `A` has replaced.
+        self.traits.ignores_case && kind == EventKind::Modify(ModifyKind::Name(RenameMode::Any))
             || self.traits.has_short_names && path.file_name().is_some_and(may_be_short)
     }
 

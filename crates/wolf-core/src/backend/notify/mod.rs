@@ -65,7 +65,7 @@ impl Backend for NotifyBackend {
     }
 
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {
-        let wish = self.station.wish(path, opened, interest == Interest::Entries)?;
+        let wish = self.station.wish(path, opened, interest == Interest::Tree)?;
         let seats = &mut *lock(&self.seats);
         let former = seats.ids.get(path).and_then(|id| seats.by_id.get(id));
         let ear = former.map(|seat| seat.ear.clone()).unwrap_or_else(|| {
