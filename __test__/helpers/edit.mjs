@@ -1,6 +1,17 @@
 import fs from 'node:fs'
 import path from 'node:path'
 
+/** Windows renames nothing over a file while anybody examines it. */
+function rename(from, to) {
+  for (const end = Date.now() + 5000; ;) {
+    try {
+      return fs.renameSync(from, to)
+    } catch (error) {
+      if (process.platform !== 'win32' || error.code !== 'EPERM' || Date.now() > end) throw error
+    }
+  }
+}
+
 /** Changes below one directory that work on every system. Names have `/` between them, and calls can be chained. */
 class Editor {
   constructor(dir) {
@@ -44,7 +55,7 @@ class Editor {
   }
 
   move(from, to) {
-    return this.#each([from], (full) => fs.renameSync(full, path.join(this.dir, to)))
+    return this.#each([from], (full) => rename(full, path.join(this.dir, to)))
   }
 
   /** Files, links and whole trees. Windows keeps a deleted name until its last handle is closed. */

@@ -31,15 +31,14 @@ pub(super) struct Dispatcher {
     system: Arc<dyn NotifySystem>,
     traits: NotifyTraits,
     board: Arc<Mutex<Board>>,
-    event_count: u64,
 }
 
 impl Dispatcher {
     pub fn new(system: Arc<dyn NotifySystem>, board: Arc<Mutex<Board>>) -> Self {
-        Self { traits: system.traits(), system, board, event_count: 0 }
+        Self { traits: system.traits(), system, board }
     }
 
-    pub fn take(&mut self, heard: notify::Result<Event>) {
+    pub fn take(&self, heard: notify::Result<Event>) {
         match heard {
             Ok(event) if event.need_rescan() => self.take_loss(&event),
             // It repeats the two halves.
@@ -63,24 +62,26 @@ impl Dispatcher {
         let place = event.paths.first().or_else(of_watch).filter(|_| !is_everywhere);
         overflow(&board.routes, place.map(PathBuf::as_path));
         if let Some(path) = event.paths.first() {
-            board.routes.tell_parent(path, What::Hint, None);
+            board.routes.tell_parent(path, What::Hint);
         }
     }
 
-    fn take_change(&mut self, event: &Event, path: &Path) {
+    fn take_change(&self, event: &Event, path: &Path) {
         let Some(what) = self.meaning_of(event.kind) else { return };
         let path = &*self.spelled_out(path);
-        self.event_count += 1;
         let Board { routes, live } = &mut *lock(&self.board);
-        routes.tell_parent(path, what, self.half_of(event.kind).map(|half| (self.event_count, half)));
+        let (of_parent, half) = (path.parent().map_or(&[][..], |parent| routes.at(parent)), self.half_of(event.kind));
+        half.into_iter().for_each(|half| of_parent.iter().for_each(|ear| ear.inbox.begin_half(half)));
+        routes.tell_parent(path, what);
         if what == What::Hint {
             routes.unsettle(path, None);
         } else {
             routes.at(path).iter().for_each(|ear| ear.inbox.push(ear.watch, what, false, b""));
         }
-        if let Some(parent) = path.parent().filter(|_| self.needs_listing(event.kind, path)) {
-            routes.at(parent).iter().for_each(|ear| ear.inbox.push(ear.watch, What::Hint, true, b""));
+        if self.needs_listing(event.kind, path) {
+            of_parent.iter().for_each(|ear| ear.inbox.push(ear.watch, What::Hint, true, b""));
         }
+        of_parent.iter().filter(|_| half.is_some()).for_each(|ear| ear.inbox.end_half());
         // A watch ends with its directory, whose identity the next one under that name may get.
         let own_watch = event.user_data().filter(|tag| live.get(tag).is_some_and(|dir| dir == path));
         if let (EventKind::Remove(_), Some(tag)) = (event.kind, own_watch) {
@@ -107,7 +108,7 @@ impl Dispatcher {
             EventKind::Modify(ModifyKind::Name(RenameMode::From)) => Half::First,
             EventKind::Modify(ModifyKind::Name(RenameMode::To)) => Half::Second,
             EventKind::Modify(ModifyKind::Name(_)) => Half::Either,
-            EventKind::Remove(_) if self.traits.splits_moves => Half::First,
+            EventKind::Remove(_) if self.traits.splits_moves => Half::PerhapsFirst,
             EventKind::Create(_) if self.traits.splits_moves => Half::Second,
             _ => return None,
         })

@@ -10,25 +10,25 @@ use crate::backend::{Signals, WatchId, What};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Half {
     First,
+    /// A removal, which is the first half if the entry has moved to another directory.
+    PerhapsFirst,
     Second,
     Either,
-}
-
-/// What there is to tell about a name in a directory.
-pub(super) struct News<'a> {
-    pub what: What,
-    pub is_dir: bool,
-    pub name: &'a [u8],
-    /// With the number of the event.
-    pub half: Option<(u64, Half)>,
 }
 
 #[derive(Default)]
 struct Contents {
     signals: Signals,
-    /// The number of the last event that was half a rename.
-    last_event: u64,
-    awaits_half: bool,
+    /// A directory with several names may have an event for each.
+    first_halves: usize,
+    may_lack_half: bool,
+    is_being_told: bool,
+}
+
+impl Contents {
+    fn is_incomplete(&self) -> bool {
+        self.first_halves > 0 || self.may_lack_half || self.is_being_told
+    }
 }
 
 pub(super) struct Inbox {
@@ -50,24 +50,36 @@ impl Inbox {
         self.fill(|contents| contents.signals.overflowed = true);
     }
 
-    /// Adds a signal about a name. One event plays its part once, however many of the watcher's ears hear it.
-    pub fn push_named(&self, watch: WatchId, news: &News<'_>) {
-        self.fill(|contents| {
-            contents.signals.push(watch, news.what, news.is_dir, news.name);
-            let Some((event, half)) = news.half.filter(|&(event, _)| event != contents.last_event) else { return };
-            contents.last_event = event;
-            contents.awaits_half = half == Half::First || half == Half::Either && !contents.awaits_half;
-            if !contents.awaits_half {
-                self.completed.notify_one();
+    /// Holds back the reader until `end_half`. One event counts once, however many of the watcher's ears hear it.
+    pub fn begin_half(&self, half: Half) {
+        let contents = &mut *lock(&self.contents);
+        if std::mem::replace(&mut contents.is_being_told, true) {
+            return;
+        }
+        match half {
+            Half::First => contents.first_halves += 1,
+            Half::PerhapsFirst => contents.may_lack_half = true,
+            Half::Either => contents.may_lack_half = !contents.may_lack_half,
+            Half::Second => {
+                contents.first_halves = contents.first_halves.saturating_sub(1);
+                contents.may_lack_half = false;
             }
-        });
+        }
+    }
+
+    pub fn end_half(&self) {
+        let contents = &mut *lock(&self.contents);
+        contents.is_being_told = false;
+        if !contents.is_incomplete() {
+            self.completed.notify_one();
+        }
     }
 
     /// Moves everything to `signals`, after waiting a little if half a rename is missing.
     pub fn empty_into(&self, signals: &mut Signals, patience: Duration) {
-        let waited = self.completed.wait_timeout_while(lock(&self.contents), patience, |it| it.awaits_half);
+        let waited = self.completed.wait_timeout_while(lock(&self.contents), patience, |it| it.is_incomplete());
         let mut contents = waited.unwrap_or_else(PoisonError::into_inner).0;
-        contents.awaits_half = false;
+        (contents.first_halves, contents.may_lack_half) = (0, false);
         let heard = std::mem::take(&mut contents.signals);
         drop(contents);
         signals.overflowed |= heard.overflowed;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::inbox::{Half, Inbox, News};
+use super::inbox::Inbox;
 use crate::backend::{WatchId, What};
 use crate::path_bytes;
 
@@ -75,10 +75,10 @@ impl Routes {
     }
 
     /// Tells those who watch the directory that holds `path`.
-    pub fn tell_parent(&self, path: &Path, what: What, half: Option<(u64, Half)>) {
+    pub fn tell_parent(&self, path: &Path, what: What) {
         let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else { return };
-        let news = News { what, is_dir: !self.at(path).is_empty(), name: path_bytes(name.as_ref()), half };
-        self.at(parent).iter().for_each(|ear| ear.inbox.push_named(ear.watch, &news));
+        let is_dir = !self.at(path).is_empty();
+        self.at(parent).iter().for_each(|ear| ear.inbox.push(ear.watch, what, is_dir, path_bytes(name.as_ref())));
     }
 
     /// Has the watchers look at `top` and all below it again. Only where a watcher comes into that tree, by a root, a

@@ -60,7 +60,7 @@ impl NotifyStation {
     /// Starts the system's watcher. It ends with the last backend.
     pub fn start(system: Arc<dyn NotifySystem>, disk: Arc<dyn Disk>) -> io::Result<Arc<Self>> {
         let board = Arc::<Mutex<Board>>::default();
-        let mut dispatcher = Dispatcher::new(Arc::clone(&system), Arc::clone(&board));
+        let dispatcher = Dispatcher::new(Arc::clone(&system), Arc::clone(&board));
         let watcher = system.start(Box::new(move |heard| dispatcher.take(heard))).map_err(to_io)?;
         let watches = Mutex::new(SystemWatches { watcher, by_path: HashMap::new(), last_tag: 0 });
         Ok(Arc::new(Self { traits: system.traits(), system, disk, watches, board }))
@@ -150,7 +150,7 @@ impl NotifyStation {
             let board = &mut *lock(&self.board);
             board.live.remove(&former_tag);
             if self.traits.covers_trees {
-                board.routes.tell_parent(&path, What::Hint, None);
+                board.routes.tell_parent(&path, What::Hint);
                 board.routes.unsettle(&path, Some(ear));
             }
         }

@@ -31,7 +31,7 @@ pub struct SystemDisk;
 
 impl Disk for SystemDisk {
     fn stat(&self, path: &Path, links: Links) -> io::Result<Stat> {
-        let file = open_to_ask(path, links).map_err(|error| blame_file_on_the_way(path, error))?;
+        let file = open_to_ask(path, links)?;
         let (facts, times) = (calls::information(&file)?, calls::times(&file)?);
         let kind = kind_of(&file, facts.dwFileAttributes)?;
         let joined = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
@@ -66,7 +66,7 @@ impl Disk for SystemDisk {
     }
 
     fn check_readable(&self, path: &Path) -> io::Result<()> {
-        open_to_ask(path, Links::Follow).map(drop)
+        open_to_ask(path, Links::Follow).map(drop).map_err(|error| blame_file_on_the_way(path, error))
     }
 
     fn current_dir(&self) -> io::Result<PathBuf> {
@@ -103,7 +103,7 @@ pub(super) fn is_link_loop(error: &io::Error) -> bool {
     error.raw_os_error() == Some(ERROR_CANT_RESOLVE_FILENAME as i32)
 }
 
-/// A handle with no right to the content, which is in no other program's way.
+/// A handle with no right to the content, so that it conflicts with no other program's sharing mode.
 fn open_to_ask(path: &Path, links: Links) -> io::Result<File> {
     let flags = FILE_FLAG_BACKUP_SEMANTICS | if links == Links::Keep { FILE_FLAG_OPEN_REPARSE_POINT } else { 0 };
     File::options().access_mode(FILE_READ_ATTRIBUTES).custom_flags(flags).open(literal(path)).map_err(absent_if_deleted)
