@@ -3,7 +3,7 @@ import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
 import { populate, scratch, sh, until } from '../helpers/basics.mjs'
-import { watchedInodes } from '../helpers/child.mjs'
+import { script, watchedInodes } from '../helpers/child.mjs'
 import { HAS_INOTIFY, ofType, onEachBackend, record } from '../helpers/recorder.mjs'
 
 const FILES = 'a.c A.C b.h #x# build/out.c sub/build/x.h sub/deep/b.c'.split(' ')
@@ -69,10 +69,14 @@ test('with only files reported, those in a moved directory are not lost', async 
 ;(HAS_INOTIFY ? test : test.skip)('an ignored directory is neither listed nor watched', async (t) => {
   const dir = scratch(t, { 'kept/': '', 'node_modules/deep/': '', 'cache/': '' })
   const spy = await record(t, dir, { events: ['create', 'read'] })
-  await record(t, dir, { ignore: ['node_modules', /^cache$/] })
+  // In a process of its own, since no watcher hears the scans of its process.
+  const source = `import { watch } from 'wolf'
+    await watch(process.argv[1], { ignore: ['node_modules', /^cache$/] }).ready
+    console.log('ready')`
+  const child = script(t, source, [dir])
+  await child.prints('ready')
   t.deepEqual([...new Set(await spy.settled())].toSorted(), ['read ', 'read kept'])
-  await spy.watcher.close()
-  const watched = watchedInodes(process.pid)
+  const watched = watchedInodes(child.pid)
   const isWatched = (name) => watched.includes(fs.statSync(path.join(dir, name)).ino)
   t.deepEqual(['kept', 'node_modules', 'node_modules/deep', 'cache'].filter(isWatched), ['kept'])
 })

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::backend::{Bell, QuietDisk, SystemBackends};
 use crate::{Backends, Clock, Disk};
 
 /// What an engine is handed: the system's own, or a test's.
@@ -12,4 +13,11 @@ pub struct Host {
     pub disk: Arc<dyn Disk>,
     /// What tells of its changes.
     pub backends: Box<dyn Backends>,
+}
+
+impl Host {
+    /// The real disk, and the system's backends, which ring the bell.
+    pub(crate) fn system(clock: Arc<dyn Clock>, bell: Bell) -> Self {
+        Self { clock, disk: Arc::new(QuietDisk), backends: Box::new(SystemBackends(bell)) }
+    }
 }

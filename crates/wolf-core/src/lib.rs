@@ -3,7 +3,7 @@
 //! Data goes one way. A `backend` gives raw signals; the `tracker` applies them to the `index`, checks them against
 //! the `disk` and turns them into events, leaving out what the `filter` rejects; the `pipeline` debounces and queues
 //! the events. [`Engine`] ties these together as a state machine that is handed its clock and is stepped from outside:
-//! by [`Driver`]'s thread, by a timer where there are no threads, or by a test.
+//! by a [`Driver`] on the `hub`'s threads, by a timer where there are no threads, or by a test.
 
 #![deny(missing_docs)]
 #![deny(unsafe_code)]
@@ -21,11 +21,14 @@ mod filter;
 mod hangup;
 mod hash;
 mod host;
+#[cfg(not(target_family = "wasm"))]
+mod hub;
 mod index;
 mod options;
 mod pipeline;
 mod protocol;
 mod state;
+mod sync;
 mod text;
 mod tracker;
 

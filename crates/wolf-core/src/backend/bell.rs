@@ -1,72 +1,71 @@
-//! Wakes the engine's thread. A ring while nobody waits is kept for the next wait.
+//! How a backend asks for its engine to be stepped.
 
 #![cfg_attr(target_family = "wasm", allow(dead_code, reason = "a timer steps the engine there"))]
 
-pub use system::Bell;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
-/// On Linux the bell is a descriptor, so that one `poll` can wait for it and for inotify.
-#[cfg(target_os = "linux")]
-mod system {
-    use std::io;
-    use std::sync::Arc;
-    use std::time::Duration;
+use crate::sync::lock;
 
-    use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
-    use rustix::fd::OwnedFd;
-    use smallvec::SmallVec;
+#[derive(Default)]
+struct Parts {
+    is_ringing: AtomicBool,
+    was_heeded: AtomicBool,
+    later: Mutex<Option<Instant>>,
+    wake: Option<Box<dyn Fn() + Send + Sync>>,
+}
 
-    #[derive(Clone)]
-    pub struct Bell(Arc<OwnedFd>);
+/// Rings from the moment that there are signals until they are read. The default wakes nobody.
+#[derive(Clone, Default)]
+pub(crate) struct Bell(Arc<Parts>);
 
-    impl Bell {
-        pub fn new() -> io::Result<Self> {
-            Ok(Self(Arc::new(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?)))
+impl Bell {
+    /// `wake` is called, on any thread, each time the bell begins to ring.
+    pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
+        Self(Arc::new(Parts { wake: Some(Box::new(wake)), ..Parts::default() }))
+    }
+
+    pub fn ring(&self) {
+        if !self.0.is_ringing.swap(true, SeqCst)
+            && let Some(wake) = &self.0.wake
+        {
+            wake();
         }
+    }
 
-        pub fn ring(&self) {
-            // Fails only when the counter is full, and then the bell is ringing already.
-            let _ = rustix::io::write(&*self.0, &1u64.to_ne_bytes());
-        }
+    /// The signals are being taken.
+    pub fn silence(&self) {
+        self.0.is_ringing.store(false, SeqCst);
+        self.0.was_heeded.store(true, SeqCst);
+        *lock(&self.0.later) = None;
+    }
 
-        pub fn wait(&self, timeout: Option<Duration>) {
-            self.wait_with(&mut SmallVec::new(), timeout);
-        }
+    /// Whether signals have been taken since the last call.
+    pub fn take_heeded(&self) -> bool {
+        self.0.was_heeded.swap(false, SeqCst)
+    }
 
-        /// Also ends when one of `others` is ready. A signal ends it early, which callers must not mind.
-        pub fn wait_with<'a>(&'a self, others: &mut SmallVec<[PollFd<'a>; 3]>, timeout: Option<Duration>) {
-            others.push(PollFd::new(&*self.0, PollFlags::IN));
-            let _ = poll(others, timeout.and_then(|span| Timespec::try_from(span).ok()).as_ref());
-            if others.pop().is_some_and(|bell| !bell.revents().is_empty()) {
-                let _ = rustix::io::read(&*self.0, &mut [0; 8]);
-            }
-        }
+    /// When the backend should next be read.
+    pub fn due(&self, now: Instant) -> Option<Instant> {
+        if self.0.is_ringing.load(SeqCst) { Some(now) } else { *lock(&self.0.later) }
     }
 }
 
-#[cfg(not(target_os = "linux"))]
-mod system {
-    use std::io;
-    use std::sync::{Arc, Condvar, Mutex, PoisonError};
-    use std::time::Duration;
+#[cfg(target_os = "linux")]
+impl Bell {
+    /// Wakes nobody until [`Self::silence`], since the reader is here already.
+    pub fn muffle(&self) {
+        self.0.is_ringing.store(true, SeqCst);
+    }
 
-    #[derive(Clone)]
-    pub struct Bell(Arc<(Mutex<bool>, Condvar)>);
+    /// Whether anybody heeds it. An engine without a driver is stepped when its owner likes.
+    pub fn is_attended(&self) -> bool {
+        self.0.wake.is_some()
+    }
 
-    impl Bell {
-        pub fn new() -> io::Result<Self> {
-            Ok(Self(Arc::default()))
-        }
-
-        pub fn ring(&self) {
-            *self.0.0.lock().unwrap_or_else(PoisonError::into_inner) = true;
-            self.0.1.notify_one();
-        }
-
-        pub fn wait(&self, timeout: Option<Duration>) {
-            let (rung, ringing) = &*self.0;
-            let rung = rung.lock().unwrap_or_else(PoisonError::into_inner);
-            let waited = ringing.wait_timeout_while(rung, timeout.unwrap_or(Duration::MAX), |rung| !*rung);
-            *waited.unwrap_or_else(PoisonError::into_inner).0 = false;
-        }
+    /// Asks, during a step, for another by this time.
+    pub fn ring_at(&self, due: Instant) {
+        *lock(&self.0.later) = Some(due);
     }
 }

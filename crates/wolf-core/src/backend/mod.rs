@@ -6,21 +6,31 @@
 mod bell;
 #[cfg(target_os = "linux")]
 mod inotify;
-#[cfg(target_os = "linux")]
-mod mounts;
 #[cfg(not(target_family = "wasm"))]
 mod notify;
+#[cfg(target_os = "linux")]
+mod own_reads;
 mod signals;
+#[cfg(not(target_family = "wasm"))]
+mod system;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-pub use self::bell::Bell;
+pub(crate) use self::bell::Bell;
+#[cfg(target_os = "linux")]
+pub(crate) use self::inotify::Kernel;
 #[cfg(not(target_family = "wasm"))]
 pub use self::notify::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
+#[cfg(target_os = "linux")]
+pub(crate) use self::own_reads::QuietDisk;
 pub use self::signals::{Signal, Signals, What};
+#[cfg(not(target_family = "wasm"))]
+pub(crate) use self::system::SystemBackends;
 use crate::disk::Dir;
+/// Only Linux tells of reading.
+#[cfg(not(target_os = "linux"))]
+pub(crate) use crate::disk::SystemDisk as QuietDisk;
 use crate::{EventSet, EventType, Problem};
 
 /// A backend's number for a watch. Two paths to one directory may share one.
@@ -80,11 +90,6 @@ pub trait Backend: Send + Sync {
     fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
-
-    /// Sleeps until there may be something to read, the bell rings, or the time is up.
-    fn wait(&mut self, bell: &Bell, timeout: Option<Duration>) {
-        bell.wait(timeout);
-    }
 }
 
 /// Where an engine gets its backend.
@@ -93,22 +98,14 @@ pub trait Backends: Send {
     fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>>;
 }
 
-/// The system's own backends, which ring the bell when they have heard something.
-pub(crate) struct SystemBackends(#[cfg_attr(target_family = "wasm", allow(dead_code))] pub Bell);
+/// WebAssembly has none.
+#[cfg(target_family = "wasm")]
+pub(crate) struct SystemBackends(#[allow(dead_code)] pub Bell);
 
+#[cfg(target_family = "wasm")]
 impl Backends for SystemBackends {
-    #[cfg_attr(target_family = "wasm", allow(unused_variables))]
-    fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>> {
-        Ok(match choice {
-            #[cfg(target_os = "linux")]
-            BackendChoice::Inotify => Some(Box::new(inotify::InotifyBackend::start(needs)?)),
-            #[cfg(not(target_family = "wasm"))]
-            BackendChoice::Notify => {
-                let bell = self.0.clone();
-                Some(Box::new(NotifyBackend::start(needs.events, move || bell.ring())?))
-            }
-            _ => None,
-        })
+    fn start(&self, _choice: BackendChoice, _needs: Needs) -> io::Result<Option<Box<dyn Backend>>> {
+        Ok(None)
     }
 }
 

@@ -8,6 +8,10 @@ use crate::EventType;
 
 /// More signals than this are not kept: comparing with the disk is cheaper.
 const MOST_SIGNALS: usize = 65_536;
+#[cfg(target_os = "linux")]
+const MOST_MOUNTS: usize = 1024;
+#[cfg(target_os = "linux")]
+const KEPT_ROOM: usize = 8192;
 
 /// What a signal says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -95,5 +99,35 @@ impl Signals {
         self.names.clear();
         self.mounts.clear();
         self.overflowed = false;
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl Signals {
+    /// Adds the mount points that are not noted yet.
+    pub(super) fn add_mounts(&mut self, points: &[PathBuf]) {
+        for point in points {
+            if self.mounts.len() >= MOST_MOUNTS {
+                self.overflowed = true;
+            } else if !self.mounts.contains(point) {
+                self.mounts.push(point.clone());
+            }
+        }
+    }
+
+    /// Moves all to the end of `other`, except the signals after the first `count`.
+    pub(super) fn hand_over(&mut self, count: usize, other: &mut Self) {
+        if count == self.list.len() && other.is_empty() {
+            std::mem::swap(self, other);
+            // The room that a flood has needed is not kept twice.
+            return if self.list.capacity() > KEPT_ROOM { *self = Self::default() } else { self.clear() };
+        }
+        let mut all = std::mem::take(self);
+        other.overflowed |= all.overflowed;
+        other.mounts.append(&mut all.mounts);
+        for (position, signal) in all.list.iter().enumerate() {
+            let taker = if position < count { &mut *other } else { &mut *self };
+            taker.push(signal.watch, signal.what, signal.is_dir, all.name(signal));
+        }
     }
 }

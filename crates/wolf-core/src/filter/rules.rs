@@ -8,7 +8,8 @@ use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Reason;
-use crate::disk::{Disk, SystemDisk};
+use crate::backend::QuietDisk;
+use crate::disk::Disk;
 use crate::{Problem, path_from_bytes};
 
 const LARGEST_FILE: u64 = 1 << 20;
@@ -100,7 +101,7 @@ fn with_literal_braces(line: &str) -> String {
 pub(super) fn read_text(file: &Path) -> io::Result<String> {
     let invalid = |why: &str| io::Error::new(io::ErrorKind::InvalidData, why);
     let mut bytes = Vec::new();
-    SystemDisk.open_file(file)?.content.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    QuietDisk.open_file(file)?.content.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > LARGEST_FILE {
         return Err(invalid("It is larger than 1 MiB"));
     }

@@ -179,15 +179,6 @@ impl Tracker {
         earliest([doubts.deadline(), agenda.deadline(), polls.deadline(), strays.deadline(), barrier.deadline()])
     }
 
-    /// Sleeps until there may be signals, the bell rings, or the time is up.
-    #[cfg(not(target_family = "wasm"))]
-    pub fn wait(&mut self, bell: &crate::backend::Bell, timeout: Option<Duration>) {
-        match &mut self.lookout.watches.backend {
-            Some(backend) => backend.wait(bell, timeout),
-            None => bell.wait(timeout),
-        }
-    }
-
     pub fn take_messages(&mut self) -> Vec<Message> {
         self.ledger.remarks.take()
     }

@@ -1,0 +1,157 @@
+//! On the real kernel. The tests run side by side, and so share the instance as watchers do.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+
+use tempfile::tempdir;
+
+use super::*;
+use crate::backend::{QuietDisk, What};
+use crate::disk::{Disk, Purpose};
+use crate::{EventSet, EventType};
+
+const WRITES: EventSet = EventSet::of(&[EventType::Write]);
+
+fn start(events: EventSet, unlinked: bool) -> InotifyBackend {
+    InotifyBackend::start(Needs { events, unlinked }, Bell::default()).unwrap()
+}
+
+fn watching(dir: &Path, events: EventSet) -> (InotifyBackend, WatchId) {
+    let backend = start(events, false);
+    let watch = backend.watch(dir, None, Interest::Entries).unwrap();
+    (backend, watch)
+}
+
+fn heard(backend: &mut InotifyBackend) -> Vec<String> {
+    let mut signals = Signals::default();
+    backend.read(&mut signals);
+    assert!(!signals.overflowed);
+    let word = |what| match what {
+        What::Used(used) => used.name().to_owned(),
+        What::MovedFrom(_) => "MovedFrom".to_owned(),
+        what => format!("{what:?}"),
+    };
+    let line =
+        |signal: &crate::Signal| format!("{} {}", word(signal.what), String::from_utf8_lossy(signals.name(signal)));
+    signals.list.iter().map(line).collect()
+}
+
+fn is_in_kernel(backend: &InotifyBackend, watch: WatchId) -> bool {
+    let info = fs::read_to_string(format!("/proc/self/fdinfo/{}", backend.kernel.queue().as_raw_fd())).unwrap();
+    info.contains(&format!("wd:{:x} ", watch.0))
+}
+
+#[test]
+fn a_watch_lasts_as_long_as_one_of_its_users_and_each_hears_what_it_asked_for_since() {
+    let dir = tempdir().unwrap();
+    let (mut first, watch) = watching(dir.path(), WRITES);
+    fs::write(dir.path().join("before"), "x").unwrap();
+    let (mut second, same) = watching(dir.path(), EventSet::default());
+    fs::write(dir.path().join("f"), "x").unwrap();
+    assert_eq!(watch, same);
+    assert_eq!(heard(&mut first), ["Created before", "write before", "Created f", "write f"]);
+    first.unwatch(watch);
+    fs::write(dir.path().join("g"), "x").unwrap();
+    assert_eq!(heard(&mut second), ["Created f", "Created g"]);
+    assert!(is_in_kernel(&first, watch));
+    drop(second);
+    assert!(!is_in_kernel(&first, watch));
+    assert_eq!(heard(&mut first), [""; 0]);
+}
+
+#[test]
+fn a_watch_that_is_made_while_its_last_user_leaves_works() {
+    let dir = tempdir().unwrap();
+    std::thread::scope(|scope| {
+        for name in ["a", "b"] {
+            let dir = dir.path();
+            scope.spawn(move || {
+                let mut backend = start(EventSet::default(), false);
+                for _ in 0..2000 {
+                    let watch = backend.watch(dir, None, Interest::Names).unwrap();
+                    backend.ask(watch, name.as_bytes(), true);
+                    File::create(dir.join(name)).and_then(|_| fs::remove_file(dir.join(name))).unwrap();
+                    assert_eq!(heard(&mut backend), [format!("Created {name}"), format!("Deleted {name}")]);
+                    backend.unwatch(watch);
+                }
+            });
+        }
+    });
+}
+
+#[test]
+fn one_who_does_not_read_overflows_alone() {
+    let dir = tempdir().unwrap();
+    let mut files = ["a", "b"].map(|name| File::create(dir.path().join(name)).unwrap());
+    let ((mut stalled, _), (mut reader, _)) = (watching(dir.path(), WRITES), watching(dir.path(), WRITES));
+    for _ in 0..70 {
+        (0..1000).for_each(|n| files[n % 2].write_all(b"x").unwrap());
+        assert_eq!(heard(&mut reader).len(), 1000);
+    }
+    let mut signals = Signals::default();
+    stalled.read(&mut signals);
+    assert!(signals.overflowed);
+}
+
+#[test]
+fn removing_more_watches_than_the_kernel_queues_events_overflows_nobody() {
+    let dir = tempdir().unwrap();
+    let (mut bystander, mut busy) = (start(WRITES, false), start(WRITES, false));
+    for _ in 0..20_000 {
+        let watch = busy.watch(dir.path(), None, Interest::Itself).unwrap();
+        busy.unwatch(watch);
+    }
+    assert_eq!(heard(&mut bystander), [""; 0]);
+}
+
+#[test]
+fn half_a_rename_is_held_back_without_waiting_until_a_catch_up() {
+    let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
+    let bell = Bell::new(|| {});
+    let mut backend = InotifyBackend::start(Needs { events: WRITES, unlinked: false }, bell.clone()).unwrap();
+    backend.watch(dir.path(), None, Interest::Entries).unwrap();
+    File::create(dir.path().join("f")).unwrap();
+    fs::rename(dir.path().join("f"), outside.path().join("f")).unwrap();
+    let mut lines = heard(&mut backend);
+    // Another test may have read the queue long enough ago for the wait to be over.
+    assert_eq!(bell.due(Instant::now()).is_some(), lines == ["Created f"]);
+    assert!(backend.catch_up());
+    lines.extend(heard(&mut backend));
+    assert_eq!(lines, ["Created f", "MovedFrom f"]);
+}
+
+#[test]
+fn unlinked_files_are_heard_only_where_somebody_wants_them() {
+    let dirs = [tempdir().unwrap(), tempdir().unwrap()];
+    let mut files = dirs.each_ref().map(|dir| {
+        let file = File::create(dir.path().join("f")).unwrap();
+        fs::remove_file(dir.path().join("f")).unwrap();
+        file
+    });
+    let _earlier = watching(dirs[0].path(), WRITES);
+    let mut wanting = start(WRITES, true);
+    wanting.watch(dirs[0].path(), None, Interest::Entries).unwrap();
+    let _later = watching(dirs[0].path(), WRITES);
+    let (mut elsewhere, _) = watching(dirs[1].path(), WRITES);
+    files.iter_mut().for_each(|file| file.write_all(b"x").unwrap());
+    assert_eq!(heard(&mut wanting), ["write f"]);
+    assert_eq!(heard(&mut elsewhere), [""; 0]);
+}
+
+#[test]
+fn our_reading_is_not_heard_and_that_of_others_in_the_midst_of_it_is() {
+    let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
+    let (file, link) = (dir.path().join("f"), outside.path().join("link"));
+    fs::write(&file, "x").unwrap();
+    std::os::unix::fs::symlink(&file, &link).unwrap();
+    let mut opened_before = QuietDisk.open_file(&link).unwrap();
+    let (mut backend, _) = watching(dir.path(), EventSet::LOOKS);
+    QuietDisk.open_dir(dir.path(), Purpose::List).unwrap().list(&mut Vec::new(), &mut |_, _| {}).unwrap();
+    let mut ours = QuietDisk.open_file(&file).unwrap();
+    File::open(&file).unwrap().read_exact(&mut [0]).unwrap();
+    for file in [&mut ours, &mut opened_before] {
+        file.content.read_exact(&mut [0]).unwrap();
+    }
+    drop((ours, opened_before));
+    assert_eq!(heard(&mut backend), ["open f", "read f", "close-read f"]);
+}

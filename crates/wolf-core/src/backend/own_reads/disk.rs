@@ -1,0 +1,141 @@
+//! The real disk, which announces its reading.
+
+use std::cell::OnceCell;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use super::echoes::{Deed, Target};
+use super::{announce, has_audience};
+use crate::Kind;
+use crate::disk::{self, Dir, Disk, Links, Listener, OpenFile, Purpose, Stat, SystemDisk, Volume, path_bytes};
+
+pub(crate) struct QuietDisk;
+
+#[deny(clippy::missing_trait_methods)]
+impl Disk for QuietDisk {
+    fn stat(&self, path: &Path, links: Links) -> io::Result<Stat> {
+        SystemDisk.stat(path, links)
+    }
+
+    fn open_dir(&self, path: &Path, purpose: Purpose) -> io::Result<Box<dyn Dir>> {
+        Ok(Box::new(Entry::at(path.to_owned()).open(purpose == Purpose::List, || SystemDisk.open_dir(path, purpose))?))
+    }
+
+    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
+        let file = Entry::at(path.to_owned()).open(true, || SystemDisk.open_file(path))?;
+        Ok(OpenFile { size: file.inner()?.size, content: Box::new(file) })
+    }
+
+    fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
+        SystemDisk.read_link(path)
+    }
+
+    fn check_readable(&self, path: &Path) -> io::Result<()> {
+        SystemDisk.check_readable(path)
+    }
+
+    fn current_dir(&self) -> io::Result<PathBuf> {
+        SystemDisk.current_dir()
+    }
+
+    fn volume(&self, path: &Path) -> io::Result<Volume> {
+        SystemDisk.volume(path)
+    }
+
+    fn parallelism(&self) -> usize {
+        SystemDisk.parallelism()
+    }
+}
+
+/// What we read. It is examined only once somebody listens, who may come when it is open already.
+struct Entry {
+    path: PathBuf,
+    target: OnceCell<Option<Target>>,
+}
+
+impl Entry {
+    fn at(path: PathBuf) -> Self {
+        Self { path, target: OnceCell::new() }
+    }
+
+    fn open<H>(self, is_audible: bool, open: impl FnOnce() -> io::Result<H>) -> io::Result<Opened<H>> {
+        let (handle, was_heard) = self.quietly(Deed::Open, open);
+        Ok(Opened { handle: Some(handle?), entry: self, is_audible: is_audible || was_heard })
+    }
+
+    fn quietly<T>(&self, deed: Deed, act: impl FnOnce() -> T) -> (T, bool) {
+        match has_audience().then(|| self.target.get_or_init(|| find_target(&self.path))) {
+            Some(Some(target)) => announce(target, deed, act),
+            _ => (act(), false),
+        }
+    }
+}
+
+/// Watches speak of an entry by its real name, whatever link it was opened through.
+fn find_target(path: &Path) -> Option<Target> {
+    let found = SystemDisk.stat(path, Links::Keep).ok()?;
+    let (path, found) = if found.kind == Kind::Symlink || path.file_name().is_none() || path.is_relative() {
+        (&*path.canonicalize().ok()?, SystemDisk.stat(path, Links::Follow).ok()?)
+    } else {
+        (path, found)
+    };
+    let parent = SystemDisk.stat(path.parent().unwrap_or(path), Links::Follow).ok()?;
+    let name = path.file_name().map_or(&b"/"[..], |name| path_bytes(name.as_ref()));
+    Some(Target::new(found.identity(), parent.identity(), name, found.kind == Kind::Dir))
+}
+
+struct Opened<H> {
+    /// Taken to be closed.
+    handle: Option<H>,
+    entry: Entry,
+    is_audible: bool,
+}
+
+impl<H> Opened<H> {
+    fn inner(&self) -> io::Result<&H> {
+        self.handle.as_ref().ok_or_else(closed)
+    }
+}
+
+fn closed() -> io::Error {
+    io::ErrorKind::NotFound.into()
+}
+
+impl<H> Drop for Opened<H> {
+    fn drop(&mut self) {
+        let handle = self.handle.take();
+        self.entry.quietly(Deed::Close { is_audible: self.is_audible }, || drop(handle));
+    }
+}
+
+impl Read for Opened<OpenFile> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let file = self.handle.as_mut().ok_or_else(closed)?;
+        self.entry.quietly(Deed::Read, || file.content.read(buffer)).0
+    }
+}
+
+#[deny(clippy::missing_trait_methods)]
+impl Dir for Opened<Box<dyn Dir>> {
+    fn stat(&self) -> io::Result<Stat> {
+        self.inner()?.stat()
+    }
+
+    fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat> {
+        self.inner()?.stat_child(name, links)
+    }
+
+    fn open_child(&self, name: &[u8], links: Links) -> io::Result<Box<dyn Dir>> {
+        let (dir, child) = (self.inner()?, Entry::at(disk::join(&self.entry.path, name)));
+        Ok(Box::new(child.open(true, || dir.open_child(name, links))?))
+    }
+
+    fn list(&self, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+        let dir = self.inner()?;
+        self.entry.quietly(Deed::Read, || dir.list(scratch, each)).0
+    }
+
+    fn handle(&self) -> Option<u64> {
+        self.handle.as_ref()?.handle()
+    }
+}

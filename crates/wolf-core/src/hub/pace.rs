@@ -1,0 +1,15 @@
+//! Resting under load, so that the next batch is larger and each event costs less.
+
+use std::time::Duration;
+
+/// One save makes fewer signals than this, so on an idle system each goes out at once.
+const LOADED_FROM: usize = 6;
+const REST_PER_SIGNAL: Duration = Duration::from_micros(50);
+/// Well short of the time that the fastest writer needs to fill the kernel's queue.
+const LONGEST_REST: Duration = Duration::from_millis(4);
+
+/// How long to rest after this many signals at once.
+pub(crate) fn rest_after(signals: usize) -> Option<Duration> {
+    let factor = u32::try_from(signals).unwrap_or(u32::MAX);
+    (signals >= LOADED_FROM).then(|| REST_PER_SIGNAL.saturating_mul(factor).min(LONGEST_REST))
+}
