@@ -8,6 +8,7 @@ import { median, now } from './measure.mjs'
 /** An event that has not come after this long without any, or this long in all, counts as lost. */
 const PATIENCE = 4000
 const LONGEST_WAIT = 30_000
+const TIME_PER_SUBJECT = 8000
 
 export const touch = (file) => fs.closeSync(fs.openSync(file, 'w'))
 
@@ -74,15 +75,15 @@ export async function lostInTree({ lostOf }, dirs, options) {
 
 /**
  * Measures each subject in turn, round after round, so that drift touches all alike. Gives each figure's median, and
- * the most events that any round lost. A subject that takes long is measured once.
+ * the most events that any round lost. A subject that has used up its time is left out of later rounds.
  */
 export async function inTurns(names, rounds, measure) {
-  const [samples, slow] = [new Map(names.map((name) => [name, []])), new Set()]
+  const [samples, spent] = [new Map(names.map((name) => [name, []])), new Map(names.map((name) => [name, 0]))]
   for (let round = 0; round < rounds; round++) {
-    for (const name of names.filter((it) => !slow.has(it))) {
+    for (const name of names.filter((it) => spent.get(it) < TIME_PER_SUBJECT)) {
       const began = now()
       samples.get(name).push(await measure(name))
-      if (now() - began > 25_000) slow.add(name)
+      spent.set(name, spent.get(name) + now() - began)
     }
   }
   const summary = (runs) =>

@@ -6,11 +6,12 @@ import path from 'node:path'
 import { parseArgs } from 'node:util'
 import { chart, markdown } from './report.mjs'
 import { versions } from './subjects.mjs'
+import { adding, asking, links, watchers } from './work/api.mjs'
 import { launch, rerun } from './work/commands.mjs'
 import { burst, latency, stall } from './work/events.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
-const WORK = { ready, latency, burst, launch, rerun, polling, idle, scale, stall }
+const WORK = { ready, latency, burst, launch, rerun, polling, idle, scale, stall, watchers, adding, links, asking }
 const WATCHEXEC_VERSION = '2.8.0'
 const here = (name) => path.join(import.meta.dirname, name)
 
@@ -69,8 +70,10 @@ process
 
 const tables = []
 for (const name of names) {
+  const began = Date.now()
   const measured = await WORK[name]({ rounds: Number(values.rounds), choose, watchexec })
   for (const table of measured) console.log(markdown(table))
   tables.push(...measured)
+  console.error(`${name} took ${Math.round((Date.now() - began) / 1000)} s\n`)
 }
 if (values.write) writeDocs(tables, watchexec)

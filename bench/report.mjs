@@ -12,10 +12,13 @@ function rowsOf({ results, figure, base }) {
 function verdict(table, rows) {
   const { value, ratio } = rows.find(({ name }) => name === table.subject) ?? rows[0]
   const outcome = (isMet) => (isMet ? 'met' : 'missed')
-  if (table.limit !== undefined)
-    return `Target: at most ${table.limit} ${table.unit}; ${outcome(value <= table.limit)}.`
-  if (table.target === undefined || ratio === undefined) return ''
-  return `Target: at most ${table.target} × ${table.base}; ${outcome(ratio <= table.target)}.`
+  const targets = [
+    table.limit !== undefined && `${table.limit} ${table.unit}; ${outcome(value <= table.limit)}`,
+    table.target !== undefined &&
+      ratio !== undefined &&
+      `${table.target} × ${table.base}; ${outcome(ratio <= table.target)}`,
+  ]
+  return targets.flatMap((target) => (target ? [`Target: at most ${target}.`] : [])).join(' ')
 }
 
 export function markdown(table) {

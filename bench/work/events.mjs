@@ -5,7 +5,7 @@ import { inScratch, inTurns, touch, withSubject } from '../harness.mjs'
 import { cpuTime, median, memory, now, percentile } from '../measure.mjs'
 
 const PEERS = ['fs.watch', 'inotifywait', 'nsfw', '@parcel/watcher', 'watchman', 'fswatch', 'chokidar']
-const SINGLE_FILES = 500
+const SINGLE_FILES = 300
 const BURST_FILES = 200_000
 
 const onEmptyDirectory = (work) => (name) => inScratch((dir) => withSubject(name, dir, (subject) => work(subject, dir)))
@@ -65,6 +65,11 @@ export async function stall() {
   const shared = { unit: 'MB', results: await inTurns(['wolf, stalled'], 1, measure), isCharted: false }
   return [
     { title: 'A million events behind a stalled consumer: memory added', figure: 'held', limit: 64, ...shared },
-    { title: 'Recovering those 500,000 files in one directory: peak memory added', figure: 'peak', ...shared },
+    {
+      title: 'Recovering those 500,000 files in one directory: peak memory added',
+      figure: 'peak',
+      limit: 100,
+      ...shared,
+    },
   ]
 }

@@ -1,7 +1,7 @@
 // Start-up time and memory.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inScratch, inTurns, lostInTree, plantTree, withSubject } from '../harness.mjs'
-import { memory, sleeps } from '../measure.mjs'
+import { cpuTime, memory, now, sleeps } from '../measure.mjs'
 
 const PEERS = ['bare loop', 'inotifywait', 'nsfw', '@parcel/watcher', 'watchman', 'fswatch', 'chokidar']
 
@@ -26,7 +26,7 @@ export const ready = ({ rounds, choose }) =>
         target: 0.3,
         results,
       },
-      { title: 'Memory added for that tree', unit: 'MB', figure: 'memory', base, target: 0.3, results },
+      { title: 'Memory added for that tree', unit: 'MB', figure: 'memory', base, target: 0.3, limit: 10, results },
     ]
   })
 
@@ -49,40 +49,55 @@ export async function scale({ rounds }) {
   return tables
 }
 
-export const polling = ({ choose }) =>
+const pollingMemory = (choose) =>
   inScratch(async (root) => {
     const dirs = plantTree(root, 50_000, 10)
     const results = await inTurns(choose(['wolf, polling', 'fswatch, polling']), 1, (name) =>
       withSubject(name, root, async (subject) => {
         const lost = await lostInTree(subject, dirs, { patience: Infinity })
-        // Several more polls.
-        await sleep(15_000)
+        // More polls.
+        await sleep(8000)
         return { peak: memory(subject.pid, 'VmHWM') - subject.baseline, lost }
       }),
     )
-    return [{ title: 'Polling 500,000 files: peak memory added', unit: 'MB', figure: 'peak', limit: 60, results }]
+    return { title: 'Polling 500,000 files: peak memory added', unit: 'MB', figure: 'peak', limit: 60, results }
   })
 
-export const idle = ({ choose }) =>
+const pollingCost = () =>
   inScratch(async (root) => {
-    const dirs = plantTree(root, 1000, 1)
-    const results = await inTurns(choose(['wolf', 'wolf command', ...PEERS.slice(1)]), 1, (name) =>
+    const dirs = plantTree(root, 10_000, 10)
+    const results = await inTurns(['wolf, polling'], 1, (name) =>
       withSubject(name, root, async (subject) => {
-        // V8 tidies its heap some eight seconds after it was last busy.
-        await sleep(12_000)
-        const before = sleeps(subject.pid)
+        // Until then the files count as changed lately.
         await sleep(5000)
-        return { wakes: sleeps(subject.pid) - before, lost: await lostInTree(subject, dirs) }
+        const [before, began] = [cpuTime(subject.pid), now()]
+        await sleep(15_000)
+        const share = (100 * (cpuTime(subject.pid) - before)) / (now() - began)
+        return { share, lost: await lostInTree(subject, dirs, { patience: Infinity }) }
       }),
     )
-    return [
-      {
-        title: 'Idle: wake-ups in five seconds',
-        unit: 'wake-ups',
-        figure: 'wakes',
-        limit: 0,
-        results,
-        isCharted: false,
-      },
-    ]
+    const title = 'Polling 100,000 files, idle, with no interval given'
+    return { title, unit: '% of a core', figure: 'share', limit: 10, results, isCharted: false }
   })
+
+export const polling = async ({ choose }) => [await pollingMemory(choose), await pollingCost()]
+
+async function idleOnce(name, root) {
+  const dirs = plantTree(root, 1000, 1)
+  return withSubject(name, root, async (subject) => {
+    // V8 tidies its heap some eight seconds after it was last busy.
+    await sleep(12_000)
+    const before = sleeps(subject.pid)
+    await sleep(5000)
+    return { wakes: sleeps(subject.pid) - before, lost: await lostInTree(subject, dirs) }
+  })
+}
+
+export async function idle({ choose }) {
+  // Idle processes do not disturb each other, so all are measured at once, each on a tree of its own.
+  const names = choose(['wolf', 'wolf command', ...PEERS.slice(1)])
+  const measure = async (name) => [name, await inScratch((root) => idleOnce(name, root))]
+  const results = Object.fromEntries(await Promise.all(names.map(measure)))
+  const title = 'Idle: wake-ups in five seconds'
+  return [{ title, unit: 'wake-ups', figure: 'wakes', limit: 0, results, isCharted: false }]
+}
