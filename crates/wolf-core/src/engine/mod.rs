@@ -12,12 +12,12 @@ use hashbrown::HashSet;
 
 use self::leavers::Leavers;
 use self::requests::{Errand, Request, Requests, Scan};
-use crate::backend::{Bell, SystemBackends};
+use crate::backend::Bell;
 use crate::clock::earliest;
 use crate::pipeline::{Pipeline, events_to_hear};
 use crate::state::{self, Checkpoints};
 use crate::tracker::Tracker;
-use crate::{BackendChoice, Clock, Command, Host, Message, Options, Problem, RootId, RootSpec, SystemDisk};
+use crate::{BackendChoice, Clock, Command, Host, Message, Options, Problem, RootId, RootSpec};
 
 /// When the first scan takes longer than this, its progress is told, and then at the interval.
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);
@@ -46,12 +46,7 @@ pub struct Engine {
 impl Engine {
     /// Checks the options and the roots. Watching begins with the steps that follow.
     pub fn new(options: Options, clock: Box<dyn Clock>) -> Result<Self, Problem> {
-        Self::with_bell(options, clock, &Bell::new().map_err(|error| Problem::internal(&error.to_string()))?)
-    }
-
-    pub(crate) fn with_bell(options: Options, clock: Box<dyn Clock>, bell: &Bell) -> Result<Self, Problem> {
-        let backends = Box::new(SystemBackends(bell.clone()));
-        Self::on(Host { clock: clock.into(), disk: Arc::new(SystemDisk), backends }, options)
+        Self::on(Host::system(clock.into(), Bell::default()), options)
     }
 
     /// Like [`Self::new`], on a disk and backends of the caller's. The state file is always on the real disk.
@@ -155,11 +150,10 @@ impl Engine {
         self.last_load
     }
 
-    /// Sleeps until the next step is needed.
+    /// Whether a pull alone can give the engine work. While it cannot, the driver wakes no thread for one.
     #[cfg(not(target_family = "wasm"))]
-    pub(crate) fn wait(&mut self, bell: &Bell) {
-        let timeout = self.idle_time();
-        if self.is_paused() { bell.wait(timeout) } else { self.tracker.wait(bell, timeout) }
+    pub(crate) fn needs_pull(&self) -> bool {
+        self.state.is_some() || self.is_once || self.pipeline.queue.waiting().next().is_some()
     }
 
     /// A full queue stops the tracker, except for work that the consumer may be waiting on before it reads.

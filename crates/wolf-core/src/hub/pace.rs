@@ -5,11 +5,14 @@ use std::time::Duration;
 /// One save makes fewer signals than this, so on an idle system each goes out at once.
 const LOADED_FROM: usize = 6;
 const REST_PER_SIGNAL: Duration = Duration::from_micros(50);
-/// Well short of the time that the fastest writer needs to fill the kernel's queue.
 const LONGEST_REST: Duration = Duration::from_millis(4);
+/// A batch this large is cheap enough. Beyond it the rest shrinks, to keep the kernel's queue, which all watchers share,
+/// far from full should this thread be kept waiting for a core.
+const LARGE_BATCH: u32 = 1024;
 
 /// How long to rest after this many signals at once.
 pub(crate) fn rest_after(signals: usize) -> Option<Duration> {
     let factor = u32::try_from(signals).unwrap_or(u32::MAX);
-    (signals >= LOADED_FROM).then(|| REST_PER_SIGNAL.saturating_mul(factor).min(LONGEST_REST))
+    let longest = LONGEST_REST * LARGE_BATCH / factor.max(LARGE_BATCH);
+    (signals >= LOADED_FROM).then(|| REST_PER_SIGNAL.saturating_mul(factor).min(longest))
 }

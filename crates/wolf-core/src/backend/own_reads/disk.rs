@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use super::echoes::{Deed, Target};
 use super::{announce, has_audience};
 use crate::Kind;
-use crate::disk::{self, Dir, Disk, Links, Listener, OpenFile, Purpose, Stat, SystemDisk, Volume, path_bytes};
+use crate::disk::{self, Dir, Disk, Links, Listener, OpenFile, Purpose, Stat, SystemDisk, Volume, Writers, path_bytes};
 
 pub(crate) struct QuietDisk;
 
@@ -40,6 +40,12 @@ impl Disk for QuietDisk {
 
     fn volume(&self, path: &Path) -> io::Result<Volume> {
         SystemDisk.volume(path)
+    }
+
+    fn writers(&self, path: &Path) -> Writers {
+        let entry = Entry::at(path.to_owned());
+        let ask = || entry.quietly(Deed::Open, || SystemDisk.writers(path)).0;
+        entry.quietly(Deed::Close { is_audible: true }, ask).0
     }
 
     fn parallelism(&self) -> usize {
