@@ -1,18 +1,12 @@
-// Overflow, exhausted limits, mounts and permissions. Limits and mounts change only inside namespaces.
+// Overflow, exhausted limits, mounts and permissions.
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { canRun, populate, scratch, sh } from '../helpers/basics.mjs'
+import { populate, scratch, sh } from '../helpers/basics.mjs'
 import { watchingWolf, wolf } from '../helpers/child.mjs'
+import { after, inNamespace, within, withFuse } from '../helpers/namespaces.mjs'
 import { Replica, replay } from '../helpers/replica.mjs'
 
-const inNamespace = canRun('unshare -Urm true') ? test : test.skip
-const withFuse = canRun('command -v bindfs; unshare -Urm test -w /dev/fuse') ? test : test.skip
-
-/** Runs wolf in new user and mount namespaces, after `setup`. */
-const after = (setup) => ({ via: ['unshare', '-Urm', 'sh', '-ec', `${setup}; exec "$@"`, '-'] })
-const within = (child, dir, script) =>
-  sh('/', `nsenter -t ${child.pid} -U -m --preserve-credentials sh -ec 'cd ${dir}; ${script}'`)
 const eventsOf = (child) => child.lines.map((line) => JSON.parse(line))
 const printed = (child, type, name) => child.prints(`"type":"${type}","path":"${name}"`)
 
