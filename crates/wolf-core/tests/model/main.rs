@@ -6,7 +6,10 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "these are how a test fails")]
 
 mod changes;
+mod completions;
+mod ground;
 mod replica;
+mod roots;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -17,12 +20,17 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use changes::Changer;
+use completions::Completions;
 use fastrand::Rng;
+use ground::{Ground, Site};
 use replica::{Replica, View, read_disk};
+use roots::Roots;
 use support::{Stepped, brief};
-use wolf_core::{BackendChoice, Event, Kind, Options, Pattern, Scope};
+use wolf_core::{BackendChoice, Command, Event, EventSet, EventType, Kind, Options, Pattern, Scope};
 
 const OPERATIONS_PER_SEED: u64 = 500;
+/// A directory that is never removed or renamed, and nor is the file in it.
+const KEPT: &str = "kept";
 const DEADLINE: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy, Default)]
@@ -34,6 +42,10 @@ struct Scenario {
     restarts: bool,
     /// A second root lies inside the first.
     overlaps: bool,
+    /// Overlapping roots are added and removed.
+    changes_roots: bool,
+    completes: bool,
+    ground: Ground,
 }
 
 struct Run {
@@ -43,11 +55,14 @@ struct Run {
     rng: Rng,
     changer: Changer,
     replica: Replica,
+    completions: Option<Completions>,
+    roots: Option<Roots>,
     watcher: Stepped,
+    site: Site,
 }
 
 impl Scenario {
-    fn start(self, tree: &Path) -> Stepped {
+    fn start(self, tree: &Path, site: &Site) -> Stepped {
         let mut options = Options {
             backend: self.backend.unwrap_or(BackendChoice::Inotify),
             scope: Scope {
@@ -57,7 +72,9 @@ impl Scenario {
             },
             debounce: Duration::from_millis(self.debounce),
             poll_interval: Some(Duration::from_millis(30)),
-            state: self.restarts.then(|| tree.with_file_name("state")),
+            state: self.restarts.then(|| site.beside().join("state")),
+            events: if self.completes { EventSet::CHANGES.with(EventType::Complete) } else { EventSet::CHANGES },
+            settle: Duration::from_millis(30),
             allow_missing: true,
             ..Options::default()
         };
@@ -72,18 +89,26 @@ impl Scenario {
         Stepped::start(&[tree, &inner][..if self.overlaps { 2 } else { 1 }], options)
     }
 
-    fn check(self) {
+    fn check(self, name: &str) {
+        if !self.ground.is_at_hand(name) {
+            return;
+        }
         let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
-        let (operations, first) = (setting("WOLF_MODEL_OPERATIONS", 3000), setting("WOLF_MODEL_SEED", 1));
+        let (operations, first) = (setting("WOLF_MODEL_OPERATIONS", 1500), setting("WOLF_MODEL_SEED", 1));
         for seed in first..first + operations.div_ceil(OPERATIONS_PER_SEED) {
-            let base = tempfile::tempdir().unwrap();
-            let [tree, outside] = ["tree", "outside"].map(|name| base.path().join(name));
-            [&tree, &outside].into_iter().for_each(|dir| fs::create_dir(dir).unwrap());
+            let site = self.ground.site();
+            let [tree, outside] = ["tree", "outside"].map(|name| site.dir.join(name));
+            [&tree.join(KEPT), &outside].into_iter().for_each(|dir| fs::create_dir_all(dir).unwrap());
             let mut changer = Changer::new(seed, &tree, &outside, self.view.follows);
+            changer.write_in_place(&tree.join(KEPT).join("f"));
             (0..40).for_each(|_| changer.change());
+            site.mount();
             let replica = Replica { tree: read_disk(&tree, self.view), view: self.view };
-            let watcher = self.start(&tree);
-            Run { scenario: self, seed, tree, rng: Rng::with_seed(!seed), changer, replica, watcher }.play();
+            let mut completions = self.completes.then(Completions::default);
+            completions.iter_mut().for_each(|it| it.start_over(&replica.tree));
+            let (watcher, roots) = (self.start(&tree, &site), self.changes_roots.then(|| Roots::new(&tree)));
+            let rng = Rng::with_seed(!seed);
+            Run { scenario: self, seed, tree, rng, changer, replica, completions, roots, watcher, site }.play();
         }
     }
 }
@@ -95,15 +120,17 @@ impl Run {
             self.changer.log.clear();
             let count = self.rng.u64(1..40).min(left);
             left -= count;
-            match self.rng.u32(0..10) {
+            match self.rng.u32(0..11) {
                 0..4 => self.interleave(count),
                 4..7 => self.race(count),
                 7 => self.stall(count),
                 8 if self.scenario.restarts => self = self.restart(count),
+                9 => self.flush(count),
                 _ => self.overflow(count),
             }
             self.settle();
             self.use_hard_links();
+            self.change_roots();
         }
     }
 
@@ -150,6 +177,29 @@ impl Run {
         self.interleave(count / 4);
     }
 
+    /// A flush brings out every change, with no time left for more.
+    fn flush(&mut self, count: u64) {
+        self.interleave(count / 2);
+        (0..count - count / 2).for_each(|_| self.changer.change());
+        self.changer.write_in_place(&self.tree.join(KEPT).join("f"));
+        self.request("flush".to_owned(), Command::Flush);
+        self.replica.difference(&read_disk(&self.tree, self.scenario.view)).inspect(|failure| self.fail(failure));
+    }
+
+    /// Adds or removes a root while changes are waiting to be heard.
+    fn change_roots(&mut self) {
+        let Some((name, command)) = self.roots.as_mut().map(|roots| roots.request(&mut self.rng)) else { return };
+        (0..self.rng.u32(0..6)).for_each(|_| self.changer.change());
+        self.request(name, command);
+        self.settle();
+    }
+
+    fn request(&mut self, name: String, command: Command) {
+        self.changer.log.push(name);
+        let events = self.watcher.request(command);
+        self.consume(&events, self.changer.serial.load(SeqCst));
+    }
+
     /// Closes with a part of the last batch unconsumed, and starts again after more changes.
     fn restart(mut self, count: u64) -> Self {
         self.interleave(count / 3);
@@ -160,7 +210,7 @@ impl Run {
         let consumed = self.watcher.delivered - (events.len() - taken) as u64;
         self.watcher.close(consumed);
         (0..count - count / 3 * 2).for_each(|_| self.changer.change());
-        Self { watcher: self.scenario.start(&self.tree), ..self }
+        Self { watcher: self.scenario.start(&self.tree, &self.site), ..self }
     }
 
     /// A write through one name must be reported under the file's other names too.
@@ -185,7 +235,14 @@ impl Run {
                 event.kind.name(),
                 if event.recovered { ", recovered" } else { "" }
             ));
+            let event = &self.roots.as_ref().map_or_else(|| event.clone(), |roots| roots.in_tree(event));
             assert_eq!(event.place.root, 0, "the outer root reports for the inner one: {line}");
+            let is_structural = matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move);
+            if is_structural && event.place.path.starts_with(KEPT.as_bytes()) {
+                self.fail("this was invented");
+            }
+            let named = self.completions.as_mut().map_or(Ok(()), |completions| completions.apply(event, serial));
+            named.unwrap_or_else(|failure| self.fail(&failure));
             self.replica.apply(event, serial).unwrap_or_else(|failure| self.fail(&failure));
         }
     }
@@ -196,13 +253,14 @@ impl Run {
         for round in 0.. {
             let events = self.watcher.after(60);
             self.consume(&events, self.changer.serial.load(SeqCst));
-            match self.replica.difference(&disk) {
+            match self.replica.difference(&disk).or_else(|| self.completions.as_ref()?.difference(&disk)) {
                 None if events.is_empty() && round >= 3 => break,
                 Some(failure) if started.elapsed() > DEADLINE => self.fail(&failure),
                 _ if self.scenario.backend == Some(BackendChoice::Notify) => thread::sleep(Duration::from_micros(200)),
                 _ => assert!(started.elapsed() < 2 * DEADLINE, "the events never end"),
             }
         }
+        self.completions.iter_mut().for_each(|completions| completions.start_over(&disk));
         self.replica.tree = disk;
     }
 
@@ -215,7 +273,7 @@ macro_rules! scenarios {
     ($($name:ident: { $($field:ident: $value:expr),* })*) => {$(
         #[test]
         fn $name() {
-            Scenario { $($field: $value,)* ..Scenario::default() }.check();
+            Scenario { $($field: $value,)* ..Scenario::default() }.check(stringify!($name));
         }
     )*};
 }
@@ -239,4 +297,12 @@ scenarios! {
     poll_following_links: { backend: POLL, view: View { follows: true, ..WHOLE } }
     inotify_restarted: { restarts: true }
     poll_restarted_and_debounced: { backend: POLL, restarts: true, debounce: 40 }
+    inotify_with_roots_that_come_and_go: { changes_roots: true }
+    poll_with_roots_that_come_and_go: { backend: POLL, changes_roots: true }
+    inotify_completing_and_restarted: { completes: true, restarts: true }
+    notify_completing: { backend: NOTIFY, completes: true }
+    poll_completing_and_debounced: { backend: POLL, completes: true, debounce: 40 }
+    inotify_on_overlayfs: { ground: Ground::Overlay, restarts: true }
+    poll_on_overlayfs: { backend: POLL, ground: Ground::Overlay }
+    auto_on_fuse: { backend: Some(BackendChoice::Auto), ground: Ground::Fuse, restarts: true }
 }

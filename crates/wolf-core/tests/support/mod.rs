@@ -23,6 +23,8 @@ pub struct Stepped {
     tick: Arc<AtomicU64>,
     pub is_ready: bool,
     pub delivered: u64,
+    /// Once the last request has been answered, how many events that promises.
+    answered: Option<u64>,
 }
 
 impl Stepped {
@@ -32,7 +34,7 @@ impl Stepped {
         let tick = Arc::<AtomicU64>::default();
         let clock = Box::new(TestClock(SystemClock::default(), tick.clone()));
         let engine = Engine::new(Options { roots: roots.collect(), ..options }, clock).unwrap();
-        Self { engine, tick, is_ready: false, delivered: 0 }
+        Self { engine, tick, is_ready: false, delivered: 0, answered: None }
     }
 
     /// Makes an engine and steps it until it is ready. Nothing has been pulled yet.
@@ -54,6 +56,8 @@ impl Stepped {
         for message in self.engine.step() {
             match message {
                 Message::Batch(batch) => events.extend(batch),
+                Message::Done => self.answered = Some(0),
+                Message::Flushed(count) => self.answered = Some(count),
                 Message::Ready => self.is_ready = true,
                 Message::Closed(outcome) => outcome.unwrap(),
                 Message::Refused(_, problem) => unreachable!("{problem}"),
@@ -79,6 +83,18 @@ impl Stepped {
             }
             events.extend(batch);
         }
+    }
+
+    /// Steps until the command is answered. Time passes only while the engine has nothing else to do.
+    pub fn request(&mut self, command: Command) -> Vec<Event> {
+        let mut events = Vec::new();
+        self.answered = None;
+        self.engine.command(command);
+        while self.answered.is_none_or(|count| self.delivered < count) {
+            self.pass(self.engine.idle_time().unwrap_or_default().min(Duration::from_millis(1)));
+            events.extend(self.step());
+        }
+        events
     }
 
     /// Drains, lets `millis` pass, and drains again.
