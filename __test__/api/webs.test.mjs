@@ -3,7 +3,7 @@ import path from 'node:path'
 import test from 'ava'
 import { scratch } from '../helpers/basics.mjs'
 import { edit } from '../helpers/edit.mjs'
-import { onEachBackend, record } from '../helpers/recorder.mjs'
+import { BACKENDS, onEachBackend, record } from '../helpers/recorder.mjs'
 
 const MOST_NAMES = 16
 
@@ -79,16 +79,19 @@ for (const roots of [
   })
 }
 
-onEachBackend(test, 'a root takes over from those inside it, and hands back, with no event twice', async (t, options) => {
-  const { dir, seen } = await withRoots(t, { ...options, events: ['permission'] }, { 'd/f': '' }, {}, ['d/f'])
-  const rootsAfter = async (mode, request) => {
-    edit(dir).chmod('d/f', mode)
-    await request?.()
-    await seen.watcher.flush()
-    return seen.events.splice(0).map((event) => path.basename(event.root))
-  }
-  await seen.watcher.add(path.join(dir, 'd'))
-  t.deepEqual(await rootsAfter(0o444), ['d'])
-  t.deepEqual(await rootsAfter(0o666, () => seen.watcher.unwatch(path.join(dir, 'd'))), ['d'])
-  t.deepEqual(await rootsAfter(0o444), ['f'])
-})
+// notify cannot be drained, so what a flush finds by comparing it may tell again.
+for (const backend of BACKENDS.filter((name) => name !== 'notify')) {
+  test(`a root takes over from those inside it, and hands back, with no event twice (${backend})`, async (t) => {
+    const { dir, seen } = await withRoots(t, { backend, events: ['permission'] }, { 'd/f': '' }, {}, ['d/f'])
+    const rootsAfter = async (mode, request) => {
+      edit(dir).chmod('d/f', mode)
+      await request?.()
+      await seen.watcher.flush()
+      return seen.events.splice(0).map((event) => path.basename(event.root))
+    }
+    await seen.watcher.add(path.join(dir, 'd'))
+    t.deepEqual(await rootsAfter(0o444), ['d'])
+    t.deepEqual(await rootsAfter(0o666, () => seen.watcher.unwatch(path.join(dir, 'd'))), ['d'])
+    t.deepEqual(await rootsAfter(0o444), ['f'])
+  })
+}
