@@ -177,7 +177,9 @@ export interface NativeOptions {
   events: Array<string>
   ownFiles: Array<NativeIdentity>
   ignoreFiles: Array<Uint8Array>
-  gitignore: boolean
+  gitProject: boolean
+  gitGlobal: boolean
+  dotIgnore: boolean
   ignoreCase: boolean
   kind?: string
   debounce: number

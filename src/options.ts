@@ -71,7 +71,11 @@ const RULES: Record<keyof WatchOptions, Rule> = {
   ],
   ignoreFiles: paths,
   ignoreCase: flag,
-  gitignore: flag,
+  gitignore: [
+    (value) => [true, false, 'project', 'global'].includes(value as string),
+    "true, false, 'project' or 'global'",
+  ],
+  dotIgnore: flag,
   kind: oneOf(['file', 'dir']),
   debounce: millis(0),
   ifChanged: flag,

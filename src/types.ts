@@ -94,8 +94,10 @@ export interface WatchOptions extends AddOptions {
   ignoreFiles?: WatchPath | readonly WatchPath[] | undefined
   /** Match `include`, `ignore` and `ignoreFiles` regardless of case. @default false */
   ignoreCase?: boolean | undefined
-  /** Apply git's ignore rules, read again when they change, and skip `.git`. @default false */
-  gitignore?: boolean | undefined
+  /** Leave out what git ignores, and `.git`. `'project'` does without the user's global rules; `'global'` has only those. */
+  gitignore?: boolean | 'project' | 'global' | undefined
+  /** Leave out what `.ignore` files name, in the roots and above them. */
+  dotIgnore?: boolean | undefined
   /** Report only directories, or only what is not one. */
   kind?: 'file' | 'dir' | undefined
   /** Milliseconds of quiet per path, after which its net effect is reported. @default 0 */

@@ -2,11 +2,14 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
-import { populate, scratch, sh, until } from '../helpers/basics.mjs'
+import { populate, scratch, until } from '../helpers/basics.mjs'
 import { script, watchedInodes } from '../helpers/child.mjs'
+import { edit, relative } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, ofType, onEachBackend, record } from '../helpers/recorder.mjs'
+import { when } from '../helpers/system.mjs'
 
-const FILES = 'a.c A.C b.h #x# build/out.c sub/build/x.h sub/deep/b.c'.split(' ')
+// No two differ only in case, which macOS and Windows ignore.
+const FILES = 'a.c C.C b.h #x# build/out.c sub/build/x.h sub/deep/b.c'.split(' ')
 
 /** Options, and the files that they let through. */
 const CASES = [
@@ -14,9 +17,9 @@ const CASES = [
   [{ include: ['*.{c,h}', '!sub/**'] }, 'a.c b.h build/out.c'],
   [{ include: 'sub' }, 'sub/build/x.h sub/deep/b.c'],
   [{ include: './sub/**/*.c' }, 'sub/deep/b.c'],
-  [{ include: [/^[ab]\.(?!c)/, '#*'] }, '#x# b.h'],
+  [{ include: [/^[abc]\.(?!c)/, '#*'] }, '#x# b.h'],
   [{ include: '*.c', ignore: 'build' }, 'a.c sub/deep/b.c'],
-  [{ include: ['a.c', /^B/], ignoreCase: true }, 'A.C a.c b.h build/out.c'],
+  [{ include: ['[ac].c', /^B/], ignoreCase: true }, 'C.C a.c b.h build/out.c'],
   [{ ignore: ['/build/', '*.[cC]', '!a.c'] }, '#x# a.c b.h sub/build/x.h'],
   [{ ignore: [/^sub$/g, /\.c$/i] }, '#x# b.h'],
 ]
@@ -32,9 +35,9 @@ for (const [options, expected] of CASES) {
     const created = (root) =>
       seen.events
         .filter((it) => it.root === root && it.type === 'create' && it.kind === 'file')
-        .map((it) => path.relative(root, it.path))
+        .map((it) => relative(root, it.path))
     await until(() => created(fresh).length >= expected.split(' ').length)
-    sh(marks, 'echo x >> mark')
+    edit(marks).append('mark')
     await seen.sees('write mark')
     for (const root of [old, fresh]) t.is(created(root).toSorted().join(' '), expected)
   })
@@ -43,12 +46,12 @@ for (const [options, expected] of CASES) {
 onEachBackend(test, 'a rename across the filter is a create, a write or a delete', async (t, options) => {
   const dir = scratch(t, { '1.tmp': '1', '2.tmp': '2' })
   const seen = await record(t, dir, { ...options, ignore: '*.tmp' })
-  for (const [script, line] of [
-    ['mv 1.tmp f', 'create f'],
-    ['mv 2.tmp f', 'write f'],
-    ['mv f 3.tmp', 'delete f'],
+  for (const [from, to, line] of [
+    ['1.tmp', 'f', 'create f'],
+    ['2.tmp', 'f', 'write f'],
+    ['f', '3.tmp', 'delete f'],
   ]) {
-    sh(dir, script)
+    edit(dir).move(from, to)
     t.deepEqual(await seen.settled(), [line])
   }
 })
@@ -56,17 +59,18 @@ onEachBackend(test, 'a rename across the filter is a create, a write or a delete
 onEachBackend(test, 'moving a directory brings its contents under other rules', async (t, options) => {
   const dir = scratch(t, { 'a/gen/f': '', 'a/src/f': '' })
   const seen = await record(t, dir, { ...options, ignore: ['/a/gen', '/b/src'] })
-  sh(dir, 'mv a b')
+  edit(dir).move('a', 'b')
   t.deepEqual(await seen.settled(), ['move a>b', 'delete b/src/f', 'delete b/src', 'create b/gen', 'create b/gen/f'])
 })
 
 test('with only files reported, those in a moved directory are not lost', async (t) => {
   const dir = scratch(t, { 'a/f': '' })
   const seen = await record(t, dir, { kind: 'file' })
-  sh(dir, 'mv a b')
+  edit(dir).move('a', 'b')
   t.deepEqual((await seen.settled()).toSorted(), ['create b/f', 'delete a/f'])
 })
-;(HAS_INOTIFY ? test : test.skip)('an ignored directory is neither listed nor watched', async (t) => {
+
+when(HAS_INOTIFY, test)('an ignored directory is neither listed nor watched', async (t) => {
   const dir = scratch(t, { 'kept/': '', 'node_modules/deep/': '', 'cache/': '' })
   const spy = await record(t, dir, { events: ['create', 'read'] })
   // In a process of its own, since no watcher hears the scans of its process.
@@ -92,7 +96,7 @@ for (const [name, content] of Object.entries({
   test(`an ignore file in ${name} is read`, async (t) => {
     const [dir, elsewhere] = [scratch(t), scratch(t, { rules: content })]
     const seen = await record(t, dir, { ignoreFiles: [path.join(elsewhere, 'rules')] })
-    sh(dir, ': > a.log; : > café; : > kept')
+    edit(dir).create('a.log', 'café', 'kept')
     t.deepEqual(await seen.settled(), ['create kept'])
   })
 }
@@ -100,10 +104,10 @@ for (const [name, content] of Object.entries({
 onEachBackend(test, 'an edited ignore file applies at once', async (t, options) => {
   const dir = scratch(t, { rules: 'one\n', 'one/f': '', 'two/f': '' })
   const seen = await record(t, dir, { ...options, ignoreFiles: path.join(dir, 'rules') })
-  sh(dir, 'echo two > new; mv new rules')
+  edit(dir).write('new', 'two\n').move('new', 'rules')
   await seen.sees('create one/f')
   await seen.settled()
-  sh(dir, 'echo x >> one/f; echo x >> two/f')
+  edit(dir).append('one/f').append('two/f')
   t.deepEqual(ofType('write', await seen.settled()), ['write one/f'])
 })
 
@@ -122,5 +126,5 @@ test('bad patterns and ignore files are errors that quote the cause', async (t) 
   await refuses(file('latin1'), 'WOLF_BAD_PATTERN', /latin1:1: it is not UTF-8/)
   await refuses(file('unmarked'), 'WOLF_IGNORE_FILE', /UTF-16/)
   await refuses(file('huge'), 'WOLF_IGNORE_FILE', /larger than 1 MiB/)
-  await refuses(file('missing'), 'WOLF_IGNORE_FILE', /missing': No such file/)
+  await refuses(file('missing'), 'WOLF_IGNORE_FILE', /missing': (No such file|.*not f[io]u?nd)/)
 })

@@ -1,9 +1,14 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { populate, scratch, sh } from '../helpers/basics.mjs'
+import { populate, scratch } from '../helpers/basics.mjs'
 import { script, watchedInodes } from '../helpers/child.mjs'
+import { edit } from '../helpers/edit.mjs'
 import { onEachBackend, record } from '../helpers/recorder.mjs'
+import { readTree } from '../helpers/replica.mjs'
+import { IS_WINDOWS, git, has, when } from '../helpers/system.mjs'
+
+const withGit = when(has('git'), test)
 
 const RULES = {
   '.gitignore': [
@@ -33,7 +38,9 @@ const NAMES =
   unclosed[ #hash trailing plain by-exclude by-global excluded-but-back deep/a.c deep/a.o deep/a.h other/dir-only`.split(
     /\s+/,
   )
-const FILES = Object.fromEntries(['', 'sub/'].flatMap((dir) => [...NAMES, 'space '].map((name) => [dir + name, ''])))
+// On Windows, git cannot name a file that ends in a space.
+if (!IS_WINDOWS) NAMES.push('space ')
+const FILES = Object.fromEntries(['', 'sub/'].flatMap((dir) => NAMES.map((name) => [dir + name, ''])))
 
 const LIST = `
 import fs from 'node:fs'
@@ -45,7 +52,7 @@ await watcher.ready
 fs.writeFileSync(dir + '/zz-last', '')
 for await (const event of watcher) {
   if (event.path.endsWith('zz-last')) break
-  console.log(path.relative(dir, event.path))
+  console.log(path.relative(dir, event.path).replaceAll(path.sep, '/'))
 }
 fs.rmSync(dir + '/zz-last')`
 
@@ -55,19 +62,19 @@ for (const [name, start] of [
   ['a worktree', 'worktree'],
   ["a worktree's subdirectory", 'worktree/sub'],
 ]) {
-  test(`gitignore agrees with git in ${name}`, async (t) => {
+  withGit(`gitignore agrees with git in ${name}`, async (t) => {
     const base = scratch(t, { 'home/.gitconfig': '[core]\n\texcludesFile = ~/global\n', 'home/global': 'by-global\n' })
     const env = { HOME: path.join(base, 'home'), XDG_CONFIG_HOME: '', GIT_CONFIG_GLOBAL: undefined }
-    sh(
-      base,
-      `git init -q repo; cd repo; git -c user.name=t -c user.email=t@t commit -qm empty --allow-empty
-      git worktree add -q ../worktree; mkdir -p .git/info; printf 'by-exclude\\nexcluded-*\\n' > .git/info/exclude`,
-      env,
-    )
+    const repo = path.join(base, 'repo')
+    git(base, 'init -q repo', { env })
+    for (const words of ['commit -qm empty --allow-empty', 'worktree add -q ../worktree']) git(repo, words, { env })
+    populate(repo, { '.git/info/exclude': 'by-exclude\nexcluded-*\n' })
     populate(path.join(base, start.split('/')[0]), { ...FILES, ...RULES })
     const dir = path.join(base, start)
-    const check = `find . -name .git -prune -o -type f -printf '%P\\0' | git check-ignore -z --stdin --verbose --non-matching`
-    const verdicts = [...sh(dir, check, env).matchAll(/[^\0]*\0[^\0]*\0([^\0]*)\0([^\0]*)\0/g)]
+    const files = [...readTree(dir)].filter(([name, kind]) => kind === 'file' && !/^\.git(\/|$)/.test(name))
+    const input = files.map(([name]) => `${name}\0`).join('')
+    const answer = git(dir, 'check-ignore -z --stdin --verbose --non-matching', { env, input })
+    const verdicts = [...answer.matchAll(/[^\0]*\0[^\0]*\0([^\0]*)\0([^\0]*)\0/g)]
     const kept = verdicts.filter(([, rule]) => rule === '' || rule.startsWith('!')).map((match) => match[2])
     t.true(kept.length > 8 && verdicts.length - kept.length > 8)
 
@@ -78,24 +85,26 @@ for (const [name, start] of [
 }
 
 for (const file of ['sub/.gitignore', '.gitignore', '.git/info/exclude']) {
-  onEachBackend(test, `an edit of ${file} adds and drops watches`, async (t, options) => {
+  onEachBackend(withGit, `an edit of ${file} adds and drops watches`, async (t, options) => {
     const repo = scratch(t, { 'sub/one/f': '', 'sub/two/f': '' })
-    sh(repo, `git init -q; mkdir -p .git/info; echo one > ${file}`)
+    git(repo, 'init -q')
+    populate(repo, { [file]: 'one\n' })
     const dir = path.join(repo, 'sub')
     const seen = await record(t, dir, { ...options, gitignore: true })
-    sh(repo, `echo two > ${file}`)
+    edit(repo).write(file, 'two\n')
     await seen.sees('create one/f')
     await seen.settled()
-    sh(dir, 'echo x >> one/f; echo x >> two/f')
+    edit(dir).append('one/f').append('two/f')
     t.deepEqual(await seen.settled(), ['write one/f'])
     const isWatched = (name) => watchedInodes(process.pid).includes(fs.statSync(path.join(dir, name)).ino)
     if (options.backend === 'inotify') t.deepEqual(['one', 'two'].filter(isWatched), ['one'])
   })
 }
 
-test('rules that come with a new directory apply to it', async (t) => {
+withGit('rules that come with a new directory apply to it', async (t) => {
   const base = scratch(t, { 'tree/': '', 'out/.gitignore': 'dist\n', 'out/dist/f': '', 'out/src': '' })
   const seen = await record(t, path.join(base, 'tree'), { gitignore: true })
-  sh(base, 'mv out tree/in; git init -q tree')
+  edit(base).move('out', 'tree/in')
+  git(base, 'init -q tree')
   t.deepEqual((await seen.settled()).toSorted(), ['create in', 'create in/.gitignore', 'create in/src'])
 })

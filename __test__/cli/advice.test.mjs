@@ -20,6 +20,7 @@ for (const [args, meant] of [
   [['-c', 'src/**/*.ts', './test/?.js', 'app/[id]/*'], 'app/[id]/b.ts src/d.ts src/sub/f.ts test/g.js'],
   [['-R', 'src/*.js', 'test'], 'src/e.js test/g.js test/h.ts'],
   [['-c', '$PWD/src/*.js'], 'src/e.js'],
+  [['-c', '$PWD/src/*.js', '/etc/no-such-*.x'], 'src/e.js'],
 ]) {
   test(`the line that is advised for ${args.join(' ')} does what was meant`, async (t) => {
     const cwd = scratch(t, TREE)

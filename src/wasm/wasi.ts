@@ -2,8 +2,6 @@
 // is experimental, and cannot create a file that only its owner may read.
 import { randomFillSync } from 'node:crypto'
 import fs from 'node:fs'
-import os from 'node:os'
-import path from 'node:path'
 import vm from 'node:vm'
 import { systemError, withErrno, type GuestMemory, type Import } from './guest.js'
 import { onHost, toGuest } from './paths.js'
@@ -55,26 +53,18 @@ function processCalls(memory: GuestMemory): Calls {
   }
 }
 
-/** What leads to git's settings. Rust knows no home directory under WASI, so the defaults are spelt out. */
+/** The variables that git reads. Those that are paths are spelt as the engine knows them. */
 function environment(): Buffer[] {
-  const home = homeDirectory()
-  const defaults = {
-    HOME: home,
-    XDG_CONFIG_HOME: path.join(home, '.config'),
-    GIT_CONFIG_GLOBAL: path.join(home, '.gitconfig'),
-    GIT_CONFIG_SYSTEM: '',
-  }
-  return Object.entries(defaults).map(([name, value]) =>
-    Buffer.concat([Buffer.from(`${name}=`), toGuest(Buffer.from(process.env[name] || value)), Buffer.alloc(1)]),
-  )
-}
-
-function homeDirectory(): string {
-  try {
-    return os.homedir()
-  } catch {
-    return '/'
-  }
+  const PATHS =
+    /^(HOME|PWD|PROGRAMFILES|XDG_CONFIG_HOME|GIT_(DIR|COMMON_DIR|WORK_TREE|INDEX_FILE|CONFIG_(GLOBAL|SYSTEM)))$/
+  const { env } = process
+  const variables: NodeJS.ProcessEnv =
+    process.platform === 'win32' ? { ...env, HOME: env.HOME || env.USERPROFILE, PROGRAMFILES: env.PROGRAMFILES } : env
+  return Object.entries(variables).flatMap(([name, value]) => {
+    if (value === undefined || !(PATHS.test(name) || name.startsWith('GIT_'))) return []
+    const bytes = Buffer.from(value)
+    return Buffer.concat([Buffer.from(`${name}=`), PATHS.test(name) ? toGuest(bytes) : bytes, Buffer.alloc(1)])
+  })
 }
 
 function fileCalls(memory: GuestMemory): Calls {

@@ -115,10 +115,20 @@ impl Problem {
     }
 
     pub(crate) fn bad_pattern(pattern: &str, source: Option<(&Path, usize)>, cause: &str) -> Self {
-        let location = source.map(|(file, line)| format!(" at {}:{line}", file.display())).unwrap_or_default();
-        let summary = format!("Bad pattern '{pattern}'{location}: {cause}");
+        let summary = format!("Bad pattern '{pattern}'{}: {cause}", location(source));
         let remedy = "Correct it; a backslash makes the next character literal.";
         Self::new("WOLF_BAD_PATTERN", source.map(|(file, _)| file), summary, remedy)
+    }
+
+    pub(crate) fn misleading_pattern(pattern: &str, source: Option<(&Path, usize)>, fault: &str, remedy: &str) -> Self {
+        let summary = format!("The pattern '{pattern}'{} {fault}", location(source));
+        Self::new("WOLF_PATTERN", source.map(|(file, _)| file), summary, &printable(remedy))
+    }
+
+    pub(crate) fn bad_git_file(path: &Path, error: &io::Error) -> Self {
+        let summary = format!("Cannot read git's file '{}': {}", path.display(), cause(error));
+        let remedy = "Until 'git status' works there, what is left out may differ from what git ignores.";
+        Self::new("WOLF_GIT", Some(path), summary, remedy)
     }
 
     pub(crate) fn bad_ignore_file(path: &Path, error: &io::Error) -> Self {
@@ -152,6 +162,10 @@ impl Problem {
         let summary = format!("The state file '{}' was made for other roots: {roots}", path.display());
         Self::new("WOLF_STATE_ROOTS", Some(path), summary, "Watch those paths, or name another file.")
     }
+}
+
+fn location(source: Option<(&Path, usize)>) -> String {
+    source.map(|(file, line)| format!(" at {}:{line}", file.display())).unwrap_or_default()
 }
 
 /// The system's words for an error, without Rust's suffix or Windows's full stop.

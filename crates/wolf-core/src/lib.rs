@@ -51,7 +51,7 @@ pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
 pub use hangup::wait_for_hangup;
 pub use hash::fix_hash_seed;
 pub use host::Host;
-pub use options::{FilterOptions, Options, Pattern, RootSpec, Scope};
+pub use options::{FilterOptions, GitSources, Options, Pattern, RootSpec, Scope};
 pub use protocol::{Command, Message, Notice};
 pub use text::as_utf8;
 pub use tracker::Answer;

@@ -69,19 +69,45 @@ pub enum Pattern {
     },
 }
 
+/// Where git's ignore rules come from.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct GitSources {
+    /// `.gitignore` files and `info/exclude`.
+    pub project: bool,
+    /// The user's file, `core.excludesFile`.
+    pub global: bool,
+}
+
+impl GitSources {
+    /// All that git itself reads.
+    pub const ALL: Self = Self { project: true, global: true };
+
+    pub(crate) fn any(self) -> bool {
+        self.project || self.global
+    }
+}
+
 /// Which entries are reported, under every root.
 #[derive(Clone, Debug, Default)]
 pub struct FilterOptions {
     /// Files of further `ignore` globs, read again when they change.
     pub ignore_files: Vec<PathBuf>,
-    /// Whether git's ignore rules apply.
-    pub gitignore: bool,
+    /// Which of git's ignore rules apply.
+    pub gitignore: GitSources,
+    /// Whether `.ignore` files apply, in the roots and above them.
+    pub dot_ignore: bool,
     /// Whether `include`, `ignore` and `ignore_files` match regardless of case.
     pub ignore_case: bool,
     /// Report only directories, or only what is not one.
     pub kind: Option<Kind>,
     /// Files that are never reported, because Wolf itself writes to them.
     pub own_files: Vec<Identity>,
+}
+
+impl FilterOptions {
+    pub(crate) fn has_rule_files(&self) -> bool {
+        self.gitignore.any() || self.dot_ignore || !self.ignore_files.is_empty()
+    }
 }
 
 /// The settings of one engine.

@@ -7,8 +7,8 @@ use std::time::Duration;
 use napi::bindgen_prelude::{Error, Result, Uint8Array};
 use napi_derive::napi;
 use wolf_core::{
-    Answer, BackendChoice, Command, EventSet, EventType, FilterOptions, Identity, Kind, Options, Pattern, RootSpec,
-    Scope,
+    Answer, BackendChoice, Command, EventSet, EventType, FilterOptions, GitSources, Identity, Kind, Options, Pattern,
+    RootSpec, Scope,
 };
 
 /// Bits of an answer to a question.
@@ -59,7 +59,9 @@ pub struct NativeOptions {
     pub events: Vec<String>,
     pub own_files: Vec<NativeIdentity>,
     pub ignore_files: Vec<Uint8Array>,
-    pub gitignore: bool,
+    pub git_project: bool,
+    pub git_global: bool,
+    pub dot_ignore: bool,
     pub ignore_case: bool,
     pub kind: Option<String>,
     pub debounce: f64,
@@ -146,7 +148,8 @@ impl TryFrom<NativeOptions> for Options {
             filter: FilterOptions {
                 own_files: given.own_files.iter().filter_map(identity).collect(),
                 ignore_files: given.ignore_files.into_iter().map(path).collect(),
-                gitignore: given.gitignore,
+                gitignore: GitSources { project: given.git_project, global: given.git_global },
+                dot_ignore: given.dot_ignore,
                 ignore_case: given.ignore_case,
                 kind: kind.transpose()?,
             },

@@ -58,13 +58,12 @@ impl Reporting {
 /// What to ask the backend for: the events wanted, and those that the engine needs for itself.
 pub(super) fn needs(options: &Options) -> Needs {
     let reporting = Reporting::of(options);
-    let has_rule_files = options.filter.gitignore || !options.filter.ignore_files.is_empty();
     let own = [
         // Setting a file's times must not pass for a write, in this run or the next.
         (EventType::Permission, follows_content(options) || options.state.is_some()),
         // Our own closes are told by our own opens.
         (EventType::Open, options.events.contains(EventType::CloseRead)),
-        (EventType::Write, has_rule_files || follows_content(options)),
+        (EventType::Write, options.filter.has_rule_files() || follows_content(options)),
         // A close is all that a write through `mmap` gives.
         (EventType::CloseWrite, reporting.deduced_writes),
     ];

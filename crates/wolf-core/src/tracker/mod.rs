@@ -56,6 +56,7 @@ use self::polls::{Poll, Polls, Recent};
 use self::remarks::Remarks;
 use self::resolve::Resolver;
 use self::roots::Roots;
+use self::rule_changes::RuleChanges;
 pub use self::rules::Answer;
 use self::signals::Dispatcher;
 use self::strays::Strays;
@@ -91,9 +92,8 @@ impl Tracker {
         let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
         let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, now)?, Lookout::new(watches));
         let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
-        if let Some(problem) =
-            rule_changes::load_ignore_files(&mut ledger, &mut lookout, &mut agenda, true).into_iter().next()
-        {
+        let mut rule_changes = RuleChanges { ledger: &mut ledger, lookout: &mut lookout, agenda: &mut agenda };
+        if let Some(problem) = rule_changes.load_ignore_files(true).into_iter().next() {
             return Err(problem);
         }
         Ok(Self {
@@ -327,7 +327,9 @@ impl Tracker {
     /// Releases what only a pass in progress could still have needed, and ends what has waited for it.
     fn finish_pass(&mut self) {
         let Self { ledger, lookout, agenda, strays, barrier, roots, .. } = self;
-        roots.finish_scan(ledger, barrier).into_iter().for_each(|root| strays.check_mounts_of(root));
+        let scanned = roots.finish_scan(ledger, barrier);
+        ledger.rules.review(&ledger.tree, &scanned, &mut ledger.remarks);
+        scanned.into_iter().for_each(|root| strays.check_mounts_of(root));
         strays.watch_mounted(ledger, lookout, agenda);
         let is_caught_up = !self.ear.is_behind() && agenda.is_clear();
         if is_caught_up && barrier.end_round(self.doubts.deadline()) {

@@ -8,7 +8,7 @@ use super::ledger::Ledger;
 use super::look::{Cause, Look, Spot};
 use super::lookout::{Lookout, Owner};
 use super::recheck::recheck;
-use super::rule_changes;
+use super::rule_changes::RuleChanges;
 use crate::disk::{self, Links, Route, Stat, Trail, Volume};
 use crate::index::NodeId;
 use crate::{EventType, Kind, Problem, RootId};
@@ -27,8 +27,7 @@ impl Resolver<'_> {
             Owner::Link(node) | Owner::File(node) if self.ledger.tree.index.is_live(node) => {
                 self.agenda.look_at(self.ledger.tree.spot_of(node), look);
             }
-            Owner::GitRules(root) => rule_changes::reload_outer(self.ledger, self.lookout, self.agenda, root),
-            Owner::IgnoreFiles => rule_changes::reload_ignore_files(self.ledger, self.lookout, self.agenda),
+            Owner::Surroundings(_) | Owner::Layer(_) | Owner::IgnoreFiles => self.rule_changes().retrace(owner),
             Owner::Way(_) | Owner::Link(_) | Owner::File(_) => {}
         }
     }
@@ -37,8 +36,9 @@ impl Resolver<'_> {
     pub fn recover(&mut self) {
         self.lookout.distrust_ways();
         self.retrace(Owner::IgnoreFiles, Look::DEEP);
+        self.ledger.rules.files.distrust_layers();
         for root in self.ledger.tree.roots.keys().copied().collect::<Vec<_>>() {
-            self.retrace(Owner::GitRules(root), Look::DEEP);
+            self.retrace(Owner::Surroundings(root), Look::DEEP);
             self.retrace(Owner::Root(root), Look::DEEP);
         }
     }
@@ -116,7 +116,11 @@ impl Resolver<'_> {
         if found.kind != Kind::Dir && tree.volume(node, found.dev).contains(Volume::SYNTHETIC) {
             remarks.warn_once(Problem::synthetic(&tree.label_of(node)));
         }
-        rule_changes::load_outer(self.ledger, self.lookout, id);
+        self.rule_changes().settle_root(id, is_new_node);
+    }
+
+    fn rule_changes(&mut self) -> RuleChanges<'_> {
+        RuleChanges { ledger: self.ledger, lookout: self.lookout, agenda: self.agenda }
     }
 
     fn announce(&mut self, node: NodeId, found: &Stat, is_replacement: bool, look: Look) {

@@ -168,7 +168,7 @@ fn take_out(ledger: &mut Ledger, lookout: &mut Lookout, leaver: Leaver) {
         Leaver::Root(id) => {
             remove_top(ledger, id, Cause::QUIET);
             lookout.forget(Owner::Root(id));
-            lookout.forget(Owner::GitRules(id));
+            lookout.forget(Owner::Surroundings(id));
             ledger.rules.remove_root(id);
             ledger.overlaps.remove(id);
             ledger.out_of_step.remove(&id);

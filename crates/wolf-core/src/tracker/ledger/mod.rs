@@ -13,6 +13,7 @@ use self::news::News;
 use self::overlaps::Overlaps;
 use self::racy::Racy;
 use super::agenda::Agenda;
+use super::locator::Locator;
 use super::look::{Cause, Look};
 use super::manner::Reporting;
 use super::remarks::Remarks;
@@ -22,6 +23,9 @@ use crate::disk::{self, Identity, Stamp, Stat};
 use crate::hash::HashSet;
 use crate::index::{Coverage, Flags, NodeId};
 use crate::{Event, EventType, Kind, Now, Options, Place, Problem, RootId, Stats};
+
+/// Ignoring a huge tree must not hold up the engine.
+const MOST_LAST_LOOKS: usize = 4096;
 
 pub(super) struct Ledger {
     pub tree: Tree,
@@ -152,13 +156,28 @@ impl Ledger {
             let verdict = if node == top { Verdict::Enter(flags) } else { self.rules.reconsider(&self.tree, node) };
             is_undecided |= verdict == Verdict::Unknown;
             if verdict != Verdict::Unknown && verdict != Verdict::Enter(flags) {
-                self.remove_tree(node, cause);
+                self.leave_out(node, cause);
             } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
                 // The pass gives up its watch.
                 agenda.list(node, Look::NAMES);
             }
         }
         agenda.prunings.extend(is_undecided.then_some((top, cause)));
+    }
+
+    /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the signals:
+    /// `git rm` deletes a file and then stops tracking it. What is gone already is therefore still reported.
+    pub fn leave_out(&mut self, top: NodeId, cause: Cause) {
+        let mut locator = Locator::default();
+        for node in self.tree.index.subtree(top).into_iter().take(if cause.quiet { MOST_LAST_LOOKS } else { 0 }) {
+            let found = self.tree.index.is_live(node).then(|| self.tree.stat_node(node, &mut locator)).flatten();
+            if found.is_some_and(|found| found.is_err_and(|error| disk::is_absent(&error))) {
+                self.remove_tree(node, Cause::RECOVERED);
+            }
+        }
+        if self.tree.index.is_live(top) {
+            self.remove_tree(top, cause);
+        }
     }
 
     /// Records `stat` as the last seen state of the node. Any change up to now must have an event staged or to come.

@@ -99,6 +99,9 @@ impl Lookout {
             if index.has(node, Flags::LINK) {
                 self.forget(Owner::Link(node));
             }
+            if index.kind(node) == Kind::Dir {
+                self.forget(Owner::Layer(node));
+            }
         }
         self.posts.stop_asking(&mut self.watches);
         self.watches.release_unused();

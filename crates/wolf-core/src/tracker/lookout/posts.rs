@@ -19,7 +19,10 @@ pub(in crate::tracker) enum Owner {
     Link(NodeId),
     /// A file that its directory's watch may not hear of.
     File(NodeId),
-    GitRules(RootId),
+    /// The rules that apply to a root from outside it.
+    Surroundings(RootId),
+    /// The rules in a directory, as far as its own watch does not tell of them.
+    Layer(NodeId),
     IgnoreFiles,
 }
 

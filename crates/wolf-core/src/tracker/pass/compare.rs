@@ -14,8 +14,9 @@ use crate::tracker::identity::Likeness;
 use crate::tracker::ledger::Ledger;
 use crate::tracker::locator::Locator;
 use crate::tracker::look::{Cause, Job, Look, Spot};
+use crate::tracker::lookout::Lookout;
 use crate::tracker::recheck::recheck;
-use crate::tracker::rule_changes;
+use crate::tracker::rule_changes::RuleChanges;
 use crate::tracker::rules::Verdict;
 
 /// A listing, and how far it has been compared.
@@ -62,13 +63,14 @@ pub(super) struct Comparer<'a> {
 
 impl Comparer<'_> {
     /// Compares the next chunk. Returns how many entries that was, and the comparison if there are more.
-    pub fn compare_chunk(&mut self, mut work: Comparison) -> (usize, Option<Comparison>) {
+    pub fn compare_chunk(&mut self, mut work: Comparison, lookout: &mut Lookout) -> (usize, Option<Comparison>) {
         let (dir, mut count) = (work.job.dir, 0);
         if !self.ledger.tree.index.is_live(dir) {
             return (0, None);
         }
         if work.known.is_none() {
-            work.job.look.deep |= rule_changes::load_inner(self.ledger, dir, work.listing.names());
+            let mut rule_changes = RuleChanges { ledger: self.ledger, lookout, agenda: self.agenda };
+            work.job.look.deep |= rule_changes.before_comparing(dir, work.listing.names());
             work.known = Some(self.ledger.tree.index.children(dir).collect());
             self.ledger.tree.index.reserve(dir, work.listing.len());
         }

@@ -71,7 +71,7 @@ impl Pass {
             self.comparisons.extend(reader.read_round().into_iter().map(Comparison::new));
             self.comparisons.iter().for_each(|work| work.foresee(ledger));
         }
-        self.compare_some(ledger, agenda);
+        self.compare_some(ledger, lookout, agenda);
         if !self.is_reading(agenda) {
             self.poll_latecomers(&ledger.tree, &lookout.watches, agenda);
         }
@@ -121,13 +121,13 @@ impl Pass {
         }
     }
 
-    fn compare_some(&mut self, ledger: &mut Ledger, agenda: &mut Agenda) {
+    fn compare_some(&mut self, ledger: &mut Ledger, lookout: &mut Lookout, agenda: &mut Agenda) {
         let mut compared = 0;
         while compared < ENTRIES_PER_STEP
             && !ledger.rules.questions.are_open()
             && let Some(work) = self.comparisons.pop_front()
         {
-            let (count, rest) = Comparer { ledger, agenda, pairing: &mut self.pairing }.compare_chunk(work);
+            let (count, rest) = Comparer { ledger, agenda, pairing: &mut self.pairing }.compare_chunk(work, lookout);
             compared += count;
             rest.into_iter().for_each(|work| self.comparisons.push_front(work));
         }

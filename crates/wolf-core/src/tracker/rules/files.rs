@@ -1,74 +1,116 @@
-//! The rules that files hold: the user's ignore files, and git's.
+//! The rules that files hold: the user's ignore files, the layers in the index's directories, and those around each root.
 
-use std::io;
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
-use ignore::Match;
-
-use crate::disk::{self, Links};
-use crate::filter::git::{self, GIT_DIR, IGNORE_FILE};
-use crate::filter::{Dialect, Reason, Rules};
+use super::sources::{Reader, Sources};
+use crate::disk::{self, Disk};
+use crate::filter::{Change, Files, Filter, IgnoreFile, Judge, Layer, LayerReader, Reason, Surroundings};
 use crate::hash::HashMap;
 use crate::index::{Flags, Index, NodeId};
-use crate::tracker::remarks::Remarks;
-use crate::tracker::tree::Tree;
-use crate::{FilterOptions, Kind, Place, Problem, RootId};
+use crate::{FilterOptions, Place, Problem, RootId};
 
-/// Watches the way to a file, and says where it leads.
-pub(in crate::tracker) type Follow<'a> = &'a mut dyn FnMut(&Path) -> io::Result<PathBuf>;
-
-/// The rules that git applies to a root from outside it.
+/// Rules, and what they were read from.
 #[derive(Default)]
-struct Outer {
-    /// The strongest first, each with the root's path from where it applies.
-    files: Vec<(Rules, Vec<u8>)>,
-    ignore_case: bool,
+struct Loaded<T> {
+    rules: T,
+    dir: PathBuf,
+    sources: Sources,
 }
 
-#[derive(Default)]
+impl<T> Loaded<T> {
+    fn is_current(&self, disk: &dyn Disk, dir: &Path) -> bool {
+        self.dir == dir && self.sources.are_unchanged(disk)
+    }
+}
+
+struct Fence {
+    nearest: Option<NodeId>,
+    dir: Vec<u8>,
+    is_up: bool,
+}
+
 pub(in crate::tracker) struct RuleFiles {
-    options: FilterOptions,
+    named: Vec<PathBuf>,
+    ignore_case: bool,
     /// One for each of the user's ignore files that could be read.
-    ignore_files: Vec<Rules>,
-    outer: HashMap<RootId, Outer>,
-    /// By the directory that holds the `.gitignore`.
-    inner: HashMap<NodeId, Rules>,
+    ignore_files: Vec<IgnoreFile>,
+    reader: Option<LayerReader>,
+    surroundings: HashMap<RootId, Loaded<Surroundings>>,
+    no_surroundings: Surroundings,
+    layers: HashMap<NodeId, Loaded<Layer>>,
+    /// For the last directory that was asked about. Entries come a directory at a time.
+    fence: RefCell<Option<Fence>>,
 }
 
 impl RuleFiles {
-    pub(super) fn new(options: &FilterOptions) -> Self {
-        Self { options: options.clone(), ..Self::default() }
-    }
-
-    pub(super) fn are_wanted(&self) -> bool {
-        self.options.gitignore || !self.options.ignore_files.is_empty()
-    }
-
-    pub(super) fn forget(&mut self, node: NodeId) {
-        if !self.inner.is_empty() {
-            self.inner.remove(&node);
+    pub(super) fn new(options: &FilterOptions, disk: &dyn Disk) -> Self {
+        Self {
+            named: options.ignore_files.clone(),
+            ignore_case: options.ignore_case,
+            ignore_files: Vec::new(),
+            reader: LayerReader::new(options, || disk.current_dir().unwrap_or_default()),
+            surroundings: HashMap::default(),
+            no_surroundings: Surroundings::default(),
+            layers: HashMap::default(),
+            fence: RefCell::default(),
         }
     }
 
+    pub(super) fn forget(&mut self, node: NodeId) {
+        if !self.layers.is_empty() {
+            self.layers.remove(&node);
+        }
+        self.forget_fence();
+    }
+
     pub(super) fn forget_root(&mut self, id: RootId) {
-        self.outer.remove(&id);
+        self.surroundings.remove(&id);
+    }
+
+    pub(super) fn forget_fence(&mut self) {
+        *self.fence.get_mut() = None;
+    }
+
+    /// Whether directories can hold rules.
+    pub fn has_layers(&self) -> bool {
+        self.reader.is_some()
     }
 
     /// Whether an entry of this name holds rules for its directory.
     pub fn reads(&self, name: &[u8]) -> bool {
-        self.options.gitignore && name == IGNORE_FILE.as_bytes()
+        self.reader.as_ref().is_some_and(|reader| reader.reads(name))
     }
 
-    pub fn has_rules_in(&self, dir: NodeId) -> bool {
-        self.inner.contains_key(&dir)
+    pub fn has_layer(&self, dir: NodeId) -> bool {
+        self.layers.contains_key(&dir)
+    }
+
+    pub fn is_layer_current(&self, disk: &dyn Disk, dir: NodeId, path: &Path) -> bool {
+        self.layers.get(&dir).is_some_and(|it| it.is_current(disk, path))
+    }
+
+    pub fn are_surroundings_current(&self, disk: &dyn Disk, id: RootId, path: &Path) -> bool {
+        self.surroundings.get(&id).is_some_and(|it| it.is_current(disk, path))
+    }
+
+    /// Has the directory's layer and its root's surroundings read again at the next chance, whatever their stamps say.
+    pub fn distrust(&mut self, dir: NodeId, root: RootId) {
+        self.layers.entry(dir).or_default().sources = Sources::default();
+        self.surroundings.get_mut(&root).into_iter().for_each(|it| it.sources = Sources::default());
+    }
+
+    /// Has each layer read again, and its trails laid, when its directory is next listed.
+    pub fn distrust_layers(&mut self) {
+        self.layers.values_mut().for_each(|layer| layer.sources = Sources::default());
     }
 
     /// Says whether the rules have changed. Once watching has begun, a file that is gone has no rules.
-    pub fn load_ignore_files(&mut self, is_start: bool, follow: Follow<'_>, problems: &mut Vec<Problem>) -> bool {
-        let (dialect, former) =
-            (Dialect::Wolf { ignore_case: self.options.ignore_case }, std::mem::take(&mut self.ignore_files));
-        for file in &self.options.ignore_files {
-            match follow(file).and_then(|real| Rules::load(&real, dialect, problems)) {
+    pub fn load_ignore_files(&mut self, mut files: Reader<'_>, is_start: bool, problems: &mut Vec<Problem>) -> bool {
+        self.forget_fence();
+        let former = std::mem::take(&mut self.ignore_files);
+        for file in &self.named {
+            match files.find(file).and_then(|it| IgnoreFile::load(&mut files, &it.real, self.ignore_case, problems)) {
                 Ok(rules) => self.ignore_files.push(rules),
                 Err(error) if disk::is_absent(&error) && !is_start => {}
                 Err(error) => problems.push(Problem::bad_ignore_file(file, &error)),
@@ -77,82 +119,53 @@ impl RuleFiles {
         former.iter().map(|rules| rules.digest).ne(self.ignore_files.iter().map(|rules| rules.digest))
     }
 
-    /// Reads the rules around a root, and says whether they have changed.
-    pub fn load_outer(&mut self, tree: &Tree, id: RootId, follow: Follow<'_>, remarks: &mut Remarks) -> bool {
-        let is_dir = |node: &NodeId| self.options.gitignore && tree.index.kind(*node) == Kind::Dir;
-        let Some(top) = tree.top(id).filter(is_dir) else { return false };
-        let git::Outside { files, settings, ignore_case } = git::outside(&tree.path_of(top));
-        settings.iter().for_each(|file| drop(follow(file)));
-        let mut loaded = Outer { files: Vec::new(), ignore_case };
-        for (file, prefix) in files {
-            let rules =
-                follow(&file).and_then(|real| Rules::load(&real, Dialect::Git { ignore_case }, &mut Vec::new()));
-            loaded.files.extend(optional(&file, rules, remarks).map(|rules| (rules, prefix)));
+    /// Reads the rules around a root, and says how they have changed.
+    pub fn load_surroundings(&mut self, mut files: Reader<'_>, id: RootId, dir: PathBuf) -> Option<Change> {
+        self.forget_fence();
+        let former = self.surroundings.get(&id).map(|it| &it.rules);
+        let rules = self.reader.as_ref()?.around(&mut files, &dir, former);
+        let change = former.and_then(|former| rules.change_from(former));
+        self.surroundings.insert(id, Loaded { rules, dir, sources: files.into_sources() });
+        change
+    }
+
+    /// Reads the rules in a watched directory, and says how they have changed.
+    pub fn load_layer(&mut self, mut files: Reader<'_>, node: NodeId, dir: PathBuf, is_root: bool) -> Option<Change> {
+        self.forget_fence();
+        let former = self.layers.remove(&node).unwrap_or_default().rules;
+        let rules = self.reader.as_ref()?.inside(&mut files, &dir, is_root, Some(&former));
+        let change = rules.change_from(&former);
+        // Also when they hold no rules yet, as a `.git` does that is being made.
+        if files.has_found_any() {
+            self.layers.insert(node, Loaded { rules, dir, sources: files.into_sources() });
         }
-        let digests = |outer: &Outer| outer.files.iter().map(|(rules, _)| rules.digest).collect::<Vec<_>>();
-        digests(&loaded) != digests(&self.outer.insert(id, loaded).unwrap_or_default())
+        change
     }
 
-    /// Reads the rules in a watched directory, and says whether they have changed.
-    pub fn load_inner(&mut self, tree: &Tree, dir: NodeId, remarks: &mut Remarks) -> bool {
-        let file = tree.path_of(dir).join(IGNORE_FILE);
-        let ignore_case = self.outer.get(&tree.index.root(dir)).is_some_and(|outer| outer.ignore_case);
-        // Git does not follow a link of this name.
-        let rules = tree.disk.stat(&file, Links::Keep).and_then(|found| match found.kind {
-            Kind::File => Rules::load(&file, Dialect::Git { ignore_case }, &mut Vec::new()),
-            Kind::Dir | Kind::Symlink => Err(io::ErrorKind::NotFound.into()),
-        });
-        let rules = optional(&file, rules, remarks);
-        let digest = rules.as_ref().map(|rules| rules.digest);
-        let former = match rules {
-            Some(rules) => self.inner.insert(dir, rules),
-            None => self.inner.remove(&dir),
-        };
-        former.map(|rules| rules.digest) != digest
-    }
-
-    /// The last of the user's files with a matching rule decides, and then the nearest of git's.
-    pub(super) fn judge(
-        &self,
+    /// Why `filter` or a file leaves the entry out, if any does. `nearest` is the lowest of its parents in the index.
+    pub(super) fn ignores<'a>(
+        &'a self,
         index: &Index,
+        filter: &'a Filter,
         place: &Place,
         is_dir: bool,
         nearest: Option<NodeId>,
-    ) -> Match<Reason<'_>> {
-        let mut ruling = Match::None;
-        for rules in self.ignore_files.iter().rev() {
-            ruling = otherwise(ruling, || rules.judge(&place.path, is_dir));
-        }
-        if !self.options.gitignore || !ruling.is_none() {
-            return ruling;
-        }
-        if place.names().next_back() == Some(GIT_DIR.as_bytes()) {
-            return Match::Ignore(Reason::Fixed("is git's own"));
-        }
-        let dirs = || nearest.into_iter().flat_map(|dir| index.lineage(dir));
+    ) -> Option<Reason<'a>> {
+        let dirs = || nearest.filter(|_| !self.layers.is_empty()).into_iter().flat_map(|dir| index.lineage(dir));
         let width = |dir: NodeId| if index.has(dir, Flags::TOP) { 0 } else { index.name(dir).len() + 1 };
-        let mut start = dirs().map(width).sum::<usize>();
-        for dir in dirs() {
-            if let Some((rules, path)) = self.inner.get(&dir).zip(place.path.get(start..)) {
-                ruling = otherwise(ruling, || rules.judge(path, is_dir));
-            }
-            start -= width(dir);
-        }
-        for (rules, prefix) in self.outer.get(&place.root).into_iter().flat_map(|outer| &outer.files) {
-            let path = || Place { root: place.root, path: prefix.clone() }.join(&place.path).path;
-            ruling = otherwise(ruling, || rules.judge(&path(), is_dir));
-        }
-        ruling
+        let mut next_start = dirs().map(width).sum::<usize>();
+        let layers = dirs().filter_map(|dir| {
+            let start = next_start;
+            next_start -= width(dir);
+            Some((start, &self.layers.get(&dir)?.rules))
+        });
+        let surroundings = self.surroundings.get(&place.root).map_or(&self.no_surroundings, |it| &it.rules);
+        let judge = Judge::new(filter, &self.ignore_files, layers, surroundings);
+        judge.ignores(&place.path, is_dir, || {
+            let dir = &place.path[..place.path.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
+            let mut fence = self.fence.borrow_mut();
+            fence.take_if(|it| it.nearest != nearest || it.dir != dir);
+            fence.get_or_insert_with(|| Fence { nearest, dir: dir.to_vec(), is_up: judge.is_fenced(dir) }).is_up
+        })
     }
-}
-
-fn optional(file: &Path, rules: io::Result<Rules>, remarks: &mut Remarks) -> Option<Rules> {
-    if let Some(error) = rules.as_ref().err().filter(|error| !disk::is_absent(error)) {
-        remarks.warn_once(Problem::bad_ignore_file(file, error));
-    }
-    rules.ok()
-}
-
-fn otherwise<T>(ruling: Match<T>, next: impl FnOnce() -> Match<T>) -> Match<T> {
-    if ruling.is_none() { next() } else { ruling }
 }

@@ -1,20 +1,22 @@
 //! Which entries get into the index. One that is left out costs no node, no listing and no watch.
 
 mod files;
+mod hints;
 mod questions;
+mod sources;
 
 use std::path::Path;
 use std::sync::Arc;
 
-use ignore::Match;
-
-pub(super) use self::files::{Follow, RuleFiles};
+pub(super) use self::files::RuleFiles;
+use self::hints::Hints;
 pub use self::questions::Answer;
 use self::questions::Questions;
+pub(super) use self::sources::Reader;
 use super::remarks::Remarks;
 use super::tree::Tree;
 use crate::disk::{Disk, Identity, Links};
-use crate::filter::{Filter, Reason};
+use crate::filter::{Filter, Reason, Site};
 use crate::hash::{HashMap, HashSet};
 use crate::index::{Flags, NodeId};
 use crate::{FilterOptions, Kind, Options, Pattern, Place, Problem, RootId, Scope, path_bytes, state};
@@ -41,6 +43,9 @@ pub(super) struct Rules {
     /// For the roots that have no scope of their own.
     common: Arc<Compiled>,
     by_root: HashMap<RootId, Arc<Compiled>>,
+    /// For the roots that absolute globs lead into.
+    placed: HashMap<RootId, Filter>,
+    hints: Hints,
     /// The last root's, which the next one often shares.
     latest: std::sync::Weak<Compiled>,
     /// Whether any root has had a rule, and whether any has had a function among them.
@@ -62,15 +67,17 @@ impl Rules {
             .state
             .iter()
             .flat_map(|file| [locate(file), locate(&state::draft_path(file)), locate(&state::lock_path(file))]);
-        let files = RuleFiles::new(&options.filter);
+        let files = RuleFiles::new(&options.filter, disk);
         Ok(Self {
-            go_by_path: files.are_wanted() || options.filter.kind.is_some(),
+            go_by_path: options.filter.has_rule_files() || options.filter.kind.is_some(),
             have_functions: false,
             files,
             questions: Questions::default(),
             options: options.filter.clone(),
             common: compile(Arc::new(options.scope.clone()), &options.filter)?,
             by_root: HashMap::default(),
+            placed: HashMap::default(),
+            hints: Hints::default(),
             latest: std::sync::Weak::new(),
             silenced: HashMap::default(),
             state_files: state_files.flatten().collect(),
@@ -93,8 +100,36 @@ impl Rules {
 
     pub fn remove_root(&mut self, id: RootId) {
         self.by_root.remove(&id);
+        self.placed.remove(&id);
         self.silenced.remove(&id);
         self.files.forget_root(id);
+    }
+
+    /// A root has turned out to be a directory, or is in another place. Says whether its patterns may mean otherwise now.
+    pub fn place_root(&mut self, tree: &Tree, id: RootId, remarks: &mut Remarks) -> bool {
+        let compiled = Arc::clone(self.compiled(id));
+        let Some(root) = tree.roots.get(&id).filter(|_| !compiled.filter.is_empty()) else { return false };
+        let site = Site {
+            label: &root.label,
+            given: &root.route.name,
+            real: &root.route.real,
+            cwd: &tree.disk.current_dir().unwrap_or_default(),
+            resolve: &|path| tree.disk.stat(path, Links::Follow).is_ok().then(|| tree.real(path)),
+        };
+        self.hints.advise(&compiled.filter, &site, remarks);
+        let former = self.placed.remove(&id);
+        self.placed.extend(compiled.filter.at(&site).map(|filter| (id, filter)));
+        self.files.forget_fence();
+        former.is_some() || self.placed.contains_key(&id)
+    }
+
+    /// Warns of the patterns that can do nothing in these roots, whose first scans are over.
+    pub fn review(&mut self, tree: &Tree, roots: &[RootId], remarks: &mut Remarks) {
+        for top in roots.iter().filter_map(|&id| tree.top(id)).filter(|&top| tree.index.kind(top) == Kind::Dir) {
+            let filter = self.filter(tree.index.root(top));
+            self.hints.review(&tree.index, top, filter, &self.files, remarks);
+        }
+        self.hints.tell_of_strays(remarks);
     }
 
     pub fn forget(&mut self, node: NodeId) {
@@ -124,37 +159,31 @@ impl Rules {
         if !self.go_by_path {
             return Verdict::Enter(Flags::empty());
         }
-        self.decide(tree, dir, tree.index.place(dir).join(name), kind, |place, reason| remarks.explain(place, &reason))
+        self.decide(tree, dir, tree.index.place(dir).join(name), kind, Some(remarks))
     }
 
     /// Decides again on an entry that is in the index.
     pub fn reconsider(&mut self, tree: &Tree, node: NodeId) -> Verdict {
         let Some(dir) = tree.index.parent(node) else { return Verdict::Enter(Flags::empty()) };
-        self.decide(tree, dir, tree.index.place(node), tree.index.kind(node), |_, _| {})
+        self.decide(tree, dir, tree.index.place(node), tree.index.kind(node), None)
     }
 
     /// Puts the question about an entry ahead of time, so that many go to the caller at once.
     pub fn foresee(&mut self, tree: &Tree, dir: NodeId, name: &[u8], kind: Kind) {
         // What counts for a followed link is the kind of its target.
         if kind != Kind::Symlink || !tree.follows_links(dir) {
-            self.decide(tree, dir, tree.index.place(dir).join(name), kind, |_, _| {});
+            self.decide(tree, dir, tree.index.place(dir).join(name), kind, None);
         }
     }
 
-    fn decide(
-        &mut self,
-        tree: &Tree,
-        dir: NodeId,
-        place: Place,
-        kind: Kind,
-        explain: impl FnOnce(&Place, Reason<'_>),
-    ) -> Verdict {
+    fn decide(&mut self, tree: &Tree, dir: NodeId, place: Place, kind: Kind, remarks: Option<&mut Remarks>) -> Verdict {
         if self.compiled(place.root).scope.depth.is_some() && tree.is_too_deep(dir) {
             return Verdict::Skip;
         }
         let (verdict, reason) = self.judge(tree, &place, kind, Some(dir));
-        if let Some(reason) = reason {
-            explain(&place, reason);
+        if let Some((reason, remarks)) = reason.zip(remarks) {
+            remarks.explain(&place, &reason);
+            self.hints.note_ignored(self.filter(place.root), &place.path, kind, reason, remarks);
         }
         if verdict == Verdict::Unknown {
             self.questions.put(place, kind);
@@ -170,14 +199,12 @@ impl Rules {
         kind: Kind,
         nearest: Option<NodeId>,
     ) -> (Verdict, Option<Reason<'_>>) {
-        let (Compiled { scope, filter }, is_dir) = (&**self.compiled(place.root), kind == Kind::Dir);
+        let (scope, filter, is_dir) = (&self.compiled(place.root).scope, self.filter(place.root), kind == Kind::Dir);
         let skip = |why: &'static str| (Verdict::Skip, Some(Reason::Fixed(why)));
         if self.silenced.get(&place.root).is_some_and(|paths| paths.contains(&place.path)) {
             return skip("has been unwatched");
         }
-        let ruling = filter.ignores(&place.path, is_dir);
-        let ruling = if ruling.is_none() { self.files.judge(&tree.index, place, is_dir, nearest) } else { ruling };
-        if let Match::Ignore(reason) = ruling {
+        if let Some(reason) = self.files.ignores(&tree.index, filter, place, is_dir, nearest) {
             return (Verdict::Skip, Some(reason));
         }
         let mut omission = filter.omits(&place.path, is_dir);
@@ -199,6 +226,10 @@ impl Rules {
             Some(_) if is_dir => (Verdict::Enter(Flags::HIDDEN), None),
             reason => (Verdict::Skip, reason),
         }
+    }
+
+    fn filter(&self, root: RootId) -> &Filter {
+        self.placed.get(&root).unwrap_or_else(|| &self.compiled(root).filter)
     }
 
     fn compiled(&self, root: RootId) -> &Arc<Compiled> {

@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::look::{Cause, Look, Spot};
 use super::lookout::{Lookout, Post, Role};
 use super::resolve::Resolver;
-use super::rule_changes;
+use super::rule_changes::RuleChanges;
 use super::strays::Strays;
 use super::verify::Touched;
 use crate::backend::{Signal, Signals, What};
@@ -73,7 +73,9 @@ impl Dispatcher<'_> {
             }
             let is_change = !matches!(signal.what, What::Used(used) if used != EventType::Write);
             if is_change && self.ledger.rules.files.reads(name) {
-                self.each_dir(signal, |this, dir| rule_changes::reload_inner(this.ledger, this.agenda, dir));
+                self.each_dir(signal, |Self { ledger, lookout, agenda, .. }, dir| {
+                    RuleChanges { ledger, lookout, agenda }.reload_layer(dir);
+                });
             }
             if self.lookout.watches.is_held(signal.watch) {
                 self.apply_to_trails(signals, position);

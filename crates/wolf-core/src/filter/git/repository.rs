@@ -1,0 +1,113 @@
+//! What one repository says about its working tree, apart from the `.gitignore` files in it.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use gix_index::hash;
+
+use super::config::{Config, Facts, expand_path};
+use super::environment::Environment;
+use super::excludes::Excludes;
+use super::layout::Layout;
+use super::tracked::{Reading, Tracked};
+use crate::filter::files::{Files, optional};
+use crate::filter::letters::{ascii_small, spelling};
+use crate::filter::ruling::Ruling;
+use crate::{GitSources, Problem, disk};
+
+pub(in crate::filter) struct Repository {
+    pub ignore_case: bool,
+    composes_accents: bool,
+    /// `info/exclude` and then the user's file, of those that exist.
+    excludes: Vec<Excludes>,
+    tracked: Arc<Tracked>,
+}
+
+impl Repository {
+    /// For a directory outside any repository, to which only the user's settings apply.
+    pub fn standing_in(files: &mut dyn Files, environment: &Environment, sources: GitSources, dir: &Path) -> Self {
+        let config = Config::load(files, environment, &[], &Facts::default());
+        Self::with_settings(files, &config, user_excludes(&config, environment, sources, dir))
+    }
+
+    /// Only the paths that begin with `prefix` will be asked about. `former` spares parsing the same index again.
+    pub fn load(
+        files: &mut dyn Files,
+        environment: &Environment,
+        sources: GitSources,
+        layout: &Layout,
+        prefix: &[u8],
+        former: Option<&Self>,
+    ) -> Self {
+        let config = layout.config(files, environment);
+        let own = sources.project.then(|| layout.common.join("info").join("exclude"));
+        let excludes = own.into_iter().chain(user_excludes(&config, environment, sources, &layout.top));
+        let mut repository = Self::with_settings(files, &config, excludes);
+        let is_sha256 = layout.format.text("extensions.objectformat") == Some(b"sha256");
+        let reading = Reading {
+            hash: if is_sha256 { hash::Kind::Sha256 } else { hash::Kind::Sha1 },
+            prefix: &repository.spell(prefix),
+            ignore_case: repository.ignore_case,
+        };
+        let former = former.map(|it| &it.tracked);
+        let tracked = Tracked::read(files, &layout.index, &reading, former);
+        // Until a damaged index is rebuilt, the last one is the best guess.
+        let is_damaged = tracked.as_ref().is_err_and(|error| !disk::is_absent(error));
+        let tracked = optional(files, &layout.index, tracked, Problem::bad_git_file);
+        let tracked = tracked.or_else(|| former.filter(|_| is_damaged).cloned());
+        repository.tracked = tracked.unwrap_or_default();
+        repository
+    }
+
+    fn with_settings(files: &mut dyn Files, config: &Config, excludes: impl IntoIterator<Item = PathBuf>) -> Self {
+        Self {
+            ignore_case: config.is_true("core.ignorecase"),
+            // Only git for macOS heeds it, and WebAssembly may be running there.
+            composes_accents: cfg!(any(target_os = "macos", target_family = "wasm"))
+                && config.is_true("core.precomposeunicode"),
+            excludes: excludes.into_iter().filter_map(|file| Excludes::follow(files, &file)).collect(),
+            tracked: Arc::default(),
+        }
+    }
+
+    /// A path as this repository compares it, which is how the other methods want it.
+    pub fn spell<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
+        match (self.composes_accents && !path.is_ascii(), self.ignore_case) {
+            (true, true) => Cow::Owned(spelling(path, false).to_ascii_lowercase()),
+            (true, false) => spelling(path, false),
+            (false, true) => ascii_small(path),
+            (false, false) => Cow::Borrowed(path),
+        }
+    }
+
+    pub fn judge(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
+        self.excludes.iter().find_map(|excludes| excludes.judge(path, is_dir, self.ignore_case))
+    }
+
+    pub fn tracks(&self, path: &[u8], is_dir: bool) -> bool {
+        self.tracked.has(path, is_dir)
+    }
+
+    pub fn tracks_below(&self, dir: &[u8]) -> bool {
+        self.tracked.has_below(dir)
+    }
+
+    pub fn has_same_rules(&self, other: &Self) -> bool {
+        (self.ignore_case, self.composes_accents) == (other.ignore_case, other.composes_accents)
+            && self.excludes.iter().map(|it| it.digest).eq(other.excludes.iter().map(|it| it.digest))
+    }
+
+    /// The paths that only one of the two tracks.
+    pub fn tracked_differences<'a>(&'a self, other: &'a Self) -> Vec<&'a [u8]> {
+        if Arc::ptr_eq(&self.tracked, &other.tracked) { Vec::new() } else { self.tracked.differences(&other.tracked) }
+    }
+}
+
+fn user_excludes(config: &Config, environment: &Environment, sources: GitSources, top: &Path) -> Option<PathBuf> {
+    match config.text("core.excludesfile") {
+        _ if !sources.global => None,
+        Some(value) => Some(top.join(expand_path(value, environment.home().as_deref())?)),
+        None => environment.user_file("ignore"),
+    }
+}

@@ -1,0 +1,138 @@
+//! The `include`, `ignore` and `kind` options.
+
+use regress::Regex;
+
+use super::advice::{Role, foreign_syntax, leads_elsewhere, misplaced, misplaced_regex};
+use super::glob::{ANY_DEPTH, Form, Globs, Line, Start};
+use super::ruling::{Reason, Ruling};
+use super::site::Site;
+use super::wishes::Wish;
+use crate::{FilterOptions, Kind, Pattern, Problem, Scope};
+
+/// Globs and regular expressions, any of which may match.
+#[derive(Clone)]
+struct Patterns {
+    role: Role,
+    globs: Globs,
+    regexes: Vec<(Regex, String)>,
+}
+
+impl Patterns {
+    fn compile(role: Role, patterns: &[Pattern], ignore_case: bool) -> Result<Self, Problem> {
+        let (mut lines, mut regexes) = (Vec::new(), Vec::new());
+        for pattern in patterns {
+            match pattern {
+                Pattern::Glob(glob) => {
+                    lines.push(Line::parse(glob).map_err(|cause| Problem::bad_pattern(glob, None, &cause))?);
+                }
+                Pattern::Regex { source, flags } => {
+                    let flags = if ignore_case { format!("{flags}i") } else { flags.clone() };
+                    let regex = Regex::with_flags(source, flags.as_str())
+                        .map_err(|error| Problem::bad_pattern(source, None, &error.text))?;
+                    regexes.push((regex, source.clone()));
+                }
+            }
+        }
+        Ok(Self { role, globs: Globs::new(lines, ignore_case, None), regexes })
+    }
+
+    fn is_empty(&self) -> bool {
+        self.globs.lines().is_empty() && self.regexes.is_empty()
+    }
+
+    fn matching_regex(&self, path: &[u8]) -> Option<&str> {
+        let text = (!self.regexes.is_empty()).then(|| String::from_utf8_lossy(path))?;
+        self.regexes.iter().find(|(regex, _)| regex.find(&text).is_some()).map(|(_, source)| source.as_str())
+    }
+
+    /// The globs, with what the absolute ones say about this root. None if they say nothing.
+    fn globs_at(&self, site: &Site<'_>) -> Option<Globs> {
+        let meanings = |line: &Line| line.forms.iter().flat_map(|form| site.absolute_meaning(form)).collect::<Vec<_>>();
+        let meanings: Vec<_> = self.globs.lines().iter().map(meanings).collect();
+        if meanings.iter().all(Vec::is_empty) {
+            return None;
+        }
+        // A glob that includes the root includes its contents.
+        let widen = |form: Form| match self.role {
+            Role::Include if form.names.is_empty() => {
+                Form { names: vec![ANY_DEPTH.to_owned()], only_dirs: false, ..form }
+            }
+            _ => form,
+        };
+        let mut lines = self.globs.lines().to_vec();
+        lines.iter_mut().zip(meanings).for_each(|(line, forms)| line.forms.extend(forms.into_iter().map(widen)));
+        Some(Globs::new(lines, self.globs.ignores_case(), None))
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Filter {
+    include: Patterns,
+    ignore: Patterns,
+    kind: Option<Kind>,
+    wishes: Vec<Wish>,
+}
+
+impl Filter {
+    pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Problem> {
+        let include = Patterns::compile(Role::Include, &scope.include, options.ignore_case)?;
+        let ignore = Patterns::compile(Role::Ignore, &scope.ignore, options.ignore_case)?;
+        Ok(Self { wishes: Wish::all_of(&include.globs), include, ignore, kind: options.kind })
+    }
+
+    /// The filter for one root, if absolute globs make it differ from this one.
+    pub fn at(&self, site: &Site<'_>) -> Option<Self> {
+        let (include, ignore) = (self.include.globs_at(site), self.ignore.globs_at(site));
+        let mut filter = (include.is_some() || ignore.is_some()).then(|| self.clone())?;
+        filter.include.globs = include.unwrap_or(filter.include.globs);
+        filter.ignore.globs = ignore.unwrap_or(filter.ignore.globs);
+        Some(Self { wishes: Wish::all_of(&filter.include.globs), ..filter })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.include.is_empty() && self.ignore.is_empty() && self.kind.is_none()
+    }
+
+    pub fn wishes(&self) -> &[Wish] {
+        &self.wishes
+    }
+
+    /// Warnings about the patterns that will not do in this root what they seem to.
+    pub fn advice(&self, site: &Site<'_>) -> Vec<Problem> {
+        let mut advice = Vec::new();
+        for Patterns { role, globs, regexes } in [&self.include, &self.ignore] {
+            let faults = |line| [foreign_syntax(line, None), misplaced(line, *role, site)];
+            advice.extend(globs.lines().iter().flat_map(faults).flatten());
+            advice.extend(regexes.iter().filter_map(|(_, source)| misplaced_regex(source, site)));
+        }
+        advice
+    }
+
+    /// Each glob that begins with a slash, and whether it looks like an absolute path that misses this root.
+    pub fn absolute_globs<'a>(&'a self, site: &'a Site<'_>) -> impl Iterator<Item = (&'a str, bool)> {
+        let lines = self.include.globs.lines().iter().chain(self.ignore.globs.lines());
+        let has_slash = |line: &&Line| line.forms.iter().any(|form| form.start == Start::Slash);
+        lines.filter(has_slash).map(|line| (&*line.text, leads_elsewhere(line, site)))
+    }
+
+    /// What `ignore` says.
+    pub(super) fn ignores(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
+        let by_regex = self.ignore.matching_regex(path).map(|source| Ruling::Matched(Reason::Regex(source)));
+        by_regex.or_else(|| self.ignore.globs.judge(path, is_dir))
+    }
+
+    /// Why the entry is not among those asked for, if it is not. A glob that includes a directory includes its contents.
+    pub fn omits(&self, path: &[u8], is_dir: bool) -> Option<Reason<'_>> {
+        if self.kind.is_some_and(|kind| (kind == Kind::Dir) != is_dir) {
+            return Some(Reason::Fixed("is not of the chosen kind"));
+        }
+        let Patterns { globs, regexes, .. } = &self.include;
+        let included = self.include.matching_regex(path).is_some()
+            || match globs.judge_with_parents(path, is_dir) {
+                Some(Ruling::Matched(_)) => true,
+                Some(Ruling::TakenBack) => false,
+                None => regexes.is_empty() && globs.lines().iter().all(|line| line.is_negated),
+            };
+        (!included).then_some(Reason::Fixed("matches no include pattern"))
+    }
+}

@@ -1,0 +1,50 @@
+//! Finding the last rule that matches without trying them all. Most rules end in a plain name or extension.
+
+use smallvec::SmallVec;
+
+use crate::hash::HashMap;
+
+type Positions = SmallVec<[usize; 2]>;
+
+/// What a rule demands of the last name of a path.
+pub(super) enum Ending<'a> {
+    Name(&'a [u8]),
+    Suffix(&'a [u8]),
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Shortlist {
+    by_name: HashMap<Box<[u8]>, Positions>,
+    by_extension: HashMap<Box<[u8]>, Positions>,
+    others: Positions,
+}
+
+impl Shortlist {
+    pub fn of<'a>(endings: impl Iterator<Item = Ending<'a>>) -> Self {
+        let mut list = Self::default();
+        for (position, ending) in endings.enumerate() {
+            let positions = match ending {
+                Ending::Name(name) => list.by_name.entry(name.into()).or_default(),
+                Ending::Suffix(suffix) => match extension(suffix) {
+                    Some(extension) => list.by_extension.entry(extension.into()).or_default(),
+                    None => &mut list.others,
+                },
+            };
+            positions.push(position);
+        }
+        list
+    }
+
+    /// The position of the last rule that `matches`, among those that could match a path that ends in `name`.
+    pub fn last(&self, name: &[u8], matches: impl Fn(usize) -> bool) -> Option<usize> {
+        let lists =
+            [self.by_name.get(name), extension(name).and_then(|it| self.by_extension.get(it)), Some(&self.others)];
+        lists.into_iter().flatten().fold(None, |best, positions| {
+            positions.iter().rev().copied().take_while(|&it| Some(it) > best).find(|&it| matches(it)).or(best)
+        })
+    }
+}
+
+fn extension(name: &[u8]) -> Option<&[u8]> {
+    name.iter().rposition(|&byte| byte == b'.').map(|dot| &name[dot..])
+}

@@ -1,0 +1,125 @@
+//! The rules on real files, without a tracker. Real git is the oracle.
+
+mod against_git;
+mod intent;
+
+use std::ffi::OsString;
+use std::fs;
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::git::Environment;
+use super::*;
+use crate::{FilterOptions, Kind, Problem, Scope};
+
+#[derive(Default)]
+struct RealFiles {
+    warnings: Vec<Problem>,
+}
+
+impl Files for RealFiles {
+    fn find(&mut self, path: &Path) -> io::Result<Found> {
+        let real = path.canonicalize()?;
+        Ok(Found { kind: self.peek(&real)?, device: real.metadata()?.dev(), real })
+    }
+
+    fn peek(&mut self, path: &Path) -> io::Result<Kind> {
+        let found = path.symlink_metadata()?;
+        Ok(if found.is_dir() {
+            Kind::Dir
+        } else if found.is_symlink() {
+            Kind::Symlink
+        } else {
+            Kind::File
+        })
+    }
+
+    fn read(&mut self, real: &Path, most: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        fs::File::open(real)?.take(most).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn warn(&mut self, problem: Problem) {
+        self.warnings.push(problem);
+    }
+}
+
+/// A directory that is removed afterwards, and an environment in which nothing outside it has a say.
+struct Sandbox {
+    base: PathBuf,
+    variables: Vec<(OsString, OsString)>,
+    _dir: tempfile::TempDir,
+}
+
+impl Sandbox {
+    fn new() -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let mut sandbox = Self { base: dir.path().canonicalize().unwrap(), variables: Vec::new(), _dir: dir };
+        sandbox.set("HOME", "@/home");
+        sandbox.set("GIT_CONFIG_SYSTEM", "@/system");
+        sandbox
+    }
+
+    /// `@/` stands for the sandbox.
+    fn spell(&self, text: &str) -> String {
+        text.replace("@/", &format!("{}/", self.base.display()))
+    }
+
+    fn set(&mut self, name: &str, value: &str) {
+        self.variables.push((name.into(), self.spell(value).into()));
+    }
+
+    fn write(&self, name: impl AsRef<Path>, content: impl AsRef<[u8]>) {
+        let file = self.base.join(name);
+        fs::create_dir_all(file.parent().unwrap()).unwrap();
+        fs::write(file, content).unwrap();
+    }
+
+    /// The files that the rules let through, when started in `root`. Bytes beyond ASCII are escaped.
+    fn listing(&self, root: &str, options: &FilterOptions) -> (Vec<String>, Vec<Problem>) {
+        let root = self.base.join(root).canonicalize().unwrap();
+        let environment = Environment::new(self.variables.iter().cloned(), root.clone());
+        let (reader, mut files) = (LayerReader::with_environment(options, environment), RealFiles::default());
+        let surroundings = reader.around(&mut files, &root, None);
+        let filter = Filter::compile(&Scope::default(), options).unwrap();
+        let mut walk = Walk { root, reader, files, surroundings, filter, layers: Vec::new(), found: Vec::new() };
+        walk.enter(b"");
+        walk.found.sort();
+        (walk.found, walk.files.warnings)
+    }
+}
+
+struct Walk {
+    root: PathBuf,
+    reader: LayerReader,
+    files: RealFiles,
+    surroundings: Surroundings,
+    filter: Filter,
+    layers: Vec<(usize, Layer)>,
+    found: Vec<String>,
+}
+
+impl Walk {
+    fn enter(&mut self, dir: &[u8]) {
+        let prefix = if dir.is_empty() { Vec::new() } else { [dir, b"/"].concat() };
+        let real = self.root.join(crate::path_from_bytes(dir));
+        self.layers.push((prefix.len(), self.reader.inside(&mut self.files, &real, dir.is_empty(), None)));
+        for entry in fs::read_dir(real).unwrap().map(Result::unwrap) {
+            let (path, is_dir) =
+                ([&prefix, entry.file_name().as_bytes()].concat(), entry.file_type().unwrap().is_dir());
+            let layers = self.layers.iter().rev().map(|(start, layer)| (*start, layer));
+            let judge = Judge::new(&self.filter, &[], layers, &self.surroundings);
+            let is_ignored = judge.ignores(&path, is_dir, || judge.is_fenced(dir)).is_some();
+            drop(judge);
+            match is_ignored {
+                true => {}
+                false if is_dir => self.enter(&path),
+                false => self.found.push(path.escape_ascii().to_string()),
+            }
+        }
+        self.layers.pop();
+    }
+}

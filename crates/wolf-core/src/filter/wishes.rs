@@ -1,0 +1,86 @@
+//! What the includes ask for, so that one which another rule hides can be told of.
+
+use super::glob::{ANY_DEPTH, Form, Globs, Line, NameGlob, Start, plain};
+use crate::Problem;
+use crate::filter::ruling::Reason;
+
+/// Each is tried on the whole tree, if it seems hidden.
+const MOST_WISHES: usize = 256;
+
+/// One form of an include glob.
+#[derive(Clone)]
+pub(crate) struct Wish {
+    glob: Globs,
+    form: Form,
+    /// Its last name has no wildcard.
+    is_for_one_name: bool,
+}
+
+impl Wish {
+    pub(super) fn all_of(includes: &Globs) -> Vec<Self> {
+        let lines = includes.lines().iter().filter(|line| !line.is_negated);
+        let forms = lines.flat_map(|line| line.forms.iter().map(move |form| (line, form)));
+        let wish = |(line, form): (&Line, &Form)| {
+            let alone = Line { text: line.text.clone(), is_negated: false, forms: vec![form.clone()] };
+            let is_for_one_name = plain(form.names.last()?).is_some();
+            Some(Self {
+                glob: Globs::new(vec![alone], includes.ignores_case(), None),
+                form: form.clone(),
+                is_for_one_name,
+            })
+        };
+        forms.filter_map(wish).take(MOST_WISHES).collect()
+    }
+
+    /// The include as it was written.
+    pub fn text(&self) -> &str {
+        self.glob.lines().first().map_or("", |line| &line.text)
+    }
+
+    pub fn includes(&self, path: &[u8], is_dir: bool) -> bool {
+        self.glob.judge_with_parents(path, is_dir).is_some()
+    }
+
+    /// Whether it asks for this entry by name.
+    pub fn names(&self, path: &[u8], is_dir: bool) -> bool {
+        self.is_for_one_name && self.glob.judge(path, is_dir).is_some()
+    }
+
+    /// The names of a path that it includes, and whether that is a directory.
+    pub fn example(&self) -> (Vec<Vec<u8>>, bool) {
+        let count = self.form.names.len();
+        let names = self.form.names.iter().zip(1..).filter(|&(name, number)| name != ANY_DEPTH || number == count);
+        (names.map(|(name, _)| NameGlob::new(name, false).example()).collect(), self.form.only_dirs)
+    }
+
+    /// Whether it also matches further down than its example.
+    pub fn floats(&self) -> bool {
+        self.form.start == Start::Anywhere || self.form.names[0] == ANY_DEPTH
+    }
+
+    /// The warning that its example is left out from the name with this position on.
+    pub fn hidden_example(&self, position: usize, reason: Reason<'_>) -> Problem {
+        let names = self
+            .form
+            .names
+            .iter()
+            .zip(1..)
+            .filter(|&(name, number)| name != ANY_DEPTH || number == self.form.names.len());
+        let count = names.map(|(_, number)| number).nth(position).unwrap_or(self.form.names.len());
+        let glob = format!("{}{}", if self.floats() { "" } else { "/" }, self.form.names[..count].join("/"));
+        self.hidden(&glob, reason, &glob)
+    }
+
+    /// The warning that an entry which it [`names`](Self::names) is left out.
+    pub fn hidden_entry(&self, path: &[u8], reason: Reason<'_>) -> Problem {
+        let path = String::from_utf8_lossy(path);
+        let escaped = path.chars().flat_map(|it| "*?[]{}\\".contains(it).then_some('\\').into_iter().chain([it]));
+        self.hidden(&path, reason, &format!("/{}", String::from_iter(escaped)))
+    }
+
+    fn hidden(&self, what: &str, reason: Reason<'_>, glob: &str) -> Problem {
+        let fault = format!("includes what another rule leaves out: '{what}' {reason}");
+        let remedy = format!("Ignore wins over include; to take that rule back, add the ignore pattern '!{glob}'.");
+        Problem::misleading_pattern(self.text(), None, &fault, &remedy)
+    }
+}
