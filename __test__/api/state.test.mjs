@@ -6,6 +6,7 @@ import { scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit } from '../helpers/edit.mjs'
 import { onEachBackend, record } from '../helpers/recorder.mjs'
+import { IS_WINDOWS } from '../helpers/system.mjs'
 
 function project(t, files = {}) {
   const base = scratch(t, { 'tree/': '', ...files })
@@ -123,6 +124,8 @@ test('a failed last save rejects close', async (t) => {
   const { base, dir } = project(t, { 'home/': '' })
   const watcher = watch(dir, { state: path.join(base, 'home/state'), onWarning() {} })
   await watcher.ready
-  edit(base).remove('home')
+  // On Windows the open lock file keeps its directory.
+  if (IS_WINDOWS) edit(base).remove('home/state').mkdir('home/state/in-the-way')
+  else edit(base).remove('home')
   await t.throwsAsync(watcher.close(), { code: 'WOLF_STATE_IO' })
 })

@@ -4,7 +4,13 @@
 const FILES = ['__test__/api', '__test__/cli/on-windows.test.mjs']
 
 /** Each of Wine's calls to the disk goes through one server process, which these would keep busy for minutes. */
-const TOO_HEAVY = ['random changes replay*', 'terminating Workers*', 'process.exit() in*', 'entries that node makes*']
+const TOO_HEAVY = [
+  'random changes replay*',
+  'terminating Workers*',
+  'process.exit() in*',
+  'entries that node makes*',
+  'a watcher keeps nothing for paths*',
+]
 
 /** The tests that each fault spoils. They are left out only if witness.mjs has seen the fault. */
 export const WINE_FAULTS = {
