@@ -60,7 +60,8 @@ function buildAddon() {
 
 /** Keeps the declarations that the package's entry points lead to. */
 function dropPrivateTypes() {
-  const kept = new Set(Object.values(manifest.exports['.']).map(({ types }) => path.normalize(types)))
+  const entries = Object.values(manifest.exports).flatMap((entry) => (entry.import ? Object.values(entry) : []))
+  const kept = new Set(entries.map(({ types }) => path.normalize(types)))
   for (const file of kept) {
     for (const [, name] of fs.readFileSync(file, 'utf8').matchAll(/['"](\.[^'"]*)\.js['"]/g)) {
       kept.add(path.join(path.dirname(file), `${name}.d.ts`))
