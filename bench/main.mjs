@@ -8,10 +8,26 @@ import { chart, markdown } from './report.mjs'
 import { versions } from './subjects.mjs'
 import { adding, asking, links, watchers } from './work/api.mjs'
 import { launch, rerun } from './work/commands.mjs'
+import { dropIns } from './work/drop-ins.mjs'
 import { burst, latency, stall } from './work/events.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
-const WORK = { ready, latency, burst, launch, rerun, polling, idle, scale, stall, watchers, adding, links, asking }
+const WORK = {
+  ready,
+  latency,
+  burst,
+  launch,
+  rerun,
+  polling,
+  idle,
+  scale,
+  stall,
+  watchers,
+  adding,
+  links,
+  asking,
+  dropIns,
+}
 const WATCHEXEC_VERSION = '2.8.0'
 const here = (name) => path.join(import.meta.dirname, name)
 

@@ -7,6 +7,7 @@ import { createRequire } from 'node:module'
 import net from 'node:net'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { DROP_IN_SUBJECTS } from './drop-in-subjects.mjs'
 import { CLI, onLines } from './measure.mjs'
 
 const require = createRequire(import.meta.url)
@@ -70,6 +71,7 @@ async function loadWatchman() {
 }
 
 export const SUBJECTS = {
+  ...DROP_IN_SUBJECTS,
   wolf: wolf({}),
   'wolf, polling': wolf({ backend: 'poll' }),
   'wolf, stalled': wolf({ onWarning() {} }, () => once(process, 'SIGUSR2')),
