@@ -10,6 +10,11 @@ const LONGEST_REST: Duration = Duration::from_millis(4);
 /// far from full should this thread be kept waiting for a core.
 const LARGE_BATCH: u32 = 1024;
 
+/// Long enough for a writer to finish a small file. Woken by each signal, we would often take its core at each of its
+/// calls, and never find enough signals at once to rest.
+#[cfg(target_os = "linux")]
+pub(super) const BREATH: Duration = Duration::from_micros(250);
+
 /// How long to rest after this many signals at once.
 pub(crate) fn rest_after(signals: usize) -> Option<Duration> {
     let factor = u32::try_from(signals).unwrap_or(u32::MAX);

@@ -27,9 +27,10 @@ pub(crate) struct Pipeline {
     wanted: EventSet,
     /// Whether the write that is another file taking a name is reported, wanted or not.
     tells_replacements: bool,
-    debouncer: Option<Debouncer>,
-    unchanged: Option<Unchanged>,
-    finished: Option<Finished>,
+    /// The stages are boxed, since most watchers have none.
+    debouncer: Option<Box<Debouncer>>,
+    unchanged: Option<Box<Unchanged>>,
+    finished: Option<Box<Finished>>,
     pub queue: Queue,
 }
 
@@ -41,9 +42,9 @@ impl Pipeline {
         Self {
             wanted: options.events,
             tells_replacements: options.every_close,
-            debouncer: is_debounced.then(|| Debouncer::new(options.debounce, options.events)),
-            unchanged: checks_writes.then(|| Unchanged::new(Arc::clone(disk), is_debounced)),
-            finished: Finished::new(options, disk),
+            debouncer: is_debounced.then(|| Box::new(Debouncer::new(options.debounce, options.events))),
+            unchanged: checks_writes.then(|| Box::new(Unchanged::new(Arc::clone(disk), is_debounced))),
+            finished: Finished::new(options, disk).map(Box::new),
             queue: Queue::default(),
         }
     }
@@ -64,20 +65,20 @@ impl Pipeline {
 
     /// Cuts every wait short. What is held now is in the queue once [`Self::is_hurrying`] is false.
     pub fn hurry(&mut self, now: Now, sight: &dyn Sight) {
-        let released = self.debouncer.as_mut().map(Debouncer::release_all).unwrap_or_default();
+        let released = self.debouncer.as_deref_mut().map(Debouncer::release_all).unwrap_or_default();
         self.pass_on(released, now, sight);
-        self.unchanged.iter_mut().for_each(Unchanged::hurry);
-        self.finished.iter_mut().for_each(Finished::hurry);
+        self.unchanged.as_deref_mut().into_iter().for_each(Unchanged::hurry);
+        self.finished.as_deref_mut().into_iter().for_each(Finished::hurry);
     }
 
     pub fn is_hurrying(&self) -> bool {
-        self.unchanged.as_ref().is_some_and(Unchanged::is_hurrying)
-            || self.finished.as_ref().is_some_and(Finished::is_hurrying)
+        self.unchanged.as_deref().is_some_and(Unchanged::is_hurrying)
+            || self.finished.as_deref().is_some_and(Finished::is_hurrying)
     }
 
     /// Whether a file needs only time to be finished.
     pub fn is_settling(&self) -> bool {
-        self.finished.as_ref().is_some_and(Finished::is_settling)
+        self.finished.as_deref().is_some_and(Finished::is_settling)
     }
 
     /// Takes in the events that the last run left. A file may no longer be complete, so that is found out anew.
@@ -94,14 +95,14 @@ impl Pipeline {
         if let Some(unchanged) = &mut self.unchanged {
             // A file with an event on its way has changed since the consumer last knew it.
             let pending: HashSet<_> =
-                self.debouncer.iter().flat_map(Debouncer::held).map(|event| event.place).collect();
+                self.debouncer.as_deref().into_iter().flat_map(Debouncer::held).map(|event| event.place).collect();
             unchanged.learn(files().into_iter().filter(|file| !pending.contains(file)).collect(), now);
         }
     }
 
     /// Whether files small enough to wait for are still to be learnt.
     pub fn is_learning(&self) -> bool {
-        self.unchanged.as_ref().is_some_and(Unchanged::is_learning)
+        self.unchanged.as_deref().is_some_and(Unchanged::is_learning)
     }
 
     /// Drops what is known of a root's files. Its events go on.
@@ -123,24 +124,24 @@ impl Pipeline {
 
     pub fn deadline(&self) -> Option<Duration> {
         earliest([
-            self.debouncer.as_ref().and_then(Debouncer::deadline),
-            self.unchanged.as_ref().and_then(Unchanged::deadline),
-            self.finished.as_ref().and_then(Finished::deadline),
+            self.debouncer.as_deref().and_then(Debouncer::deadline),
+            self.unchanged.as_deref().and_then(Unchanged::deadline),
+            self.finished.as_deref().and_then(Finished::deadline),
         ])
     }
 
     /// Whether no event waits anywhere, but for files that are not finished.
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
-            && self.debouncer.as_ref().and_then(Debouncer::deadline).is_none()
-            && self.unchanged.iter().flat_map(Unchanged::held).next().is_none()
+            && self.debouncer.as_deref().and_then(Debouncer::deadline).is_none()
+            && self.unchanged.as_deref().into_iter().flat_map(Unchanged::held).next().is_none()
     }
 
     /// Copies of all events that have not been handed out, oldest first.
     pub fn held(&self) -> impl Iterator<Item = Event> {
-        let unchecked = self.unchanged.iter().flat_map(Unchanged::held);
-        let unsettled = self.debouncer.iter().flat_map(Debouncer::held);
-        let unfinished = self.finished.iter().flat_map(Finished::held);
+        let unchecked = self.unchanged.as_deref().into_iter().flat_map(Unchanged::held);
+        let unsettled = self.debouncer.as_deref().into_iter().flat_map(Debouncer::held);
+        let unfinished = self.finished.as_deref().into_iter().flat_map(Finished::held);
         self.queue.waiting().cloned().chain(unchecked).chain(unsettled).chain(unfinished)
     }
 
@@ -151,8 +152,8 @@ impl Pipeline {
         }
         if let Some(finished) = &mut self.finished {
             let is_held = |place: &Place| {
-                self.debouncer.as_ref().is_some_and(|debouncer| debouncer.holds(place))
-                    || self.unchanged.as_ref().is_some_and(|unchanged| unchanged.holds(place))
+                self.debouncer.as_deref().is_some_and(|debouncer| debouncer.holds(place))
+                    || self.unchanged.as_deref().is_some_and(|unchanged| unchanged.holds(place))
             };
             events.extend(finished.harvest(now, sight, &is_held));
         }

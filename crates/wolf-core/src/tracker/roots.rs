@@ -81,7 +81,7 @@ impl Roots {
         let node = saved.and_then(|saved| snapshot::restore(ledger, id, saved));
         let since = if saved.is_some() { 0 } else { ledger.now.wall - disk::CLOCK_TICK };
         let (base, route) = (PathBuf::new(), Arc::default());
-        ledger.tree.roots.insert(id, Root { path, label, scope, base, route, node, since, is_polled: false });
+        ledger.tree.roots.insert(id, Box::new(Root { path, label, scope, base, route, node, since, is_polled: false }));
         ledger.announcing.extend(look.cause.initial.then_some(id));
         ledger.out_of_step.extend(self.has_started.then_some(id));
         agenda.look_at(Spot::Root(id), look);

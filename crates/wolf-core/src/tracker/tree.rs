@@ -34,7 +34,8 @@ pub(super) struct Root {
 
 pub(super) struct Tree {
     pub index: Index,
-    pub roots: BTreeMap<RootId, Root>,
+    /// Boxed, since the map makes room for eleven at a time, and most watchers have one.
+    pub roots: BTreeMap<RootId, Box<Root>>,
     pub volumes: Volumes,
     pub disk: Arc<dyn Disk>,
     pub hearing: Hearing,
@@ -50,7 +51,7 @@ impl Tree {
     }
 
     pub fn root_of(&self, node: NodeId) -> Option<&Root> {
-        self.roots.get(&self.index.root(node))
+        self.roots.get(&self.index.root(node)).map(Box::as_ref)
     }
 
     /// Where the entry is on disk, if its root is still watched.

@@ -8,7 +8,7 @@ use std::time::Instant;
 use hashbrown::{HashMap, HashSet};
 use rustix::fs::inotify::ReadFlags;
 
-use super::masks::{Record, Wish};
+use super::masks::{Record, Wish, bits};
 use super::renames::OpenRenames;
 use super::routes::{Member, Route};
 use crate::backend::own_reads::Echoes;
@@ -129,6 +129,14 @@ impl Exchange {
             }
             self.forget(record.watch);
         }
+    }
+
+    pub fn expects_close(&self, record: &Record<'_>) -> bool {
+        let mut is_wanted = false;
+        let route =
+            self.routes.get(&record.watch).filter(|_| matches!(record.flags, ReadFlags::CREATE | ReadFlags::MODIFY));
+        route.iter().for_each(|route| route.select(bits(ReadFlags::CLOSE_WRITE), record.name, |_| is_wanted = true));
+        is_wanted
     }
 
     /// Nobody knows whose events the kernel has dropped.

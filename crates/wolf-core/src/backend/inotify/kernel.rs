@@ -4,7 +4,7 @@
 
 use std::io;
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Instant;
 
@@ -28,7 +28,16 @@ pub(super) const REMOVALS_PER_READ: usize = 256;
 /// The instance, and how many watchers use it.
 static CURRENT: Mutex<Option<(Arc<Kernel>, usize)>> = Mutex::new(None);
 
+/// How busy the queue has been.
+#[derive(Default)]
+pub(crate) struct Load {
+    pub events: usize,
+    /// Whether the last event was of a file that is being written, and whose close will be an event too.
+    pub expects_close: bool,
+}
+
 struct Desk {
+    load: Load,
     exchange: Exchange,
     buffer: Vec<u8>,
     unread_removals: usize,
@@ -42,7 +51,6 @@ pub(crate) struct Kernel {
     pub(super) echoes: Arc<Echoes>,
     /// How many of the watchers want the use of files that have been unlinked.
     pub(super) unlinked_watchers: AtomicUsize,
-    load: AtomicUsize,
 }
 
 impl Kernel {
@@ -66,9 +74,9 @@ impl Kernel {
         self.mounts.as_ref().map(Mounts::alarm)
     }
 
-    /// How many events have been read since the last call.
-    pub fn take_load(&self) -> usize {
-        self.load.swap(0, Relaxed)
+    /// What has been read since the last call.
+    pub fn take_load(&self) -> Load {
+        std::mem::take(&mut lock(&self.desk).load)
     }
 
     /// Sorts all that the kernel has queued into the inboxes.
@@ -123,8 +131,8 @@ impl Kernel {
             let kernel = kernel.clone();
             let echoes = Arc::new(Echoes::prompt(move || kernel.upgrade().iter().for_each(|kernel| kernel.drain())));
             let (exchange, buffer) = (Exchange::new(Arc::clone(&echoes)), Vec::with_capacity(BUFFER_SIZE));
-            let desk = Mutex::new(Desk { exchange, buffer, unread_removals: 0 });
-            Self { queue, desk, mounts: Mounts::open().ok(), echoes, unlinked_watchers: 0.into(), load: 0.into() }
+            let desk = Mutex::new(Desk { exchange, buffer, unread_removals: 0, load: Load::default() });
+            Self { queue, desk, mounts: Mounts::open().ok(), echoes, unlinked_watchers: 0.into() }
         }))
     }
 }
@@ -173,18 +181,17 @@ impl Locked<'_> {
 
     /// Gives the number of bytes.
     fn read_once(&mut self) -> usize {
-        let Desk { exchange, buffer, .. } = &mut *self.desk;
+        let Desk { exchange, buffer, load, .. } = &mut *self.desk;
         buffer.clear();
         match retry_on_intr(|| rustix::io::read(&self.kernel.queue, rustix::buffer::spare_capacity(buffer))) {
             Ok(_) | Err(Errno::AGAIN) => {}
             Err(_) => exchange.overflow(),
         }
-        let (mut rest, mut count) = (&buffer[..], 0);
+        let mut rest = &buffer[..];
         while let Some(record) = Record::take(&mut rest) {
             exchange.sort(&record);
-            count += 1;
+            *load = Load { events: load.events + 1, expects_close: rest.is_empty() && exchange.expects_close(&record) };
         }
-        self.kernel.load.fetch_add(count, Relaxed);
         buffer.len()
     }
 }

@@ -10,7 +10,7 @@ use rustix::fd::{AsFd, OwnedFd};
 use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create, timerfd_settime};
 use smallvec::SmallVec;
 
-use super::rest_after;
+use super::pace::{BREATH, rest_after};
 use crate::backend::Kernel;
 
 pub(super) struct Post {
@@ -57,21 +57,23 @@ impl Post {
     pub fn sleep(&self, watch: &mut Watch, until: Option<Instant>) {
         let kernel = watch.kernel.as_deref();
         // Also events that nobody wants cost less when many are read at once.
-        let rest = kernel.and_then(|kernel| rest_after(kernel.take_load()));
+        let load = kernel.map(Kernel::take_load).unwrap_or_default();
+        let rest = rest_after(load.events).or(load.expects_close.then_some(BREATH));
         let timeout = until.map(|until| until.saturating_duration_since(Instant::now())).into_iter().chain(rest).min();
         let mut sources = SmallVec::<[PollFd<'_>; 3]>::new();
         sources.push(PollFd::new(&self.door, PollFlags::IN));
-        if let Some(kernel) = kernel {
-            let events = if rest.is_some() { PollFlags::empty() } else { PollFlags::IN };
-            sources.push(PollFd::from_borrowed_fd(kernel.queue(), events));
-            sources.extend(kernel.mount_alarm().map(|alarm| PollFd::from_borrowed_fd(alarm, PollFlags::PRI)));
+        // Left out for a rest: each event wakes all who poll the queue, whatever they poll it for.
+        if let Some(kernel) = kernel.filter(|_| rest.is_none()) {
+            sources.push(PollFd::from_borrowed_fd(kernel.queue(), PollFlags::IN));
         }
+        let mounts_at = sources.len();
+        sources.extend(kernel.and_then(Kernel::mount_alarm).map(|it| PollFd::from_borrowed_fd(it, PollFlags::PRI)));
         let _ = poll(&mut sources, timeout.and_then(|span| Timespec::try_from(span).ok()).as_ref());
         let is_ready = |at: usize| sources.get(at).is_some_and(|source| !source.revents().is_empty());
         if is_ready(0) {
             let _ = rustix::io::read(&self.door, &mut [0; 8]);
         }
-        (watch.has_events, watch.has_mounts) = (is_ready(1) || rest.is_some(), is_ready(2));
+        (watch.has_events, watch.has_mounts) = (rest.is_some() || is_ready(1), is_ready(mounts_at));
     }
 
     /// Does the leader's listening in its absence.

@@ -22,7 +22,7 @@ pub(super) struct Way {
 
 #[derive(Default)]
 pub(super) struct Ways {
-    all: HashMap<u32, Way>,
+    all: HashMap<u32, Box<Way>>,
     /// Those that a new trail may start from: they are watched, and no signal has spoken of them.
     current: HashMap<Box<[u8]>, u32>,
     used_by: HashMap<Owner, SmallVec<[u32; 2]>>,
@@ -35,7 +35,7 @@ impl Ways {
     }
 
     pub fn get_mut(&mut self, id: u32) -> Option<&mut Way> {
-        self.all.get_mut(&id)
+        self.all.get_mut(&id).map(Box::as_mut)
     }
 
     pub fn next_id(&mut self) -> u32 {
@@ -48,7 +48,7 @@ impl Ways {
         if is_watched {
             self.current.insert(path.clone(), id);
         }
-        self.all.insert(id, Way { route, dev, is_watched, watches, path, users });
+        self.all.insert(id, Box::new(Way { route, dev, is_watched, watches, path, users }));
     }
 
     pub fn join(&mut self, id: u32, user: Owner) {
