@@ -28,7 +28,6 @@ const WORK = {
   asking,
   dropIns,
 }
-const WATCHEXEC_VERSION = '2.8.0'
 const here = (name) => path.join(import.meta.dirname, name)
 
 const { values, positionals } = parseArgs({
@@ -58,9 +57,7 @@ function installPeers() {
   if (!fs.existsSync(here('node_modules'))) run('npm', 'ci')
   run('../scripts/apt-install.sh', 'inotify-tools', 'fswatch', 'watchman')
   run('rustc', '--edition=2024', '-O', 'bare-loop.rs', '--out-dir', 'tools')
-  if (names.includes('rerun') && !fs.existsSync(here('tools/bin/watchexec'))) {
-    run('cargo', 'install', '--locked', '--root', 'tools', `watchexec-cli@${WATCHEXEC_VERSION}`)
-  }
+  if (names.includes('rerun')) run('../scripts/install-watchexec.sh')
   return here('tools/bin/watchexec')
 }
 

@@ -6,6 +6,7 @@ import { createRequire } from 'node:module'
 const MODULES = [
   // One a line.
   'cli/flags.js',
+  'wolfrun/flags.js',
   'table/daemon/flags.js',
   'table/editor/flags.js',
 ]

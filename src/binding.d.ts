@@ -12,8 +12,8 @@ export declare class JobControl {
   recallDaemons(): void
   suspend(): void
   resume(): void
-  hasKeyboard(): boolean
-  listen(): boolean
+  hasKeyboard(insists: boolean): boolean
+  listen(insists: boolean): boolean
   stopListening(): void
   close(): void
 }

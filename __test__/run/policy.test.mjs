@@ -65,6 +65,24 @@ const CASES = {
     'exited -> SIGTERM',
     'emptied -> start',
   ],
+  'a held run waits for the release': ['queue', 'change -> start', 'change', 'hold', 'emptied', 'release -> start'],
+  'a held restart stops at once': [
+    'restart',
+    'change -> start',
+    'hold',
+    'change -> SIGTERM',
+    'emptied',
+    'release -> start',
+  ],
+  'a rerun stops any run, and is not held': [
+    'ignore',
+    'change -> start',
+    'hold',
+    'rerun -> SIGTERM',
+    'emptied -> start',
+  ],
+  'a halt starts nothing': ['restart', 'halt', 'change -> start', 'halt -> SIGTERM', 'halt', 'emptied'],
+  'quit stops daemons that were not counted': ['queue', 'found', 'quit -> SIGTERM', 'emptied -> exit'],
   'quit when idle': ['queue', 'quit -> exit', 'change'],
   'quit drops a queued run': ['queue', 'change -> start', 'change', 'quit -> SIGTERM', 'change', 'emptied -> exit'],
   'quit during a restart': ['restart', 'change -> start', 'change -> SIGTERM', 'quit', 'emptied -> exit'],
@@ -83,7 +101,10 @@ for (const [name, [onBusy, ...steps]] of Object.entries(CASES)) {
     const policy = new Policy({ onBusy, busySignal: 'SIGHUP', stopSignal: 'SIGTERM', stopTimeout: 1000 })
     for (const step of steps) {
       const [, input, now = 0, expected = ''] = /^(\w+)(?: @(\d+))?(?: -> (.*))?$/.exec(step)
-      const actions = input === 'interrupt' ? policy.quit(Number(now), true) : policy[input](Number(now))
+      const [method, flag] = { interrupt: ['quit', true], hold: ['hold', true], release: ['hold', false] }[input] ?? [
+        input,
+      ]
+      const actions = policy[method](Number(now), flag) ?? []
       t.is(actions.map((action) => action.signal ?? action.type).join(' '), expected, step)
     }
   })

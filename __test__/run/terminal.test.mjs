@@ -1,31 +1,7 @@
 // An interactive shell in a real pseudo-terminal, typed at as a person would.
-import path from 'node:path'
-import test from 'ava'
-import { CLI, canRun, scratch, sh, until } from '../helpers/basics.mjs'
+import { sh, until } from '../helpers/basics.mjs'
 import { childrenOf, isAlive } from '../helpers/processes.mjs'
-
-const onTerminal = canRun('command -v tmux') ? test : test.skip
-
-async function terminal(t, files = {}) {
-  const base = scratch(t, { 'tree/': '', ...files })
-  const dir = path.join(base, 'tree')
-  const tmux = (args, env) => sh(dir, `tmux -f /dev/null -S ../socket ${args}`, env)
-  tmux(`new-session -d -x 200 -y 50 'PS1="prompt> " HISTFILE= bash --norc'`, { NO_COLOR: '1', TMUX: '' })
-  t.teardown(() => tmux('kill-server || true'))
-  const screen = () => tmux('capture-pane -p').trimEnd()
-  const session = {
-    dir,
-    tmux,
-    screen,
-    press: (key) => tmux(`send-keys ${key}`),
-    type: (line) => tmux('send-keys -l "$LINE" \\; send-keys Enter', { LINE: line }),
-    shows: (pattern) => until(() => pattern.exec(screen()), screen),
-    wolf: (args) => session.type(`clear; '${process.execPath}' '${CLI}' ${args}; echo "wolf ended with $?"`),
-    shell: Number(tmux(`display -p '#{pane_pid}'`)),
-  }
-  await session.shows(/prompt>/)
-  return session
-}
+import { onTerminal, terminal } from './support.mjs'
 
 const STUBBORN = `trap 'echo asked' INT TERM HUP; echo pid $$; while :; do sleep 0.1; done`
 

@@ -3,6 +3,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import fs from 'node:fs'
 import { createRequire } from 'node:module'
+import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inScratch, inTurns, touch } from '../harness.mjs'
 import { CLI, median, now, onLines } from '../measure.mjs'
@@ -58,9 +59,11 @@ export async function launch({ rounds }) {
 
 export async function rerun({ rounds, choose, watchexec }) {
   const command = 'date +%s.%N'
+  const shared = ['--quiet', '--debounce', '50ms', '--shell', 'sh', '--on-busy-update', 'queue', command]
   const runners = {
     'wolf --run': [process.execPath, CLI, '--quiet', '--debounce', '50', '--run', command],
-    watchexec: [watchexec, '--quiet', '--debounce', '50ms', '--shell', 'sh', '--on-busy-update', 'queue', command],
+    wolfrun: [process.execPath, path.join(CLI, '../wolfrun.js'), ...shared],
+    watchexec: [watchexec, ...shared],
   }
   const measure = (name, dir) =>
     withCommand(runners[name], dir, async ({ nextLine }) => {

@@ -10,14 +10,30 @@ const PATIENCE = 200
 
 /** Whether the cursor stands after a line of progress. */
 let showsProgress = false
+let warnings = 0
+let commandName = 'wolf'
+
+/** The name that begins each of our own lines. */
+export const speaker = (): string => commandName
+
+export function speakAs(name: string): void {
+  commandName = name
+}
 
 /** Takes away the progress, and writes the line if there is one. */
 function say(line?: string): void {
-  writeStderr(`${showsProgress ? ERASE_LINE : ''}${line === undefined ? '' : `wolf: ${escapeControls(line)}\n`}`)
+  writeStderr(
+    `${showsProgress ? ERASE_LINE : ''}${line === undefined ? '' : `${commandName}: ${escapeControls(line)}\n`}`,
+  )
   showsProgress = false
 }
 
+export function hasWarned(): boolean {
+  return warnings > 0
+}
+
 export function warn(text: string): void {
+  warnings++
   say(`warning: ${text}`)
 }
 
@@ -26,7 +42,7 @@ export function startWatcher({ paths, selection, watch: options, verbose }: Sett
   const onNotice = (notice: Notice): void => {
     if (notice.type !== 'scanning') return say(verbose ? describe(notice) : undefined)
     showsProgress = isTerminal(2)
-    if (showsProgress) writeStderr(`${ERASE_LINE}wolf: scanning, ${notice.directories} directories so far`)
+    if (showsProgress) writeStderr(`${ERASE_LINE}${commandName}: scanning, ${notice.directories} directories so far`)
   }
   const forMovesOut: EventType[] = selection.flags.includes('move') ? ['delete'] : []
   return watch(paths.map(exact), {

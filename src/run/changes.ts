@@ -1,121 +1,72 @@
-import { appendFileSync, closeSync, ftruncateSync, mkdtempSync, openSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { existsSync } from 'node:fs'
 import path from 'node:path'
-import { jsonRecord } from '../cli/styles.js'
-import { rawText } from '../cli/text.js'
-import { WolfError } from '../errors.js'
+import { exact, rawText } from '../cli/text.js'
 import type { EventType, WatchEvent } from '../types.js'
+import { fromHere, holds } from './directories.js'
+import { PathLists } from './path-lists.js'
 
-const VARIABLES: Partial<Record<EventType, string>> = {
+const LISTS: Partial<Record<EventType, string>> = {
   create: 'WOLF_CREATED_PATH',
   delete: 'WOLF_REMOVED_PATH',
   move: 'WOLF_RENAMED_PATH',
   write: 'WOLF_WRITTEN_PATH',
   'close-write': 'WOLF_WRITTEN_PATH',
+  complete: 'WOLF_WRITTEN_PATH',
   permission: 'WOLF_META_CHANGED_PATH',
 }
 
-/** The most bytes of paths in one variable. Linux refuses a variable over 128 KiB, and cmd.exe reads only 8191. */
-const LARGEST_LIST = process.platform === 'win32' ? 6000 : 16 * 1024
+/** Of the latest paths, this many are kept in the hope that one still exists when the run starts. */
+const MOST_RECENT = 64
+
+/** The event's path, absolute and in raw text, after its former one if it has one. */
+export function fullPaths({ path: text, pathBytes, oldPath, oldPathBytes }: WatchEvent): string[] {
+  const paths = [oldPathBytes ? rawText(oldPathBytes) : oldPath, pathBytes ? rawText(pathBytes) : text]
+  return paths.filter((it) => it !== undefined).map(fromHere)
+}
 
 /** What has changed since the last run began. Its size is bounded, however much that is. */
 export class Changes {
   count = 0
   first: WatchEvent | undefined
-  /** The directory that holds every path, absolute. */
-  #common: string | undefined
-  readonly #lists = new Map<string, { paths: Set<string>; bytes: number }>()
-  #isTruncated = false
+  /** How many events had been read before the first of these. */
+  since = 0
+  /** Whether the last run may have made all of it. */
+  isOwnOutput = true
+  readonly #lists = new PathLists('\n')
+  /** The latest last, each with whether it is a directory. */
+  readonly #recent = new Map<string, boolean>()
 
   add(event: WatchEvent): void {
     this.count++
     this.first ??= event
-    const { oldPath, oldPathBytes, pathBytes } = event
-    if (oldPath !== undefined) this.#note(event.type, oldPathBytes ? rawText(oldPathBytes) : oldPath)
-    this.#note(event.type, pathBytes ? rawText(pathBytes) : event.path)
+    const paths = fullPaths(event)
+    for (const full of paths) {
+      this.#lists.add(LISTS[event.type], full, path.dirname(full))
+      this.#recent.delete(full)
+    }
+    if (event.type !== 'delete') this.#recent.set(paths.at(-1)!, event.kind === 'dir')
+    if (this.#recent.size > MOST_RECENT) this.#recent.delete(this.#recent.keys().next().value!)
+  }
+
+  /** Whether more than one of the changed paths is left. */
+  get hasSeveralPaths(): boolean {
+    return [...this.#recent.values()].filter((isDir) => !isDir).length > 1
+  }
+
+  /** The last changed file that still exists, or else directory, as a command in `cwd` can open it. */
+  latestPath(cwd: string): string | undefined {
+    const latestFirst = [...this.#recent].toReversed().toSorted(([, a], [, b]) => Number(a) - Number(b))
+    const [full] = latestFirst.find(([it]) => existsSync(exact(it))) ?? []
+    // It must not pass for a flag.
+    return full !== undefined && holds(cwd, full) ? path.relative(cwd, full).replace(/^-/, `.${path.sep}-`) : full
   }
 
   /** Every variable, with undefined for those that do not apply, so that an outer wolf's are not inherited. */
   variables(): Record<string, string | undefined> {
-    const lists = Object.values(VARIABLES).map((name) => {
-      const paths = [...(this.#lists.get(name)?.paths ?? [])].map((it) => path.relative(this.#common ?? '', it) || '.')
-      return [name, paths.length > 0 ? paths.toSorted().join('\n') : undefined] as const
-    })
-    const truncated = this.#isTruncated ? '1' : undefined
-    return { ...Object.fromEntries(lists), WOLF_COMMON_PATH: this.#common, WOLF_PATHS_TRUNCATED: truncated }
-  }
-
-  #note(type: EventType, relative: string): void {
-    const full = path.resolve(relative)
-    this.#common ??= path.dirname(full)
-    while (!holds(this.#common, full) && this.#common !== path.dirname(this.#common)) {
-      this.#common = path.dirname(this.#common)
-    }
-    const name = VARIABLES[type]
-    if (name === undefined) return
-    const list = this.#lists.get(name) ?? { paths: new Set<string>(), bytes: 0 }
-    this.#lists.set(name, list)
-    if (list.paths.has(full)) return
-    const bytes = list.bytes + Buffer.byteLength(full) + 1
-    // A newline in a name would forge a second path.
-    if (bytes > LARGEST_LIST || full.includes('\n')) this.#isTruncated = true
-    else Object.assign(list, { bytes, paths: list.paths.add(full) })
-  }
-}
-
-function holds(dir: string, full: string): boolean {
-  return full.startsWith(dir) && (full[dir.length] === path.sep || dir.endsWith(path.sep))
-}
-
-/**
- * The events as JSON lines, in a directory that only this user can enter. They wait on disk, not in memory. Each run's
- * file is made ahead of it, which keeps that work from between a save and the run.
- */
-export class EventsFile {
-  readonly dir = this.#attempt(() => mkdtempSync(path.join(tmpdir(), 'wolf-')))
-  #run = 0
-  #descriptor = this.#open()
-
-  /** The file of the next run. */
-  get path(): string {
-    return this.#pathOf(this.#run)
-  }
-
-  add(events: readonly WatchEvent[]): void {
-    this.#attempt(() => appendFileSync(this.#descriptor, events.map(jsonRecord).join('')))
-  }
-
-  forget(): void {
-    this.#attempt(() => ftruncateSync(this.#descriptor))
-  }
-
-  /** A run has started with the file, so the last run's goes and the next one's is made. */
-  advance(): void {
-    const finished = this.#descriptor
-    rmSync(this.#pathOf(this.#run++ - 1), { force: true })
-    this.#descriptor = this.#open()
-    closeSync(finished)
-  }
-
-  remove(): void {
-    closeSync(this.#descriptor)
-    rmSync(this.dir, { recursive: true, force: true })
-  }
-
-  #pathOf(run: number): string {
-    return path.join(this.dir, `events-${run}.jsonl`)
-  }
-
-  #open(): number {
-    return this.#attempt(() => openSync(this.path, 'a', 0o600))
-  }
-
-  #attempt<T>(action: () => T): T {
-    try {
-      return action()
-    } catch (error) {
-      const summary = `Cannot write the events file: ${(error as Error).message}`
-      throw new WolfError('WOLF_IO', summary, 'Set TMPDIR to a writable directory with free space.', tmpdir())
+    return {
+      ...this.#lists.variables(Object.values(LISTS)),
+      WOLF_COMMON_PATH: this.#lists.common,
+      WOLF_PATHS_TRUNCATED: this.#lists.isTruncated ? '1' : undefined,
     }
   }
 }

@@ -1,7 +1,7 @@
-import type { Exit, Launch } from './launch.js'
+import type { Exit } from './launch.js'
 
-/** One run of the command. */
-export interface Run extends Pick<Launch, 'cwd' | 'env'> {
+/** One run of the command. All is in the raw text of cli/text.ts; an undefined variable is removed. */
+export interface Run {
   words: readonly string[]
   cwd?: string | undefined
   env: Record<string, string | undefined>
@@ -28,22 +28,23 @@ export interface GroupListener {
 
 /** The terminal, as a source of single keys. */
 export interface Keyboard {
-  /** Sets it up for that, and says whether it is ours to read just now. */
-  listen(): boolean
+  /** Hands over what is typed from now on, whenever the terminal is ours. */
+  listen(onTyped: (text: string) => void): void
   stopListening(): void
 }
 
 /** The command and all that it starts, one run at a time. */
 export interface Group {
-  /** Absent if there is no terminal, or if the stream that reads it has to set it up. */
+  /** Absent if there is no terminal that could be ours. */
   readonly keyboard?: Keyboard | undefined
   start(run: Run): void
   /** Signals a command that is expected to carry on. */
   notify(signal: NodeJS.Signals): void
   /** Signals all of its processes, to end them. */
   stop(signal: NodeJS.Signals): void
-  /** Counts the daemons that earlier runs left among its processes, and says whether it has any process now. */
-  recallDaemons(): boolean
+  hasProcesses(): boolean
+  /** From now on, the daemons that earlier runs left count among its processes. */
+  recallDaemons(): void
   close(): void
 }
 

@@ -19,11 +19,46 @@ export class Policy {
   #isSignalled = false
   #isRunWanted = false
   #isQuitting = false
+  #isHeld = false
+  /** A person has asked for the run, so it is not held. */
+  #isRunDemanded = false
 
   constructor(private readonly settings: Pick<RunSettings, 'onBusy' | 'busySignal' | 'stopSignal' | 'stopTimeout'>) {}
 
   get isStopping(): boolean {
     return this.#phase === 'stopping'
+  }
+
+  get isRunning(): boolean {
+    return this.#phase === 'running'
+  }
+
+  get isRunWanted(): boolean {
+    return this.#isRunWanted
+  }
+
+  /** Whether a run that is wanted has to wait, as for the end of a burst. */
+  hold(now: number, isHeld: boolean): Action[] {
+    const isRelease = this.#isHeld && !isHeld
+    this.#isHeld = isHeld
+    return isRelease && !this.#isQuitting ? this.#proceed(now) : []
+  }
+
+  /** Runs the command anew, whatever it is doing. */
+  rerun(now: number): Action[] {
+    if (this.#isQuitting) return []
+    this.#isRunWanted = this.#isRunDemanded = true
+    return this.#phase === 'running' ? this.#stop(now) : this.#proceed(now)
+  }
+
+  /** Stops the present run, and wants no other for that. */
+  halt(now: number): Action[] {
+    return this.#phase === 'running' || this.#phase === 'lingering' ? this.#stop(now) : []
+  }
+
+  /** There are processes to stop that had not been counted. */
+  found(): void {
+    if (this.#phase === 'idle') this.#phase = 'lingering'
   }
 
   change(now: number): Action[] {
@@ -65,12 +100,13 @@ export class Policy {
   }
 
   #proceed(now: number): Action[] {
-    if (!this.#isQuitting && !this.#isRunWanted) return []
+    const isDue = this.#isRunWanted && (this.#isRunDemanded || !this.#isHeld)
+    if (!this.#isQuitting && !isDue) return []
     if (this.#phase === 'lingering') return this.#stop(now)
     if (this.#phase !== 'idle') return []
     if (this.#isQuitting) return [{ type: 'exit' }]
     this.#phase = 'running'
-    this.#isRunWanted = false
+    this.#isRunWanted = this.#isRunDemanded = false
     return [{ type: 'start' }]
   }
 

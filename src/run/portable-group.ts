@@ -1,15 +1,23 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process'
-import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Outcome, type Run } from './group.js'
+import { isTerminal } from '../cli/stdio.js'
+import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Keyboard, type Outcome, type Run } from './group.js'
 
 const IS_WINDOWS = process.platform === 'win32'
 /** The status of taskkill for a process that has ended already. */
 const NO_SUCH_TASK = 128
+
+/** Node's raw mode also takes Ctrl-C for a key. */
+const RAW_STDIN: Keyboard = {
+  listen: (onTyped) => void process.stdin.setRawMode(true).setEncoding('utf8').on('data', onTyped).resume(),
+  stopListening: () => void process.stdin.setRawMode(false).removeAllListeners('data').pause(),
+}
 
 /**
  * The group where the addon has no job control. Under WebAssembly it is a session of its own, with no controlling
  * terminal. Windows has no signals, so there any signal ends the whole process tree at once.
  */
 export class PortableGroup implements Group {
+  readonly keyboard = isTerminal(0) && isTerminal(1) ? RAW_STDIN : undefined
   #child: ChildProcess | undefined
 
   constructor(private readonly listener: GroupListener) {}
@@ -42,9 +50,11 @@ export class PortableGroup implements Group {
     else this.#reach(signal)
   }
 
-  recallDaemons(): boolean {
+  hasProcesses(): boolean {
     return this.#child !== undefined
   }
+
+  recallDaemons(): void {}
 
   close(): void {}
 

@@ -15,6 +15,33 @@ export interface RunSettings {
   postpone: boolean
   clear: boolean
   quiet: boolean
+  /** What only `wolfrun` can ask for. */
+  extras?: Extras | undefined
+}
+
+export const EMIT_MODES = ['environment', 'stdio', 'file', 'json-stdio', 'json-file', 'none'] as const
+
+export interface Extras {
+  /** The command as it was typed, for a `shell` of `none`. */
+  words: readonly string[]
+  workdir: string | undefined
+  env: Readonly<Record<string, string>>
+  /** How the command is told of changes in watchexec's way. */
+  emit: (typeof EMIT_MODES)[number]
+  /** Milliseconds from the end of a burst to the run. */
+  delay: number
+  /** Milliseconds that a run may take. */
+  timeout: number | undefined
+  /** After which runs to exit. */
+  exitAfter: 'none' | 'failure' | 'any'
+  /** The keys work during a run too. */
+  interactive: boolean
+  /** Standard input has been read to its end, so the terminal takes its place. */
+  isStdinSpent: boolean
+  /** Clearing resets the terminal too. */
+  resets: boolean
+  bell: boolean
+  colour: boolean | undefined
 }
 
 export const RUN_DEBOUNCE = 50

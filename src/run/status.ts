@@ -1,45 +1,110 @@
-import { coloured, wantsColour, writeStderr } from '../cli/stdio.js'
+import { speaker } from '../cli/session.js'
+import { coloured, isTerminal, wantsColour, writeStderr, writeStdout } from '../cli/stdio.js'
 import { escapeControls } from '../cli/text.js'
 import type { Changes } from './changes.js'
-import type { Outcome as Exit } from './group.js'
+import type { Outcome } from './group.js'
 import type { RunSettings } from './settings.js'
 
-const [RED, GREEN, YELLOW] = [31, 32, 33]
+const [DIM, RED, GREEN, YELLOW] = [2, 31, 32, 33]
+const CLEAR_SCREEN = '\x1b[H\x1b[2J\x1b[3J'
+const RESET_TERMINAL = '\x1bc'
+/** A command that stops within this many milliseconds was not waited for. */
+const NOTICEABLE_WAIT = 100
 
 function describe({ first, count }: Changes): string | undefined {
   return first && `${first.type} '${first.path}'${count > 1 ? ` and ${count - 1} more` : ''}`
 }
 
-/** The lines that `--run` prints on stderr. */
+/** Why the command is being stopped. */
+export type Purpose = { next: 'restart'; changes: Changes } | { next: 'exit' | 'wait' | 'timeout' }
+
+/** What Wolf itself prints around the runs. Lines go to stderr. */
 export class Status {
-  readonly #isColoured = wantsColour(2)
+  readonly #isColoured: boolean
+  readonly #announces: boolean
+  /** Since the screen was last cleared. */
+  readonly #saidOnce = new Set<string>()
   #trigger = ''
   #startedAt = 0
+  #waitTimer: NodeJS.Timeout | undefined
 
-  constructor(private readonly settings: RunSettings) {}
-
-  started(changes: Changes): void {
-    this.#trigger = describe(changes) ?? 'start'
-    this.#startedAt = Date.now()
+  constructor(private readonly settings: RunSettings) {
+    const { extras, onBusy, clear, postpone } = settings
+    this.#isColoured = extras?.colour ?? wantsColour(2)
+    // Programs that read the stderr of a plain `--run` expect one line for each run.
+    this.#announces = extras !== undefined || onBusy !== 'queue' || clear || postpone || isTerminal(2)
   }
 
-  /** One line for each run: what triggered it, and how it ended. `next` is what a restart is for. */
-  ended(exit: Exit, program: string, wasStopped: boolean, next?: Changes): void {
-    if ('failure' in exit) return this.#say(`cannot run '${program}': ${exit.failure}. Check its name and PATH.`, RED)
-    if (this.settings.quiet) return
-    const seconds = ((Date.now() - this.#startedAt) / 1000).toFixed(1)
-    const end = 'signal' in exit ? `killed by ${exit.signal}` : `exited with status ${exit.status}`
-    const colour = wasStopped ? YELLOW : 'status' in exit && exit.status === 0 ? GREEN : RED
-    const reason = wasStopped && next ? `, to restart for ${describe(next)}` : ''
-    this.#say(`${this.#trigger}: ${wasStopped ? 'stopped' : end} after ${seconds} s${reason}`, colour)
+  clear(): void {
+    writeStdout(`${this.settings.extras?.resets ? RESET_TERMINAL : ''}${CLEAR_SCREEN}`)
+    this.#saidOnce.clear()
+  }
+
+  /** `reason` is for a run without changes. */
+  started(changes: Changes, reason: string): void {
+    this.#trigger = describe(changes) ?? reason
+    this.#startedAt = performance.now()
+    if (this.#announces) this.tell(`${this.#trigger}: running`)
+  }
+
+  /** The line comes only if the wait lasts. */
+  stopping(signal: string, purpose: () => Purpose): void {
+    this.#waitTimer ??= setTimeout(() => {
+      const { next } = purpose()
+      const kill = `SIGKILL follows in ${this.settings.stopTimeout / 1000} s${next === 'exit' ? ', or on Ctrl-C' : ''}`
+      this.tell(`waiting for the command to stop on ${signal}${describePurpose(purpose())}; ${kill}`, YELLOW)
+    }, NOTICEABLE_WAIT)
+  }
+
+  stopped(): void {
+    clearTimeout(this.#waitTimer)
+    this.#waitTimer = undefined
+  }
+
+  /** What triggered the run, and how it ended. `purpose` is why it was stopped, if it was. */
+  ended(outcome: Outcome, endedAt: number, purpose: Purpose | undefined): void {
+    if ('failure' in outcome) return this.#say(outcome.failure, RED)
+    const after = `after ${((endedAt - this.#startedAt) / 1000).toFixed(1)} s`
+    if (purpose) {
+      const end = purpose.next === 'timeout' ? 'timed out' : 'stopped'
+      this.tell(
+        `${this.#trigger}: ${end} ${after}${purpose.next === 'restart' ? describePurpose(purpose) : ''}`,
+        YELLOW,
+      )
+    } else {
+      const end = 'signal' in outcome ? `killed by ${outcome.signal}` : `exited with status ${outcome.status}`
+      this.tell(`${this.#trigger}: ${end} ${after}`, 'status' in outcome && outcome.status === 0 ? GREEN : RED)
+    }
+    if (this.settings.extras?.bell) writeStdout('\x07')
+  }
+
+  /** A line that `--quiet` leaves out. */
+  tell(text: string, colour = DIM): void {
+    if (!this.settings.quiet) this.#say(text, colour)
+  }
+
+  /** An answer to a key. */
+  answer(text: string): void {
+    this.#say(text, YELLOW)
   }
 
   warn(text: string): void {
     this.#say(`warning: ${text}`, YELLOW)
   }
 
+  /** Whether this is the first time that the screen would show something on the topic. */
+  isNews(topic: string): boolean {
+    return !this.#saidOnce.has(topic) && this.#saidOnce.add(topic).has(topic)
+  }
+
   #say(text: string, colour: number): void {
-    const line = `wolf: ${escapeControls(text)}`
+    const line = `${speaker()}: ${escapeControls(text)}`
     writeStderr(`${this.#isColoured ? coloured(line, colour) : line}\n`)
   }
+}
+
+function describePurpose(purpose: Purpose): string {
+  if (purpose.next !== 'restart') return { exit: ', to exit', wait: '', timeout: ', as it has timed out' }[purpose.next]
+  const changes = describe(purpose.changes)
+  return `, to restart${changes ? ` for ${changes}` : ''}`
 }

@@ -1,15 +1,16 @@
 import { constants } from 'node:os'
 import type { JobControl } from '../binding.js'
 import { isTerminal } from '../cli/stdio.js'
-import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Keyboard, type Run } from './group.js'
+import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Run } from './group.js'
 import { exitOf, nameOfSignal, nativeLaunch, withErrorCode } from './launch.js'
+import { UnixKeyboard } from './unix-keyboard.js'
 
 const STARVED =
-  'the command is waiting for the terminal, which it cannot have in a pipeline or with -I. Run it without those, or tell it not to ask.'
+  'the command is waiting for the terminal, which it cannot have in a pipeline, with -I, or while another command has it. Run it alone, or tell it not to ask.'
 
 /** A process group that shares the terminal. */
 export class UnixGroup implements Group {
-  readonly keyboard: Keyboard | undefined
+  readonly keyboard: UnixKeyboard | undefined
   #isRunning = false
   #isLingering = false
   #isStopping = false
@@ -18,10 +19,20 @@ export class UnixGroup implements Group {
   constructor(
     private readonly control: JobControl,
     private readonly listener: GroupListener,
+    isInteractive: boolean,
   ) {
-    this.keyboard = control.hasKeyboard() ? control : undefined
+    this.keyboard = control.hasKeyboard(isInteractive) ? new UnixKeyboard(control, isInteractive) : undefined
     process.on('SIGCHLD', () => this.#poll())
-    process.on('SIGTSTP', () => control.suspend()).on('SIGCONT', () => control.resume())
+    // The terminal may be another job's afterwards.
+    const aside = (action: () => void) => (): void => (this.keyboard ? this.keyboard.interruptFor(action) : action())
+    process.on(
+      'SIGTSTP',
+      aside(() => control.suspend()),
+    )
+    process.on(
+      'SIGCONT',
+      aside(() => control.resume()),
+    )
   }
 
   start({ words, env, cwd, stdin, keepsTerminal }: Run): void {
@@ -46,10 +57,13 @@ export class UnixGroup implements Group {
     if (this.#isLingering) this.#keepPolling()
   }
 
-  recallDaemons(): boolean {
+  hasProcesses(): boolean {
+    return !this.control.isEmpty()
+  }
+
+  recallDaemons(): void {
     this.control.recallDaemons()
     this.#isLingering ||= !this.#isRunning && !this.control.isEmpty()
-    return !this.control.isEmpty()
   }
 
   close(): void {

@@ -158,13 +158,13 @@ impl JobControl {
     }
 
     #[napi]
-    pub fn has_keyboard(&self) -> bool {
-        self.0.has_keyboard()
+    pub fn has_keyboard(&self, insists: bool) -> bool {
+        self.0.has_keyboard(insists)
     }
 
     #[napi]
-    pub fn listen(&mut self) -> bool {
-        self.0.listen()
+    pub fn listen(&mut self, insists: bool) -> bool {
+        self.0.listen(insists)
     }
 
     #[napi]

@@ -6,7 +6,7 @@
 
 use std::convert::Infallible;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 
 use nix::errno::Errno;
@@ -44,10 +44,18 @@ struct Plan<'a> {
     given: &'a Given,
     /// Gets the error number if the program cannot be executed, and is closed if it can.
     failures: RawFd,
+    /// The two ends of a pipe, on which the child waits for a byte before anything else.
+    gate: Option<(RawFd, RawFd)>,
 }
 
 /// Returns once the program is executing.
 pub(crate) fn spawn(launch: &Launch, place: Place, given: &Given) -> io::Result<Pid> {
+    spawn_after(launch, place, given, |_| {})
+}
+
+/// For the foreground, `prepare` is called once the group exists, and before it takes the terminal.
+pub(crate) fn spawn_after(launch: &Launch, place: Place, given: &Given, prepare: impl FnOnce(Pid)) -> io::Result<Pid> {
+    let gate = matches!(place, Place::Foreground(_)).then(io::pipe).transpose()?;
     let null = File::options().read(true).write(true).open("/dev/null")?;
     let (mut failures, writer) = io::pipe()?;
     let mut plan = Plan {
@@ -57,12 +65,19 @@ pub(crate) fn spawn(launch: &Launch, place: Place, given: &Given) -> io::Result<
         place,
         given,
         failures: writer.as_raw_fd(),
+        gate: gate.as_ref().map(|(reader, writer)| (reader.as_raw_fd(), writer.as_raw_fd())),
     };
     let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
     let outcome = Errno::result(split(&mut plan));
     mask.thread_set_mask()?;
     let pid = Pid::from_raw(outcome?);
     drop(writer);
+    if let Some((_, mut opener)) = gate {
+        let _ = setpgid(pid, pid);
+        prepare(pid);
+        // This fails only for a child that has been killed, which is then reported as such.
+        let _ = opener.write_all(&[0]);
+    }
     let mut number = [0; 4];
     if failures.read_exact(&mut number).is_err() {
         return Ok(pid);
@@ -73,9 +88,9 @@ pub(crate) fn spawn(launch: &Launch, place: Place, given: &Given) -> io::Result<
 
 /// Starts a child that carries out the plan, and returns its id or -1.
 fn split(plan: &mut Plan) -> libc::pid_t {
-    // A process of another user's must never share our memory.
+    // A process of another user's must never share our memory, and one that waits for us cannot.
     #[cfg(target_os = "linux")]
-    if plan.user.is_none() {
+    if plan.user.is_none() && plan.gate.is_none() {
         extern "C" fn enter(plan: *mut libc::c_void) -> libc::c_int {
             // SAFETY: it is the plan given below, whose owner is suspended.
             unsafe { &mut *plan.cast::<Plan>() }.carry_out()
@@ -104,6 +119,7 @@ impl Plan<'_> {
     }
 
     fn prepare(&self) -> nix::Result<()> {
+        self.pass_gate()?;
         self.take_place()?;
         self.take_streams()?;
         if let (Some(soft), Ok((_, hard))) = (self.given.open_files, getrlimit(Resource::RLIMIT_NOFILE)) {
@@ -125,6 +141,16 @@ impl Plan<'_> {
             }
         }
         SigSet::empty().thread_set_mask()
+    }
+
+    fn pass_gate(&self) -> nix::Result<()> {
+        let Some((reader, writer)) = self.gate else { return Ok(()) };
+        // SAFETY: the buffer has that length. Signals are blocked, so the read is not interrupted.
+        let length = unsafe {
+            libc::close(writer);
+            libc::read(reader, [0_u8].as_mut_ptr().cast(), 1)
+        };
+        if length == 1 { Ok(()) } else { Err(Errno::EPIPE) }
     }
 
     fn take_place(&self) -> nix::Result<()> {

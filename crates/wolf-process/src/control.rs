@@ -6,7 +6,7 @@
 use std::io;
 
 use nix::libc::{self, WNOHANG, WUNTRACED};
-use nix::sys::signal::{Signal, kill, killpg};
+use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, getpgrp, getpid};
 
 use crate::brood::Brood;
@@ -17,6 +17,9 @@ use crate::signals::{Disposition, is_stop};
 use crate::supervisor::{News, wait};
 use crate::terminal::Terminal;
 use crate::{Exit, Given, Launch};
+
+/// Not by its number: for group 1, that would mean every process.
+const OWN_GROUP: Pid = Pid::from_raw(0);
 
 /// What the command may do with the terminal.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -104,18 +107,22 @@ impl JobControl {
                 place = Place::Foreground(terminal.fd());
             }
         }
-        let started = child::spawn(&launch, place, &self.given);
+        // The sentinel comes first, or an early Ctrl-C would end the command unheard.
+        let started =
+            child::spawn_after(&launch, place, &self.given, |group| self.sentinel = Sentinel::post(group).ok());
         let is_lent = matches!(place, Place::Foreground(_));
         if let Some(terminal) = self.terminal.as_mut().filter(|_| is_lent) {
             // One that failed to start has left the terminal to its empty group.
             terminal.note_borrower(*started.as_ref().unwrap_or(&getpgrp()));
         }
-        let pid = started.inspect_err(|_| self.terminal.iter_mut().for_each(Terminal::take_back))?;
+        let pid = started.inspect_err(|_| {
+            self.dismiss_sentinel();
+            self.terminal.iter_mut().for_each(Terminal::take_back);
+        })?;
         self.guardian.iter_mut().for_each(|guardian| guardian.guard(Some(pid)));
         self.brood.begin(pid);
         self.leader = Some(Leader { pid, wants_terminal: is_lent, is_held: false });
         (self.input, self.is_cut_short, self.is_empty) = (input, false, false);
-        self.post_sentinel();
         Ok(())
     }
 
@@ -187,14 +194,15 @@ impl JobControl {
         }
     }
 
-    /// Whether there is a terminal that could be ours to read keys from, now or after `fg`.
-    pub fn has_keyboard(&self) -> bool {
-        self.terminal.as_ref().is_some_and(|terminal| !terminal.is_in_pipeline())
+    /// Whether there is a terminal that could be ours to read keys from, now or after `fg`. `insists`: though others of
+    /// our job may want them too.
+    pub fn has_keyboard(&self, insists: bool) -> bool {
+        self.terminal.as_ref().is_some_and(|terminal| insists || !terminal.is_in_pipeline())
     }
 
     /// Sets the terminal up for reading single keys, and says whether it is ours to read.
-    pub fn listen(&mut self) -> bool {
-        self.terminal.as_mut().is_some_and(Terminal::listen)
+    pub fn listen(&mut self, insists: bool) -> bool {
+        self.terminal.as_mut().is_some_and(|terminal| terminal.listen(insists))
     }
 
     /// Undoes `listen`.
@@ -246,7 +254,7 @@ impl JobControl {
     /// Ctrl-Z: stop our whole job too, so that the user's shell takes over. Where there is no shell, carry on.
     fn hear_suspension(&mut self) {
         if self.terminal.as_ref().is_some_and(Terminal::is_lent) {
-            self.stop_for(Signal::SIGTSTP, Pid::from_raw(0));
+            self.stop_for(Signal::SIGTSTP, OWN_GROUP);
             self.resume();
         }
     }
@@ -265,20 +273,20 @@ impl JobControl {
         if leader.pid != pid {
             return;
         }
-        if terminal.is_in_pipeline() || self.input == Input::Withheld {
+        if terminal.is_in_pipeline() || self.input == Input::Withheld || terminal.is_lent_by_sibling() {
             return self.reports.push(Report::Starved);
         }
         leader.wants_terminal = true;
         // In the background, the shell is to show our job as stopped, until `fg`. SIGCONT tells of that or of `bg`.
         if !terminal.is_ours() && !self.is_cut_short {
-            self.stop_for(Signal::SIGTTIN, Pid::from_raw(0));
+            self.stop_for(Signal::SIGTTIN, OWN_GROUP);
         }
         if self.lend() {
             self.brood.signal_all(Signal::SIGCONT);
         }
     }
 
-    /// Stops the command, and then `target`: us, or with 0 our whole group. Returns when we are continued, or at once if
+    /// Stops the command, and then `target`: us, or our whole group. Returns when we are continued, or at once if
     /// the system discards the signal since nobody could continue us.
     fn stop_for(&mut self, signal: Signal, target: Pid) {
         self.dismiss_sentinel();
@@ -308,7 +316,7 @@ impl JobControl {
         self.reports.push(Report::Interrupted(signal as i32));
         self.brood.signal_strays(signal);
         let _heard_already = Disposition::ignored(signal);
-        let _ = killpg(getpgrp(), signal);
+        let _ = kill(OWN_GROUP, signal);
     }
 
     fn post_sentinel(&mut self) {

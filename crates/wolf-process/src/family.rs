@@ -42,6 +42,10 @@ pub(crate) fn has_siblings() -> bool {
     !group.is_empty()
 }
 
+pub(crate) fn parent_of(pid: Pid) -> Option<Process> {
+    describe(describe(pid.as_raw()).filter(|_| is_visible())?.parent.as_raw())
+}
+
 fn everyone() -> Vec<Process> {
     let entries = is_visible().then(|| fs::read_dir("/proc").ok()).flatten().into_iter().flatten().flatten();
     entries.filter_map(|entry| describe(entry.file_name().to_str()?.parse().ok()?)).collect()

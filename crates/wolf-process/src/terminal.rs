@@ -11,7 +11,7 @@ use std::os::unix::fs::FileTypeExt;
 use nix::errno::Errno;
 use nix::sys::signal::{Signal, killpg};
 use nix::sys::termios::{LocalFlags, SetArg, SpecialCharacterIndices, Termios, tcgetattr, tcsetattr};
-use nix::unistd::{Pid, getpgrp, tcgetpgrp, tcsetpgrp};
+use nix::unistd::{Pid, getpgrp, getpid, tcgetpgrp, tcsetpgrp};
 
 use crate::family;
 use crate::signals::{Disposition, without_ttou};
@@ -63,6 +63,12 @@ impl Terminal {
     /// Whether we can read or lend it without taking it from another process of our job.
     pub fn is_ours_alone(&self) -> bool {
         !self.is_in_pipeline && self.is_ours() && !family::has_siblings()
+    }
+
+    /// Whether another process of our job, such as a second Wolf, has lent it to a child.
+    pub fn is_lent_by_sibling(&self) -> bool {
+        let lender = tcgetpgrp(&self.file).ok().and_then(family::parent_of);
+        lender.is_some_and(|lender| lender.group == getpgrp() && lender.pid != getpid()) && !self.is_ours()
     }
 
     pub fn is_lent(&self) -> bool {
@@ -119,12 +125,13 @@ impl Terminal {
         }
     }
 
-    /// Makes each key readable at once and unechoed, if the terminal is ours alone. Ctrl-C and Ctrl-Z still signal.
-    pub fn listen(&mut self) -> bool {
+    /// Makes each key readable at once and unechoed, if the terminal is ours. Ctrl-C and Ctrl-Z still signal.
+    pub fn listen(&mut self, insists: bool) -> bool {
         if self.listening.is_some() {
             return self.is_ours();
         }
-        let Some(mut modes) = self.is_ours_alone().then(|| tcgetattr(&self.file).ok()).flatten() else { return false };
+        let is_free = if insists { self.is_ours() } else { self.is_ours_alone() };
+        let Some(mut modes) = is_free.then(|| tcgetattr(&self.file).ok()).flatten() else { return false };
         self.own_modes = Some(modes.clone());
         modes.local_flags.remove(LocalFlags::ICANON | LocalFlags::ECHO);
         modes.control_chars[SpecialCharacterIndices::VMIN as usize] = 1;

@@ -1,0 +1,88 @@
+import fs from 'node:fs'
+import { tmpdir } from 'node:os'
+import path from 'node:path'
+import { WolfError } from '../errors.js'
+
+/** How the names of this process's spools begin. The temporary directory may lie in the watched tree. */
+export const SPOOL_PREFIX = `wolf-${process.pid}-${Math.random().toString(36).slice(2, 6)}-`
+
+/**
+ * Text for the next run, in a directory that only this user can enter. It waits on disk, not in memory. Each run's file
+ * is made ahead of it, which keeps that work from between a save and the run.
+ */
+export class Spool {
+  #dir = attempt(makeDirectory)
+  #run = 0
+  #descriptor: number
+
+  constructor(private readonly extension: string) {
+    this.#descriptor = attempt(() => this.#open())
+  }
+
+  add(text: string | Buffer): void {
+    attempt(() => fs.appendFileSync(this.#descriptor, text))
+  }
+
+  forget(): void {
+    attempt(() => fs.ftruncateSync(this.#descriptor))
+  }
+
+  /** The file of the next run. If somebody has cleaned the temporary directory, it is made again. */
+  file(): string {
+    attempt(() => {
+      if (fs.fstatSync(this.#descriptor).nlink === 0 || !fs.existsSync(this.#pathOf(this.#run))) this.#rescue()
+    })
+    return this.#pathOf(this.#run)
+  }
+
+  /** A run has started with the file, so the last run's goes and the next one's is made. */
+  advance(): void {
+    const finished = this.#descriptor
+    fs.rmSync(this.#pathOf(this.#run++ - 1), { force: true })
+    this.#descriptor = attempt(() => this.#open())
+    fs.closeSync(finished)
+  }
+
+  remove(): void {
+    fs.closeSync(this.#descriptor)
+    fs.rmSync(this.#dir, { recursive: true, force: true })
+  }
+
+  #pathOf(run: number): string {
+    return path.join(this.#dir, `events-${run}${this.extension}`)
+  }
+
+  #open(): number {
+    // Under a new name, since anybody may have taken the old one.
+    if (!isOurs(this.#dir)) this.#dir = makeDirectory()
+    return fs.openSync(this.#pathOf(this.#run), 'a+', 0o600)
+  }
+
+  #rescue(): void {
+    const [lost, chunk] = [this.#descriptor, Buffer.alloc(1 << 16)]
+    this.#descriptor = this.#open()
+    for (let at = 0, length; (length = fs.readSync(lost, chunk, 0, chunk.length, at)) > 0; at += length) {
+      fs.appendFileSync(this.#descriptor, chunk.subarray(0, length))
+    }
+    fs.closeSync(lost)
+  }
+}
+
+function makeDirectory(): string {
+  fs.mkdirSync(tmpdir(), { recursive: true })
+  return fs.mkdtempSync(path.resolve(tmpdir(), SPOOL_PREFIX))
+}
+
+function isOurs(dir: string): boolean {
+  const stats = fs.lstatSync(dir, { throwIfNoEntry: false })
+  return stats !== undefined && stats.isDirectory() && stats.uid === (process.geteuid?.() ?? stats.uid)
+}
+
+function attempt<T>(action: () => T): T {
+  try {
+    return action()
+  } catch (error) {
+    const summary = `Cannot write the events file: ${(error as Error).message}`
+    throw new WolfError('WOLF_IO', summary, 'Set TMPDIR to a writable directory with free space.', tmpdir())
+  }
+}

@@ -1,0 +1,27 @@
+import fs from 'node:fs'
+import { exact, rawText } from '../cli/text.js'
+import { WolfError } from '../errors.js'
+
+/** The lines of a file, in raw text and without the empty ones. With any NUL in it, those end the lines. */
+export function readLines(file: string, what: string): string[] {
+  try {
+    return linesOf(fs.readFileSync(exact(file)))
+  } catch (error) {
+    const cause = /^\w+: ([^,]*)/.exec((error as Error).message)?.[1] ?? (error as Error).message
+    throw new WolfError('WOLF_IO', `Cannot read ${what} '${file}': ${cause}`, 'Check its name.', file)
+  }
+}
+
+export async function readStdinLines(): Promise<string[]> {
+  const chunks: Buffer[] = []
+  for await (const chunk of process.stdin) chunks.push(chunk as Buffer)
+  return linesOf(Buffer.concat(chunks))
+}
+
+function linesOf(bytes: Buffer): string[] {
+  // As PowerShell's `>` writes it.
+  const isWide = bytes[0] === 0xff && bytes[1] === 0xfe
+  const text = (isWide ? Buffer.from(bytes.toString('utf16le')) : bytes).toString('latin1').replace(/^\xef\xbb\xbf/, '')
+  const lines = text.split(text.includes('\0') ? '\0' : /\r?\n/).filter(Boolean)
+  return lines.map((line) => rawText(Buffer.from(line, 'latin1')))
+}
