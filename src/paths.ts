@@ -8,6 +8,12 @@ const IS_WINDOWS = process.platform === 'win32'
 const PLAIN = /^[ -~]*$/
 /** An empty name, `.` or `..`. */
 const UNTIDY = /\/\.{0,2}(?:\/|$)/
+const UNUSUAL = new RegExp(`[^ -~]|${UNTIDY.source}`)
+
+/** Whether it is its own bytes, text and key, as nearly all are that a tool adds by the thousand. */
+export function isPlainAbsolute(value: unknown): value is string {
+  return !IS_WINDOWS && typeof value === 'string' && value[0] === '/' && !UNUSUAL.test(value)
+}
 
 /** `what` names the argument in the error. */
 export function rawPath(value: unknown, what: string): Raw {

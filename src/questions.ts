@@ -3,7 +3,7 @@ import path from 'node:path'
 import type { Binding } from './loaded.js'
 import { invalid, listOf } from './options.js'
 import type { Root } from './roots.js'
-import type { AddOptions, EntryKind, PathTest } from './types.js'
+import type { AddOptions, PathTest } from './types.js'
 import type { Unpacker } from './unpack.js'
 
 /** One byte for each of the packed entries. Throws what a function throws. */
@@ -13,34 +13,33 @@ export function answer(
   { INCLUDED, IGNORED }: Binding,
   base: AddOptions,
 ): Uint8Array {
-  const answers: number[] = []
+  // An entry takes at least three characters.
+  const answers = new Uint8Array(Math.floor(entries.length / 3))
+  let count = 0
   let last: Root | undefined
-  let include: PathTest[] = []
-  let ignore: PathTest[] = []
+  let include: PathTest | undefined
+  let ignore: PathTest | undefined
   unpacker.eachEntry(entries, (root, below, kind) => {
     if (root !== last) {
-      include = testsOf(root.own?.include ?? base.include)
-      ignore = testsOf(root.own?.ignore ?? base.ignore)
+      include = testOf(root.own?.include ?? base.include)
+      ignore = testOf(root.own?.ignore ?? base.ignore)
       last = root
     }
     // Patterns know a root that is a file by its name.
-    const relative = below.toString() || path.basename(root.given)
-    answers.push(passes(ignore, relative, kind) ? IGNORED : passes(include, relative, kind) ? INCLUDED : 0)
+    const relative = (typeof below === 'string' ? below : below.toString()) || path.basename(root.given)
+    answers[count++] = isYes(ignore?.(relative, kind)) ? IGNORED : isYes(include?.(relative, kind)) ? INCLUDED : 0
   })
-  return Uint8Array.from(answers)
+  return answers.subarray(0, count)
 }
 
-function testsOf(patterns: AddOptions['ignore']): PathTest[] {
-  return listOf(patterns).filter((pattern) => typeof pattern === 'function')
+/** The functions among the patterns, as one. */
+function testOf(patterns: AddOptions['ignore']): PathTest | undefined {
+  const tests = listOf(patterns).filter((pattern) => typeof pattern === 'function')
+  return tests.length > 1 ? (relative, kind) => tests.some((test) => isYes(test(relative, kind))) : tests[0]
 }
 
-function passes(tests: PathTest[], relative: string, kind: EntryKind): boolean {
-  for (const test of tests) {
-    const result: unknown = test(relative, kind)
-    if (!result) continue
-    if (result === true || typeof (result as PromiseLike<unknown>).then !== 'function') return true
-    Promise.resolve(result).catch(() => {})
-    throw invalid("A function in 'include' or 'ignore' returned a promise", 'Return true or false at once.')
-  }
-  return false
+function isYes(result: unknown): boolean {
+  if (typeof result !== 'object' || result === null || !('then' in result)) return Boolean(result)
+  Promise.resolve(result).catch(() => {})
+  throw invalid("A function in 'include' or 'ignore' returned a promise", 'Return true or false at once.')
 }

@@ -34,7 +34,7 @@ export class Requests {
       this.#adds = { groups: [], outcome: this.#expect() }
       void Promise.resolve().then(() => this.#sendAdds())
     }
-    const group = this.#adds.groups.at(-1)
+    const group = this.#adds.groups[this.#adds.groups.length - 1]
     if (group && isAlike(group[0]!.own, root.own)) group.push(root)
     else this.#adds.groups.push([root])
     return this.#adds.outcome.promise

@@ -1,7 +1,19 @@
 import path from 'node:path'
 import type { NativeRoots, NativeScope } from './binding.js'
 import type { WolfError } from './errors.js'
-import { absolute, bytesOf, isText, join, keyOf, needsDots, prefixOf, rawPath, textOf, type Raw } from './paths.js'
+import {
+  absolute,
+  bytesOf,
+  isPlainAbsolute,
+  isText,
+  join,
+  keyOf,
+  needsDots,
+  prefixOf,
+  rawPath,
+  textOf,
+  type Raw,
+} from './paths.js'
 import type { AddOptions } from './types.js'
 
 /** A path that the caller has named, with what is needed to make its events' paths quickly. */
@@ -23,6 +35,12 @@ export class Root {
   #prefix: string | undefined
 
   constructor(value: unknown, what = 'What to watch') {
+    if (isPlainAbsolute(value)) {
+      this.raw = this.full = this.key = this.given = value
+      this.isText = true
+      this.#keepsDots = false
+      return
+    }
     this.raw = rawPath(value, what)
     this.full = absolute(this.raw)
     this.#keepsDots = needsDots(this.raw)

@@ -39,17 +39,20 @@ export class Unpacker {
     return events
   }
 
-  /** `below` is a Buffer if it is not valid UTF-8. `each` may use this unpacker too. */
+  /** `below` is a Buffer if it is not valid UTF-8. */
   eachEntry(text: string, each: (root: Root, below: string | Buffer, kind: EntryKind) => void): void {
     const { HAS_CONTEXT, IN_HEX } = this.binding
     let root!: Root
     for (let at = 0; at < text.length;) {
-      const [kind, flags] = [this.#kinds[text.charCodeAt(at)]!, text.charCodeAt(at + 1)]
-      this.#text = text
-      this.#at = at + 2
-      if (flags & HAS_CONTEXT) root = this.roots.get(+this.#field())
-      const below = this.#field()
-      at = this.#at
+      const kind = this.#kinds[text.charCodeAt(at++)]!
+      const flags = text.charCodeAt(at++)
+      let end = text.indexOf('\0', at)
+      if (flags & HAS_CONTEXT) {
+        root = this.roots.get(+text.slice(at, end))
+        end = text.indexOf('\0', (at = end + 1))
+      }
+      const below = text.slice(at, end)
+      at = end + 1
       each(root, flags & IN_HEX ? Buffer.from(below, 'hex') : below, kind)
     }
   }

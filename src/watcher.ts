@@ -48,6 +48,13 @@ function startEngine(binding: Binding, options: NativeOptions, receive: Receive)
   return new TimedEngine(binding, options, receive)
 }
 
+/** Waits for all the roots, and rejects with the first refusal. */
+async function watched(roots: readonly Root[]): Promise<void> {
+  await Promise.all(new Set(roots.map((root) => root.ready)))
+  const refused = roots.find((root) => root.refusal)
+  if (refused) throw refused.refusal
+}
+
 function pathToList(path: unknown): Buffer | undefined {
   return path === undefined ? undefined : bytesOf(new Root(path, 'What to list').key)
 }
@@ -104,18 +111,17 @@ class LiveWatcher implements InternalWatcher {
     return this.#iterator(() => this.#inbox.nextBatch())
   }
 
-  async add(paths: WatchPath | readonly WatchPath[], options?: AddOptions): Promise<void> {
-    if (!this.#isOpen) throw new WolfError('WOLF_CLOSED', 'The watcher is closed', 'Start another with watch().')
-    const own = ownOptions(options)
-    const roots = listOf<unknown>(paths ?? null).map((path) => new Root(path))
-    for (let at = 0; at < roots.length; at++) {
-      roots[at]!.own = own
-      const root = (roots[at] = this.#roots.enter(roots[at]!))
-      root.ready ??= this.#requests.add(root)
+  add(paths: WatchPath | readonly WatchPath[], options?: AddOptions): Promise<void> {
+    try {
+      if (!this.#isOpen) throw new WolfError('WOLF_CLOSED', 'The watcher is closed', 'Start another with watch().')
+      const own = ownOptions(options)
+      if (Array.isArray(paths)) return watched(paths.map((path) => new Root(path)).map((it) => this.#enter(it, own)))
+      // Cheaper than an async function, which counts for thousands of calls.
+      const root = this.#enter(new Root(paths), own)
+      return root.ready!.then(() => root.refusal && Promise.reject(root.refusal))
+    } catch (error) {
+      return Promise.reject(error)
     }
-    let awaited: unknown
-    for (const { ready } of roots) if (ready !== awaited) await (awaited = ready)
-    for (const { refusal } of roots) if (refusal) throw refusal
   }
 
   async unwatch(path: WatchPath): Promise<void> {
@@ -192,6 +198,13 @@ class LiveWatcher implements InternalWatcher {
       else this.#receive(message, unpacker)
     })
     this.#options.signal?.addEventListener('abort', this.#abort)
+  }
+
+  #enter(named: Root, own: AddOptions | undefined): Root {
+    named.own = own
+    const root = this.#roots.enter(named)
+    root.ready ??= this.#requests.add(root)
+    return root
   }
 
   #send(command: NativeCommand): void {
