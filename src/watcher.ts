@@ -1,14 +1,14 @@
 import type { NativeCommand, NativeMessage, NativeOptions, NativeProblem } from './binding.js'
 import type { Engine, Receive } from './engine.js'
 import { WolfError, type WolfErrorCode } from './errors.js'
-import { Feeder } from './feeder.js'
+import type { Feeder } from './feeder.js'
 import { Inbox } from './inbox.js'
 import { nativeOptions, nativeScope } from './native-options.js'
 import { native, type Binding } from './native.js'
 import { checkOptions, invalid, listOf, ownOptions, remarksOn, VERBATIM } from './options.js'
 import type { InternalOptions, InternalWatcher } from './options.js'
 import { bytesOf } from './paths.js'
-import { Requests, type Answer } from './requests.js'
+import type { Answer, Requests } from './requests.js'
 import { packRoots, Root, Roots } from './roots.js'
 import { inNextTurn, Outcome, tell, throwUncaught } from './turns.js'
 import type {
@@ -22,7 +22,7 @@ import type {
   WatchOptions,
   WatchPath,
 } from './types.js'
-import { Unpacker } from './unpack.js'
+import type { Unpacker } from './unpack.js'
 
 /**
  * Watches files and directories. Never throws: an error rejects `ready` and the iteration.
@@ -66,10 +66,7 @@ class LiveWatcher implements InternalWatcher {
   #feeder: Feeder | undefined
   readonly #roots = new Roots()
   readonly #inbox = new Inbox(() => this.#engine?.send({ type: 'pull' }))
-  readonly #requests = new Requests(
-    (command) => this.#send(command),
-    (own) => nativeScope(this.#options, own),
-  )
+  #requests: Requests | undefined
   readonly #ready = new Outcome()
   readonly #closed = new Outcome()
   #phase: 'starting' | 'watching' | 'closing' | 'closed' = 'starting'
@@ -114,7 +111,8 @@ class LiveWatcher implements InternalWatcher {
   add(paths: WatchPath | readonly WatchPath[], options?: AddOptions): Promise<void> {
     try {
       if (!this.#isOpen) throw new WolfError('WOLF_CLOSED', 'The watcher is closed', 'Start another with watch().')
-      const own = ownOptions(options)
+      // A number is the index that `map` and `forEach` pass.
+      const own = typeof options === 'number' ? undefined : ownOptions(options)
       if (Array.isArray(paths)) return watched(paths.map((path) => new Root(path)).map((it) => this.#enter(it, own)))
       // Cheaper than an async function, which counts for thousands of calls.
       const root = this.#enter(new Root(paths), own)
@@ -129,7 +127,7 @@ class LiveWatcher implements InternalWatcher {
     if (!this.#isOpen) return
     const commands = this.#roots.leave(named).map(({ id }): NativeCommand => ({ type: 'unwatch', root: id }))
     if (commands.length === 0) commands.push({ type: 'silence', path: bytesOf(named.key) })
-    await Promise.all(commands.map((command) => this.#requests.ask(command)))
+    await Promise.all(commands.map((command) => this.#line.ask(command)))
   }
 
   async flush(): Promise<void> {
@@ -181,6 +179,14 @@ class LiveWatcher implements InternalWatcher {
     return this.#phase === 'starting' || this.#phase === 'watching'
   }
 
+  /** Like the other parts that are loaded late, it is kept out of the time that a start takes. */
+  get #line(): Requests {
+    return (this.#requests ??= new (require('./requests.js') as typeof import('./requests.js')).Requests(
+      (command) => this.#send(command),
+      (own) => nativeScope(this.#options, own),
+    ))
+  }
+
   #consumed(unfinished: unknown): number {
     return Math.max(0, this.#inbox.taken - (Number(unfinished) || 0))
   }
@@ -192,18 +198,19 @@ class LiveWatcher implements InternalWatcher {
     if (this.#options.signal?.aborted) return this.#finish(undefined)
     const binding = native((warning) => this.#warn(warning))
     for (const remark of remarksOn(this.#options)) this.#warn(remark)
-    const unpacker = (this.#unpacker = new Unpacker(binding, this.#roots))
     this.#engine = startEngine(binding, options, (message) => {
       if (typeof message === 'string') this.#inbox.put(unpacker.unpack(message))
       else this.#receive(message, unpacker)
     })
+    const unpacker = new (require('./unpack.js') as typeof import('./unpack.js')).Unpacker(binding, this.#roots)
+    this.#unpacker = unpacker
     this.#options.signal?.addEventListener('abort', this.#abort)
   }
 
   #enter(named: Root, own: AddOptions | undefined): Root {
     named.own = own
     const root = this.#roots.enter(named)
-    root.ready ??= this.#requests.add(root)
+    root.ready ??= this.#line.add(root)
     return root
   }
 
@@ -214,7 +221,7 @@ class LiveWatcher implements InternalWatcher {
 
   /** A watcher that has ended gives no answer, and one that has failed gives its error. */
   async #ask(command: NativeCommand): Promise<Answer> {
-    if (this.#isOpen) return this.#requests.ask(command)
+    if (this.#isOpen) return this.#line.ask(command)
     if (this.#failure) throw this.#failure
     return undefined
   }
@@ -233,7 +240,7 @@ class LiveWatcher implements InternalWatcher {
       case 'flushed':
       case 'listed':
         // Unpacked now, while its roots are known.
-        this.#requests.answer(
+        this.#requests?.answer(
           message.type === 'listed' ? { type: 'entries', entries: unpacker.entries(message.entries) } : message,
         )
         return this.#updateKeepAlive()
@@ -273,7 +280,7 @@ class LiveWatcher implements InternalWatcher {
   }
 
   #updateKeepAlive(): void {
-    const isAwaited = this.#phase !== 'watching' || this.#requests.isWaiting || this.#flushes > 0
+    const isAwaited = this.#phase !== 'watching' || this.#requests?.isWaiting || this.#flushes > 0
     this.#engine?.keepAlive(isAwaited || (this.#options.persistent ?? true))
   }
 
@@ -282,14 +289,13 @@ class LiveWatcher implements InternalWatcher {
     const wasAsked = this.#phase === 'closing'
     if (!wasAsked) this.#failure = problem
     const [failure, error] = [this.#failure, this.#failure ?? problem]
-    const isHeard = this.#isIterated || (this.#isReadyUsed && !this.#wasReady)
-    const isAwaited = this.#requests.isWaiting
+    const isHeard = this.#isIterated || (this.#isReadyUsed && !this.#wasReady) || this.#requests?.isWaiting
     this.#phase = 'closed'
     this.#options.signal?.removeEventListener('abort', this.#abort)
     this.#engine?.release()
     this.#engine = undefined
     this.#inbox.end(error)
-    this.#requests.end(error)
+    this.#requests?.end(error)
     if (error) this.#ready.reject(error)
     else this.#ready.resolve()
     // Closing fails only when what the consumer has not seen could not be saved.
@@ -297,7 +303,7 @@ class LiveWatcher implements InternalWatcher {
     else this.#closed.resolve()
     if (!failure || isHeard) return
     if (failure instanceof WolfError) this.#warn(failure)
-    else if (!isAwaited) throwUncaught(failure)
+    else throwUncaught(failure)
   }
 
   #closeUnawaited(options?: CloseOptions): void {
@@ -316,7 +322,7 @@ class LiveWatcher implements InternalWatcher {
   }
 
   #feed(listener: Listener): void {
-    this.#feeder = new Feeder(this.#inbox, listener)
+    this.#feeder = new (require('./feeder.js') as typeof import('./feeder.js')).Feeder(this.#inbox, listener)
     this.#feeder.feedWolfListener().catch(async (error: unknown) => {
       this.#closeUnawaited({ unfinished: 1 })
       await this.#closed.promise.catch(() => {})

@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { changes, watch } from 'wolf'
-import { CLI, scratch } from '../helpers/basics.mjs'
+import { CLI, scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit, relative } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, record } from '../helpers/recorder.mjs'
@@ -110,4 +110,17 @@ test('a lock file in the tree is no change, in this run or the next', async (t) 
   const seen = await record(t, dir, { state })
   await seen.watcher.flush()
   t.deepEqual([seen.lines, await seen.watcher.list()], [[], []])
+})
+
+test('a save that fails is warned of once, and tried again with no further change', async (t) => {
+  const { base, dir, state } = project(t)
+  const seen = await record(t, dir, { state })
+  edit(base).mkdir('state.draft', 'tree/unsaved')
+  await until(() => seen.warnings.length > 0)
+  edit(base).remove('state.draft')
+  await until(() => fs.readFileSync(state).includes('unsaved'))
+  t.deepEqual(
+    seen.warnings.map((warning) => warning.code),
+    ['WOLF_STATE_IO'],
+  )
 })

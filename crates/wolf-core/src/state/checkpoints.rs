@@ -22,6 +22,7 @@ pub(crate) struct Checkpoints {
     delivered: u64,
     due: Option<Duration>,
     delay: Duration,
+    has_failed: bool,
     /// The wall-clock time that a save which cannot be skipped is waiting for.
     trusted_at: i64,
 }
@@ -30,11 +31,25 @@ impl Checkpoints {
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Problem> {
         let (file, saved) = StateFile::open(file, roots)?;
         let sections = Sections::new(saved);
-        Ok(Self { file, sections, unconsumed: Vec::new(), delivered: 0, due: None, delay: SAVE_DELAY, trusted_at: 0 })
+        Ok(Self {
+            file,
+            sections,
+            unconsumed: Vec::new(),
+            delivered: 0,
+            due: None,
+            delay: SAVE_DELAY,
+            has_failed: false,
+            trusted_at: 0,
+        })
     }
 
     pub fn due(&self) -> Option<Duration> {
         self.due
+    }
+
+    /// Whether the last save failed. It is tried again until it succeeds.
+    pub fn has_failed(&self) -> bool {
+        self.has_failed
     }
 
     pub fn note_change(&mut self, tick: Duration) {
@@ -79,7 +94,9 @@ impl Checkpoints {
     ) -> Result<(), Problem> {
         let started = clock.now().tick;
         let saved = self.file.save(&self.sections.encode(snapshot, self.unconsumed.iter().cloned().chain(held)));
-        (self.due, self.delay) = (None, SAVE_DELAY.max((clock.now().tick - started) * REST_FACTOR));
+        let ended = clock.now().tick;
+        (self.delay, self.has_failed) = (SAVE_DELAY.max((ended - started) * REST_FACTOR), saved.is_err());
+        self.due = self.has_failed.then_some(ended + self.delay);
         saved
     }
 }

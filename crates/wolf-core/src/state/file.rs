@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use super::format::{self, Saved, Section};
 use super::lock::Lock;
@@ -74,9 +75,21 @@ impl StateFile {
         opened.write_all(bytes)?;
         opened.sync_all()?;
         drop(opened);
-        fs::rename(draft, &self.file)?;
+        rename_patiently(draft, &self.file)?;
         // Not every system can sync a directory, and an older state only repeats changes.
         let _ = self.file.parent().map(|dir| File::open(dir)?.sync_all());
         Ok(())
     }
+}
+
+/// Windows refuses while anybody has either file open, as a virus scanner has just after it is written.
+fn rename_patiently(from: &Path, to: &Path) -> io::Result<()> {
+    let pauses: &[u64] = if cfg!(windows) { &[5, 20, 75, 200, 700] } else { &[] };
+    for &millis in pauses {
+        if fs::rename(from, to).is_ok() {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_millis(millis));
+    }
+    fs::rename(from, to)
 }

@@ -10,6 +10,7 @@ use crate::pipeline::sight::Sight;
 use crate::{BackendChoice, Disk, Event, EventType, Links, Now, Options, Place, Stat, Stats};
 
 const LOOKS_PER_STEP: usize = 512;
+/// A file that is put off waits this long, and as long again for each thousand that there are.
 const POSTPONEMENT: Duration = Duration::from_millis(10);
 /// Finding the files that are due goes through all, so with many it is done less often.
 const REST_PER_FILE: Duration = Duration::from_micros(1);
@@ -123,16 +124,15 @@ impl Settling {
         if self.ripe.is_empty() && self.next_review.is_some_and(|review| review <= now.tick) {
             self.review(now.tick);
         }
+        let later = now.tick + POSTPONEMENT * (1 + self.files.len() / 1000) as u32;
         let mut finished = Vec::new();
         for place in self.ripe.split_off(self.ripe.len().saturating_sub(LOOKS_PER_STEP)).into_iter().rev() {
             let Some(candidate) = self.files.get_mut(&place).filter(|it| it.due <= now.tick) else { continue };
-            let verdict = match sight.locate(&place) {
-                None => Verdict::Void,
-                Some(_) if is_early(&place, candidate) => {
-                    candidate.due = now.tick + POSTPONEMENT;
-                    Verdict::Waiting
-                }
-                Some(path) => candidate.judge(&*self.disk, &path, self.settle, now),
+            let verdict = if is_early(&place, candidate) {
+                candidate.due = later;
+                Verdict::Waiting
+            } else {
+                sight.locate(&place).map_or(Verdict::Void, |path| candidate.judge(&*self.disk, &path, self.settle, now))
             };
             let due = candidate.due;
             match verdict {
