@@ -11,7 +11,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use support::{Stepped, brief};
-use wolf_core::{Command, EventSet, EventType, Options};
+use wolf_core::{Command, EventSet, EventType, Options, Pattern, Scope};
 
 const NOTHING: [&str; 0] = [];
 
@@ -87,6 +87,18 @@ fn a_close_is_made_up_only_for_what_was_written() {
         fs::rename(outside.path().join(name), dir.path().join(name)).unwrap();
     }
     assert_eq!(settled(&mut watcher), ["tree/f"]);
+}
+
+#[test]
+fn a_close_is_made_up_for_a_file_that_a_rename_brings_into_view() {
+    let dir = tempfile::tempdir().unwrap();
+    let scope = Scope { ignore: vec![Pattern::Glob(".part/*".to_owned())], ..Scope::default() };
+    let mut watcher = Stepped::start(&[dir.path()], Options { scope, ..closes() });
+    fs::create_dir(dir.path().join(".part")).unwrap();
+    write(dir.path(), &[".part/f"]);
+    assert_eq!(settled(&mut watcher), NOTHING);
+    fs::rename(dir.path().join(".part"), dir.path().join("done")).unwrap();
+    assert_eq!(settled(&mut watcher), ["done/f"]);
 }
 
 #[test]

@@ -23,6 +23,8 @@ const MOST_MISSES: u8 = 64;
 pub(super) enum Heard {
     #[default]
     Nothing,
+    /// It was found with this size under a standing watch, so any later write has a close that will be heard.
+    Found(u64),
     Create,
     Write,
     Close,
@@ -99,6 +101,7 @@ impl Candidate {
         settle.max(match (writers, self.heard) {
             (Writers::Absent, _) | (_, Heard::Close) => settle,
             (_, Heard::Write) => CLOSE_PATIENCE,
+            (_, Heard::Found(size)) if size != stat.size => CLOSE_PATIENCE,
             // One that is not empty was linked into place, and has no close to come.
             (_, Heard::Create) if stat.size == 0 && !stat.linked => CLOSE_PATIENCE,
             _ => (settle * BLIND_FACTOR).min(LONGEST_BLIND),
@@ -183,6 +186,8 @@ mod tests {
             (Writers::Absent, Heard::Write, 1, 100),
             (Writers::Unknown, Heard::Close, 1, 100),
             (Writers::Unknown, Heard::Nothing, 1, 3100),
+            (Writers::Unknown, Heard::Found(1), 1, 3100),
+            (Writers::Unknown, Heard::Found(0), 1, 600_100),
             (Writers::Unknown, Heard::Create, 1, 3100),
             (Writers::Unknown, Heard::Create, 0, 600_100),
             (Writers::Unknown, Heard::Write, 1, 600_100),

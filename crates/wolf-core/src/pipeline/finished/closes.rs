@@ -5,6 +5,8 @@
 
 use std::time::Duration;
 
+use hashbrown::HashSet;
+
 use super::candidate::{Candidate, Heard};
 use super::recent::Recent;
 use super::settling::Settling;
@@ -21,6 +23,8 @@ pub(super) struct Closes {
     stood_in: Recent,
     /// The contents whose close has been told. A recovery errs towards reporting them again.
     told: Recent,
+    /// Directories that have just been renamed, which may bring files into view that were ignored.
+    renamed: HashSet<Place>,
 }
 
 impl Closes {
@@ -39,6 +43,7 @@ impl Closes {
             (EventType::Move, Some(from)) => {
                 out.extend(self.lose(files, place));
                 files.follow_move(from, place);
+                self.renamed.extend((event.kind == Kind::Dir).then(|| place.clone()));
                 if let Some(version) = self.stood_in.remove(key_of(from)) {
                     self.stood_in.insert(key_of(place), version);
                 }
@@ -52,10 +57,12 @@ impl Closes {
                     return;
                 }
             }
-            (EventType::Create | EventType::Write, _) if !files.is_heard(&event, sight) => {
-                let is_news = || files.stat(place, sight).is_none_or(|stat| self.told.get(content_of(&stat)).is_none());
-                if event.event_type == EventType::Create || files.get(place).is_some() || is_news() {
-                    files.put(place.clone(), Candidate::new(&event, Heard::Nothing), tick);
+            (EventType::Create | EventType::Write, _) if !files.is_heard(&event, sight) || self.is_revealed(&event) => {
+                let stat = files.stat(place, sight);
+                let is_news = stat.is_none_or(|stat| self.told.get(content_of(&stat)).is_none());
+                if is_news || event.event_type == EventType::Create || files.get(place).is_some() {
+                    let size = stat.filter(|_| files.hears_closes(place, sight)).map(|stat| stat.size);
+                    files.put(place.clone(), Candidate::new(&event, size.map_or(Heard::Nothing, Heard::Found)), tick);
                 }
             }
             // A whole file was renamed to here from outside.
@@ -70,6 +77,9 @@ impl Closes {
     }
 
     pub fn harvest(&mut self, files: &mut Settling, now: Now, sight: &dyn Sight) -> Vec<Event> {
+        if !sight.is_behind() {
+            self.renamed.clear();
+        }
         // The close of a silent file may be among signals that are about to be lost.
         let finished = files.harvest(now, sight, |_, candidate| candidate.is_silent && sight.is_behind());
         let mut events = Vec::new();
@@ -81,6 +91,10 @@ impl Closes {
             }
         }
         events
+    }
+
+    fn is_revealed(&self, event: &Event) -> bool {
+        event.moved && !self.renamed.is_empty() && event.place.ancestors().any(|dir| self.renamed.contains(&dir))
     }
 
     fn expect_close(files: &mut Settling, event: &Event, tick: Duration) {

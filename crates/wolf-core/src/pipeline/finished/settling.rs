@@ -46,7 +46,11 @@ impl Settling {
 
     /// Whether the event came from the kernel's word about this very file, so that its close will be heard too.
     pub fn is_heard(&self, event: &Event, sight: &dyn Sight) -> bool {
-        self.is_exact && !(event.recovered || event.initial) && !sight.is_polled(&event.place)
+        !(event.recovered || event.initial) && self.hears_closes(&event.place, sight)
+    }
+
+    pub fn hears_closes(&self, place: &Place, sight: &dyn Sight) -> bool {
+        self.is_exact && !sight.is_polled(place)
     }
 
     /// Starts the file's wait afresh.
