@@ -16,6 +16,8 @@ use crate::backend::{Bell, Signals, WatchId, What};
 
 /// How many upsets are remembered. A call to the kernel that outlasts more is made again.
 const REMEMBERED_UPSETS: usize = 1024;
+/// Room for this many watches is not worth giving back.
+const KEPT_ROOM: usize = 4096;
 
 struct Inbox {
     signals: Signals,
@@ -26,6 +28,8 @@ struct Inbox {
 
 pub(super) struct Exchange {
     routes: HashMap<i32, Route>,
+    /// The watches that have the kernel's `EXCL_UNLINK`.
+    excluding: HashSet<i32>,
     inboxes: HashMap<Member, Inbox>,
     last_member: Member,
     pub renames: OpenRenames,
@@ -39,8 +43,8 @@ pub(super) struct Exchange {
 
 impl Exchange {
     pub fn new(echoes: Arc<Echoes>) -> Self {
-        let (routes, inboxes, renames, upsets, to_ring) = Default::default();
-        Self { routes, inboxes, last_member: 0, renames, echoes, upsets, upset_count: 0, to_ring }
+        let (routes, excluding, inboxes, renames, upsets, to_ring) = Default::default();
+        Self { routes, excluding, inboxes, last_member: 0, renames, echoes, upsets, upset_count: 0, to_ring }
     }
 
     pub fn join(&mut self, bell: Bell) -> Member {
@@ -65,11 +69,23 @@ impl Exchange {
         self.routes.get_mut(&watch)
     }
 
-    pub fn subscribe(&mut self, member: Member, watch: i32, wish: Wish) -> &mut Route {
+    pub fn subscribe(&mut self, member: Member, watch: i32, wish: Wish) {
         self.inboxes.entry(member).and_modify(|inbox| _ = inbox.watches.insert(watch));
-        let route = self.routes.entry(watch).or_default();
-        route.set(member, wish);
-        route
+        self.routes.entry(watch).or_default().set(member, wish);
+    }
+
+    pub fn note_exclusion(&mut self, watch: i32, excludes: bool) {
+        if excludes && self.routes.contains_key(&watch) {
+            self.excluding.insert(watch);
+        } else {
+            self.excluding.remove(&watch);
+        }
+    }
+
+    /// What all the users of the watch want together, and whether it leaves out unlinked files.
+    pub fn demand(&self, watch: i32) -> Option<(Wish, bool)> {
+        let all = self.routes.get(&watch)?.users().fold(Wish::default(), |all, (_, wish)| all.and(wish));
+        Some((all, self.excluding.contains(&watch)))
     }
 
     /// Says whether that was the last user, so that the kernel's watch must go.
@@ -180,6 +196,12 @@ impl Exchange {
 
     fn forget(&mut self, watch: i32) {
         self.routes.remove(&watch);
+        self.excluding.remove(&watch);
+        if self.routes.len() < self.routes.capacity() / 8 && self.routes.capacity() > KEPT_ROOM {
+            self.routes.shrink_to_fit();
+            self.excluding.shrink_to_fit();
+            self.inboxes.values_mut().for_each(|inbox| inbox.watches.shrink_to_fit());
+        }
         self.echoes.remove_ear(WatchId(watch));
         self.note_upset(watch);
     }

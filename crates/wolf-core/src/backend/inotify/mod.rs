@@ -90,11 +90,16 @@ impl InotifyBackend {
                 continue;
             }
             identity.into_iter().for_each(|identity| self.kernel.echoes.add_ear(WatchId(watch), identity));
-            let route = exchange.subscribe(self.member, watch, merged);
-            route.excludes_unlinked |= excludes;
+            exchange.subscribe(self.member, watch, merged);
+            if excludes {
+                exchange.note_exclusion(watch, true);
+            }
             let may_differ =
                 wish.hears_use_of_entries() && (is_mixed || self.kernel.unlinked_watchers.load(SeqCst) > 0);
-            return Ok((watch, may_differ && route.excludes_unlinked == route.users().any(|(_, wish)| wish.unlinked)));
+            return Ok((
+                watch,
+                may_differ && exchange.demand(watch).is_some_and(|(all, excludes)| excludes == all.unlinked),
+            ));
         }
     }
 
@@ -113,13 +118,9 @@ impl InotifyBackend {
             }
             return Ok(());
         }
-        let wishes = |locked: &mut Locked<'_>| {
-            let route = locked.exchange().route(watch)?;
-            Some((route.users().fold(Wish::default(), |all, (_, wish)| all.and(wish)), route.excludes_unlinked))
-        };
         let mut sent = None;
         loop {
-            let Some((all, excludes)) = wishes(&mut self.kernel.locked()) else { return Ok(()) };
+            let Some((all, excludes)) = self.kernel.locked().exchange().demand(watch) else { return Ok(()) };
             if excludes != all.unlinked && sent.is_none_or(|sent| sent == all) {
                 return Ok(());
             }
@@ -128,7 +129,7 @@ impl InotifyBackend {
             self.kernel.add_watch(&path, all.mask() | how)?;
             sent = Some(all);
             let mut locked = self.kernel.locked();
-            locked.exchange().route(watch).into_iter().for_each(|route| route.excludes_unlinked = !all.unlinked);
+            locked.exchange().note_exclusion(watch, !all.unlinked);
             if replaces {
                 locked.exchange().note_upset(watch);
             }

@@ -11,18 +11,33 @@ use super::masks::Wish;
 pub(super) type Member = u32;
 type Name = Arc<[u8]>;
 
-/// The users of a watch that hear only of the names that they ask for. One directory can have thousands.
+/// The users of a watch that has several, or one that asks for names. One directory can have thousands.
 #[derive(Default)]
-struct Askers {
-    wishes: HashMap<Member, (Wish, HashSet<Name>)>,
+pub(super) struct Crowd {
+    whole: SmallVec<[(Member, Wish); 1]>,
+    /// Those who hear only of the names that they ask for.
+    askers: HashMap<Member, (Wish, Option<Box<Names>>)>,
     by_name: HashMap<Name, SmallVec<[Member; 4]>>,
 }
 
-impl Askers {
-    fn remove(&mut self, member: Member) -> Option<Wish> {
-        let (wish, names) = self.wishes.remove(&member)?;
-        names.iter().for_each(|name| self.unlist(member, name));
-        Some(wish)
+#[derive(Default)]
+struct Names(HashSet<Name>);
+
+impl Crowd {
+    fn set(&mut self, member: Member, wish: Wish) {
+        if wish.is_whole {
+            self.remove(member);
+            self.whole.push((member, wish));
+        } else {
+            self.askers.entry(member).or_default().0 = wish;
+        }
+    }
+
+    fn remove(&mut self, member: Member) {
+        match self.askers.remove(&member) {
+            Some((_, names)) => names.iter().flat_map(|it| &it.0).for_each(|name| self.unlist(member, name)),
+            None => self.whole.retain(|(known, _)| *known != member),
+        }
     }
 
     fn unlist(&mut self, member: Member, name: &[u8]) {
@@ -34,73 +49,100 @@ impl Askers {
     }
 }
 
+/// Small, since a tree has one for each directory.
 #[derive(Default)]
-pub(super) struct Route {
-    /// The first user of most watches is the only one, and asks for no names.
-    plain: SmallVec<[(Member, Wish); 1]>,
-    askers: Option<Box<Askers>>,
-    /// Whether the kernel's watch has `EXCL_UNLINK`.
-    pub excludes_unlinked: bool,
+pub(super) enum Route {
+    #[default]
+    Unused,
+    Lone(Member, Wish),
+    Shared(Box<Crowd>),
 }
 
 impl Route {
     pub fn wish_of(&self, member: Member) -> Option<Wish> {
-        let asker = || Some(self.askers.as_ref()?.wishes.get(&member)?.0);
-        asker().or_else(|| self.plain.iter().find(|(known, _)| *known == member).map(|&(_, wish)| wish))
+        if let Self::Shared(crowd) = self
+            && let Some(&(wish, _)) = crowd.askers.get(&member)
+        {
+            return Some(wish);
+        }
+        self.unnamed().find(|&(known, _)| known == member).map(|(_, wish)| wish)
     }
 
     /// Puts the wish in place of the member's former one, which it must include.
     pub fn set(&mut self, member: Member, wish: Wish) {
-        self.plain.retain(|(known, _)| *known != member);
-        let is_lone = wish.entries == 0 && self.plain.is_empty() && self.askers.is_none();
-        if wish.is_whole || is_lone {
-            self.remove(member);
-            self.plain.push((member, wish));
-        } else {
-            self.askers.get_or_insert_default().wishes.entry(member).or_default().0 = wish;
-        }
+        let other = match *self {
+            Self::Shared(ref mut crowd) => return crowd.set(member, wish),
+            Self::Lone(other, theirs) if other != member => Some((other, theirs)),
+            _ if wish.is_whole || wish.entries == 0 => return *self = Self::Lone(member, wish),
+            _ => None,
+        };
+        let mut crowd = Box::<Crowd>::default();
+        other.into_iter().chain([(member, wish)]).for_each(|(member, wish)| crowd.set(member, wish));
+        *self = Self::Shared(crowd);
     }
 
     pub fn ask(&mut self, member: Member, name: &[u8], is_wanted: bool) {
-        let Some(askers) = self.askers.as_mut().filter(|_| !name.is_empty()) else { return };
-        let Some((_, names)) = askers.wishes.get_mut(&member) else { return };
+        let Self::Shared(crowd) = self else { return };
+        let Some((_, names)) = crowd.askers.get_mut(&member).filter(|_| !name.is_empty()) else { return };
+        let Names(names) = &mut **names.get_or_insert_default();
         if !is_wanted && names.remove(name) {
-            askers.unlist(member, name);
+            crowd.unlist(member, name);
         } else if is_wanted && !names.contains(name) {
             let name = Name::from(name);
             names.insert(Arc::clone(&name));
-            askers.by_name.entry(name).or_default().push(member);
+            crowd.by_name.entry(name).or_default().push(member);
         }
     }
 
     pub fn remove(&mut self, member: Member) {
-        if self.askers.as_mut().and_then(|askers| askers.remove(member)).is_none() {
-            self.plain.retain(|(known, _)| *known != member);
+        match self {
+            Self::Lone(known, _) if *known == member => *self = Self::Unused,
+            Self::Shared(crowd) => {
+                crowd.remove(member);
+                match crowd.whole[..] {
+                    [] if crowd.askers.is_empty() => *self = Self::Unused,
+                    [(last, wish)] if crowd.askers.is_empty() => *self = Self::Lone(last, wish),
+                    _ => {}
+                }
+            }
+            _ => {}
         }
-        self.askers.take_if(|askers| askers.wishes.is_empty());
     }
 
     pub fn is_unused(&self) -> bool {
-        self.plain.is_empty() && self.askers.is_none()
+        matches!(self, Self::Unused)
     }
 
     pub fn users(&self) -> impl Iterator<Item = (Member, Wish)> {
-        let askers = self.askers.iter().flat_map(|askers| &askers.wishes).map(|(&member, &(wish, _))| (member, wish));
-        self.plain.iter().copied().chain(askers)
+        let askers = self.crowd().into_iter().flat_map(|crowd| &crowd.askers);
+        self.unnamed().chain(askers.map(|(&member, &(wish, _))| (member, wish)))
     }
 
     /// Calls `each` with those who want this event. The empty name stands for the watched thing itself.
     pub fn select(&self, bit: u16, name: &[u8], mut each: impl FnMut(Member)) {
-        if name.is_empty() {
-            return self.users().filter(|(_, wish)| wish.itself & bit != 0).for_each(|(member, _)| each(member));
-        }
-        self.plain.iter().filter(|(_, wish)| wish.entries & bit != 0).for_each(|&(member, _)| each(member));
-        let Some(askers) = &self.askers else { return };
-        for member in askers.by_name.get(name).into_iter().flatten() {
-            if askers.wishes.get(member).is_some_and(|(wish, _)| wish.entries & bit != 0) {
-                each(*member);
+        match self {
+            _ if name.is_empty() => {
+                self.users().filter(|(_, wish)| wish.itself & bit != 0).for_each(|(member, _)| each(member));
             }
+            &Self::Lone(member, wish) if wish.entries & bit != 0 => each(member),
+            Self::Shared(crowd) => {
+                let asked = crowd.by_name.get(name).into_iter().flatten();
+                let askers = asked.filter_map(|member| Some((*member, crowd.askers.get(member)?.0)));
+                let users = crowd.whole.iter().copied().chain(askers);
+                users.filter(|(_, wish)| wish.entries & bit != 0).for_each(|(member, _)| each(member));
+            }
+            _ => {}
         }
+    }
+
+    fn crowd(&self) -> Option<&Crowd> {
+        if let Self::Shared(crowd) = self { Some(crowd) } else { None }
+    }
+
+    /// The users that have no need to ask for names.
+    fn unnamed(&self) -> impl Iterator<Item = (Member, Wish)> {
+        let lone = if let Self::Lone(member, wish) = *self { Some((member, wish)) } else { None };
+        lone.into_iter().chain(self.crowd().into_iter().flat_map(|crowd| crowd.whole.iter().copied()))
     }
 }
 
