@@ -44,7 +44,7 @@ export declare class ThreadedEngine {
   peek(path?: Uint8Array | undefined | null): string | null
   /** Sets whether the engine keeps the process from exiting, as it does at first. */
   keepAlive(on: boolean): void
-  /** Joins the thread and frees all. Call it after the `closed` message. */
+  /** Frees all, and after the last watcher joins the threads. Call it after the `closed` message. */
   release(): void
 }
 

@@ -1,6 +1,6 @@
 import type { Inbox } from './inbox.js'
 import { startTimer, stopTimer } from './turns.js'
-import type { Listener } from './types.js'
+import type { Listener, WatchEvent } from './types.js'
 
 /** For how many milliseconds a flush waits for one call of the listener, which may itself be waiting for the flush. */
 const PATIENCE = 2000
@@ -24,9 +24,14 @@ export class Feeder {
     const { listener } = this
     try {
       for (;;) {
-        // The watcher's own failure is told through `ready` or as a warning.
-        const next = await this.inbox.nextEvent().catch(() => undefined)
-        if (!next || next.done) return
+        let next: IteratorResult<WatchEvent>
+        try {
+          next = await this.inbox.nextEvent()
+        } catch {
+          // The watcher's own failure is told through `ready` or as a warning.
+          return
+        }
+        if (next.done) return
         this.#state = 'calling'
         const result = listener(next.value)
         this.#state = 'awaiting'

@@ -3,6 +3,15 @@ import type { WatchEvent } from './types.js'
 
 type Result<T> = IteratorResult<T, undefined>
 
+/** A call for more that has not been answered. */
+interface Taker {
+  take(this: Inbox): unknown
+  resolve(result: Result<unknown>): void
+  reject(error: Error): void
+}
+
+/** Stands for every empty list, and is never added to. */
+const NONE: never[] = []
 const DONE = { done: true, value: undefined } as const
 
 /**
@@ -12,10 +21,10 @@ const DONE = { done: true, value: undefined } as const
 export class Inbox {
   /** How many events have been handed out. */
   taken = 0
-  #events: WatchEvent[] = []
+  #events: WatchEvent[] = NONE
   #next = 0
-  #waiting: (() => void)[] = []
-  #onlookers: (() => void)[] = []
+  #waiting: Taker[] = NONE
+  #onlookers: (() => void)[] | undefined
   #isPulling = false
   #end: { error: Error | undefined } | undefined
 
@@ -32,7 +41,7 @@ export class Inbox {
   /** Ends every iteration, with the error if there is one. */
   end(error?: Error): void {
     this.#end ??= { error }
-    this.#events = []
+    this.#events = NONE
     this.#wake()
   }
 
@@ -47,37 +56,38 @@ export class Inbox {
   /** Lets a loop that keeps coming back take this many events. One that is busy with something else is not waited for. */
   async offer(total: number): Promise<void> {
     for (await nextTurn(); this.taken < total && this.#waiting.length > 0; await nextTurn()) {
-      await new Promise<void>((resolve) => this.#onlookers.push(resolve))
+      await new Promise<void>((resolve) => (this.#onlookers ??= []).push(resolve))
     }
   }
 
-  readonly #takeEvent = (): WatchEvent => {
+  #takeEvent(): WatchEvent {
     this.taken++
     return this.#events[this.#next++]!
   }
 
-  readonly #takeBatch = (): WatchEvent[] => {
+  #takeBatch(): WatchEvent[] {
     const batch = this.#next === 0 ? this.#events : this.#events.slice(this.#next)
-    this.#events = []
+    this.#events = NONE
     this.taken += batch.length
     return batch
   }
 
-  #take<T>(take: () => T): Promise<Result<T>> {
-    if (this.#next < this.#events.length) return Promise.resolve({ done: false, value: take() })
-    return new Promise((resolve, reject) => {
-      const attempt = (): void => {
-        if (this.#end?.error) reject(this.#end.error)
-        else if (this.#end) resolve(DONE)
-        else if (this.#next < this.#events.length) resolve({ done: false, value: take() })
-        else this.#wait(attempt)
-      }
-      attempt()
-    })
+  #take<T>(take: (this: Inbox) => T): Promise<Result<T>> {
+    if (this.#next < this.#events.length) return Promise.resolve({ done: false, value: take.call(this) })
+    return new Promise((resolve, reject) => this.#attempt({ take, resolve, reject } as Taker))
   }
 
-  #wait(attempt: () => void): void {
-    this.#waiting.push(attempt)
+  #attempt(taker: Taker): void {
+    if (this.#end?.error) taker.reject(this.#end.error)
+    else if (this.#end) taker.resolve(DONE)
+    else if (this.#next < this.#events.length) taker.resolve({ done: false, value: taker.take.call(this) })
+    else this.#wait(taker)
+  }
+
+  #wait(taker: Taker): void {
+    // A first push would make room for seventeen.
+    if (this.#waiting.length === 0) this.#waiting = [taker]
+    else this.#waiting.push(taker)
     if (!this.#isPulling) {
       this.#isPulling = true
       this.pull()
@@ -85,8 +95,10 @@ export class Inbox {
   }
 
   #wake(): void {
-    // An attempt that fails waits again, at the back.
-    for (let left = this.#waiting.length; left > 0; left--) this.#waiting.shift()!()
-    if (this.#onlookers.length > 0) this.#onlookers.splice(0).forEach((resolve) => resolve())
+    const waiting = this.#waiting
+    this.#waiting = NONE
+    // An attempt that fails waits again.
+    for (let at = 0; at < waiting.length; at++) this.#attempt(waiting[at]!)
+    this.#onlookers?.splice(0).forEach((resolve) => resolve())
   }
 }

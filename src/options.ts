@@ -131,6 +131,7 @@ export function ownOptions(options: unknown): AddOptions | undefined {
 
 /** Warnings about options that are valid and can do nothing. */
 export function remarksOn({ events, settle, kind, moves }: WatchOptions): WolfError[] {
+  if (events === undefined && settle === undefined) return []
   const wantsComplete = events?.includes('complete') ?? false
   const remarks: [boolean, string, string][] = [
     [settle !== undefined && !wantsComplete, "The option 'settle' does nothing", "Add 'complete' to the events."],

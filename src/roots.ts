@@ -70,7 +70,7 @@ export class Roots {
   /** One path can be watched with several sets of options. */
   readonly #byKey = new Map<Raw, Root[]>()
   /** A relative path means what it did when it was given, even if the working directory has changed since. */
-  readonly #relativeKeys = new Map<Raw, Raw>()
+  #relativeKeys: Map<Raw, Raw> | undefined
   #count = 0
 
   get(id: number): Root {
@@ -85,13 +85,13 @@ export class Roots {
     root.id = this.#count++
     this.#byId.set(root.id, root)
     this.#byKey.set(root.key, others ? [...others, root] : [root])
-    if (root.raw !== root.full) this.#relativeKeys.set(root.raw, root.key)
+    if (root.raw !== root.full) (this.#relativeKeys ??= new Map()).set(root.raw, root.key)
     return root
   }
 
   /** Takes out the roots with this path, and returns them. */
   leave({ key, raw }: Root): Root[] {
-    const leaving = this.#byKey.get(key) ?? this.#byKey.get(this.#relativeKeys.get(raw) ?? key) ?? []
+    const leaving = this.#byKey.get(key) ?? this.#byKey.get(this.#relativeKeys?.get(raw) ?? key) ?? []
     for (const root of leaving) this.#unlist(root)
     return leaving
   }
@@ -109,7 +109,7 @@ export class Roots {
     const others = listed.filter((other) => other !== root)
     if (others.length > 0) this.#byKey.set(root.key, others)
     else this.#byKey.delete(root.key)
-    if (this.#relativeKeys.get(root.raw) === root.key) this.#relativeKeys.delete(root.raw)
+    if (this.#relativeKeys?.get(root.raw) === root.key) this.#relativeKeys.delete(root.raw)
   }
 }
 

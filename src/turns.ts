@@ -37,10 +37,14 @@ export function tell<T>(callback: ((value: T) => void) | undefined, value: T): v
 /** A promise with its controls, whose rejection nobody has to handle. */
 export class Outcome<T = void> {
   resolve!: (value: T) => void
-  reject!: (error: unknown) => void
-  readonly promise = new Promise<T>((resolve, reject) => Object.assign(this, { resolve, reject }))
+  #reject!: (error: unknown) => void
+  readonly promise = new Promise<T>((resolve, reject) => {
+    this.resolve = resolve
+    this.#reject = reject
+  })
 
-  constructor() {
+  reject(error: unknown): void {
     this.promise.catch(() => {})
+    this.#reject(error)
   }
 }

@@ -2,6 +2,10 @@ import type { Binding } from './loaded.js'
 import type { Root, Roots } from './roots.js'
 import type { Entry, EntryKind, EventType, WatchEvent } from './types.js'
 
+/** Fetched once for all watchers. */
+let types: EventType[] | undefined
+let kinds: EntryKind[] | undefined
+
 /** Turns packed batches, whose layout crates/wolf-node/src/batch.rs gives, into events and entries. */
 export class Unpacker {
   readonly #types: EventType[]
@@ -13,8 +17,8 @@ export class Unpacker {
     private readonly binding: Binding,
     private readonly roots: Roots,
   ) {
-    this.#types = binding.eventTypes() as EventType[]
-    this.#kinds = binding.entryKinds() as EntryKind[]
+    this.#types = types ??= binding.eventTypes() as EventType[]
+    this.#kinds = kinds ??= binding.entryKinds() as EntryKind[]
   }
 
   unpack(text: string): WatchEvent[] {

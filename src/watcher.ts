@@ -68,7 +68,7 @@ class LiveWatcher implements InternalWatcher {
   readonly #inbox = new Inbox(() => this.#engine?.send({ type: 'pull' }))
   #requests: Requests | undefined
   readonly #ready = new Outcome()
-  readonly #closed = new Outcome()
+  #ending: Outcome | undefined
   #phase: 'starting' | 'watching' | 'closing' | 'closed' = 'starting'
   /** Why it has ended or is ending, if nobody asked for that. */
   #failure: Error | undefined
@@ -76,7 +76,7 @@ class LiveWatcher implements InternalWatcher {
   #wasReady = false
   #isReadyUsed = false
   #isIterated = false
-  readonly #abort = (): void => this.#closeUnawaited()
+  #abort: (() => void) | undefined
 
   constructor(paths: unknown, options: unknown, listener: unknown) {
     try {
@@ -187,6 +187,10 @@ class LiveWatcher implements InternalWatcher {
     ))
   }
 
+  get #closed(): Outcome {
+    return (this.#ending ??= new Outcome())
+  }
+
   #consumed(unfinished: unknown): number {
     return Math.max(0, this.#inbox.taken - (Number(unfinished) || 0))
   }
@@ -204,7 +208,7 @@ class LiveWatcher implements InternalWatcher {
     })
     const unpacker = new (require('./unpack.js') as typeof import('./unpack.js')).Unpacker(binding, this.#roots)
     this.#unpacker = unpacker
-    this.#options.signal?.addEventListener('abort', this.#abort)
+    this.#options.signal?.addEventListener('abort', (this.#abort = () => this.#closeUnawaited()))
   }
 
   #enter(named: Root, own: AddOptions | undefined): Root {
@@ -291,7 +295,7 @@ class LiveWatcher implements InternalWatcher {
     const [failure, error] = [this.#failure, this.#failure ?? problem]
     const isHeard = this.#isIterated || (this.#isReadyUsed && !this.#wasReady) || this.#requests?.isWaiting
     this.#phase = 'closed'
-    this.#options.signal?.removeEventListener('abort', this.#abort)
+    if (this.#abort) this.#options.signal?.removeEventListener('abort', this.#abort)
     this.#engine?.release()
     this.#engine = undefined
     this.#inbox.end(error)

@@ -1,4 +1,4 @@
-//! An engine on a thread of its own, whose messages come through a ThreadsafeFunction.
+//! An engine on the hub's threads, whose messages come through a ThreadsafeFunction.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -34,7 +34,7 @@ impl ThreadedEngine {
         };
         let started = Driver::start(options.try_into()?, tell.clone());
         let driver = Rc::new(RefCell::new(started.map_err(|problem| tell(Message::Closed(Err(problem)))).ok()));
-        // When a Worker is terminated, the thread must end before the function that it calls is destroyed.
+        // When a Worker is terminated, the engine must fall silent before the function that it calls is destroyed.
         let cleanup = env.add_env_cleanup_hook(Rc::clone(&driver), |driver| drop(driver.take()))?;
         Ok(Self { driver, listener: Some(listener), cleanup: Some(cleanup) })
     }
@@ -65,7 +65,7 @@ impl ThreadedEngine {
         check_status!(unsafe { set(env.raw(), listener.raw()) })
     }
 
-    /// Joins the thread and frees all. Call it after the `closed` message.
+    /// Frees all, and after the last watcher joins the threads. Call it after the `closed` message.
     #[napi]
     pub fn release(&mut self, env: Env) -> Result<()> {
         self.driver.take();
