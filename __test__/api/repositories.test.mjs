@@ -130,7 +130,7 @@ function change(dir, tops, pick, step) {
 }
 
 for (let seed = 1; seed <= Number(process.env.WOLF_GIT_SEEDS ?? 2); seed++) {
-  onEachBackend(withGit, `what is watched keeps up with git ls-files, seed ${seed}`, async (t, options) => {
+  onEachBackend(when(has('git'), test.serial), `what is watched keeps up with git ls-files, seed ${seed}`, async (t, options) => {
     let state = seed * 7919
     const pick = (choices) => choices[(state = (state * 48271) % 0x7fffffff) % choices.length]
     const dir = repository(t, Object.fromEntries(DIRS.flatMap((it) => NAMES.map((name) => [it + name, '']))))

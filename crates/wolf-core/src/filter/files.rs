@@ -6,12 +6,17 @@ use std::path::{Path, PathBuf};
 use crate::disk;
 use crate::{Kind, Problem};
 
+/// Tells a file from the one that replaces it: its device, inode, size and times.
+pub(crate) type Version = (u64, u64, u64, [i64; 2]);
+
 /// What a path leads to.
 pub(crate) struct Found {
     /// The path, free of links.
     pub real: PathBuf,
     pub kind: Kind,
     pub device: u64,
+    /// None if its times are too coarse to tell.
+    pub version: Option<Version>,
 }
 
 /// The disk, as seen by rules. They depend on exactly the paths that they `find`, whether or not those exist, so whoever

@@ -3,7 +3,7 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::files::{Files, optional};
-use super::git::{Environment, Excludes, GIT_DIR, Layout, Repository};
+use super::git::{Environment, Excludes, GIT_DIR, Indexes, Layout, Repository};
 use super::ignore_file::IgnoreFile;
 use crate::{FilterOptions, GitSources, Kind, Problem, path_bytes};
 
@@ -47,14 +47,15 @@ impl Layer {
         self.dot_ignore.is_none() && self.gitignore.is_none() && self.repository.is_none()
     }
 
-    pub fn change_from(&self, former: &Self) -> Option<Change> {
+    /// Of tracked paths, only those count that begin with `prefix`.
+    pub fn change_from(&self, former: &Self, prefix: &[u8]) -> Option<Change> {
         let digests =
             |it: &Self| (it.dot_ignore.as_ref().map(|it| it.digest), it.gitignore.as_ref().map(|it| it.digest));
         match (&self.repository, &former.repository) {
             _ if digests(self) != digests(former) => Some(Change::Rules),
             (None, None) => None,
             (Some(now), Some(former)) if now.has_same_rules(former) => {
-                Change::tracking(now.tracked_differences(former).into_iter())
+                Change::tracking(now.tracked_differences(former, prefix).into_iter())
             }
             _ => Some(Change::Rules),
         }
@@ -69,7 +70,7 @@ impl Surroundings {
         }
         let mut change = None;
         for ((start, layer), (_, former)) in self.layers.iter().zip(&former.layers) {
-            let paths = match layer.change_from(former) {
+            let paths = match layer.change_from(former, &self.prefix[*start..]) {
                 Some(Change::Tracking(paths)) => paths,
                 Some(Change::Rules) => return Some(Change::Rules),
                 None => continue,
@@ -87,6 +88,7 @@ pub(crate) struct LayerReader {
     git: GitSources,
     dot_ignore: bool,
     environment: Environment,
+    indexes: Indexes,
 }
 
 impl LayerReader {
@@ -97,7 +99,7 @@ impl LayerReader {
     }
 
     pub(super) fn with_environment(options: &FilterOptions, environment: Environment) -> Self {
-        Self { git: options.gitignore, dot_ignore: options.dot_ignore, environment }
+        Self { git: options.gitignore, dot_ignore: options.dot_ignore, environment, indexes: Indexes::default() }
     }
 
     /// Whether an entry of this name has a say in its directory's layer.
@@ -123,7 +125,8 @@ impl LayerReader {
             gitignore: gitignore
                 .filter(|&kind| kind == Kind::File)
                 .and_then(|_| Excludes::read(files, &dir.join(GITIGNORE))),
-            repository: layout.map(|layout| Repository::load(files, &self.environment, self.git, &layout, b"", former)),
+            repository: layout
+                .map(|layout| Repository::load(files, &self.environment, self.git, &layout, &self.indexes, former)),
         }
     }
 
@@ -144,7 +147,7 @@ impl LayerReader {
                 layer.gitignore = is_plain.then(|| Excludes::read(files, &file)).flatten();
             }
             layer.repository = (dir == top && self.git.any()).then(|| match &layout {
-                Some(layout) => Repository::load(files, &self.environment, self.git, layout, &prefix[start..], former),
+                Some(layout) => Repository::load(files, &self.environment, self.git, layout, &self.indexes, former),
                 None => Repository::standing_in(files, &self.environment, self.git, root),
             });
             layers.extend((!layer.is_empty()).then_some((start, layer)));

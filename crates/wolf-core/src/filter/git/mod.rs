@@ -15,5 +15,6 @@ pub(super) use self::environment::Environment;
 pub(super) use self::excludes::Excludes;
 pub(super) use self::layout::Layout;
 pub(super) use self::repository::Repository;
+pub(super) use self::tracked::Indexes;
 
 pub(super) const GIT_DIR: &str = ".git";

@@ -10,7 +10,7 @@ use super::config::{Config, Facts, expand_path};
 use super::environment::Environment;
 use super::excludes::Excludes;
 use super::layout::Layout;
-use super::tracked::{Reading, Tracked};
+use super::tracked::{Indexes, Tracked};
 use crate::filter::files::{Files, optional};
 use crate::filter::letters::{ascii_small, spelling};
 use crate::filter::ruling::Ruling;
@@ -31,13 +31,12 @@ impl Repository {
         Self::with_settings(files, &config, user_excludes(&config, environment, sources, dir))
     }
 
-    /// Only the paths that begin with `prefix` will be asked about. `former` spares parsing the same index again.
     pub fn load(
         files: &mut dyn Files,
         environment: &Environment,
         sources: GitSources,
         layout: &Layout,
-        prefix: &[u8],
+        indexes: &Indexes,
         former: Option<&Self>,
     ) -> Self {
         let config = layout.config(files, environment);
@@ -45,17 +44,12 @@ impl Repository {
         let excludes = own.into_iter().chain(user_excludes(&config, environment, sources, &layout.top));
         let mut repository = Self::with_settings(files, &config, excludes);
         let is_sha256 = layout.format.text("extensions.objectformat") == Some(b"sha256");
-        let reading = Reading {
-            hash: if is_sha256 { hash::Kind::Sha256 } else { hash::Kind::Sha1 },
-            prefix: &repository.spell(prefix),
-            ignore_case: repository.ignore_case,
-        };
-        let former = former.map(|it| &it.tracked);
-        let tracked = Tracked::read(files, &layout.index, &reading, former);
+        let hash = if is_sha256 { hash::Kind::Sha256 } else { hash::Kind::Sha1 };
+        let tracked = indexes.get(files, &layout.index, hash, repository.ignore_case);
         // Until a damaged index is rebuilt, the last one is the best guess.
         let is_damaged = tracked.as_ref().is_err_and(|error| !disk::is_absent(error));
         let tracked = optional(files, &layout.index, tracked, Problem::bad_git_file);
-        let tracked = tracked.or_else(|| former.filter(|_| is_damaged).cloned());
+        let tracked = tracked.or_else(|| former.filter(|_| is_damaged).map(|it| Arc::clone(&it.tracked)));
         repository.tracked = tracked.unwrap_or_default();
         repository
     }
@@ -98,9 +92,13 @@ impl Repository {
             && self.excludes.iter().map(|it| it.digest).eq(other.excludes.iter().map(|it| it.digest))
     }
 
-    /// The paths that only one of the two tracks.
-    pub fn tracked_differences<'a>(&'a self, other: &'a Self) -> Vec<&'a [u8]> {
-        if Arc::ptr_eq(&self.tracked, &other.tracked) { Vec::new() } else { self.tracked.differences(&other.tracked) }
+    /// The paths that begin with `prefix`, and that only one of the two tracks.
+    pub fn tracked_differences<'a>(&'a self, other: &'a Self, prefix: &[u8]) -> Vec<&'a [u8]> {
+        if Arc::ptr_eq(&self.tracked, &other.tracked) {
+            Vec::new()
+        } else {
+            self.tracked.differences(&other.tracked, &self.spell(prefix))
+        }
     }
 }
 

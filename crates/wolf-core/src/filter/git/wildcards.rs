@@ -12,6 +12,8 @@ pub(super) struct Wildcard {
     rest: Vec<u8>,
     /// How many plain bytes end `rest`.
     plain_end: usize,
+    /// The longest run of plain bytes in `rest`, before any class. Looking for it is far quicker than matching.
+    landmark: Vec<u8>,
     is_for_name: bool,
     only_dirs: bool,
 }
@@ -20,9 +22,12 @@ impl Wildcard {
     pub fn new(pattern: &Pattern, ignore_case: bool) -> Self {
         let (start, rest) = pattern.text.split_at(pattern.first_wildcard_pos.unwrap_or(pattern.text.len()));
         let rest = respell(rest, ignore_case);
+        let before_classes = rest.split(|&byte| byte == b'[').next().unwrap_or_default();
+        let landmark = before_classes.split(|byte| b"*?\\/".contains(byte)).max_by_key(|run| run.len());
         Self {
             start: if ignore_case { start.to_ascii_lowercase() } else { start.to_vec() },
             plain_end: rest.iter().rev().take_while(|byte| !b"*?[]\\/".contains(byte)).count(),
+            landmark: landmark.unwrap_or_default().to_vec(),
             rest,
             is_for_name: pattern.mode.contains(Shape::NO_SUB_DIR) && !pattern.mode.contains(Shape::ABSOLUTE),
             only_dirs: pattern.mode.contains(Shape::MUST_BE_DIR),
@@ -33,7 +38,9 @@ impl Wildcard {
         let text = if self.is_for_name { name } else { path };
         (is_dir || !self.only_dirs)
             && text.strip_prefix(&self.start[..]).is_some_and(|text| {
-                text.ends_with(self.end()) && wildmatch(self.rest[..].into(), text.into(), Mode::NO_MATCH_SLASH_LITERAL)
+                text.ends_with(self.end())
+                    && contains(text, &self.landmark)
+                    && wildmatch(self.rest[..].into(), text.into(), Mode::NO_MATCH_SLASH_LITERAL)
             })
     }
 
@@ -47,6 +54,10 @@ impl Wildcard {
     fn end(&self) -> &[u8] {
         &self.rest[self.rest.len() - self.plain_end..]
     }
+}
+
+fn contains(text: &[u8], part: &[u8]) -> bool {
+    part.first().is_none_or(|first| (0..text.len()).any(|at| text[at] == *first && text[at..].starts_with(part)))
 }
 
 /// Where case is ignored, git makes small the path and the pattern's plain letters, but not those after a backslash or

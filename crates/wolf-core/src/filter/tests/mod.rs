@@ -22,7 +22,7 @@ struct RealFiles {
 impl Files for RealFiles {
     fn find(&mut self, path: &Path) -> io::Result<Found> {
         let real = path.canonicalize()?;
-        Ok(Found { kind: self.peek(&real)?, device: real.metadata()?.dev(), real })
+        Ok(Found { kind: self.peek(&real)?, device: real.metadata()?.dev(), real, version: None })
     }
 
     fn peek(&mut self, path: &Path) -> io::Result<Kind> {

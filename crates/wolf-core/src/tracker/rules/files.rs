@@ -134,7 +134,7 @@ impl RuleFiles {
         self.forget_fence();
         let former = self.layers.remove(&node).unwrap_or_default().rules;
         let rules = self.reader.as_ref()?.inside(&mut files, &dir, is_root, Some(&former));
-        let change = rules.change_from(&former);
+        let change = rules.change_from(&former, b"");
         // Also when they hold no rules yet, as a `.git` does that is being made.
         if files.has_found_any() {
             self.layers.insert(node, Loaded { rules, dir, sources: files.into_sources() });

@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::disk::{Disk, Identity, Links, Stamp, Stat};
+use crate::disk::{CLOCK_TICK, Disk, Identity, Links, Stamp, Stat};
 use crate::filter::{Files, Found};
 use crate::tracker::remarks::Remarks;
 use crate::{Kind, Problem};
@@ -64,7 +64,10 @@ impl Files for Reader<'_> {
     fn find(&mut self, path: &Path) -> io::Result<Found> {
         let target = (self.follow)(path);
         self.note(path, Links::Follow, target.as_ref().map(|(_, found)| found));
-        target.map(|(real, found)| Found { real, kind: found.kind, device: found.dev })
+        let (real, found) = target?;
+        let is_exact = found.time_resolution() == CLOCK_TICK;
+        let version = is_exact.then_some((found.dev, found.ino, found.size, [found.mtime, found.ctime]));
+        Ok(Found { real, kind: found.kind, device: found.dev, version })
     }
 
     fn peek(&mut self, path: &Path) -> io::Result<Kind> {

@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use super::{Sandbox, pick, seeds};
+use crate::{FilterOptions, GitSources};
 
 const DIRS: [&str; 7] = ["", "a/", "a/b/", "a/b/c/", "b/", "b/a/", "a.b/"];
 const PLAIN_RULES: [&str; 12] = ["a", "b/", "/a/b", "c", "*.o", "*.o", "x*", "!*.o", "!x.c", "!b", "a/*", "*"];
@@ -79,4 +80,26 @@ fn the_search_for_a_repository() {
         variables.iter().for_each(|(name, value)| sandbox.set(name, value));
         sandbox.assert_agrees(root, || setup.to_string());
     }
+}
+
+#[test]
+fn no_damage_to_an_index_is_fatal() {
+    let (sandbox, mut intact, mut refusals) = (Sandbox::new(), Vec::new(), 0);
+    for (seed, mut rng) in seeds(300) {
+        if seed % 100 == 0 {
+            ["r/a/b", "r/a/c", "r/d"].iter().for_each(|name| sandbox.write(name, ""));
+            let format = ["--index-version 4", "--untracked-cache", "--split-index"][seed as usize / 100 % 3];
+            let script = format!("rm -rf .git; git init -q; git add a; git commit -qm x; git update-index {format}");
+            intact = sandbox.sh("r", &format!("{script}; git status >/dev/null; cat .git/index"));
+        }
+        let mut index = intact.clone();
+        index[rng.usize(..intact.len())] = pick(&mut rng, &[0, 1, b'9', b'-', 0x7f, 0xff]);
+        index.truncate(if seed % 4 == 0 { rng.usize(..intact.len()) } else { intact.len() });
+        sandbox.write("r/.git/index", index);
+        let (files, warnings) =
+            sandbox.listing("r", &FilterOptions { gitignore: GitSources::ALL, ..Default::default() });
+        assert_eq!(files, ["a/b", "a/c", "d"]);
+        refusals += warnings.len();
+    }
+    assert!(intact.is_empty() || refusals > 0);
 }
