@@ -101,6 +101,28 @@ test('the command has the limits and dispositions that wolf was given', async (t
   t.deepEqual(child.lines.slice(3), child.lines.slice(0, 3))
 })
 
+test('under nohup, SIGHUP ends neither wolf nor the command', async (t) => {
+  const dir = scratch(t)
+  const via = ['bash', '-c', 'nohup "$@" & echo $!; trap "kill $!" TERM; wait', 'bash']
+  const child = wolf(t, dir, ['--run', 'kill -HUP $$; echo survived'], { via })
+  await child.prints('survived')
+  process.kill(Number(child.lines[0]), 'SIGHUP')
+  sh(dir, ': > a')
+  t.truthy(await child.prints(/survived\nsurvived/))
+})
+
+test('without job control in the addon, a restart and the end still stop the group', async (t) => {
+  const stub = `delete require(${JSON.stringify(path.join(WOLFRUN, '../native.js'))}).native().JobControl`
+  const base = scratch(t, { 'tree/': '', 'stub.cjs': stub })
+  const child = wolfrun(t, `${base}/tree`, ['-r', `${UP}; :`], { env: { NODE_OPTIONS: `-r ${base}/stub.cjs` } })
+  await child.prints('\n')
+  t.notRegex(fs.readFileSync(`/proc/${pidsUp(child)[0]}/environ`, 'latin1'), new RegExp(`WOLF_GUARD=${child.pid}`))
+  sh(base, ': > tree/a')
+  await child.until(() => child.lines.length === 2)
+  t.like(await child.stop(), { status: 0 })
+  t.deepEqual(pidsUp(child).map(isAlive), [false, false])
+})
+
 test('the working directory is found by its path, and its absence is told', async (t) => {
   const base = scratch(t, { 'pkg/f': 'old\n' })
   const child = wolf(t, `${base}/pkg`, ['--run', 'cat f'])

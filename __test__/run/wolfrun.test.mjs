@@ -95,6 +95,7 @@ for (const [args, status, message] of [
   [['-w', '--', 'true'], 2, /-w needs a value/],
   [['-d', 'soon', 'true'], 2, /'soon' is invalid. Give whole milliseconds/],
   [['-r'], 2, /no command to run/],
+  [['-w', 'missing/*.c', 'true'], 1, /Cannot watch 'missing'.*watch the directory that it will be in.$/m],
   [['-F', 'missing', 'true'], 1, /Cannot read the list of paths 'missing': no such file/],
   [['--exit-on-error', '--timeout', '50ms', 'sleep 100'], 124, /start: timed out after/],
   [['--exit-on-error', '-n', 'no-such-program'], 127, /cannot run 'no-such-program'/],

@@ -3,6 +3,7 @@ import { closeSync, openSync } from 'node:fs'
 import { constants } from 'node:os'
 import { native } from '../native.js'
 import type { Outcome } from './group.js'
+import { givenToUs } from './supervisor.js'
 
 /** An exit status, the signal to die of, or what went wrong. `asked` is an orderly end that was asked for. */
 export type Ending = number | NodeJS.Signals | Error | 'asked'
@@ -32,7 +33,9 @@ export class Signals {
     const hadTerminal = isWatchexec && hasTerminal()
     process.on('SIGINT', () => this.#interrupt(false))
     process.on('SIGTERM', () => listener.quit(isWatchexec ? 'asked' : 'SIGTERM'))
+    const outlivesHangup = givenToUs().ignoredSignals.includes(constants.signals.SIGHUP)
     process.on('SIGHUP', () => {
+      if (outlivesHangup) return isWatchexec ? listener.forward('SIGHUP') : undefined
       const isReload = isWatchexec && process.platform !== 'win32' && (!hadTerminal || hasTerminal())
       return isReload ? listener.forward('SIGHUP') : listener.quit('SIGHUP')
     })

@@ -13,6 +13,8 @@ export const SPOOL_PREFIX = `wolf-${process.pid}-${Math.random().toString(36).sl
 export class Spool {
   #dir = attempt(makeDirectory)
   #run = 0
+  /** Kept here, since Windows cannot shorten a file that is open for appending. */
+  #length = 0
   #descriptor: number
 
   constructor(private readonly extension: string) {
@@ -20,17 +22,18 @@ export class Spool {
   }
 
   add(text: string | Buffer): void {
-    attempt(() => fs.appendFileSync(this.#descriptor, text))
+    attempt(() => this.#append(Buffer.from(text)))
   }
 
   forget(): void {
     attempt(() => fs.ftruncateSync(this.#descriptor))
+    this.#length = 0
   }
 
   /** The file of the next run. If somebody has cleaned the temporary directory, it is made again. */
   file(): string {
     attempt(() => {
-      if (fs.fstatSync(this.#descriptor).nlink === 0 || !fs.existsSync(this.#pathOf(this.#run))) this.#rescue()
+      if (!isOurs(this.#dir) || !fs.existsSync(this.#pathOf(this.#run))) this.#rescue()
     })
     return this.#pathOf(this.#run)
   }
@@ -38,14 +41,14 @@ export class Spool {
   /** A run has started with the file, so the last run's goes and the next one's is made. */
   advance(): void {
     const finished = this.#descriptor
-    fs.rmSync(this.#pathOf(this.#run++ - 1), { force: true })
+    discard(this.#pathOf(this.#run++ - 1))
     this.#descriptor = attempt(() => this.#open())
     fs.closeSync(finished)
   }
 
   remove(): void {
     fs.closeSync(this.#descriptor)
-    fs.rmSync(this.#dir, { recursive: true, force: true })
+    if (isOurs(this.#dir)) discard(this.#dir)
   }
 
   #pathOf(run: number): string {
@@ -55,14 +58,21 @@ export class Spool {
   #open(): number {
     // Under a new name, since anybody may have taken the old one.
     if (!isOurs(this.#dir)) this.#dir = makeDirectory()
-    return fs.openSync(this.#pathOf(this.#run), 'a+', 0o600)
+    this.#length = 0
+    return fs.openSync(this.#pathOf(this.#run), 'w+', 0o600)
+  }
+
+  #append(bytes: Buffer): void {
+    for (const start = this.#length; this.#length < start + bytes.length;) {
+      this.#length += fs.writeSync(this.#descriptor, bytes.subarray(this.#length - start), 0, undefined, this.#length)
+    }
   }
 
   #rescue(): void {
     const [lost, chunk] = [this.#descriptor, Buffer.alloc(1 << 16)]
     this.#descriptor = this.#open()
     for (let at = 0, length; (length = fs.readSync(lost, chunk, 0, chunk.length, at)) > 0; at += length) {
-      fs.appendFileSync(this.#descriptor, chunk.subarray(0, length))
+      this.#append(chunk.subarray(0, length))
     }
     fs.closeSync(lost)
   }
@@ -71,6 +81,14 @@ export class Spool {
 function makeDirectory(): string {
   fs.mkdirSync(tmpdir(), { recursive: true })
   return fs.mkdtempSync(path.resolve(tmpdir(), SPOOL_PREFIX))
+}
+
+function discard(place: string): void {
+  try {
+    fs.rmSync(place, { recursive: true, force: true })
+  } catch {
+    // On Windows, a process that the command has left may hold it.
+  }
 }
 
 function isOurs(dir: string): boolean {

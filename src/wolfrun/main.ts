@@ -21,9 +21,15 @@ export async function main(args: string[]): Promise<void> {
     process.exit(await carryOut(withRawArguments(args)))
   } catch (error) {
     if (!(error instanceof UsageError || error instanceof WolfError)) throw error
-    writeStderr(`wolfrun: ${escapeControls(error.message)}\n${error instanceof UsageError ? USAGE : ''}`)
+    writeStderr(`wolfrun: ${escapeControls(explain(error))}\n${error instanceof UsageError ? USAGE : ''}`)
     process.exit(error instanceof UsageError ? 2 : 1)
   }
+}
+
+function explain(error: UsageError | WolfError): string {
+  // The watcher's own remedy has a flag that is missing here.
+  const isMissing = error instanceof WolfError && error.remedy.includes('--allow-missing')
+  return isMissing ? `${error.summary}. Check the path, or watch the directory that it will be in.` : error.message
 }
 
 async function carryOut(args: string[]): Promise<number> {

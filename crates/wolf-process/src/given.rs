@@ -2,11 +2,12 @@
 //!
 //! Before any of our code runs, Node raises its soft limit on open files to the hard one and stops ignoring signals,
 //! and it keeps no record of either. On Linux the parent still shows what we inherited, unless that was changed between
-//! its fork and our exec.
+//! its fork and our exec. `nohup` does just that, and is known by its traces.
 
 use std::fs;
+use std::path::Path;
 
-use nix::libc::{SIGHUP, SIGUSR1, SIGUSR2};
+use nix::libc::{self, SIGHUP, SIGUSR1, SIGUSR2};
 use nix::sys::resource::{Resource, getrlimit};
 use nix::unistd::getppid;
 
@@ -27,17 +28,32 @@ pub struct Given {
 impl Given {
     /// Asks the parent, so call it before that can have ended.
     pub fn to_us() -> Self {
-        let read = |file: &str| fs::read_to_string(format!("/proc/{}/{file}", getppid())).unwrap_or_default();
+        let read = |file: &str| {
+            let bytes = fs::read(format!("/proc/{}/{file}", getppid())).unwrap_or_default();
+            String::from_utf8_lossy(&bytes).into_owned()
+        };
         if !crate::family::is_visible() {
             return Self::default();
         }
         let status = read("status");
-        let ignored = field(&status, "SigIgn:").and_then(|mask| u64::from_str_radix(mask, 16).ok()).unwrap_or(0);
+        let mut ignored = field(&status, "SigIgn:").and_then(|mask| u64::from_str_radix(mask, 16).ok()).unwrap_or(0);
+        if is_under_nohup(|| read("environ")) {
+            ignored |= 1 << (SIGHUP - 1);
+        }
         Self {
             open_files: open_files(&read("limits"), field(&status, "Name:") == Some("systemd")),
             ignored_signals: INHERITED_SIGNALS.into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 1).collect(),
         }
     }
+}
+
+/// It puts a standard input that cannot be read in place of a terminal. Bash and zsh name the program that they start
+/// in `$_`, which says something of us only if our parent does not have the same.
+fn is_under_nohup(parents_variables: impl FnOnce() -> String) -> bool {
+    // SAFETY: it takes no pointer.
+    let is_stdin_spoilt = unsafe { libc::fcntl(0, libc::F_GETFL) } & libc::O_ACCMODE == libc::O_WRONLY;
+    let starter = std::env::var("_").ok().filter(|program| Path::new(program).ends_with("nohup"));
+    is_stdin_spoilt || starter.is_some_and(|it| !parents_variables().split('\0').any(|pair| pair == format!("_={it}")))
 }
 
 fn open_files(parents_limits: &str, is_systemd: bool) -> Option<u32> {
