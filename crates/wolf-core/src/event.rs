@@ -71,6 +71,7 @@ impl EventSet {
     pub const CHANGES: Self =
         Self::of(&[EventType::Create, EventType::Delete, EventType::Move, EventType::Write, EventType::Permission]);
     /// The types that merely looking at an entry causes.
+    #[cfg(any(test, target_os = "linux"))]
     pub(crate) const LOOKS: Self = Self::of(&[EventType::Read, EventType::Open, EventType::CloseRead]);
 
     /// The set of the given types.
@@ -102,6 +103,7 @@ impl EventSet {
         Self(self.0 & !other.0)
     }
 
+    #[cfg(target_os = "linux")]
     pub(crate) fn overlaps(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }

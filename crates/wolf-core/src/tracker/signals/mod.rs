@@ -108,7 +108,7 @@ impl Dispatcher<'_> {
                 }
             }
             What::MovedTo(_) => {
-                drop(Names { ledger, agenda, doubts, touched }.enter(dir, name, signal.is_dir, Cause::MOVED))
+                Names { ledger, agenda, doubts, touched }.enter(dir, name, signal.is_dir, Cause::MOVED);
             }
             What::Deleted => Names { ledger, agenda, doubts, touched }.delete(dir, name, signal.is_dir),
             What::Used(used) if !name.is_empty() => self.use_name(dir, name, used, signal.is_dir),
