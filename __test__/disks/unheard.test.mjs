@@ -137,3 +137,11 @@ for (const root of ['/proc/uptime', '/proc/sys/fs/inotify']) {
     )
   })
 }
+
+inNamespace('where changes of mode are not heard, an unreadable directory is polled', async (t) => {
+  const dir = edit(scratch(t, { 'locked/f': '' })).chmod('locked', 0).dir
+  // In a user namespace with no mapping, not even root can override permissions.
+  const child = await watchingWolf(t, dir, ['-R', '--events', 'create', ...LINES], { via: ['unshare', '-U'] })
+  edit(dir).chmod('locked', 0o700)
+  t.truthy(await child.prints('create locked/f'))
+})

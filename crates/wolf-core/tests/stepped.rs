@@ -182,3 +182,14 @@ fn a_version_1_state_file_opens_whole() {
     let deletes = ["delete ", "delete dir", "delete dir/file", "delete late", "delete link", "delete new"];
     assert_eq!(lines, [&["move old>new", "create late"][..], &deletes].concat());
 }
+
+#[test]
+fn a_tree_that_was_restored_from_a_copy_between_two_runs_is_compared_by_name() {
+    let dir = tempfile::tempdir().unwrap();
+    sh(&dir, "mkdir -p tree/sub; : > tree/sub/kept; : > tree/gone");
+    let events = EventSet::of(&[EventType::Create, EventType::Delete, EventType::Move]);
+    let options = Options { state: Some(dir.path().join("state")), events, ..Options::default() };
+    Stepped::start(&[&dir.path().join("tree")], options.clone()).close(0);
+    sh(&dir, "cp -a tree copy; rm -r tree copy/gone; : > copy/sub/new; mv copy tree");
+    assert_eq!(brief(&Stepped::start(&[&dir.path().join("tree")], options).drain()), ["create sub/new", "delete gone"]);
+}

@@ -4,13 +4,13 @@
 //! update. A removed node keeps its number, kind and inode until [`Index::recycle`], so lists of nodes made during a
 //! step stay safe to use.
 
+mod children;
 mod inodes;
 mod names;
 
 use std::hash::BuildHasher;
 
-use hashbrown::HashTable;
-
+use self::children::Children;
 use self::inodes::Inodes;
 use self::names::{Name, Names};
 use crate::backend::WatchId;
@@ -75,7 +75,7 @@ pub(crate) enum Coverage {
 
 #[derive(Default)]
 pub(crate) struct DirInfo {
-    children: HashTable<NodeId>,
+    children: Children,
     stamp: Stamp,
     /// Known once the directory has been opened.
     pub dev: Option<u64>,
@@ -163,17 +163,17 @@ impl Index {
 
     /// Prepares an empty directory for this many entries.
     pub fn reserve(&mut self, dir: NodeId, entries: usize) {
-        if let Some(info) = self.dir_mut(dir).filter(|info| info.children.is_empty()) {
-            info.children = HashTable::with_capacity(entries);
+        if let Some(info) = self.dir_mut(dir).filter(|info| info.children.len() == 0) {
+            info.children = Children::with_capacity(entries);
         }
     }
 
     pub fn child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
-        self.dir(parent)?.children.find(self.hasher.hash_one(name), |&child| self.name(child) == name).copied()
+        self.dir(parent)?.children.find(|| self.hasher.hash_one(name), |&child| self.name(child) == name)
     }
 
     pub fn children(&self, parent: NodeId) -> impl Iterator<Item = NodeId> {
-        self.dir(parent).into_iter().flat_map(|dir| dir.children.iter().copied())
+        self.dir(parent).into_iter().flat_map(|dir| dir.children.iter())
     }
 
     pub fn child_count(&self, parent: NodeId) -> usize {
@@ -340,16 +340,15 @@ impl Index {
     fn attach(&mut self, parent: NodeId, node: NodeId) {
         let hash = |child: &NodeId| self.hasher.hash_one(self.names.get(self.nodes[child.slot()].name));
         if let Some(dir) = self.dirs.get_mut(self.nodes[parent.slot()].shape as usize) {
-            dir.children.insert_unique(hash(&node), node, hash);
+            dir.children.insert(node, hash);
         }
     }
 
     fn detach(&mut self, node: NodeId) {
-        let hash = self.hasher.hash_one(self.name(node));
-        if let Some(dir) = self.parent(node).and_then(|parent| self.dir_mut(parent))
-            && let Ok(entry) = dir.children.find_entry(hash, |&child| child == node)
-        {
-            entry.remove();
+        let Some(parent) = self.parent(node) else { return };
+        let hash = |child: &NodeId| self.hasher.hash_one(self.names.get(self.nodes[child.slot()].name));
+        if let Some(dir) = self.dirs.get_mut(self.nodes[parent.slot()].shape as usize) {
+            dir.children.remove(node, hash);
         }
     }
 }

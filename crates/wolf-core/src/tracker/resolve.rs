@@ -9,7 +9,7 @@ use super::look::{Cause, Look, Spot};
 use super::lookout::{Lookout, Owner};
 use super::recheck::recheck;
 use super::rule_changes::RuleChanges;
-use crate::disk::{self, Links, Route, Stat, Trail, Volume};
+use crate::disk::{self, Links, Route, Stamp, Stat, Trail, Volume};
 use crate::index::NodeId;
 use crate::{EventType, Kind, Problem, RootId};
 
@@ -58,6 +58,7 @@ impl Resolver<'_> {
                 return problem.into_iter().for_each(|problem| self.ledger.remarks.warn_once(problem));
             }
         };
+        self.check_saved_numbers(id, &found);
         let tree = &self.ledger.tree;
         let is_same = |&node: &NodeId| match tree.likeness(node, &found) {
             Likeness::Same => true,
@@ -95,6 +96,22 @@ impl Resolver<'_> {
         root.is_polled = self.lookout.polled().contains(&Owner::Root(id));
         let is_rerouted = root.route.real != trail.route.real && !root.route.real.as_os_str().is_empty();
         Some((trail, is_rerouted))
+    }
+
+    /// A saved tree whose top has another number now was copied or restored, or is on another disk. Then none of its
+    /// numbers says anything, and it is compared by names and stamps.
+    fn check_saved_numbers(&mut self, id: RootId, found: &Stat) {
+        let tree = &mut self.ledger.tree;
+        let saved =
+            tree.roots.get(&id).filter(|root| root.route.real.as_os_str().is_empty()).and_then(|root| root.node);
+        let is_dir = |&top: &NodeId| found.kind == Kind::Dir && tree.index.kind(top) == Kind::Dir;
+        let Some(top) = saved.filter(|top| is_dir(top) && tree.likeness(*top, found) == Likeness::Other) else {
+            return;
+        };
+        for node in tree.index.subtree(top) {
+            tree.index.set_ino(node, 0);
+            tree.index.set_stamp(node, Stamp { birth: 0, ..tree.index.stamp(node) });
+        }
     }
 
     /// Says whether the route is new.

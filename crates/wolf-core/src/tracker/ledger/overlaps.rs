@@ -30,7 +30,7 @@ struct Member {
     covers: Option<(u64, Arc<[Cover]>)>,
 }
 
-type ByPath = BTreeMap<Vec<u8>, SmallVec<[RootId; 2]>>;
+type ByPath = BTreeMap<Box<[u8]>, SmallVec<[RootId; 2]>>;
 
 #[derive(Default)]
 pub(in crate::tracker) struct Overlaps {
@@ -50,9 +50,9 @@ impl Overlaps {
 
     pub fn place(&mut self, id: RootId, route: Arc<Route>, follows_links: bool) {
         self.remove(id);
-        self.by_name.entry(path_bytes(&route.name).to_vec()).or_default().push(id);
+        self.by_name.entry(path_bytes(&route.name).into()).or_default().push(id);
         if !route.is_direct() {
-            self.by_target.entry(path_bytes(&route.real).to_vec()).or_default().push(id);
+            self.by_target.entry(path_bytes(&route.real).into()).or_default().push(id);
         }
         self.members.insert(id, Member { route, follows_links, covers: None });
     }

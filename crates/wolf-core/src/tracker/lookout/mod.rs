@@ -111,7 +111,9 @@ impl Lookout {
         let mut components = path.components();
         let name = components.next_back().map(|it| Path::new(it.as_os_str()));
         let parent = components.as_path();
-        let has_way = tree.hearing.watches_inodes && parent.has_root() && components.count() <= DEEPEST_WAY;
+        // A lone root has nobody to share its way with.
+        let is_shared = tree.roots.len() > 1 && tree.hearing.watches_inodes;
+        let has_way = is_shared && parent.has_root() && components.count() <= DEEPEST_WAY;
         let Some(name) = name.filter(|_| has_way) else {
             return self.lay_stretch(tree, owner, &Start { route: Route::default(), way: None }, path, last);
         };

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 use std::io;
-use std::path::Path;
+use std::path::PathBuf;
 
 use smallvec::SmallVec;
 
@@ -17,7 +17,9 @@ pub(in crate::tracker) struct Watches {
     pub backend: Option<Box<dyn Backend>>,
     /// Whether file systems that the backend is blind to are polled.
     pub polls_remote: bool,
-    dirs: HashMap<WatchId, SmallVec<[NodeId; 2]>>,
+    /// The directory of each watch, and for the few that have them, its further names.
+    dirs: HashMap<WatchId, NodeId>,
+    aliases: HashMap<WatchId, Vec<NodeId>>,
     /// How many posts of trails each watch has.
     holds: HashMap<WatchId, u32>,
     /// Watches that lost a user. They are released later, since the same step often needs them again.
@@ -35,7 +37,8 @@ impl Watches {
 
     /// The directories in the index that the watch speaks of.
     pub fn dirs_of(&self, watch: WatchId, index: &Index) -> SmallVec<[NodeId; 2]> {
-        self.dirs.get(&watch).into_iter().flatten().copied().filter(|&dir| index.is_live(dir)).collect()
+        let aliases = (!self.aliases.is_empty()).then(|| self.aliases.get(&watch)).flatten().into_iter().flatten();
+        self.dirs.get(&watch).into_iter().chain(aliases).copied().filter(|&dir| index.is_live(dir)).collect()
     }
 
     pub fn polled(&self) -> &BTreeSet<NodeId> {
@@ -49,7 +52,8 @@ impl Watches {
             match coverage {
                 Coverage::None => {}
                 Coverage::Polled => drop(self.polled.insert(dir)),
-                Coverage::Watched(watch) => self.dirs.entry(watch).or_default().push(dir),
+                Coverage::Watched(watch) if self.dirs.try_insert(watch, dir).is_ok() => {}
+                Coverage::Watched(watch) => self.aliases.entry(watch).or_default().push(dir),
             }
         }
     }
@@ -59,11 +63,14 @@ impl Watches {
             Coverage::None => {}
             Coverage::Polled => drop(self.polled.remove(&dir)),
             Coverage::Watched(watch) => {
-                let users = self.dirs.entry(watch).or_default();
-                users.retain(|user| *user != dir);
-                if users.is_empty() {
-                    self.dirs.remove(&watch);
-                    self.orphans.push(watch);
+                let all = self.dirs.remove(&watch).into_iter().chain(self.aliases.remove(&watch).unwrap_or_default());
+                let mut others = all.filter(|&other| other != dir).peekable();
+                match others.next() {
+                    Some(first) => drop(self.dirs.insert(watch, first)),
+                    None => self.orphans.push(watch),
+                }
+                if others.peek().is_some() {
+                    self.aliases.insert(watch, others.collect());
                 }
             }
         }
@@ -101,9 +108,9 @@ impl Watches {
         }
     }
 
-    pub fn note_refusal(&mut self, path: impl FnOnce() -> std::path::PathBuf, error: &io::Error) {
+    pub fn note_refusal(&mut self, path: impl FnOnce() -> PathBuf, error: &io::Error) {
         if !std::mem::replace(&mut self.has_been_refused, true) {
-            self.refusal = Some(Problem::watch_refused(Path::new(&path()), error));
+            self.refusal = Some(Problem::watch_refused(&path(), error));
         }
     }
 
