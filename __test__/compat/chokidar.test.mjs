@@ -8,7 +8,7 @@ import chokidar3 from 'wolf/chokidar3'
 import { scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit } from '../helpers/edit.mjs'
-import { HAS_LINKS, IS_WINDOWS, when } from '../helpers/system.mjs'
+import { HAS_LINKS, IS_LINUX, IS_WINDOWS, when } from '../helpers/system.mjs'
 import { distinct, startChokidar } from './support.mjs'
 
 /** Watches a new directory with these files, as the `cwd`, with no initial events unless the options say so. */
@@ -214,6 +214,24 @@ test('a closed watcher can be used again', async (t) => {
   t.deepEqual([watcher.closed, watcher.listenerCount('all'), watcher.getWatched()], [true, 0, {}])
   t.like(await once(watcher.add('a'), 'add'), ['a'])
 })
+
+for (const ignorePermissionErrors of [false, true]) {
+  when(IS_LINUX, test)(`an unreadable directory, with ignorePermissionErrors ${ignorePermissionErrors}`, async (t) => {
+    const dir = scratch(t, { 'locked/a': '' })
+    edit(dir).chmod('.', 0o755).chmod('locked', 0)
+    const source = `import { backends } from 'wolf'
+      import { watch } from 'wolf/chokidar'
+      // Root can read anything, and another user perhaps not the addon.
+      if (backends() && process.getuid() === 0) process.setuid(65534)
+      watch('.', { cwd: process.argv[1], ignorePermissionErrors: ${ignorePermissionErrors} })
+        .on('error', (error) => console.log(error.code)).on('ready', () => console.log('ready')).on('add', (file) => console.log(file))`
+    const child = script(t, source, [dir])
+    await child.prints('ready')
+    edit(dir).chmod('locked', 0o755)
+    await child.prints('locked/a\n')
+    t.deepEqual(child.lines, [...(ignorePermissionErrors ? [] : ['EACCES']), 'ready', 'locked/a'])
+  })
+}
 
 const PROGRAMS = {
   'watchers get ready in the order of their start, unless one takes long': [
