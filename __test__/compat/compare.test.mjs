@@ -56,7 +56,7 @@ const CHOKIDAR_CHANGES = {
 /** Waits until both have heard the same, `last` among it. */
 async function agree(t, [real, ours], last) {
   const heard = () => [real, ours].map(({ lines }) => distinct(lines))
-  await until(() => real.lines.includes(last) && isDeepStrictEqual(...heard()), undefined, 10_000).catch(() => {})
+  await until(() => real.lines.includes(last) && isDeepStrictEqual(...heard())).catch(() => {})
   t.deepEqual(distinct(ours.lines), distinct(real.lines))
   t.true(real.lines.length > 1 && real.lines.includes(last))
 }
