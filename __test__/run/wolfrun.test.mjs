@@ -2,6 +2,7 @@
 import fs from 'node:fs'
 import test from 'ava'
 import { parseGlob } from '../../dist/wolfrun/glob.js'
+import { readLines } from '../../dist/wolfrun/lines.js'
 import { splitLine } from '../../dist/wolfrun/words.js'
 import { scratch, sh } from '../helpers/basics.mjs'
 import { ranTimes, wolfrun } from './support.mjs'
@@ -56,6 +57,13 @@ for (const list of ['a.ts\r\n\r\nsrc/deep\r\n', 'a.ts\0src/deep\0']) {
     t.is(await seen(child, dir), 'a.ts src/deep/c.ts')
   })
 }
+
+test('a list may be in the encodings of Windows', (t) => {
+  const text = '\ufeffé\r\n  \r\nb c'
+  const wide = () => Buffer.from(text, 'utf16le')
+  const dir = scratch(t, { narrow: text, little: wide(), big: wide().swap16() })
+  for (const name of fs.readdirSync(dir)) t.deepEqual(readLines(`${dir}/${name}`, 'the list'), ['é', 'b c'], name)
+})
 
 test('globs are read as a shell reads them', (t) => {
   for (const [glob, base, depth, matching, other = ''] of [

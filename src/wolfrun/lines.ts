@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { exact, rawText } from '../cli/text.js'
 import { WolfError } from '../errors.js'
 
-/** The lines of a file, in raw text and without the empty ones. With any NUL in it, those end the lines. */
+/** The lines of a file, in raw text and without the blank ones. With any NUL in it, those end the lines. */
 export function readLines(file: string, what: string): string[] {
   try {
     return linesOf(fs.readFileSync(exact(file)))
@@ -19,9 +19,16 @@ export async function readStdinLines(): Promise<string[]> {
 }
 
 function linesOf(bytes: Buffer): string[] {
-  // As PowerShell's `>` writes it.
-  const isWide = bytes[0] === 0xff && bytes[1] === 0xfe
-  const text = (isWide ? Buffer.from(bytes.toString('utf16le')) : bytes).toString('latin1').replace(/^\xef\xbb\xbf/, '')
-  const lines = text.split(text.includes('\0') ? '\0' : /\r?\n/).filter(Boolean)
+  const text = narrowed(bytes)
+    .toString('latin1')
+    .replace(/^\xef\xbb\xbf/, '')
+  const lines = text.split(text.includes('\0') ? '\0' : /\r?\n/).filter((line) => /[^ \t]/.test(line))
   return lines.map((line) => rawText(Buffer.from(line, 'latin1')))
+}
+
+/** PowerShell's `>` writes UTF-16. The core's decoder is not for lists, as it refuses NUL. */
+function narrowed(bytes: Buffer): Buffer {
+  const mark = bytes.toString('hex', 0, 2)
+  if (bytes.length % 2 === 1 || (mark !== 'fffe' && mark !== 'feff')) return bytes
+  return Buffer.from((mark === 'feff' ? bytes.swap16() : bytes).toString('utf16le'))
 }
