@@ -69,6 +69,11 @@ pub trait Backend: Send + Sync {
     /// Otherwise a signal about a name is only a hint to look at it.
     fn is_exact(&self) -> bool;
 
+    /// Whether a directory that moves goes unheard until it is watched again.
+    fn drops_moved_watches(&self) -> bool {
+        false
+    }
+
     /// Starts watching `path`. `opened` is the directory that it led to a moment ago.
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId>;
 

@@ -47,6 +47,10 @@ impl AttendedNotify {
 
 #[deny(clippy::missing_trait_methods)]
 impl Backend for AttendedNotify {
+    fn drops_moved_watches(&self) -> bool {
+        self.inner.drops_moved_watches()
+    }
+
     fn is_exact(&self) -> bool {
         self.inner.is_exact()
     }

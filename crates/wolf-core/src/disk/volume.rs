@@ -12,6 +12,15 @@ bitflags::bitflags! {
         const LOOSE_IDENTITY = 1 << 2;
         /// An entry may also answer to other spellings of its name.
         const IGNORES_CASE = 1 << 3;
+        /// Though identity is loose, no number is shared, and a file that nobody touches keeps its own.
+        const KEEPS_FILE_NUMBERS = 1 << 4;
+    }
+}
+
+impl Volume {
+    /// Whether two entries may have one number, so that finding the expected one proves nothing.
+    pub(crate) fn may_share_numbers(self) -> bool {
+        self.contains(Self::LOOSE_IDENTITY) && !self.contains(Self::KEEPS_FILE_NUMBERS)
     }
 }
 
@@ -58,7 +67,8 @@ impl Volume {
             | 0x6a65_6a63 // Docker Desktop's fakeowner
             => Self::SHARE,
             0x794c_7630 // overlayfs
-            | 0x6175_6673 // AUFS
+            => Self::LOOSE_IDENTITY | Self::KEEPS_FILE_NUMBERS,
+            0x6175_6673 // AUFS
             => Self::LOOSE_IDENTITY,
             0x0000_4d44 // FAT
             | 0x2011_bab0 // exFAT

@@ -35,11 +35,14 @@ impl Known {
             return Likeness::Same;
         }
         // Taking a file for another invents nothing if it has changed anyway, and lets it be the end of a rename.
-        let is_rewritten = self.stamp.is_known() && self.stamp.content != Stamp::of(found).content;
-        if is_renumbered && is_rewritten || !volume().contains(Volume::LOOSE_IDENTITY) {
+        let now = Stamp::of(found);
+        if is_renumbered && self.stamp.is_known() && (self.stamp.content, self.stamp.ctime) != (now.content, now.ctime)
+        {
             return Likeness::Other;
         }
-        Likeness::Doubtful
+        let volume = volume();
+        let is_replaced = is_renumbered && found.kind != Kind::Dir && volume.contains(Volume::KEEPS_FILE_NUMBERS);
+        if is_replaced || !volume.contains(Volume::LOOSE_IDENTITY) { Likeness::Other } else { Likeness::Doubtful }
     }
 }
 

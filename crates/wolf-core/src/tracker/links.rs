@@ -35,9 +35,11 @@ pub(super) fn lay_trail(tree: &Tree, lookout: &mut Lookout, doubts: &mut Doubts,
 }
 
 /// A backend reports a write only under the name it was made through. This finds it under the files' other names.
-pub(super) fn check_other_names(ledger: &mut Ledger, files: Vec<NodeId>) {
+pub(super) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, bool)>) {
+    // Each inode is looked at once, so from the name that says most.
+    files.sort_by_key(|&(file, is_unheard)| (!ledger.tree.index.has(file, Flags::WRITTEN), !is_unheard));
     let (mut inodes, mut locator) = (HashSet::default(), Locator::default());
-    for file in files {
+    for (file, is_unheard) in files {
         let ino = ledger.tree.index.ino(file);
         let others = if inodes.contains(&ino) { Vec::new() } else { ledger.tree.index.sharing_inode(file) };
         for other in others {
@@ -50,7 +52,12 @@ pub(super) fn check_other_names(ledger: &mut Ledger, files: Vec<NodeId>) {
             let found = found.filter(|found| tree.likeness(other, found) != Likeness::Other);
             let is_written = match &found {
                 // Linking changes ctime just as renaming does.
-                Some(found) => tree.index.stamp(other).difference(found, tree.since(other), true).content,
+                Some(found) if tree.index.stamp(other).difference(found, tree.since(other), true).content => true,
+                // Within one tick of the clock, a write leaves the stamp as it is.
+                Some(found) => {
+                    let is_suspect = tree.index.has(file, Flags::WRITTEN) || is_unheard && ledger.racy.is_fresh(found);
+                    is_suspect && tree.index.has(other, Flags::RACY)
+                }
                 // It has just moved, and where to is not known yet.
                 None => tree.index.has(file, Flags::WRITTEN),
             };

@@ -47,7 +47,7 @@ use self::agenda::Agenda;
 use self::barrier::Barrier;
 use self::doubts::Doubts;
 use self::ear::Ear;
-use self::ledger::Ledger;
+use self::ledger::{Ledger, Racy};
 use self::look::Look;
 use self::lookout::{Lookout, Watches};
 use self::manner::Hearing;
@@ -90,7 +90,9 @@ impl Tracker {
         let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
         let (backend, watches) = start_backend(options, &host, &mut remarks)?;
         let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
-        let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, now)?, Lookout::new(watches));
+        let racy =
+            Racy::new(Arc::clone(&host.clock), watches.backend.as_ref().is_some_and(|it| it.drops_moved_watches()));
+        let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, racy, now)?, Lookout::new(watches));
         let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
         let mut rule_changes = RuleChanges { ledger: &mut ledger, lookout: &mut lookout, agenda: &mut agenda };
         if let Some(problem) = rule_changes.load_ignore_files(true).into_iter().next() {
@@ -117,6 +119,7 @@ impl Tracker {
     /// that are added before the next step.
     pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Problem> {
         self.ledger.now = self.clock.now();
+        self.ledger.racy.note_lull(self.ledger.now.wall);
         self.roots.add(&mut self.ledger, &mut self.agenda, spec, saved)
     }
 
@@ -252,6 +255,7 @@ impl Tracker {
     fn start_work(&mut self) -> usize {
         let Self { ledger, lookout, agenda, doubts, touched, strays, .. } = self;
         let tick = ledger.now.tick;
+        ledger.racy.note_lull(ledger.now.wall);
         let round = self.barrier.begin_round(tick, doubts.count() > 0);
         let is_all_heard = round.is_none() || lookout.watches.backend.as_mut().is_none_or(|it| it.catch_up());
         let applied = self.ear.catch_up(Dispatcher { ledger, lookout, agenda, doubts, touched, strays });

@@ -33,16 +33,19 @@ pub(super) fn recheck(ledger: &mut Ledger, agenda: &mut Agenda, node: NodeId, fo
 }
 
 fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, look: Look, renamed: bool) {
-    let Ledger { tree, racy, now, .. } = &*ledger;
+    let Ledger { tree, racy, .. } = &*ledger;
     // An unpublished create or write already stands for all that has happened up to now.
     if tree.index.has(node, Flags::NEW | Flags::WRITTEN) {
         return;
     }
     let difference = tree.index.stamp(node).difference(found, tree.since(node), renamed);
     let is_hidden = || {
+        // New attributes explain the signal, unless they are from the same tick as the content. And signals come twice.
+        let lag = found.ctime.saturating_sub(found.mtime);
+        let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
         // Windows says that a file has changed when it has only been made.
-        look.signalled && !difference.attributes && found.size > 0
-            || racy.hides_write(node, found, now.wall, &*tree.disk, || tree.path_of(node))
+        (look.signalled || racy.is_signalled(node)) && !is_explained && found.size > 0
+            || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
     };
     let cause = Cause { moved: false, ..look.cause };
     if difference.content || tree.index.has(node, Flags::RACY) && is_hidden() {

@@ -40,7 +40,7 @@ pub(super) fn restore(Ledger { tree, racy, .. }: &mut Ledger, id: RootId, saved:
         index.mark(node, flags);
         index.set_ino(node, entry.ino);
         index.set_stamp(node, entry.stamp);
-        entry.racy.into_iter().for_each(|digest| racy.note_polled(node, digest));
+        entry.racy.into_iter().for_each(|digest| racy.note_hashed(node, digest));
         lineage.push(node);
     }
     lineage.first().copied()

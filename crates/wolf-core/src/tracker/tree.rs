@@ -123,6 +123,11 @@ impl Tree {
         self.volumes.of(&*self.disk, dev, || self.path_of(node))
     }
 
+    /// The file system of a directory that has been opened.
+    pub fn volume_of(&self, dir: NodeId) -> Volume {
+        self.index.identity(dir).map_or(Volume::empty(), |it| self.volume(dir, it.dev))
+    }
+
     /// Whether `found` is the file or directory that the node stands for, as far as is known.
     pub fn likeness(&self, node: NodeId, found: &Stat) -> Likeness {
         let (kind, dev) = (self.index.kind(node), self.index.dir(node).and_then(|dir| dir.dev));

@@ -6,7 +6,7 @@ use super::identity::Likeness;
 use super::ledger::Ledger;
 use super::locator::Locator;
 use super::look::{Cause, Look, Spot};
-use crate::disk::{self, Links, Stat};
+use crate::disk::{self, Links, Stat, Volume};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::{EventType, Kind};
 
@@ -93,6 +93,10 @@ impl Verifier<'_> {
         if let Some(node) = tree.index.child(dir, &name) {
             // The signal has dispelled any doubt about this entry, without removing it.
             self.check_node(node);
+            // Its name may answer only because another spelling of it is there.
+            if self.ledger.tree.volume_of(dir).contains(Volume::IGNORES_CASE) {
+                self.doubt(node);
+            }
         } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.locator).is_none_or(|found| found.is_ok()) {
             self.doubts.raise(Spot::Entry(dir, name), self.ledger.now.tick);
         }
@@ -118,7 +122,7 @@ impl Verifier<'_> {
         }
         self.take_stamp(node, &found);
         if found.linked {
-            self.ledger.note_linked(node);
+            self.ledger.note_linked(node, false);
         }
         let index = &self.ledger.tree.index;
         if found.kind == Kind::Dir && index.coverage(node) == Coverage::None && !index.has(node, Flags::NEW) {

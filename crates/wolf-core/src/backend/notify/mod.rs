@@ -64,6 +64,10 @@ impl Backend for NotifyBackend {
         false
     }
 
+    fn drops_moved_watches(&self) -> bool {
+        !self.station.traits.covers_trees
+    }
+
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {
         let wish = self.station.wish(path, opened, interest == Interest::Tree)?;
         let seats = &mut *lock(&self.seats);

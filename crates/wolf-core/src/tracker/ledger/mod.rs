@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use self::news::News;
 use self::overlaps::Overlaps;
-use self::racy::Racy;
+pub(super) use self::racy::Racy;
 use super::agenda::Agenda;
 use super::locator::Locator;
 use super::look::{Cause, Look};
@@ -44,14 +44,13 @@ pub(super) struct Ledger {
     moves: bool,
     own_files: Vec<Identity>,
     unreadable: HashSet<NodeId>,
-    /// Files whose change may show under other names too.
-    maybe_linked: Vec<NodeId>,
+    /// Files whose change may show under other names too, each with whether it may have been written unheard.
+    maybe_linked: Vec<(NodeId, bool)>,
 }
 
 impl Ledger {
-    pub fn new(options: &Options, tree: Tree, remarks: Remarks, now: Now) -> Result<Self, Problem> {
-        let (reporting, mut racy) = (Reporting::of(options), Racy::default());
-        racy.note_complete(now.wall);
+    pub fn new(options: &Options, tree: Tree, remarks: Remarks, racy: Racy, now: Now) -> Result<Self, Problem> {
+        let reporting = Reporting::of(options);
         Ok(Self {
             rules: Rules::new(options, &*tree.disk)?,
             tree,
@@ -88,7 +87,7 @@ impl Ledger {
             return None;
         }
         if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
-            self.maybe_linked.push(node);
+            self.maybe_linked.push((node, false));
         }
         let Cause { moved, recovered, initial, .. } = cause;
         let event = Event { moved, recovered, initial, ..Event::new(event_type, index.kind(node), index.place(node)) };
@@ -190,13 +189,15 @@ impl Ledger {
             return;
         }
         self.note_stats(node, stat);
-        let (index, is_racy) = (&mut self.tree.index, stat.is_racy(self.now.wall));
+        let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));
         index.set_stamp(node, Stamp::of(stat));
         index.set(node, Flags::RACY, is_racy);
         index.set(node, Flags::CLOSED, false);
-        self.racy.forget(node);
-        if is_racy && self.tree.is_polled(node) {
-            self.racy.note_polled(node, disk::digest_small(&*self.tree.disk, &self.tree.path_of(node)));
+        // Reading the file again could take in a write that has no event yet.
+        let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
+        if is_racy && (former.is_some() || self.racy.hashes_watched || self.tree.is_polled(node)) {
+            let digest = former.unwrap_or_else(|| disk::digest_small(&*self.tree.disk, &self.tree.path_of(node)));
+            self.racy.note_hashed(node, digest);
         } else if is_racy {
             self.racy.note_watched(stat);
         }
@@ -211,11 +212,11 @@ impl Ledger {
     }
 
     /// Notes a file that has other names, which may have been written too.
-    pub fn note_linked(&mut self, file: NodeId) {
-        self.maybe_linked.push(file);
+    pub fn note_linked(&mut self, file: NodeId, is_unheard: bool) {
+        self.maybe_linked.push((file, is_unheard));
     }
 
-    pub fn take_maybe_linked(&mut self) -> Vec<NodeId> {
+    pub fn take_maybe_linked(&mut self) -> Vec<(NodeId, bool)> {
         std::mem::take(&mut self.maybe_linked)
     }
 

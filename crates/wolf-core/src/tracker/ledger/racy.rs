@@ -1,23 +1,50 @@
 //! Files that were stamped so soon after a change that the next one could leave the stamp as it is.
+//!
+//! One that is watched will have a signal for that change. Of any other the content is hashed.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
+use crate::Clock;
 use crate::disk::{self, Disk, Stat};
-use crate::hash::HashMap;
+use crate::hash::{HashMap, HashSet};
 use crate::index::NodeId;
 
-#[derive(Default)]
 pub(in crate::tracker) struct Racy {
-    /// The content of the polled ones. `None` for one too large to read.
+    clock: Arc<dyn Clock>,
+    /// Whether watched files are hashed too, since their watches have gaps.
+    pub hashes_watched: bool,
+    /// `None` for a file that was too large, or could not be read.
     digests: HashMap<NodeId, Option<u64>>,
-    /// When the last stamp of the watched ones becomes trustworthy.
+    /// Those that a signal has said have changed, though not how, and that have not been examined since.
+    signalled: HashSet<NodeId>,
+    /// When the last stamp without a digest becomes trustworthy.
     until: i64,
-    /// The last moment up to which no signal was lost.
-    complete_at: i64,
+    /// Nothing that is yet to be stamped was examined before this moment.
+    examined_from: i64,
+    /// The last moment up to which no signal was lost, and the one before.
+    complete_at: [i64; 2],
 }
 
 impl Racy {
-    pub fn note_polled(&mut self, node: NodeId, digest: Option<u64>) {
+    pub fn new(clock: Arc<dyn Clock>, hashes_watched: bool) -> Self {
+        let wall = clock.now().wall;
+        let (digests, signalled) = Default::default();
+        Self { clock, hashes_watched, digests, signalled, until: 0, examined_from: wall, complete_at: [wall; 2] }
+    }
+
+    /// No pass is under way.
+    pub fn note_lull(&mut self, wall: i64) {
+        self.examined_from = wall;
+    }
+
+    /// Whether the entry may have been examined within a tick of its last change. A pass can take any time.
+    pub fn is_racy(&self, found: &Stat) -> bool {
+        found.is_racy(self.examined_from)
+            || found.ctime > self.examined_from && found.is_racy(found.ctime.min(self.clock.now().wall))
+    }
+
+    pub fn note_hashed(&mut self, node: NodeId, digest: Option<u64>) {
         self.digests.insert(node, digest);
     }
 
@@ -26,13 +53,24 @@ impl Racy {
     }
 
     pub fn note_complete(&mut self, wall: i64) {
-        self.complete_at = wall;
+        self.complete_at = [wall, self.complete_at[0]];
     }
 
-    pub fn forget(&mut self, node: NodeId) {
-        if !self.digests.is_empty() {
-            self.digests.remove(&node);
+    /// The file may have another name by the time it is examined.
+    pub fn note_signalled(&mut self, node: NodeId) {
+        self.signalled.insert(node);
+    }
+
+    pub fn is_signalled(&self, node: NodeId) -> bool {
+        self.signalled.contains(&node)
+    }
+
+    /// Returns the digest that the file had.
+    pub fn forget(&mut self, node: NodeId) -> Option<Option<u64>> {
+        if !self.signalled.is_empty() {
+            self.signalled.remove(&node);
         }
+        (!self.digests.is_empty()).then(|| self.digests.remove(&node))?
     }
 
     pub fn digest(&self, node: NodeId) -> Option<Option<u64>> {
@@ -44,20 +82,19 @@ impl Racy {
         self.until
     }
 
+    /// Whether a write among the changes that have just been heard of could have given the file this mtime.
+    pub fn is_fresh(&self, found: &Stat) -> bool {
+        found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.complete_at[1])
+    }
+
     /// Whether such a file, whose stamp is still the same, may have been written again.
-    pub fn hides_write(
-        &self,
-        node: NodeId,
-        found: &Stat,
-        wall: i64,
-        disk: &dyn Disk,
-        path: impl Fn() -> PathBuf,
-    ) -> bool {
+    pub fn hides_write(&self, node: NodeId, found: &Stat, disk: &dyn Disk, path: impl Fn() -> PathBuf) -> bool {
         match self.digest(node) {
             Some(Some(digest)) => disk::digest_small(disk, &path()) != Some(digest),
-            Some(None) => !found.is_racy(wall),
+            // One that can be read now had just moved.
+            Some(None) => !self.is_racy(found) || disk::digest_small(disk, &path()).is_some(),
             // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.
-            None => found.is_after(found.ctime, self.complete_at),
+            None => found.is_after(found.mtime, self.complete_at[0]),
         }
     }
 }

@@ -183,6 +183,14 @@ impl Lookout {
         let parent = path.parent()?;
         let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
         self.posts.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
+        // A directory in which the trail breaks off may be empty. If it is removed while it is some process's working
+        // directory, only its parent hears of that.
+        if let Some((above, name)) =
+            parent.parent().zip(parent.file_name()).filter(|_| end.is_none() && tree.hearing.watches_inodes)
+        {
+            let watch = self.watch(above, Interest::Names)?;
+            self.posts.add(&mut self.watches, watch, path_bytes(name.as_ref()), (owner, Role::Way));
+        }
         // A container can have a single file mounted from elsewhere.
         let own = file.map(|file| tree.volumes.of(&*tree.disk, file.dev, || path.clone())).unwrap_or_default();
         (!self.watches.polls_remote || !(home | own).contains(Volume::REMOTE)).then_some(())

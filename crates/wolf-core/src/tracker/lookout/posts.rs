@@ -40,13 +40,15 @@ pub(in crate::tracker) enum Role {
 pub(in crate::tracker) type Post = (Owner, Role);
 /// Empty for the watched thing itself.
 type Name = SmallVec<[u8; 16]>;
+/// Where an owner has a post.
+type Stand = (WatchId, Name, Role);
 
 const FIRST: Post = (Owner::Way(0), Role::Way);
 
 #[derive(Default)]
 pub(in crate::tracker) struct Posts {
     all: BTreeSet<(WatchId, Name, Post)>,
-    by_owner: HashMap<Owner, SmallVec<[(WatchId, Name, Role); 2]>>,
+    by_owner: HashMap<Owner, SmallVec<[Stand; 2]>>,
     /// Names that lost a post. The backend is told later, since the same step often needs them again.
     dropped: Vec<(WatchId, Name)>,
 }

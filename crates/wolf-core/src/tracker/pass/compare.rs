@@ -109,7 +109,12 @@ impl Comparer<'_> {
             return doubts.raise_behind(tree.spot_of(dir), Spot::Entry(dir, name), self.ledger.now.tick);
         };
         let known = tree.index.child(dir, &name);
-        let is_plain_change = look.signalled && known.is_some();
+        let is_plain_change = |found: &Stat| {
+            let is_there =
+                |node| !tree.index.has(node, Flags::DEPARTED) && tree.likeness(node, found) == Likeness::Same;
+            look.signalled && known.is_some_and(is_there)
+        };
+        let is_plain_change = found.as_ref().is_ok_and(is_plain_change);
         match found.and_then(|found| {
             if is_plain_change { Ok(found) } else { self.check_spelling(dir, &name, lookups).map(|()| found) }
         }) {
@@ -124,7 +129,7 @@ impl Comparer<'_> {
     /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
     fn check_spelling(&mut self, dir: NodeId, name: &[u8], lookups: &mut Lookups) -> io::Result<()> {
         let tree = &self.ledger.tree;
-        if !tree.index.identity(dir).is_some_and(|it| tree.volume(dir, it.dev).contains(Volume::IGNORES_CASE)) {
+        if !tree.volume_of(dir).contains(Volume::IGNORES_CASE) {
             return Ok(());
         }
         if !lookups.spellings.contains_key(&dir) {

@@ -122,9 +122,12 @@ impl Pairing {
         let (&Arrival { dir, ref found, flags, look, .. }, name) = (arrival, arrival.name.as_ref());
         let index = &ledger.tree.index;
         let occupant = index.child(dir, name);
-        // Another look in this pass may have got there first.
-        if !index.is_live(dir) || occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
+        if !index.is_live(dir) {
             return;
+        }
+        // Another look in this pass may have got there first, without knowing that the entry has changed.
+        if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
+            return agenda.spots.extend(look.signalled.then(|| (Spot::Entry(dir, name.into()), look)));
         }
         if let Some(node) = self.origin(&ledger.tree, arrival).filter(|&node| ledger.can_move(node, dir, name)) {
             ledger.move_node(node, dir, name, look.cause, agenda);
@@ -148,7 +151,7 @@ impl Pairing {
         };
         ledger.adopt(node, found);
         if found.linked && !look.first {
-            ledger.note_linked(node);
+            ledger.note_linked(node, true);
         }
         agenda.links.extend(flags.contains(Flags::LINK).then_some(node));
         if found.kind == Kind::Dir {

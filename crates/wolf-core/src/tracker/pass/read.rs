@@ -6,7 +6,6 @@ use std::time::Duration;
 use super::aliases::{Aliases, Key, MOST_NAMES};
 use super::listing::Listing;
 use super::scan::{self, Reading, Request, Scanner, Way};
-use crate::Problem;
 use crate::backend::Interest;
 use crate::disk::{self, Links, Stat, Volume};
 use crate::hash::HashSet;
@@ -16,6 +15,7 @@ use crate::tracker::doubts::{Doubts, PATIENCE};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::look::{Cause, Job, Look};
 use crate::tracker::lookout::Watches;
+use crate::{EventType, Problem};
 
 /// How many directories are read before their listings are compared.
 const ROUND: usize = 512;
@@ -96,7 +96,12 @@ impl Reader<'_> {
             self.watches.abandon(coverage);
         }
         let listing = listing?;
-        if !self.ledger.tree.index.is_live(dir) || self.is_loop(dir, &stat) {
+        if !self.ledger.tree.index.is_live(dir) {
+            return Ok(None);
+        }
+        if self.is_loop(dir, &stat) {
+            // It may have come here with its entries.
+            self.shut(dir, job.look.cause);
             return Ok(None);
         }
         match self.ledger.tree.index.identity(dir) {
@@ -105,6 +110,10 @@ impl Reader<'_> {
             Some(_) => {}
             None => {
                 self.ledger.tree.index.dir_mut(dir).into_iter().for_each(|info| info.dev = Some(stat.dev));
+                let index = &self.ledger.tree.index;
+                if !index.has(dir, Flags::NEW) && index.stamp(dir).difference(&stat, 0, false).attributes {
+                    self.ledger.emit(dir, EventType::Permission, Cause { moved: false, ..job.look.cause });
+                }
                 self.ledger.adopt(dir, &stat);
             }
         }

@@ -113,7 +113,11 @@ impl Dispatcher<'_> {
             What::Deleted => Names { ledger, agenda, doubts, touched }.delete(dir, name, signal.is_dir),
             What::Used(used) if !name.is_empty() => self.use_name(dir, name, used, signal.is_dir),
             What::Used(used) if speaks_for_itself => touched.use_node(ledger, agenda, dir, used),
-            What::Changed if !name.is_empty() => agenda.look_at(Spot::Entry(dir, name.into()), Look::CHANGED),
+            What::Changed if !name.is_empty() => {
+                let racy = ledger.tree.index.child(dir, name).filter(|&it| ledger.tree.index.has(it, Flags::RACY));
+                racy.into_iter().for_each(|file| ledger.racy.note_signalled(file));
+                agenda.look_at(Spot::Entry(dir, name.into()), Look::CHANGED);
+            }
             What::Changed if speaks_for_itself => agenda.look_at(ledger.tree.spot_of(dir), Look::CHANGED),
             What::Hint if name.is_empty() => agenda.list(dir, Look::SHALLOW),
             What::Hint => agenda.look_at(Spot::Entry(dir, name.into()), Look::HINTED),

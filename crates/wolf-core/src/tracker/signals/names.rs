@@ -123,10 +123,12 @@ impl Names<'_> {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
         }
         let (Ledger { tree, rules, .. }, look) = (&*self.ledger, Look { cause: Cause::MOVED, ..Look::NAMES });
-        // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere.
+        // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere. Where
+        // numbers are shared, a check by the old path may have been answered by another directory.
         if tree.index.has(node, Flags::LINK) {
             self.agenda.look_at(tree.spot_of(node), look);
-        } else if is_dir && (rules.go_by_path() || tree.follows_links(node)) {
+        } else if is_dir && (rules.go_by_path() || tree.follows_links(node) || tree.volume_of(dir).may_share_numbers())
+        {
             self.agenda.list(node, look);
         }
         self.touch(node);
