@@ -8,6 +8,7 @@
 mod changes;
 mod completions;
 mod ground;
+#[path = "../support/replica.rs"]
 mod replica;
 mod roots;
 #[path = "../support/mod.rs"]

@@ -44,7 +44,7 @@ pub fn read_disk(root: &Path, view: View) -> Tree {
             let (kind, number) = match target.unwrap_or_else(|| entry.metadata().unwrap()) {
                 found if found.is_dir() => (Kind::Dir, 0),
                 found if found.is_symlink() => (Kind::Symlink, 0),
-                _ => (Kind::File, fs::read_to_string(entry.path()).unwrap().parse().unwrap()),
+                _ => (Kind::File, number_in(&entry.path())),
             };
             if kind == Kind::Dir && is_entered && view.depth.is_none_or(|depth| path.matches('/').count() < depth) {
                 dirs.push(format!("{path}/"));
@@ -57,6 +57,11 @@ pub fn read_disk(root: &Path, view: View) -> Tree {
     tree
 }
 
+fn number_in(file: &Path) -> u64 {
+    let text = fs::read_to_string(file).unwrap();
+    if text.is_empty() { 0 } else { text.parse().unwrap() }
+}
+
 pub struct Replica {
     pub tree: Tree,
     pub view: View,
@@ -66,23 +71,24 @@ impl Replica {
     pub fn apply(&mut self, event: &Event, serial: u64) -> Result<(), String> {
         let text = |path: &[u8]| String::from_utf8(path.to_vec()).unwrap();
         let path = text(&event.place.path);
-        let require = |holds: bool, what: &str| holds.then_some(()).ok_or(format!("{what}: {event:?} at '{path}'"));
+        let require =
+            |holds: bool, what: &str| holds.then_some(()).ok_or_else(|| format!("{what}: {event:?} at '{path}'"));
         let kind_at = |path: &str| self.tree.get(path).map(|&(kind, _)| kind);
         let has_parent =
             self.view.includes || path.rsplit_once('/').is_none_or(|(dir, _)| kind_at(dir) == Some(Kind::Dir));
-        let is_empty = self.below(&path).is_empty();
+        let is_empty = || kind_at(&path) != Some(Kind::Dir) || self.below(&path).is_empty();
         match event.event_type {
             EventType::Create => {
                 require(has_parent, "no parent")?;
                 require(self.tree.insert(path.clone(), (event.kind, Content::Announced(serial))).is_none(), "exists")
             }
             EventType::Delete => {
-                require(is_empty, "not empty")?;
+                require(is_empty(), "not empty")?;
                 require(self.tree.remove(&path).is_some_and(|(kind, _)| kind == event.kind), "no such entry")
             }
             EventType::Move => {
                 let from = text(&event.from.as_ref().unwrap().path);
-                require(has_parent && is_empty && kind_at(&from) == Some(event.kind), "impossible move")?;
+                require(has_parent && is_empty() && kind_at(&from) == Some(event.kind), "impossible move")?;
                 for old in self.below(&from).into_iter().chain([from.clone()]) {
                     let entry = self.tree.remove(&old).unwrap();
                     self.tree.insert(format!("{path}{}", &old[from.len()..]), entry);

@@ -1,0 +1,76 @@
+//! The shrunk cases of faults that have been mended.
+//!
+//! Which call a race must fall behind changes with the engine, so each case is also played with many other timings.
+
+use fastrand::Rng;
+
+use crate::run::play;
+use crate::scenarios::named;
+use crate::script::{Case, Step};
+
+const TIMINGS_PER_WAIT: usize = 60;
+
+/// `~` stands for the watched directory.
+fn hold(scenario: &str, seed: u64, text: &str) {
+    let (scenario, case) = (named(scenario), Case::parse(seed, &text.replace('~', "top/tree")));
+    crate::replay(scenario, &case);
+    let (waits, mut rng) = (case.steps.iter().filter(|step| matches!(step, Step::Calls(_))).count(), Rng::with_seed(0));
+    for _ in 0..waits * TIMINGS_PER_WAIT {
+        let retimed = |step: &Step| match *step {
+            Step::Calls(count) => Step::Calls(rng.u32(count.saturating_sub(6)..count + 7)),
+            _ => step.clone(),
+        };
+        let case = Case { seed, steps: case.steps.iter().map(retimed).collect() };
+        if play(scenario, &case, false).failure.is_some() {
+            crate::replay(scenario, &case);
+        }
+    }
+}
+
+macro_rules! cases {
+    ($($name:ident: $scenario:ident, $seed:literal, $text:literal)*) => {$(
+        #[test]
+        fn $name() {
+            hold(stringify!($scenario), $seed, $text);
+        }
+    )*};
+}
+
+cases! {
+    a_second_write_in_one_tick_is_told_under_each_name: inotify, 10,
+        "mkdir ~/a; create ~/a/skip; link ~/a/skip ~/b; start; write ~/a/skip; calls 8; write ~/a/skip"
+    a_write_between_two_reads_of_a_polled_file: coarse_clock_polled, 16,
+        "mkdir ~/a; create ~/a/c.keep; write ~/a/c.keep; start; calls 11; write ~/a/c.keep"
+    a_poll_that_is_held_up_still_distrusts_a_fresh_stamp: poll, 17,
+        "create ~/a; start; calls 1; freeze 31; write ~/a; calls 6; write ~/a"
+    a_write_while_notify_has_no_watch_on_a_moved_directory: shared_numbers_notified, 15,
+        "mkdir ~/c.keep; mkdir ~/skip; create ~/skip/c.keep; start; write ~/skip/c.keep; calls 1;
+        swap ~/c.keep ~/skip; calls 3; write ~/c.keep/c.keep"
+    files_of_one_size_and_age_swap_places_on_overlayfs: overlay_polled, 17,
+        "create ~/a; link ~/a ~/b; write ~/a; create ~/c.keep; write ~/c.keep; start; check; swap ~/c.keep ~/b"
+    a_renumbered_directory_changes_its_mode_during_a_poll: unstable_numbers_polled, 2,
+        "mkdir ~/c.keep; start; evict; calls 10; chmod ~/c.keep"
+    a_name_changes_its_case_back_and_forth: fat, 63,
+        "create ~/A; start; rename ~/A ~/a; calls 10; rename ~/a ~/A; calls 3; rename ~/A ~/a"
+    directories_with_one_number_swap_places_twice: shared_numbers, 58,
+        "mkdir ~/a; mkdir ~/c.keep; create ~/a/a; create ~/c.keep/c.keep; create out/a; create out/c.keep;
+        rename out/a ~/c.keep/c.keep; mkdir out/a; mkdir ~/c.keep/a; start; swap ~/c.keep/c.keep out/c.keep; calls 1;
+        swap ~/a ~/c.keep/a; preempt; swap ~/c.keep ~/a"
+    the_directory_of_a_missing_root_is_replaced_while_it_is_in_use: inotify_with_roaming_root, 118,
+        "create ~/c.keep; open ~/c.keep; remove ~/c.keep; remove ~; start; remove top; mkdir top; create ~"
+    a_file_is_written_by_another_name_as_it_moves: inotify, 216,
+        "create ~/a; create ~/d.keep; mkdir ~/skip; create ~/b; create ~/c.keep; link ~/a ~/skip/d.keep; start;
+        chmod ~/b; swap ~/a ~/d.keep; calls 1; write ~/skip/d.keep; swap ~/c.keep ~/b"
+    a_directory_moves_to_where_it_closes_a_loop: poll_following_links, 140,
+        "mkdir out/c.keep; mkdir out/a; symlink out/a/a -> /out/a; symlink out/c.keep/c.keep -> ../a; mkdir ~/a;
+        symlink ~/a/c.keep -> /out/a/c.keep; rename out/c.keep ~/a/a; start; rename ~/a/a out/a/c.keep"
+    a_written_file_is_replaced_under_another_spelling: fsevents, 6,
+        "create ~/a; start; write ~/a; remove ~/a; create ~/A"
+    a_file_is_rewritten_within_a_tick_and_renamed: windows, 37,
+        "mkdir ~/A; create ~/c.keep; write ~/c.keep; start; write ~/c.keep; rename ~/c.keep ~/A/a"
+    a_file_is_renamed_and_rewritten_within_a_tick: windows, 1,
+        "create ~/a; write ~/a; start; rename ~/a ~/b; write ~/b"
+    a_change_of_mode_is_no_write: fsevents_completing, 2,
+        "symlink ~/b -> /out/A; create ~/skip; start; write ~/skip; check; rename ~/b ~/a; calls 1; chmod ~/skip;
+        check; chmod ~/skip"
+}

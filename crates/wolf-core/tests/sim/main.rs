@@ -1,0 +1,71 @@
+//! The promise, tested by deterministic simulation: the real engine on a simulated disk, backend and clock.
+//!
+//! A seed makes a `script` of changes, and says between which two of the engine's calls each one falls. The `world`
+//! plays it, the `ears` tell of it as each system would, and the `judge` holds the events against the `history`. A case
+//! that fails is shrunk, and printed with every call of the engine's.
+//!
+//! `WOLF_SIM_OPERATIONS` sets how many changes each scenario makes, and `WOLF_SIM_SEED` the first seed. With
+//! `WOLF_SIM_CASE`, that one case is played and traced.
+
+#![cfg(target_os = "linux")]
+#![allow(clippy::unwrap_used, clippy::panic, reason = "these are how a test fails")]
+
+mod cases;
+mod completions;
+mod conformance;
+mod ears;
+mod failure;
+mod generate;
+mod history;
+mod judge;
+mod profile;
+#[path = "../support/replica.rs"]
+mod replica;
+mod run;
+mod scenario;
+mod scenarios;
+mod script;
+mod shrink;
+mod watcher;
+mod world;
+
+use generate::generate;
+use run::play;
+use scenario::Scenario;
+use script::Case;
+
+/// How many lines of a trace are printed from its start, and how many from its end.
+const TRACE_LINES: (usize, usize) = (300, 20);
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |value| value.parse().unwrap())
+}
+
+/// Plays one seed after another.
+fn explore(scenario: &Scenario) {
+    let (operations, mut seed) = (setting("WOLF_SIM_OPERATIONS", 5000), setting("WOLF_SIM_SEED", 1));
+    if let Ok(text) = std::env::var("WOLF_SIM_CASE") {
+        return println!("{}", replay(scenario, &Case::parse(seed, &text)));
+    }
+    let mut done = 0;
+    while done < operations {
+        let case = generate(scenario, seed);
+        let outcome = play(scenario, &case, false);
+        if let Some(failure) = outcome.failure {
+            replay(scenario, &shrink::shrink(scenario, case, failure.0));
+            panic!("seed {seed} failed once and then passed: {failure:?}");
+        }
+        (done, seed) = (done + outcome.changes, seed + 1);
+    }
+}
+
+/// Requires that the case passes, and gives its trace.
+fn replay(scenario: &Scenario, case: &Case) -> String {
+    let run::Outcome { failure, mut trace, .. } = play(scenario, case, true);
+    let Some(failure::Failure(breach, why)) = failure else { return trace.join("\n") };
+    if trace.len() > TRACE_LINES.0 + TRACE_LINES.1 {
+        trace.splice(TRACE_LINES.0..trace.len() - TRACE_LINES.1, ["...".to_owned()]);
+    }
+    let (seed, count) = (case.seed, case.changes());
+    panic!("{}\n\n{breach:?}: {why}\nSeed {seed}, {count} changes: {case}\n", trace.join("\n"))
+}

@@ -1,0 +1,76 @@
+//! How the simulated systems differ.
+
+use std::time::Duration;
+
+use wolf_core::Volume;
+
+/// How inode numbers are given out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Numbers {
+    /// The lowest that is free, as on ext4.
+    Reused,
+    /// Never twice, as on APFS, and on NTFS with its sequence number.
+    Fresh,
+    /// Many entries have the same, as under FUSE over several disks.
+    Shared,
+    /// Anew whenever the kernel has dropped the inode from its cache, as on FAT and sshfs.
+    Unstable,
+}
+
+/// Whose rules for renames and whose way to open a directory apply, and what lies beneath the `notify` adapter.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum System {
+    Linux,
+    MacOs,
+    Windows,
+}
+
+#[derive(Clone, Copy)]
+pub struct Profile {
+    pub system: System,
+    pub numbers: Numbers,
+    /// The step of the clock that stamps files.
+    pub tick: Duration,
+    pub has_births: bool,
+    /// What was there at the start lies in a lower layer, and is copied up by the first change in or to it.
+    pub is_layered: bool,
+    pub ignores_case: bool,
+}
+
+pub const EXT4: Profile = Profile {
+    system: System::Linux,
+    numbers: Numbers::Reused,
+    tick: Duration::from_millis(4),
+    has_births: true,
+    is_layered: false,
+    ignores_case: false,
+};
+pub const OVERLAY: Profile = Profile { is_layered: true, ..EXT4 };
+pub const SHARED: Profile = Profile { numbers: Numbers::Shared, has_births: false, ..EXT4 };
+pub const UNSTABLE: Profile = Profile { numbers: Numbers::Unstable, has_births: false, ..EXT4 };
+/// ext3, and ext4 with small inodes.
+pub const COARSE: Profile = Profile { tick: Duration::from_secs(1), has_births: false, ..EXT4 };
+/// HFS+ under Linux.
+pub const CASELESS: Profile = Profile { ignores_case: true, ..EXT4 };
+pub const FAT: Profile = Profile { tick: Duration::from_secs(2), ignores_case: true, ..UNSTABLE };
+pub const APFS: Profile = Profile {
+    system: System::MacOs,
+    numbers: Numbers::Fresh,
+    tick: Duration::from_micros(1),
+    has_births: false,
+    is_layered: false,
+    ignores_case: true,
+};
+pub const NTFS: Profile = Profile { system: System::Windows, tick: Duration::from_micros(15_625), ..APFS };
+
+impl Profile {
+    /// What the real disk says of such a file system.
+    pub fn volume(self) -> Volume {
+        let mut volume = Volume::empty();
+        let is_loose = self.is_layered || matches!(self.numbers, Numbers::Shared | Numbers::Unstable);
+        volume.set(Volume::LOOSE_IDENTITY, is_loose);
+        volume.set(Volume::IGNORES_CASE, self.ignores_case);
+        volume.set(Volume::KEEPS_FILE_NUMBERS, self.is_layered);
+        volume
+    }
+}

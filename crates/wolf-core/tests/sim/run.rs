@@ -1,0 +1,240 @@
+//! Playing one case. The engine is stepped only when its thread would be awake, so a missing deadline is a loss.
+
+use std::cell::Cell;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::PathBuf;
+use std::sync::Once;
+use std::time::Duration;
+
+use wolf_core::Command;
+
+use crate::ears::inotify::Inotify;
+use crate::failure::{Breach, Failure};
+use crate::judge::Judge;
+use crate::profile::System;
+use crate::scenario::Scenario;
+use crate::script::{Case, Change, Order};
+use crate::watcher::Watcher;
+use crate::world::{Sim, Wait};
+
+/// A change that has no event after this long is lost.
+const PATIENCE: Duration = Duration::from_secs(6);
+const MOST_STEPS: u32 = 1_000_000;
+
+pub struct Outcome {
+    pub failure: Option<Failure>,
+    /// How many steps of the case were begun, and how many changes were made after the first start.
+    pub steps: usize,
+    pub changes: u64,
+    pub trace: Vec<String>,
+}
+
+thread_local! {
+    /// Whether a panic is a case's failure, which is told once it has been shrunk.
+    static IS_PLAYING: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn play(scenario: &Scenario, case: &Case, is_traced: bool) -> Outcome {
+    static SETUP: Once = Once::new();
+    SETUP.call_once(|| {
+        wolf_core::fix_hash_seed();
+        let tell = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_PLAYING.get() {
+                tell(info);
+            }
+        }));
+    });
+    let sim = Sim::new(scenario, case, is_traced);
+    IS_PLAYING.set(!is_traced);
+    let played = panic::catch_unwind(AssertUnwindSafe(|| Run::new(scenario, &sim).play()));
+    IS_PLAYING.set(false);
+    let failure = played.map(Result::err).unwrap_or_else(|panic| {
+        let why = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        Some(Failure(Breach::Broken, why.unwrap_or("a panic").to_owned()))
+    });
+    let mut world = sim.world();
+    world.notifier = None;
+    let failure = failure.filter(|it| it.0 == Breach::Broken || !world.history.is_beyond_promise);
+    Outcome {
+        failure,
+        steps: world.position,
+        changes: world.kernel.serial - world.built,
+        trace: world.trace.take().unwrap_or_default(),
+    }
+}
+
+struct Run<'a> {
+    scenario: &'a Scenario,
+    sim: &'a Sim,
+    watcher: Option<Watcher>,
+    /// From the first start on.
+    judge: Option<Judge>,
+    /// Holds the state file.
+    scratch: Option<tempfile::TempDir>,
+    steps: u32,
+}
+
+impl<'a> Run<'a> {
+    fn new(scenario: &'a Scenario, sim: &'a Sim) -> Self {
+        // In memory, where `fsync` costs nothing.
+        let scratch = || tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let scratch = scenario.restarts.then(scratch);
+        Self { scenario, sim, watcher: None, judge: None, scratch, steps: 0 }
+    }
+
+    fn play(mut self) -> Result<(), Failure> {
+        loop {
+            self.sim.world().move_on();
+            let (wait, is_over) = {
+                let world = self.sim.world();
+                (world.wait, world.history.is_beyond_promise)
+            };
+            match wait {
+                _ if is_over => return Ok(()),
+                Wait::End => return self.obey(Order::Check),
+                Wait::Order(order) => {
+                    self.obey(order)?;
+                    self.sim.world().wait = Wait::Calls(0);
+                }
+                Wait::Until(time) => drop(self.work(Some(time))?),
+                Wait::Calls(_) if self.work(None)? => {}
+                Wait::Calls(_) => self.sim.world().wait = Wait::Calls(0),
+            }
+        }
+    }
+
+    fn obey(&mut self, order: Order) -> Result<(), Failure> {
+        self.sim.world().note(format_args!("{order:?}"));
+        match (order, &mut self.watcher) {
+            (Order::Start, None) => self.start()?,
+            (Order::Start, Some(watcher)) if watcher.is_closing => {
+                while self.watcher.is_some() {
+                    self.insist()?;
+                }
+                self.start()?;
+            }
+            (_, Some(watcher)) if watcher.is_closing => {}
+            (Order::Stop(taken), Some(_)) if self.scenario.restarts => self.stop(taken)?,
+            (Order::Stall, Some(watcher)) => watcher.appetite = Some(u32::MAX),
+            (Order::Flush, Some(watcher)) => {
+                self.sim.world().finish_system_call();
+                watcher.flush(self.sim.world().kernel.serial);
+            }
+            (Order::ToggleRoot, Some(watcher)) => {
+                let root = self.scenario.root(self.scenario.roots.len() - 1);
+                watcher.has_last_root = !watcher.has_last_root;
+                watcher.command(if watcher.has_last_root {
+                    Command::Add(vec![root])
+                } else {
+                    Command::Unwatch(root.id)
+                });
+            }
+            (Order::Check, Some(_)) => self.check()?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn start(&mut self) -> Result<(), Failure> {
+        let is_first = self.judge.is_none();
+        {
+            let world = &mut *self.sim.world();
+            world.finish_system_call();
+            (world.inotify, world.last_gap) = (Inotify::default(), world.now);
+            world.inotify.limit = self.scenario.watch_limit;
+            if is_first {
+                world.kernel.mount();
+                world.built = world.kernel.serial;
+                world.history.begin_round(world.kernel.serial, world.now);
+                self.judge = Some(Judge::new(self.scenario, world));
+            }
+        }
+        let state: Option<PathBuf> = self.scratch.as_ref().map(|dir| dir.path().join("state"));
+        self.watcher = Some(Watcher::start(self.sim, self.scenario.options(state.as_deref()))?);
+        // Of a change before the first `ready` the consumer cannot say whether the events include it.
+        while is_first && !self.scenario.is_initial && self.watcher.as_ref().is_some_and(|it| !it.is_ready) {
+            self.insist()?;
+        }
+        Ok(())
+    }
+
+    fn stop(&mut self, taken: u32) -> Result<(), Failure> {
+        self.watcher.iter_mut().for_each(|watcher| watcher.ask_for(taken));
+        self.step()?;
+        self.watcher.iter_mut().for_each(Watcher::close);
+        Ok(())
+    }
+
+    fn check(&mut self) -> Result<(), Failure> {
+        self.watcher.iter_mut().for_each(|watcher| watcher.appetite = None);
+        let started = {
+            let mut world = self.sim.world();
+            // macOS and Windows tell of a write only when the file is closed.
+            if self.scenario.profile.system != System::Linux {
+                world.change(Change::Close);
+            }
+            world.finish_system_call();
+            world.move_on();
+            world.next_delivery().unwrap_or(world.now)
+        };
+        let (quiet, mut since, mut traced) = (self.scenario.longest_silence(), started, None);
+        loop {
+            while self.work(Some(since.max(self.last_event_at()) + quiet))? {
+                if self.last_event_at() > started + PATIENCE {
+                    return Err(Failure(Breach::Broken, "the events never end".into()));
+                }
+            }
+            let world = &mut *self.sim.world();
+            since = world.now;
+            let is_ready = self.watcher.as_ref().is_some_and(Watcher::has_answered);
+            match self.judge.as_mut().filter(|_| is_ready).map(|judge| judge.check(world)) {
+                Some(Ok(())) => return Ok(()),
+                _ if since < started + PATIENCE => traced = traced.or(world.trace.as_ref().map(Vec::len)),
+                verdict => {
+                    // The polls of the long wait would fill the screen.
+                    world.trace.iter_mut().zip(traced).for_each(|(trace, length)| trace.truncate(length));
+                    return verdict
+                        .unwrap_or(Err(Failure(Breach::Broken, "`ready` or a flush is never answered".into())));
+                }
+            }
+        }
+    }
+
+    fn last_event_at(&self) -> Duration {
+        self.watcher.as_ref().map_or(Duration::ZERO, |watcher| watcher.last_event_at)
+    }
+
+    /// Works on something that the engine owes.
+    fn insist(&mut self) -> Result<(), Failure> {
+        if self.work(None)? { Ok(()) } else { Err(Failure(Breach::Broken, "the engine sleeps for ever".into())) }
+    }
+
+    /// Steps the engine if its thread would be awake, and otherwise lets time pass. False once `limit` has been
+    /// reached, or if nothing will ever happen.
+    fn work(&mut self, limit: Option<Duration>) -> Result<bool, Failure> {
+        self.watcher.iter_mut().filter(|watcher| watcher.appetite.is_none()).for_each(Watcher::pull);
+        let is_commanded = self.watcher.as_ref().is_some_and(|watcher| watcher.is_commanded);
+        let idle = self.watcher.as_ref().and_then(|watcher| watcher.engine.idle_time());
+        let mut world = self.sim.world();
+        if self.watcher.is_some() && (world.has_signals() || is_commanded || idle == Some(Duration::ZERO)) {
+            drop(world);
+            return self.step().map(|()| true);
+        }
+        let wake = [idle.map(|idle| world.now + idle), world.next_delivery(), limit].into_iter().flatten().min();
+        world.now = wake.map_or(world.now, |wake| wake.max(world.now));
+        world.move_on();
+        Ok(wake.is_some() && wake != limit)
+    }
+
+    fn step(&mut self) -> Result<(), Failure> {
+        self.steps += 1;
+        if let Some((watcher, judge)) = self.watcher.as_mut().zip(self.judge.as_mut()) {
+            watcher.step(self.sim, judge)?;
+        }
+        if self.watcher.take_if(|watcher| watcher.engine.is_closed()).is_some() {
+            self.sim.world().notifier = None;
+        }
+        if self.steps < MOST_STEPS { Ok(()) } else { Err(Failure(Breach::Broken, "the engine never rests".into())) }
+    }
+}
