@@ -20,6 +20,8 @@ export type WolfErrorCode =
   | 'WOLF_WATCH_LIMIT'
   | 'WOLF_LINK_LIMIT'
   | 'WOLF_UNREADABLE'
+  | 'WOLF_PATTERN'
+  | 'WOLF_GIT'
   | 'WOLF_NO_EFFECT'
   | 'WOLF_FALLBACK'
 

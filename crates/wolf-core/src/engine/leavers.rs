@@ -1,8 +1,7 @@
 //! Roots that have been unwatched, and that events on their way to the consumer may still name.
 
-use hashbrown::HashSet;
-
 use crate::RootId;
+use crate::hash::HashSet;
 use crate::pipeline::Pipeline;
 
 /// Up to this many wait for the pipeline to empty. Beyond it, the pipeline is searched each time that they double.

@@ -11,8 +11,8 @@ impl Sight for Tracker {
         Tracker::locate(self, place)
     }
 
-    fn is_polled(&self, place: &Place) -> bool {
-        Tracker::is_polled(self, place)
+    fn hears_closes(&self, place: &Place) -> bool {
+        Tracker::hears_closes(self, place)
     }
 
     fn files_below(&mut self, dir: &Place) -> Vec<Place> {

@@ -4,8 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hashbrown::HashSet;
-
+use crate::hash::HashSet;
 use crate::pipeline::{Pipeline, events_to_hear};
 use crate::state::Checkpoints;
 use crate::tracker::Tracker;

@@ -12,8 +12,6 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hashbrown::HashSet;
-
 use self::debounce::Debouncer;
 use self::finished::Finished;
 pub(crate) use self::finished::events_to_hear;
@@ -21,6 +19,7 @@ pub(crate) use self::queue::Queue;
 pub(crate) use self::sight::Sight;
 use self::unchanged::Unchanged;
 use crate::clock::earliest;
+use crate::hash::HashSet;
 use crate::{Disk, Event, EventSet, EventType, Now, Options, Place, RootId};
 
 pub(crate) struct Pipeline {

@@ -5,8 +5,7 @@
 
 use std::collections::VecDeque;
 
-use hashbrown::HashSet;
-
+use crate::hash::HashSet;
 use crate::{Event, EventType};
 
 /// The engine pauses when this many events wait. Also the size of the largest batch.
@@ -71,13 +70,13 @@ impl Queue {
 
     /// Keeps only the last write, change of attributes or read of each path between two moves.
     fn merge_repeats(&mut self) {
-        let mut later = HashSet::new();
+        let mut later = HashSet::default();
         let is_needed = self.events.range(self.sealed..).rev().map(|event| match event.event_type {
             EventType::Write | EventType::Permission | EventType::Read => {
                 later.insert((event.event_type, &event.place)) || event.moved
             }
             EventType::Move => {
-                later = HashSet::new();
+                later = HashSet::default();
                 true
             }
             _ => true,

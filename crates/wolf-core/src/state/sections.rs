@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::path::PathBuf;
 
-use hashbrown::HashMap;
-
 use super::format::{self, Saved, Section};
 use super::tree::SavedTree;
+use crate::hash::HashMap;
 use crate::{Event, EventType, RootId, RootSpec};
 
 /// A section's number for as long as the engine runs.

@@ -1,10 +1,9 @@
 //! One root's index in its saved form: entries in depth-first order, each before what it holds.
 
-use hashbrown::HashSet;
-
 use super::wire::{Reader, pack, put_bytes, unpack};
 use crate::Kind;
 use crate::disk::Stamp;
+use crate::hash::HashSet;
 
 pub(crate) struct SavedEntry<'a> {
     /// Zero for the root, one for its entries, and so on.
@@ -70,7 +69,7 @@ impl SavedTree {
             if !is_in_place {
                 return None;
             }
-            open.extend((entry.kind == Kind::Dir).then(HashSet::new));
+            open.extend((entry.kind == Kind::Dir).then(HashSet::default));
         }
         Some(Self(Some(bytes.to_vec())))
     }

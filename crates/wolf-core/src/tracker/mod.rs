@@ -211,9 +211,10 @@ impl Tracker {
         self.ledger.tree.locate(place)
     }
 
-    /// Whether changes of the entry are found by polling.
-    pub fn is_polled(&self, place: &Place) -> bool {
-        self.ledger.tree.node_at(place).is_some_and(|node| self.ledger.tree.is_polled(node))
+    /// Whether each write and close of the file has a signal.
+    pub fn hears_closes(&self, place: &Place) -> bool {
+        let tree = &self.ledger.tree;
+        tree.hearing.tells_every_write && !tree.node_at(place).is_some_and(|node| tree.is_polled(node))
     }
 
     /// The entries that are reported at or below an absolute path, or all.

@@ -13,11 +13,11 @@ use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
 use notify::{Event, EventKind};
 
 use super::inbox::Half;
-use super::lock;
 use super::routes::Routes;
 use super::system::{NotifySystem, NotifyTraits};
 use crate::EventType;
 use crate::backend::What;
+use crate::sync::lock;
 
 /// What `notify`'s thread shares with the watchers. Nobody may hold it while waiting for that thread.
 #[derive(Default)]

@@ -3,8 +3,8 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use super::lock;
 use crate::backend::{Signals, WatchId, What};
+use crate::sync::lock;
 
 /// The part that an event plays in a rename, whose two halves are only paired if they are read together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

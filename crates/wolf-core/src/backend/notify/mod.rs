@@ -12,7 +12,7 @@ mod system;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 
 use self::inbox::Inbox;
 use self::routes::Ear;
@@ -23,6 +23,7 @@ pub use self::system::{NotifySink, NotifySystem, NotifyTraits, NotifyWatcher};
 use super::{Backend, Interest, Signals, WatchId};
 use crate::EventSet;
 use crate::disk::{Dir, SystemDisk};
+use crate::sync::lock;
 
 #[derive(Default)]
 struct Seats {
@@ -103,8 +104,4 @@ impl Drop for NotifyBackend {
             lock(&self.seats).by_id.values().for_each(|seat| self.station.leave(seat));
         }
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

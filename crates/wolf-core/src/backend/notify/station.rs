@@ -9,11 +9,11 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::dispatch::{Board, Dispatcher};
-use super::lock;
 use super::routes::Ear;
 use super::system::{NotifySystem, NotifyTraits, NotifyWatcher, to_io};
 use crate::backend::What;
 use crate::disk::{Dir, Disk, Identity, Links};
+use crate::sync::lock;
 
 /// One of the system's watches.
 struct SystemWatch {

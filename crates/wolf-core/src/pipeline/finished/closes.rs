@@ -5,12 +5,11 @@
 
 use std::time::Duration;
 
-use hashbrown::HashSet;
-
 use super::candidate::{Candidate, Heard};
 use super::recent::Recent;
 use super::settling::Settling;
 use super::version::{content_of, key_of, version_of};
+use crate::hash::HashSet;
 use crate::pipeline::sight::Sight;
 use crate::{Event, EventType, Kind, Now, Place, Stat};
 
@@ -57,11 +56,11 @@ impl Closes {
                     return;
                 }
             }
-            (EventType::Create | EventType::Write, _) if !files.is_heard(&event, sight) || self.is_revealed(&event) => {
+            (EventType::Create | EventType::Write, _) if !sight.is_heard(&event) || self.is_revealed(&event) => {
                 let stat = files.stat(place, sight);
                 let is_news = stat.is_none_or(|stat| self.told.get(content_of(&stat)).is_none());
                 if is_news || event.event_type == EventType::Create || files.get(place).is_some() {
-                    let size = stat.filter(|_| files.hears_closes(place, sight)).map(|stat| stat.size);
+                    let size = stat.filter(|_| sight.hears_closes(place)).map(|stat| stat.size);
                     files.put(place.clone(), Candidate::new(&event, size.map_or(Heard::Nothing, Heard::Found)), tick);
                 }
             }

@@ -48,7 +48,7 @@ impl Completions {
                     self.named.remove(key_of(place));
                 }
                 let heard = match event.event_type {
-                    _ if event.moved || !files.is_heard(event, sight) => Heard::Nothing,
+                    _ if event.moved || !sight.is_heard(event) => Heard::Nothing,
                     EventType::Create => Heard::Create,
                     _ => Heard::Write,
                 };

@@ -1,6 +1,6 @@
 //! A memory of bounded size.
 
-use hashbrown::HashMap;
+use crate::hash::HashMap;
 
 /// At least this many keys are remembered, and at most twice as many: 2 to 4 MB.
 const GENERATION: usize = 100_000;

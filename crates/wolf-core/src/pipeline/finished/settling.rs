@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::candidate::{Candidate, Heard, Verdict};
 use crate::pipeline::places::{follow_move, remove_tree};
 use crate::pipeline::sight::Sight;
-use crate::{BackendChoice, Disk, Event, EventType, Links, Now, Options, Place, Stat, Stats};
+use crate::{Disk, Event, EventType, Links, Now, Options, Place, Stat, Stats};
 
 const LOOKS_PER_STEP: usize = 512;
 /// A file that is put off waits this long, and as long again for each thousand that there are.
@@ -18,7 +18,6 @@ const REST_PER_FILE: Duration = Duration::from_micros(1);
 pub(super) struct Settling {
     pub disk: Arc<dyn Disk>,
     settle: Duration,
-    is_exact: bool,
     has_stats: bool,
     /// At most one for each file in the index.
     files: BTreeMap<Place, Candidate>,
@@ -34,7 +33,6 @@ impl Settling {
         Self {
             disk,
             settle: options.settle,
-            is_exact: options.backend.resolve().is_ok_and(|backend| backend == BackendChoice::Inotify),
             has_stats: options.stats,
             files: BTreeMap::new(),
             ripe: Vec::new(),
@@ -42,15 +40,6 @@ impl Settling {
             rests_until: Duration::ZERO,
             count: 0,
         }
-    }
-
-    /// Whether the event came from the kernel's word about this very file, so that its close will be heard too.
-    pub fn is_heard(&self, event: &Event, sight: &dyn Sight) -> bool {
-        !(event.recovered || event.initial) && self.hears_closes(&event.place, sight)
-    }
-
-    pub fn hears_closes(&self, place: &Place, sight: &dyn Sight) -> bool {
-        self.is_exact && !sight.is_polled(place)
     }
 
     /// Starts the file's wait afresh.

@@ -65,8 +65,8 @@ impl Files for Reader<'_> {
         let target = (self.follow)(path);
         self.note(path, Links::Follow, target.as_ref().map(|(_, found)| found));
         let (real, found) = target?;
-        let is_exact = found.time_resolution() == CLOCK_TICK;
-        let version = is_exact.then_some((found.dev, found.ino, found.size, [found.mtime, found.ctime]));
+        let is_fine = found.time_resolution() == CLOCK_TICK;
+        let version = is_fine.then_some((found.dev, found.ino, found.size, [found.mtime, found.ctime]));
         Ok(Found { real, kind: found.kind, device: found.dev, version })
     }
 
