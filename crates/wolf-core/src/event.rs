@@ -156,6 +156,13 @@ impl Place {
         self
     }
 
+    /// Like `join`, in one allocation.
+    pub(crate) fn child(&self, name: &[u8]) -> Self {
+        let mut path = Vec::with_capacity(self.path.len() + 1 + name.len());
+        path.extend_from_slice(&self.path);
+        Self { root: self.root, path }.join(name)
+    }
+
     pub(crate) fn names(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
         self.path.split(|&byte| byte == b'/').filter(|name| !name.is_empty())
     }

@@ -40,9 +40,10 @@ impl Comparison {
         if !rules.have_functions() || !tree.index.is_live(dir) {
             return;
         }
+        let home = tree.index.place(dir);
         for (name, found) in self.listing.chunk() {
             if !look.periodic || tree.index.child(dir, name).is_none() {
-                rules.foresee(tree, dir, name, found.kind);
+                rules.foresee(tree, dir, home.child(name), found.kind);
             }
         }
     }

@@ -65,7 +65,7 @@ impl Pass {
         if self.comparisons.is_empty() && !agenda.jobs.is_empty() && !ledger.rules.questions.are_open() {
             // A first scan never comes back to an entry, unless a question has sent it to the agenda.
             if agenda.jobs.iter().rev().take(1).all(|job| job.look.first) && self.pairing.is_empty() {
-                ledger.rules.questions.forget_answers();
+                ledger.rules.questions.make_room();
             }
             let mut reader = Reader { ledger, watches: &mut lookout.watches, agenda, doubts, memory: &mut self.memory };
             self.comparisons.extend(reader.read_round().into_iter().map(Comparison::new));

@@ -169,10 +169,10 @@ impl Rules {
     }
 
     /// Puts the question about an entry ahead of time, so that many go to the caller at once.
-    pub fn foresee(&mut self, tree: &Tree, dir: NodeId, name: &[u8], kind: Kind) {
+    pub fn foresee(&mut self, tree: &Tree, dir: NodeId, place: Place, kind: Kind) {
         // What counts for a followed link is the kind of its target.
         if kind != Kind::Symlink || !tree.follows_links(dir) {
-            self.decide(tree, dir, tree.index.place(dir).join(name), kind, None);
+            self.decide(tree, dir, place, kind, None);
         }
     }
 

@@ -55,6 +55,13 @@ impl Questions {
         self.answers.extend(answered.zip(answers.iter().copied().map(Some)));
     }
 
+    /// Like [`Self::forget_answers`], when as many more are to come.
+    pub fn make_room(&mut self) {
+        if !self.are_open() {
+            self.answers.clear();
+        }
+    }
+
     pub fn forget_answers(&mut self) {
         if !self.are_open() {
             self.answers = HashMap::default();

@@ -48,7 +48,7 @@ impl Dispatcher<'_> {
                     What::Created | What::MovedTo(_) => tree.kind_on_disk(dir, name).filter(|&kind| kind != Kind::Dir),
                     _ => tree.index.child(dir, name).map(|node| tree.index.kind(node)),
                 };
-                rules.foresee(tree, dir, name, kind.unwrap_or_default());
+                rules.foresee(tree, dir, tree.index.place(dir).join(name), kind.unwrap_or_default());
             }
         }
     }
