@@ -17,9 +17,11 @@ class Recorder {
   events = []
   warnings = []
   #sentinels = 0
+  #backend
 
   constructor(t, dir, options, paths) {
     this.dir = dir
+    this.#backend = BACKENDS.find((name) => name === options.backend) ?? BACKENDS[0]
     const onWarning = (warning) => warning.code === 'WOLF_FALLBACK' || this.warnings.push(warning)
     this.watcher = watch(paths, { pollInterval: 20, onWarning, ...options }, (event) => void this.events.push(event))
     t.teardown(() => this.watcher.close())
@@ -44,18 +46,24 @@ class Recorder {
     return this.events[this.#lines.indexOf(line)]
   }
 
-  /** Returns the lines of all that has happened so far, and forgets them. A later sentinel proves that it is all. */
-  async settled(place = (name) => name) {
-    // A poll may find the first sentinel before an earlier change in another directory.
+  /** Returns the lines of all that has happened so far, and forgets them. `place` asks for sentinels, and says where. */
+  async settled(place) {
+    // Under notify a flush compares with the disk, which would hide a dead watch, and the system's events come later.
+    if (this.#backend === 'notify' || place) await this.#seeSentinels(place)
+    else await this.watcher.flush()
+    const lines = collapsed(this.lines)
+    this.taken = this.events.filter((event) => !event.path.includes('sentinel-'))
+    this.events = []
+    return lines
+  }
+
+  async #seeSentinels(place = (name) => name) {
+    // A poll may find the first before an earlier change in another directory.
     for (const _ of [1, 2]) {
       const name = place(`sentinel-${++this.#sentinels}-${process.hrtime.bigint()}`)
       fs.writeFileSync(path.join(this.dir, name), '')
       await this.sees(`create ${name}`)
     }
-    const lines = collapsed(this.lines)
-    this.taken = this.events.filter((event) => !event.path.includes('sentinel-'))
-    this.events = []
-    return lines
   }
 }
 
