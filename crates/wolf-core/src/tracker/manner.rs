@@ -17,13 +17,20 @@ pub(super) struct Hearing {
     pub tells_every_name: bool,
     /// A signal says when a directory may have become readable. Otherwise one that is not is polled.
     pub tells_modes: bool,
+    /// A directory that moves goes unheard until it is watched again.
+    pub has_gaps: bool,
 }
 
 impl Hearing {
     pub fn of(backend: Option<&dyn Backend>, options: &Options) -> Self {
         let is_exact = backend.is_some_and(Backend::is_exact);
-        let tells_modes = needs(options).events.contains(EventType::Permission);
-        Self { tells_every_write: is_exact, watches_inodes: is_exact, tells_every_name: is_exact, tells_modes }
+        Self {
+            tells_every_write: is_exact,
+            watches_inodes: is_exact,
+            tells_every_name: is_exact,
+            tells_modes: needs(options).events.contains(EventType::Permission),
+            has_gaps: backend.is_some_and(Backend::drops_moved_watches),
+        }
     }
 }
 

@@ -90,8 +90,7 @@ impl Tracker {
         let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
         let (backend, watches) = start_backend(options, &host, &mut remarks)?;
         let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
-        let racy =
-            Racy::new(Arc::clone(&host.clock), watches.backend.as_ref().is_some_and(|it| it.drops_moved_watches()));
+        let racy = Racy::new(Arc::clone(&host.clock), tree.hearing.has_gaps);
         let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, racy, now)?, Lookout::new(watches));
         let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
         let mut rule_changes = RuleChanges { ledger: &mut ledger, lookout: &mut lookout, agenda: &mut agenda };
