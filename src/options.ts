@@ -97,9 +97,9 @@ export function listOf<T>(value: T | readonly T[] | undefined): readonly T[] {
   return value === undefined ? [] : Array.isArray(value) ? value : [value as T]
 }
 
-/** An arrow function with no parameters cannot see the path, so in a list it would override or repeat the others. */
+/** In a list, a function that says yes to every path would void the others. */
 function isPattern(item: unknown): boolean {
-  if (typeof item === 'function') return !/^\(\s*\)\s*=>/.test(String(item))
+  if (typeof item === 'function') return !/^\(\s*\)\s*=>\s*true$/.test(String(item))
   return (typeof item === 'string' && item.trim() !== '') || isRegExp(item)
 }
 

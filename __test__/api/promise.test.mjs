@@ -207,7 +207,9 @@ withInotify('a write through one hard link is reported under the others', async 
   t.deepEqual(await seen.settled(), ['write a/f', 'write b/g'])
 })
 
-withInotify('a stalled consumer gets merged events and every change', async (t) => {
+// Alone, since it keeps the event loop from the others.
+const alone = HAS_INOTIFY ? test.serial : test.skip
+alone('a stalled consumer gets merged events and every change', async (t) => {
   const dir = scratch(t, { a: '', b: '', gone: '' })
   const [replica, warnings] = [new Replica(dir), []]
   const watcher = watch(dir, { onWarning: (warning) => warnings.push(warning) })
