@@ -35,12 +35,10 @@ function lostWritesOf(files) {
 }
 
 /** Loads the subject, and gives a function that watches one path. */
-async function load() {
+function load() {
   if (subject === 'fs.watch') return (path) => fs.watch(path, () => see(path))
   if (subject === '@parcel/watcher') {
     const { subscribe } = require('@parcel/watcher')
-    // Its work starts Node's thread pool, which is not its own.
-    await fs.promises.stat(dir)
     return (path) => subscribe(path, (_, events) => events.forEach((it) => see(it.path)), { backend: 'inotify' })
   }
   const { watch, backends } = require('..')
@@ -154,4 +152,4 @@ const SCENES = {
   },
 }
 
-process.send(await SCENES[scene](await load()), () => process.exit())
+process.send(await SCENES[scene](load()), () => process.exit())
