@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::format::{self, Saved, Section};
 use super::lock::Lock;
 use super::tree::SavedTree;
+use crate::backend::QuietDisk;
 use crate::disk::{Disk, SystemDisk, Trail};
 use crate::{Problem, RootSpec};
 
@@ -31,7 +32,7 @@ impl StateFile {
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Problem> {
         let lock = Lock::take(file)?;
         let mut bytes = Vec::new();
-        let mut saved = match SystemDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
+        let mut saved = match QuietDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
             Ok(_) => format::decode(&bytes, file)?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
             Err(error) => return Err(Problem::state_io(file, "read", &error)),

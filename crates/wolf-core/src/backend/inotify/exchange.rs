@@ -12,7 +12,7 @@ use super::masks::{Record, Wish, bits};
 use super::renames::OpenRenames;
 use super::routes::{Member, Route};
 use crate::backend::own_reads::Echoes;
-use crate::backend::{Bell, Signals, WatchId, What};
+use crate::backend::{Bell, Signals, WatchId};
 
 /// How many upsets are remembered. A call to the kernel that outlasts more is made again.
 const REMEMBERED_UPSETS: usize = 1024;
@@ -126,7 +126,7 @@ impl Exchange {
         let route = self.routes.get(&record.watch);
         for (bit, what) in record.meanings() {
             self.renames.note(what);
-            if matches!(what, What::Used(_)) && self.echoes.claim(watch, record.name, what) {
+            if self.echoes.claim(watch, record.name, what) {
                 continue;
             }
             let Some(route) = route else { continue };

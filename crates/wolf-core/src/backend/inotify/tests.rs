@@ -139,6 +139,20 @@ fn unlinked_files_are_heard_only_where_somebody_wants_them() {
 }
 
 #[test]
+fn our_reading_of_what_is_renamed_meanwhile_is_not_heard() {
+    let dir = tempdir().unwrap();
+    fs::write(dir.path().join("a"), "x").unwrap();
+    let (mut backend, _) = watching(dir.path(), EventSet::LOOKS);
+    let mut ours = QuietDisk.open_file(&dir.path().join("a")).unwrap();
+    for [from, to] in [["a", "b"], ["b", "c"]] {
+        fs::rename(dir.path().join(from), dir.path().join(to)).unwrap();
+    }
+    ours.content.read_exact(&mut [0]).unwrap();
+    drop(ours);
+    assert_eq!(heard(&mut backend).iter().find(|line| !line.starts_with("Moved")), None);
+}
+
+#[test]
 fn our_reading_is_not_heard_and_that_of_others_in_the_midst_of_it_is() {
     let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
     let (file, link) = (dir.path().join("f"), outside.path().join("link"));

@@ -66,32 +66,39 @@ impl Entry {
 
     fn open<H>(self, is_audible: bool, open: impl FnOnce() -> io::Result<H>) -> io::Result<Opened<H>> {
         let (handle, was_heard) = self.quietly(Deed::Open, open);
-        Ok(Opened { handle: Some(handle?), entry: self, is_audible: is_audible || was_heard })
+        let mut opened = Opened { handle: None, entry: self, is_audible: false };
+        opened.handle = Some(handle?);
+        opened.is_audible = is_audible || was_heard;
+        Ok(opened)
     }
 
     fn quietly<T>(&self, deed: Deed, act: impl FnOnce() -> T) -> (T, bool) {
-        match has_audience().then(|| self.target.get_or_init(|| find_target(&self.path))) {
+        match has_audience().then(|| self.target.get_or_init(|| find_target(&self.path, None))) {
             Some(Some(target)) => announce(target, deed, act),
             _ => (act(), false),
         }
     }
 }
 
-/// Watches speak of an entry by its real name, whatever link it was opened through.
-fn find_target(path: &Path) -> Option<Target> {
-    let found = SystemDisk.stat(path, Links::Keep).ok()?;
-    let (path, found) = if found.kind == Kind::Symlink || path.file_name().is_none() || path.is_relative() {
-        (&*path.canonicalize().ok()?, SystemDisk.stat(path, Links::Follow).ok()?)
-    } else {
-        (path, found)
-    };
-    let parent = SystemDisk.stat(path.parent().unwrap_or(path), Links::Follow).ok()?;
+/// Watches speak of an entry by its real name, whatever link it was opened through. `parent` is its directory, if that
+/// is open: the path may have gone stale.
+fn find_target(path: &Path, parent: Option<&dyn Dir>) -> Option<Target> {
     let name = path.file_name().map_or(&b"/"[..], |name| path_bytes(name.as_ref()));
-    Some(Target::new(found.identity(), parent.identity(), name, found.kind == Kind::Dir))
+    let found = parent.map_or_else(|| SystemDisk.stat(path, Links::Keep), |dir| dir.stat_child(name, Links::Keep));
+    // One that is missing may be there by the time that it is opened.
+    let found = found.unwrap_or_default();
+    if found.kind == Kind::Symlink || path.file_name().is_none() || path.is_relative() {
+        let real = path.canonicalize().ok()?;
+        if real != path {
+            return find_target(&real, None);
+        }
+    }
+    let parent = parent.map_or_else(|| SystemDisk.stat(path.parent().unwrap_or(path), Links::Follow), Dir::stat);
+    Some(Target::new(found.identity(), parent.ok()?.identity(), name, found.kind == Kind::Dir))
 }
 
 struct Opened<H> {
-    /// Taken to be closed.
+    /// Absent if the open has failed, and taken to be closed.
     handle: Option<H>,
     entry: Entry,
     is_audible: bool,
@@ -133,6 +140,9 @@ impl Dir for Opened<Box<dyn Dir>> {
 
     fn open_child(&self, name: &[u8], links: Links) -> io::Result<Box<dyn Dir>> {
         let (dir, child) = (self.inner()?, Entry::at(disk::join(&self.entry.path, name)));
+        if has_audience() {
+            child.target.get_or_init(|| find_target(&child.path, Some(&**dir)));
+        }
         Ok(Box::new(child.open(true, || dir.open_child(name, links))?))
     }
 

@@ -4,6 +4,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
+use smallvec::SmallVec;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::EventType;
@@ -18,6 +19,7 @@ const ECHO_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Deed {
+    /// Always followed by a close, also if it fails.
     Open,
     Read,
     /// Only older kernels tell of a descriptor that serves to look up names.
@@ -55,6 +57,8 @@ struct Note {
     opens: Tally,
     reads: Tally,
     closes: Tally,
+    /// How often we have it open.
+    handles: u32,
     /// Opens by others while a close of ours is overdue. Their closes are not taken for it.
     foreign_opens: u32,
     /// Until when what is owed by calls that have returned may still come.
@@ -76,7 +80,7 @@ impl Note {
             self.foreign_opens = 0;
             [&mut self.opens, &mut self.closes].into_iter().for_each(|tally| tally.owed = tally.owed.min(tally.calls));
         }
-        self.opens.calls + self.reads.calls + self.closes.calls + self.opens.owed + self.closes.owed > 0
+        self.handles + self.opens.calls + self.reads.calls + self.closes.calls + self.opens.owed + self.closes.owed > 0
     }
 
     fn claim(&mut self, used: EventType, is_prompt: bool) -> bool {
@@ -105,6 +109,9 @@ struct Ledger {
     ear_counts: HashMap<Identity, u32>,
     hears_closes: bool,
     notes: HashMap<Mark, Note>,
+    /// What entries that were renamed while we had them open are noted under, and the rename that is under way.
+    former_marks: HashMap<Mark, SmallVec<[Mark; 1]>>,
+    leaving: (u32, SmallVec<[Mark; 1]>),
     next_sweep: Option<Instant>,
 }
 
@@ -149,13 +156,32 @@ impl Echoes {
         lock(&self.ledger).remove_ear(watch);
     }
 
-    /// Says whether the signal is ours, and if so crosses it off.
+    /// Says whether the signal is ours, and if so crosses it off. It must also see the renames.
     pub fn claim(&self, watch: WatchId, name: &[u8], what: What) -> bool {
         use EventType::{CloseRead, CloseWrite, Open, Read};
-        let What::Used(used @ (Open | Read | CloseRead | CloseWrite)) = what else { return false };
-        let Ledger { ears, notes, .. } = &mut *lock(&self.ledger);
-        let note = ears.get(&watch).and_then(|&identity| notes.get_mut(&Mark(identity, xxh3_64(name))));
-        note.is_some_and(|note| note.refresh(Instant::now()) && note.claim(used, self.catch_up.is_some()))
+        if !matches!(what, What::Used(Open | Read | CloseRead | CloseWrite) | What::MovedFrom(_) | What::MovedTo(_)) {
+            return false;
+        }
+        let Ledger { ears, notes, former_marks, leaving, .. } = &mut *lock(&self.ledger);
+        let Some(mark) = ears.get(&watch).map(|&identity| Mark(identity, xxh3_64(name))) else { return false };
+        let mut marks = std::iter::once(mark).chain(former_marks.get(&mark).into_iter().flatten().copied());
+        match what {
+            What::Used(used) => {
+                let claim = |note: &mut Note| note.refresh(Instant::now()) && note.claim(used, self.catch_up.is_some());
+                return marks.any(|mark| notes.get_mut(&mark).is_some_and(claim));
+            }
+            What::MovedFrom(cookie) => *leaving = (cookie, marks.filter(|mark| notes.contains_key(mark)).collect()),
+            What::MovedTo(cookie) if cookie == leaving.0 && !leaving.1.is_empty() => {
+                let known = former_marks.entry(mark).or_default();
+                for former in leaving.1.drain(..).filter(|former| *former != mark) {
+                    if !known.contains(&former) {
+                        known.push(former);
+                    }
+                }
+            }
+            _ => {}
+        }
+        false
     }
 
     pub(super) fn expect_closes(&self) {
@@ -168,7 +194,9 @@ impl Echoes {
         let (mut ledger, now) = (lock(&self.ledger), Instant::now());
         if ledger.next_sweep.is_none_or(|due| due <= now) {
             ledger.next_sweep = Some(now + ECHO_TIME);
-            ledger.notes.retain(|_, note| note.refresh(now));
+            let Ledger { notes, former_marks, .. } = &mut *ledger;
+            notes.retain(|_, note| note.refresh(now));
+            former_marks.retain(|_, marks| marks.iter().any(|mark| notes.contains_key(mark)));
         }
         // Noted even if no watch hears it, since one may begin during the call.
         for mark in target.marks {
@@ -202,6 +230,12 @@ impl Echoes {
                 // The signal that is still owed may be that of another call under way.
                 None if tally.owed > tally.calls => tally.owed = tally.owed.saturating_sub(signals).max(tally.calls),
                 None => {}
+            }
+            match deed {
+                Deed::Open => note.handles += 1,
+                Deed::Read => {}
+                // It may have been opened before anybody listened.
+                Deed::Close { .. } => note.handles = note.handles.saturating_sub(1),
             }
             if !note.refresh(now) {
                 ledger.notes.remove(&mark);
@@ -252,6 +286,10 @@ mod tests {
         echoes.begin(&target, Deed::Open);
         assert!(!echoes.end(&target, Deed::Open));
         assert_eq!(claims(&echoes, b"f", [Open]), [false]);
+        for _ in 0..2 {
+            echoes.begin(&target, Deed::Close { is_audible: false });
+            echoes.end(&target, Deed::Close { is_audible: false });
+        }
         assert!(lock(&echoes.ledger).notes.is_empty());
     }
 
