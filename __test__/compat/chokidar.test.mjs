@@ -56,7 +56,7 @@ test('a file that is back while the program is busy is changed', async (t) => {
   heard.watcher.once('raw', () =>
     process.nextTick(() => {
       // The hold runs out before the event of the new file can be taken.
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700)
       heard.tree.write('a', 'again')
     }),
   )

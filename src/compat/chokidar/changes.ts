@@ -12,8 +12,8 @@ import type { ChangeName, FSWInstanceOptions } from './types.js'
 const TICK = process.platform === 'win32' ? 17 : 11
 /** The longest hold of a file that keeps changing or is still empty, and the shortest time between two of its events. */
 const PATIENCE = 50
-/** How long the event is waited for when an entry is seen to be back. There is none if only its name's case changed. */
-const LONGEST_LAG = 500
+/** How often a removal is put off because the entry is back. No event comes if only its name's case has changed. */
+const REPRIEVES = 8
 /** Each look at the disk blocks, so the event loop gets a turn after this many. */
 export const LOOKS_PER_TURN = 1000
 
@@ -31,7 +31,7 @@ interface Held {
   isInitial: boolean
   /** When the events began that are now held. */
   since: number
-  goneAt: number
+  reprieves: number
   due: number
 }
 
@@ -92,14 +92,14 @@ export class Changes {
       isWritten: false,
       isInitial: false,
       since: time,
-      goneAt: time,
+      reprieves: 0,
       due: time,
     }
     if (event.initial) return this.#release(Object.assign(held, { isInitial: true }), time)
 
     if (this.#withheld.delete(full) || (isComingOrGoing && held.was !== 'file')) held.since = time
     if (isComingOrGoing) this.#held.delete(full)
-    if (type === 'delete') held.goneAt = time
+    if (type === 'delete') held.reprieves = REPRIEVES
     held.entry = event
     held.is = type === 'delete' ? undefined : kind
     held.isWritten ||= type !== 'permission'
@@ -136,13 +136,12 @@ export class Changes {
   }
 
   #isDue(held: Held, time: number): boolean {
-    const { entry, was, is, due, goneAt } = held
+    const { entry, was, is, due } = held
     if (is || due === -Infinity) return due <= time
     // Removals that are nearly due go along, so that those of one `rm` come together.
-    const [delay, horizon] = [this.#delayOf(was), time + Math.min(this.#delayOf(was) / 3, PATIENCE)]
+    const horizon = time + Math.min(this.#delayOf(was) / 3, PATIENCE)
     if (due > horizon) return false
-    const stats =
-      time < goneAt + delay + LONGEST_LAG ? statsOf(locationOf(entry), this.options.followSymlinks) : undefined
+    const stats = held.reprieves-- > 0 ? statsOf(locationOf(entry), this.options.followSymlinks) : undefined
     const isBack = stats?.isDirectory() === (was === 'dir')
     held.due = isBack ? horizon + PATIENCE : -Infinity
     return !isBack
