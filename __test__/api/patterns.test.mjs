@@ -35,6 +35,7 @@ const WARNED = [
   [() => ({ include: '.env', gitignore: true }), /'\.env' matches '\.env' in .*\.gitignore.*'!\/\.env'/],
   [() => ({ include: '.secret', gitignore: true }), /'deep\/\.secret' matches '\.s\*'/],
   [() => ({ include: '*.{ts,log}', gitignore: true }), /'\*\.log' matches '\*\.log'.*'!\*\.log'/],
+  [() => ({ include: /\.(?:ts|log)$/, gitignore: true }), /pattern '\*\.log' includes what another rule/],
   [() => ({ include: 'gen/**/*.ts', ignore: 'gen/' }), /'\/gen' matches 'gen\/'.*'!\/gen'/],
 ]
 const PROJECT = {

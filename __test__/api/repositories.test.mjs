@@ -70,6 +70,16 @@ onEachBackend(withGit, 'a clone has its own rules from when it is made, wherever
   t.truthy(await seen.sees('write moved/build/new.c'))
 })
 
+onEachBackend(withGit, 'a clone that is being deleted keeps its rules to the end', async (t, options) => {
+  const dir = repository(t, { '.gitignore': 'build\n', 'lib/build/tool.c': '' }, 'init -q lib')
+  const seen = await record(t, dir, { ...options, gitignore: true })
+  edit(dir).move('lib/.git', 'build')
+  // Lets the engine get ahead, without giving other tests a turn.
+  for (let turn = 0; turn < 5; turn++) seen.watcher.listSync()
+  edit(dir).remove('lib')
+  t.truthy(await seen.sees('delete lib/build/tool.c'))
+})
+
 withGit("the user's configuration is followed, includes and all, and either side can be left out", async (t) => {
   const home = scratch(t, { '.gitconfig': '[include]\npath = more\n', one: '*.one\n', two: '*.two\n' })
   const dir = repository(t, { '.gitignore': '*.own\n', 'a.one': '', 'a.two': '', 'a.own': '' })
@@ -130,29 +140,33 @@ function change(dir, tops, pick, step) {
 }
 
 for (let seed = 1; seed <= Number(process.env.WOLF_GIT_SEEDS ?? 2); seed++) {
-  onEachBackend(when(has('git'), test.serial), `what is watched keeps up with git ls-files, seed ${seed}`, async (t, options) => {
-    let state = seed * 7919
-    const pick = (choices) => choices[(state = (state * 48271) % 0x7fffffff) % choices.length]
-    const dir = repository(t, Object.fromEntries(DIRS.flatMap((it) => NAMES.map((name) => [it + name, '']))))
-    const seen = await record(t, dir, { ...options, gitignore: true })
-    const known = () => seen.watcher.listSync().filter(({ kind }) => kind === 'file')
-    const ours = () => known().map((entry) => relative(dir, entry.path))
-    const [tops, story] = [[''], []]
-    let gits
-    for (let step = 0; step < 30; step++) {
-      story.push(change(dir, tops, pick, step))
-      if (step % 3 !== 2) continue
-      gits = listedByGit(dir).toSorted()
-      await until(
-        () => isDeepStrictEqual(ours().toSorted(), gits),
-        () => `${story.join('\n')}\nours: ${ours().toSorted().join(' ')}\ngit's: ${gits.join(' ')}`,
-      )
-    }
-    const files = gits.filter((name) => !name.endsWith('.gitignore'))
-    await seen.watcher.flush()
-    seen.events = []
-    for (const name of files) edit(dir).append(name)
-    await Promise.all(files.map((name) => seen.sees(`write ${name}`)))
-    t.deepEqual(seen.warnings, [])
-  })
+  onEachBackend(
+    when(has('git'), test.serial),
+    `what is watched keeps up with git ls-files, seed ${seed}`,
+    async (t, options) => {
+      let state = seed * 7919
+      const pick = (choices) => choices[(state = (state * 48271) % 0x7fffffff) % choices.length]
+      const dir = repository(t, Object.fromEntries(DIRS.flatMap((it) => NAMES.map((name) => [it + name, '']))))
+      const seen = await record(t, dir, { ...options, gitignore: true })
+      const known = () => seen.watcher.listSync().filter(({ kind }) => kind === 'file')
+      const ours = () => known().map((entry) => relative(dir, entry.path))
+      const [tops, story] = [[''], []]
+      let gits
+      for (let step = 0; step < 30; step++) {
+        story.push(change(dir, tops, pick, step))
+        if (step % 3 !== 2) continue
+        gits = listedByGit(dir).toSorted()
+        await until(
+          () => isDeepStrictEqual(ours().toSorted(), gits),
+          () => `${story.join('\n')}\nours: ${ours().toSorted().join(' ')}\ngit's: ${gits.join(' ')}`,
+        )
+      }
+      const files = gits.filter((name) => !name.endsWith('.gitignore'))
+      await seen.watcher.flush()
+      seen.events = []
+      for (const name of files) edit(dir).append(name)
+      await Promise.all(files.map((name) => seen.sees(`write ${name}`)))
+      t.deepEqual(seen.warnings, [])
+    },
+  )
 }

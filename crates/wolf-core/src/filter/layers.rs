@@ -33,6 +33,8 @@ pub(crate) enum Change {
     /// Only for these paths, which git has begun or ceased to track.
     Tracking(Vec<Vec<u8>>),
     Rules,
+    /// Not yet: a repository is gone, and its rules hold for a last moment.
+    Fading,
 }
 
 impl Change {
@@ -43,6 +45,10 @@ impl Change {
 }
 
 impl Layer {
+    pub fn has_repository(&self) -> bool {
+        self.repository.is_some()
+    }
+
     fn is_empty(&self) -> bool {
         self.dot_ignore.is_none() && self.gitignore.is_none() && self.repository.is_none()
     }
@@ -72,7 +78,7 @@ impl Surroundings {
         for ((start, layer), (_, former)) in self.layers.iter().zip(&former.layers) {
             let paths = match layer.change_from(former, &self.prefix[*start..]) {
                 Some(Change::Tracking(paths)) => paths,
-                Some(Change::Rules) => return Some(Change::Rules),
+                Some(other) => return Some(other),
                 None => continue,
             };
             let is_slash = |byte: &u8| *byte == b'/';

@@ -40,6 +40,10 @@ impl Patterns {
         self.globs.lines().is_empty() && self.regexes.is_empty()
     }
 
+    fn wishes(&self) -> Vec<Wish> {
+        Wish::all_of(&self.globs, self.regexes.iter().map(|(_, source)| source.as_str()))
+    }
+
     fn matching_regex(&self, path: &[u8]) -> Option<&str> {
         let text = (!self.regexes.is_empty()).then(|| String::from_utf8_lossy(path))?;
         self.regexes.iter().find(|(regex, _)| regex.find(&text).is_some()).map(|(_, source)| source.as_str())
@@ -77,7 +81,7 @@ impl Filter {
     pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Problem> {
         let include = Patterns::compile(Role::Include, &scope.include, options.ignore_case)?;
         let ignore = Patterns::compile(Role::Ignore, &scope.ignore, options.ignore_case)?;
-        Ok(Self { wishes: Wish::all_of(&include.globs), include, ignore, kind: options.kind })
+        Ok(Self { wishes: include.wishes(), include, ignore, kind: options.kind })
     }
 
     /// The filter for one root, if absolute globs make it differ from this one.
@@ -86,7 +90,7 @@ impl Filter {
         let mut filter = (include.is_some() || ignore.is_some()).then(|| self.clone())?;
         filter.include.globs = include.unwrap_or(filter.include.globs);
         filter.ignore.globs = ignore.unwrap_or(filter.ignore.globs);
-        Some(Self { wishes: Wish::all_of(&filter.include.globs), ..filter })
+        Some(Self { wishes: filter.include.wishes(), ..filter })
     }
 
     pub fn is_empty(&self) -> bool {

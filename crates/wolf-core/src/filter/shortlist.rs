@@ -48,3 +48,12 @@ impl Shortlist {
 fn extension(name: &[u8]) -> Option<&[u8]> {
     name.iter().rposition(|&byte| byte == b'.').map(|dot| &name[dot..])
 }
+
+/// As `starts_with`, without its call of `memcmp`: parts are short or empty, and the first byte mostly differs.
+pub(super) fn begins(text: &[u8], part: &[u8]) -> bool {
+    text.len() >= part.len() && text.iter().zip(part).all(|(ours, theirs)| ours == theirs)
+}
+
+pub(super) fn ends(text: &[u8], part: &[u8]) -> bool {
+    text.len().checked_sub(part.len()).is_some_and(|start| begins(&text[start..], part))
+}

@@ -17,8 +17,9 @@ pub(crate) struct Wish {
 }
 
 impl Wish {
-    pub(super) fn all_of(includes: &Globs) -> Vec<Self> {
-        let lines = includes.lines().iter().filter(|line| !line.is_negated);
+    pub(super) fn all_of<'a>(includes: &Globs, regexes: impl Iterator<Item = &'a str>) -> Vec<Self> {
+        let extensions: Vec<_> = regexes.filter_map(as_extension_globs).flatten().collect();
+        let lines = includes.lines().iter().filter(|line| !line.is_negated).chain(&extensions);
         let forms = lines.flat_map(|line| line.forms.iter().map(move |form| (line, form)));
         let wish = |(line, form): (&Line, &Form)| {
             let alone = Line { text: line.text.clone(), is_negated: false, forms: vec![form.clone()] };
@@ -83,4 +84,14 @@ impl Wish {
         let remedy = format!("Ignore wins over include; to take that rule back, add the ignore pattern '!{glob}'.");
         Problem::misleading_pattern(self.text(), None, &fault, &remedy)
     }
+}
+
+/// The globs that say the same as `\.a$` or `\.(a|b)$`, which is what `--ext` comes to.
+fn as_extension_globs(source: &str) -> Option<Vec<Line>> {
+    let choices = source.strip_prefix("\\.")?.strip_suffix('$')?;
+    let grouped = choices.strip_prefix("(?:").or(choices.strip_prefix('(')).and_then(|rest| rest.strip_suffix(')'));
+    let is_plain = |extension: &&str| extension.split("\\.").all(|part| part.chars().all(char::is_alphanumeric));
+    let glob =
+        |extension: &str| Line::parse(&format!("*.{}", Some(extension).filter(is_plain)?.replace('\\', ""))).ok();
+    grouped.map_or_else(|| glob(choices).map(|line| vec![line]), |choices| choices.split('|').map(glob).collect())
 }

@@ -17,6 +17,8 @@ use crate::{Kind, Problem, RootId};
 
 /// A file that is being saved is empty or missing for a moment, which must not let in all that it ignores.
 const SAVE_TIME: Duration = Duration::from_millis(100);
+/// How long the rules of a nested repository outlast it.
+const FADING_TIME: Duration = Duration::from_millis(500);
 
 pub(super) struct RuleChanges<'a> {
     pub ledger: &'a mut Ledger,
@@ -73,19 +75,29 @@ impl RuleChanges<'_> {
     }
 
     /// Reads the rules in a directory that has these names, and says whether they have changed.
-    pub fn before_comparing<'a>(&mut self, dir: NodeId, mut names: impl Iterator<Item = &'a [u8]>) -> bool {
+    pub fn before_comparing<'a>(
+        &mut self,
+        Job { dir, look, .. }: Job,
+        mut names: impl Iterator<Item = &'a [u8]>,
+    ) -> bool {
         let files = &self.ledger.rules.files;
         let is_needed = if files.has_layer(dir) {
             !self.is_current(dir)
         } else {
             files.has_layers() && names.any(|it| files.reads(it))
         };
-        is_needed && self.load_layer(dir).is_some()
+        // Such as the look that was put off for a fading repository, and unlike a poll or the look after a move.
+        let last = look.deep && !look.periodic && !look.cause.moved;
+        match is_needed.then(|| self.load_layer(dir, last)).flatten() {
+            Some(Change::Fading) => self.apply(dir, Some(Change::Fading)),
+            change => return change.is_some(),
+        }
+        false
     }
 
     /// An entry that holds rules for its directory has changed.
     pub fn reload_layer(&mut self, dir: NodeId) {
-        let change = self.load_layer(dir);
+        let change = self.load_layer(dir, false);
         self.apply(dir, change);
     }
 
@@ -98,9 +110,9 @@ impl RuleChanges<'_> {
         self.read(Owner::Surroundings(id), |rules, reader| rules.load_surroundings(reader, id, path))
     }
 
-    fn load_layer(&mut self, dir: NodeId) -> Option<Change> {
+    fn load_layer(&mut self, dir: NodeId, last: bool) -> Option<Change> {
         let (path, is_root) = (self.locate(Owner::Layer(dir), dir)?, self.ledger.tree.index.has(dir, Flags::TOP));
-        self.read(Owner::Layer(dir), |rules, reader| rules.load_layer(reader, dir, path, is_root))
+        self.read(Owner::Layer(dir), |rules, reader| rules.load_layer(reader, dir, path, is_root, last))
     }
 
     /// The directory's path, unless it has moved ahead of the index. Then it keeps its rules until that has caught up.
@@ -133,6 +145,9 @@ impl RuleChanges<'_> {
     fn apply(&mut self, top: NodeId, change: Option<Change>) {
         match change {
             None => {}
+            Some(Change::Fading) => {
+                self.agenda.postpone(Job::new(top, Look::NAMES), self.ledger.now.tick + FADING_TIME)
+            }
             // What is now ignored goes at once, and what no longer is comes a little later.
             Some(Change::Rules) => {
                 self.ledger.prune(top, Cause::QUIET, self.agenda);

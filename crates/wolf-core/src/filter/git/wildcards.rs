@@ -4,7 +4,7 @@ use gix_ignore::glob::pattern::Mode as Shape;
 use gix_ignore::glob::wildmatch::Mode;
 use gix_ignore::glob::{Pattern, wildmatch};
 
-use crate::filter::shortlist::Ending;
+use crate::filter::shortlist::{Ending, begins, ends};
 
 pub(super) struct Wildcard {
     /// What comes before the first wildcard. Git compares it and then forgets it, so `a**/b` matches `a/x/b`.
@@ -37,11 +37,10 @@ impl Wildcard {
     pub fn matches(&self, path: &[u8], name: &[u8], is_dir: bool) -> bool {
         let text = if self.is_for_name { name } else { path };
         (is_dir || !self.only_dirs)
-            && text.strip_prefix(&self.start[..]).is_some_and(|text| {
-                text.ends_with(self.end())
-                    && contains(text, &self.landmark)
-                    && wildmatch(self.rest[..].into(), text.into(), Mode::NO_MATCH_SLASH_LITERAL)
-            })
+            && begins(text, &self.start)
+            && ends(text, self.end())
+            && contains(text, &self.landmark)
+            && wildmatch(self.rest[..].into(), text[self.start.len()..].into(), Mode::NO_MATCH_SLASH_LITERAL)
     }
 
     pub fn ending(&self) -> Ending<'_> {
@@ -57,7 +56,7 @@ impl Wildcard {
 }
 
 fn contains(text: &[u8], part: &[u8]) -> bool {
-    part.first().is_none_or(|first| (0..text.len()).any(|at| text[at] == *first && text[at..].starts_with(part)))
+    part.first().is_none_or(|first| (0..text.len()).any(|at| text[at] == *first && begins(&text[at..], part)))
 }
 
 /// Where case is ignored, git makes small the path and the pattern's plain letters, but not those after a backslash or

@@ -4,7 +4,7 @@ use super::class::{self, Class};
 use super::line::{tokens, unescaped};
 use super::stars::{Piece, matches_all};
 use crate::filter::letters::{first_letter, spelling};
-use crate::filter::shortlist::Ending;
+use crate::filter::shortlist::{Ending, begins, ends};
 
 #[derive(Clone)]
 enum Token {
@@ -45,7 +45,7 @@ impl NameGlob {
     /// `name` is in its one [`spelling`].
     pub fn matches(&self, name: &[u8]) -> bool {
         let take = |token: &Token, at: usize| match token {
-            Token::Text(text) => name[at..].starts_with(text).then(|| at + text.len()),
+            Token::Text(text) => begins(&name[at..], text).then(|| at + text.len()),
             Token::AnyLetter => first_letter(&name[at..]).map(|(_, length)| at + length),
             Token::Class(class) => {
                 let (letter, length) = first_letter(&name[at..])?;
@@ -53,7 +53,7 @@ impl NameGlob {
             }
         };
         let (Ending::Name(end) | Ending::Suffix(end)) = self.ending();
-        name.ends_with(end) && matches_all(&self.pieces, name.len(), take, |at| take(&Token::AnyLetter, at))
+        ends(name, end) && matches_all(&self.pieces, name.len(), take, |at| take(&Token::AnyLetter, at))
     }
 
     pub fn ending(&self) -> Ending<'_> {

@@ -71,7 +71,7 @@ impl Comparer<'_> {
         }
         if work.known.is_none() {
             let mut rule_changes = RuleChanges { ledger: self.ledger, lookout, agenda: self.agenda };
-            work.job.look.deep |= rule_changes.before_comparing(dir, work.listing.names());
+            work.job.look.deep |= rule_changes.before_comparing(work.job, work.listing.names());
             work.known = Some(self.ledger.tree.index.children(dir).collect());
             self.ledger.tree.index.reserve(dir, work.listing.len());
         }

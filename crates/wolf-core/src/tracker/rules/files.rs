@@ -16,6 +16,8 @@ struct Loaded<T> {
     rules: T,
     dir: PathBuf,
     sources: Sources,
+    /// Whether it is the layer of a repository that is gone.
+    is_fading: bool,
 }
 
 impl<T> Loaded<T> {
@@ -125,19 +127,34 @@ impl RuleFiles {
         let former = self.surroundings.get(&id).map(|it| &it.rules);
         let rules = self.reader.as_ref()?.around(&mut files, &dir, former);
         let change = former.and_then(|former| rules.change_from(former));
-        self.surroundings.insert(id, Loaded { rules, dir, sources: files.into_sources() });
+        self.surroundings.insert(id, Loaded { rules, dir, sources: files.into_sources(), is_fading: false });
         change
     }
 
     /// Reads the rules in a watched directory, and says how they have changed.
-    pub fn load_layer(&mut self, mut files: Reader<'_>, node: NodeId, dir: PathBuf, is_root: bool) -> Option<Change> {
+    ///
+    /// A repository that is gone keeps its say until a `last` reading. Its `.git` goes first when it is deleted, and is
+    /// empty for a moment when git moves it, and the outer rules must not silence what happens to its files meanwhile.
+    pub fn load_layer(
+        &mut self,
+        mut files: Reader<'_>,
+        node: NodeId,
+        dir: PathBuf,
+        is_root: bool,
+        last: bool,
+    ) -> Option<Change> {
         self.forget_fence();
-        let former = self.layers.remove(&node).unwrap_or_default().rules;
-        let rules = self.reader.as_ref()?.inside(&mut files, &dir, is_root, Some(&former));
-        let change = rules.change_from(&former, b"");
+        let former = self.layers.remove(&node).unwrap_or_default();
+        let rules = self.reader.as_ref()?.inside(&mut files, &dir, is_root, Some(&former.rules));
+        if former.rules.has_repository() && !rules.has_repository() && !last {
+            let change = (!former.is_fading).then_some(Change::Fading);
+            self.layers.insert(node, Loaded { sources: Sources::default(), is_fading: true, ..former });
+            return change;
+        }
+        let change = rules.change_from(&former.rules, b"");
         // Also when they hold no rules yet, as a `.git` does that is being made.
         if files.has_found_any() {
-            self.layers.insert(node, Loaded { rules, dir, sources: files.into_sources() });
+            self.layers.insert(node, Loaded { rules, dir, sources: files.into_sources(), is_fading: false });
         }
         change
     }
