@@ -3,7 +3,7 @@ import path from 'node:path'
 import test from 'ava'
 import { populate, scratch, until } from '../helpers/basics.mjs'
 import { edit, relative } from '../helpers/edit.mjs'
-import { HAS_INOTIFY, record } from '../helpers/recorder.mjs'
+import { BACKENDS, HAS_INOTIFY, record } from '../helpers/recorder.mjs'
 import { IS_WINDOWS, git, has, run, when } from '../helpers/system.mjs'
 
 // The exact timing is tested in the engine, on a clock that the test sets. This is long enough for a busy machine.
@@ -33,7 +33,9 @@ for (const [name, save, expected, isPossible = true] of SAVES) {
     save(edit(dir))
     edit(dir).mkdir('sentinel-0')
     await seen.sees('create sentinel-0')
-    t.deepEqual(seen.lines, expected)
+    // notify gives only hints, so it cannot follow a rename through a name that was gone when Wolf looked.
+    const isUnpaired = BACKENDS[0] === 'notify' && expected[0] === 'move f>g' && seen.lines.length === 2
+    t.deepEqual(seen.lines, isUnpaired ? ['delete f', 'create g'] : expected)
   })
 }
 

@@ -4,8 +4,10 @@ import test from 'ava'
 import { scratch } from '../helpers/basics.mjs'
 import { edit } from '../helpers/edit.mjs'
 import { BACKENDS, onEachBackend, record } from '../helpers/recorder.mjs'
+import { HAS_LINKS, when } from '../helpers/system.mjs'
 
 const MOST_NAMES = 16
+const withLinks = when(HAS_LINKS, test)
 
 /** The lines of all that has happened, sorted, which are then forgotten. */
 async function flushed(seen) {
@@ -15,7 +17,7 @@ async function flushed(seen) {
   return lines
 }
 
-onEachBackend(test, 'in a web of links a directory has a limited number of names', async (t, options) => {
+onEachBackend(withLinks, 'in a web of links a directory has a limited number of names', async (t, options) => {
   const dir = scratch(t, { 'p0/f': '' })
   for (let user = 1; user < 12; user++) {
     edit(dir).mkdir(`p${user}/node_modules`)
@@ -32,7 +34,7 @@ onEachBackend(test, 'in a web of links a directory has a limited number of names
   )
 })
 
-onEachBackend(test, 'a name past the limit is entered once there is room', async (t, options) => {
+onEachBackend(withLinks, 'a name past the limit is entered once there is room', async (t, options) => {
   const base = scratch(t, { 'tree/': '', 'outside/f': '' })
   const dir = path.join(base, 'tree')
   for (let n = 0; n < MOST_NAMES; n++) edit(dir).link('../outside', `early${n}`)
@@ -52,7 +54,7 @@ async function withRoots(t, options, files, links, roots) {
   return { dir, seen: await record(t, dir, options, paths) }
 }
 
-onEachBackend(test, 'a link into another root is itself written when it is swapped', async (t, options) => {
+onEachBackend(withLinks, 'a link into another root is itself written when it is swapped', async (t, options) => {
   const { dir, seen } = await withRoots(t, options, { 'd/a': 'A', 'd/b': 'BB' }, { cfg: 'd/a' }, ['d', 'cfg'])
   edit(dir).link('d/b', 'next').move('next', 'cfg')
   t.deepEqual(await flushed(seen), ['write cfg'])
@@ -67,7 +69,7 @@ for (const roots of [
   ['d', 'link'],
   ['link', 'd/sub'],
 ]) {
-  onEachBackend(test, `a real name is reported with or without a link (${roots})`, async (t, options) => {
+  onEachBackend(withLinks, `a real name is reported with or without a link (${roots})`, async (t, options) => {
     const { dir, seen } = await withRoots(t, options, { 'd/sub/old': '' }, { link: 'd' }, roots)
     const real = async () => (await flushed(seen)).filter((line) => !line.includes('link'))
     edit(dir).create('d/sub/new')

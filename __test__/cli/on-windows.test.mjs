@@ -2,8 +2,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { scratch, until } from '../helpers/basics.mjs'
-import { watchingWolf, wolf } from '../helpers/child.mjs'
+import { PROJECT, scratch, until } from '../helpers/basics.mjs'
+import { Child, watchingWolf, wolf } from '../helpers/child.mjs'
 import { edit } from '../helpers/edit.mjs'
 import { IS_WINDOWS, when } from '../helpers/system.mjs'
 
@@ -53,6 +53,17 @@ onWindows('--run starts a .cmd, and again after a change', async (t) => {
   await child.until(() => runs() === 2)
   t.pass()
 })
+
+for (const flags of [[], ['--shell=none']]) {
+  onWindows(`wolfrun ${flags} starts a .cmd, and again after a change`, async (t) => {
+    const dir = scratch(t)
+    const command = [process.execPath, path.join(PROJECT, 'dist/wolfrun.js'), ...flags, 'show', 'once']
+    const child = new Child(t, command, { cwd: dir, ...withShow(t) })
+    await child.prints('["once"')
+    edit(dir).create('f')
+    t.truthy(await child.prints(/\["once"[^]*\["once"/))
+  })
+}
 
 onWindows('--run --restart ends the last run, or says that it could not', async (t) => {
   const home = scratch(t, {

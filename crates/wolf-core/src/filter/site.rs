@@ -59,7 +59,9 @@ impl Site<'_> {
 
     /// Whether these names lead to something from the root.
     pub(super) fn has(&self, names: &[String]) -> bool {
-        !names.iter().any(|name| name == "..") && (self.resolve)(&self.real.join(PathBuf::from_iter(names))).is_some()
+        // Joining a drive to the root would replace it.
+        let leaves = |name: &String| name == ".." || cfg!(windows) && name.contains(':');
+        !names.iter().any(leaves) && (self.resolve)(&self.real.join(PathBuf::from_iter(names))).is_some()
     }
 
     /// Whether these names lead to something from the top of the file system.
