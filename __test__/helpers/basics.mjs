@@ -17,12 +17,18 @@ export function scratch(t, files = {}, parent = os.tmpdir()) {
   return dir
 }
 
-function removeTree(dir) {
-  try {
-    // Windows keeps a deleted name until its last handle is closed.
-    fs.rmSync(dir, { recursive: true, force: true, maxRetries: process.platform === 'win32' ? 5 : 0 })
-  } catch (error) {
-    if (process.platform === 'win32') throw error
+async function removeTree(dir) {
+  const isRemoved = () => {
+    try {
+      fs.rmSync(dir, { recursive: true, force: true })
+      return true
+    } catch {
+      return false
+    }
+  }
+  // Windows keeps a directory while a process that is about to end still works in it.
+  if (process.platform === 'win32') await until(isRemoved, () => `${dir} cannot be removed`)
+  else if (!isRemoved()) {
     // These cope with locked directories, and with paths of any length.
     spawnSync('chmod', ['-R', 'u+rwx', dir])
     execFileSync('rm', ['-rf', dir])

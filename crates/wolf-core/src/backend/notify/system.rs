@@ -63,8 +63,13 @@ impl NotifyTraits {
     };
     /// macOS, where the flags of a path's recent events pile up.
     pub const FSEVENTS: Self = Self { covers_trees: true, ignores_case: true, tells_uses: false, ..Self::INOTIFY };
-    /// Windows.
-    pub const READ_DIRECTORY_CHANGES: Self = Self { has_short_names: true, splits_moves: true, ..Self::FSEVENTS };
+    /// Windows, which may leave a thread waiting for a tick or two of 16 ms.
+    pub const READ_DIRECTORY_CHANGES: Self = Self {
+        has_short_names: true,
+        splits_moves: true,
+        rename_patience: Duration::from_millis(40),
+        ..Self::FSEVENTS
+    };
 
     pub(super) const OF_THIS_SYSTEM: Self = if cfg!(target_os = "macos") {
         Self::FSEVENTS
