@@ -256,7 +256,7 @@ export interface NativeVariable {
 export declare function onStdoutClosed(callback: () => void): void
 
 /** A pipe, whose ends the caller closes. Node gives a child sockets, which cannot be opened as /dev/stdout. */
-export declare function openPipe(): NativePipe
+export declare function openPipe(readerBlocks: boolean): NativePipe
 
 export declare const RECOVERED: number
 

@@ -38,6 +38,14 @@ withUsers('--check takes a name off the deny list, and passes empty directories'
   t.deepEqual([site.read('deny'), (await check()).status], ['bobby\n', 0])
 })
 
+withUsers("--check warns of a path that the table's user cannot read", async (t) => {
+  const site = new Machine(t)
+  site.sh('chgrp 61050 w; chmod 750 w')
+  for (const user of ['alice', 'bob']) site.give(user, RULE)
+  const { stderr } = await site.run(WOLFTAB, ['-f', 'conf', '--check', 'spool'])
+  t.regex(stderr, /^\S+bob:1: warning: \S+ cannot be read by the table's user \(permission denied\).*\n$/)
+})
+
 test('--check goes on past a file or a configuration that it cannot read', async (t) => {
   const site = new Site(t, { conf: 'nonsense', loose: '/ 1 x\n/ 1' })
   site.write(RULE)
@@ -62,6 +70,7 @@ test('--check warns of rules that cannot do what they seem to', async (t) => {
     ['~/w/f IN_MODIFY cat $#', /write \$@ alone/],
     ['~/w/f IN_MODIFY,IN_ONLYDIR x', /never fires/],
     ['~/w 2024 old IN_CREATE x', /the path ends at its space/],
+    ['~/w\tIN_ALL_EVENTS\told IN_CREATE x', /the path ends at its space/],
     ['~/w IN_CREATE,IN_NO_LOOP x', /IN_NO_LOOP drops/],
     ['~/w IN_CREATE,IN_ISDIR x', /does not limit a rule to directories/],
     ['~/w IN_Q_OVERFLOW x', /never fires/],
@@ -80,7 +89,7 @@ test('--check warns of rules that cannot do what they seem to', async (t) => {
 test('a bare space in the path is named as the cause', async (t) => {
   const input = '/my files IN_CREATE x\n/photos 2024 IN_CREATE x\n/a b c IN_CREATE,IN_DELETE x'
   const { stderr } = await new Site(t).run(WOLFTAB, ['--check', '-'], { input })
-  t.is(stderr.match(/^\(stdin\):\d: the path ends at its space/gm).length, 3)
+  t.is(stderr.match(/^\(stdin\):\d: .* the path ends at its space/gm).length, 3)
 })
 
 test('a misspelt word is an error for wolftab, and wolfd runs the rest of the mask', async (t) => {

@@ -32,6 +32,17 @@ test('with one place, a long backlog takes turns with other rules', async (t) =>
   t.deepEqual(await site.finish(5), ['1', '2', 'other', '3', '4'])
 })
 
+test('all of the output is logged before the end, however long it is or the job takes', async (t) => {
+  const site = new Site(t)
+  const daemon = await site.start('~/w IN_CREATE seq $#; [ $# != 3 ] || sleep .4; printf end')
+  site.sh('cd w; touch 2 3 3000')
+  await site.finish()
+  for (const [at, count] of [2, 3, 3000].entries()) {
+    const lines = daemon.stderr.match(new RegExp(`(?<=job ${at + 1} (?:\\| |(?=exited))).*`, 'g'))
+    t.deepEqual(lines, [...Array.from({ length: count }, (_, n) => `${n + 1}`), 'end', 'exited with status 0'])
+  }
+})
+
 const withRsync = canRun('command -v rsync') ? test : ava.skip
 
 withRsync('IN_NO_LOOP handles each file of a burst, one at a time, and logs what it drops', async (t) => {

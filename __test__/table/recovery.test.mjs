@@ -11,7 +11,11 @@ const CLOSES = '~/w IN_CLOSE_WRITE RECORD'
 
 function overflow(site) {
   const capacity = Number(fs.readFileSync('/proc/sys/fs/inotify/max_queued_events', 'utf8'))
-  for (let count = 0; count <= capacity; count++) fs.chmodSync(site.path(`w/noise${count % 2}`), 0o755)
+  // The kernel reports the coming and going of names whatever the mask.
+  for (let count = 0; count <= capacity; count += 4) {
+    fs.renameSync(site.path('w/noise0'), site.path('w/noise1'))
+    fs.renameSync(site.path('w/noise1'), site.path('w/noise0'))
+  }
 }
 
 test.serial('a file in a new directory fires each rule once', async (t) => {
@@ -71,7 +75,7 @@ test.serial('files that race with their directories fire once each, complete', a
 })
 
 test.serial('an overflow loses no close and repeats none', async (t) => {
-  const site = new Site(t, { 'w/noise0/': '', 'w/noise1/': '', 'w/old': '' })
+  const site = new Site(t, { 'w/noise0/': '', 'w/old': '' })
   await site.start(CLOSES)
   const fd = fs.openSync(site.path('w/closed-unheard'), 'w')
   fs.writeSync(fd, 'all of it')

@@ -1,36 +1,37 @@
-import { isUtf8 } from 'node:buffer'
 import type { Readable } from 'node:stream'
 import { writeStderr } from '../cli/stdio.js'
 import { escapeControls } from '../cli/text.js'
-import { bufferOf, type Bytes } from './bytes.js'
 
 /** Takes one message. Whatever it holds, it becomes one line. */
 export type Log = (message: string) => void
 
 const LONGEST_LINE = 8192
 
-/** Also escapes the line separators and direction marks of Unicode. */
+/** Also escapes the line separators and direction marks of Unicode, and the bytes of a name that is not UTF-8. */
 export function printable(text: string): string {
-  return escapeControls(text).replace(
-    /[\u2028-\u202e\u2066-\u2069]/g,
-    (mark) => `\\u${mark.charCodeAt(0).toString(16)}`,
-  )
-}
-
-/** Text for a message. If the bytes are not UTF-8, those outside ASCII are spelled out. */
-export function shown(bytes: Bytes): string {
-  const buffer = bufferOf(bytes)
-  if (isUtf8(buffer)) return buffer.toString()
-  return bytes.replace(/[\x80-\xff]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16)}`)
+  return escapeControls(text).replace(/[\u2028-\u202e\u2066-\u2069\udc80-\udcff]/gu, (mark) => {
+    const code = mark.charCodeAt(0).toString(16)
+    return code.startsWith('dc') ? `\\x${code.slice(2)}` : `\\u${code}`
+  })
 }
 
 export function logWithPrefix(prefix: string): Log {
   return (message) => writeStderr(`${prefix}${printable(message)}\n`)
 }
 
-/** The journal of systemd keeps the time itself. */
-export const daemonLog: Log = (message) =>
-  logWithPrefix(process.env.JOURNAL_STREAM ? '' : `${new Date().toISOString()} wolfd: `)(message)
+/** Writes the lines of one turn of the event loop together. */
+export function batchedLog(withTime: boolean): Log {
+  let lines: string[] = []
+  const flush = (): void => {
+    const prefix = withTime ? `${new Date().toISOString()} wolfd: ` : ''
+    writeStderr(lines.map((line) => `${prefix}${line}\n`).join(''))
+    lines = []
+  }
+  process.on('exit', flush)
+  return (message) => {
+    if (lines.push(printable(message)) === 1) process.nextTick(flush)
+  }
+}
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`

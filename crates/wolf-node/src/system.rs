@@ -8,6 +8,7 @@ use std::os::fd::{BorrowedFd, IntoRawFd};
 use napi::bindgen_prelude::Buffer;
 use napi::{Error, Result};
 use napi_derive::napi;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::unistd::{Gid, Group, User};
 
 #[napi(object, object_from_js = false)]
@@ -81,8 +82,11 @@ pub fn try_lock(fd: i32) -> Result<bool> {
 
 /// A pipe, whose ends the caller closes. Node gives a child sockets, which cannot be opened as /dev/stdout.
 #[napi]
-pub fn open_pipe() -> Result<NativePipe> {
+pub fn open_pipe(reader_blocks: bool) -> Result<NativePipe> {
     let (reader, writer) = io::pipe()?;
+    if !reader_blocks {
+        fcntl(&reader, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).map_err(io::Error::from)?;
+    }
     Ok(NativePipe { reader: reader.into_raw_fd(), writer: writer.into_raw_fd() })
 }
 

@@ -1,11 +1,12 @@
 import type { CommandTable } from '../../cli/flag-table.js'
-import { wholeNumber } from '../../cli/values.js'
+import { nonEmpty, wholeNumber } from '../../cli/values.js'
 import { COMMON_FLAGS } from '../program.js'
 
 export interface Flags {
   config?: string
   kill?: true
   maxJobs: number
+  state?: string
 }
 
 export const TABLE: CommandTable = {
@@ -22,6 +23,12 @@ export const TABLE: CommandTable = {
           parse: wholeNumber(1, 9999),
           default: 32,
         },
+        {
+          spelling: '--state <dir>',
+          help: 'keep state here, and run the jobs for what happened while wolfd was down',
+          parse: nonEmpty,
+          offer: 'directory',
+        },
         { spelling: '-k, --kill', help: 'stop the running wolfd' },
         { spelling: '-n, --foreground', help: 'accepted for incrond; wolfd is always in the foreground' },
         ...COMMON_FLAGS,
@@ -30,7 +37,10 @@ export const TABLE: CommandTable = {
   ],
   notes: `With no file, root's wolfd runs /etc/incron.d and /var/spool/incron, and another user's
 runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits them.`,
-  examples: [['wolfd inbox.tab', 'run one table']],
+  examples: [
+    ['wolfd inbox.tab', 'run one table'],
+    ['wolfd --state /var/lib/wolfd', "as root: run incron's tables, and miss nothing between runs"],
+  ],
   manual: [
     {
       title: 'Signals',

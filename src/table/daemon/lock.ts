@@ -5,9 +5,8 @@ import { createHash } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { bytesOf } from '../bytes.js'
-import { realPath } from '../events/disk.js'
 import type { Config } from '../host/config.js'
+import { realPath } from '../host/paths.js'
 import { privateLockDir } from '../host/places.js'
 import { ownUid, system } from '../host/system.js'
 import { attempt, isAbsent, Refusal } from '../refusal.js'
@@ -23,9 +22,7 @@ export function configuredLock({ lockfile_dir: dir, lockfile_name: name }: Confi
 }
 
 export function lockOfTable(table: string): string {
-  const digest = createHash('sha256')
-    .update(realPath(bytesOf(table)))
-    .digest('hex')
+  const digest = createHash('sha256').update(realPath(table)).digest('hex')
   return path.join(privateLockDir(), `${digest.slice(0, 32)}.pid`)
 }
 

@@ -3,9 +3,10 @@ import { givenToUs } from '../../run/supervisor.js'
 import { readConfig } from '../host/config.js'
 import { ownUid, system } from '../host/system.js'
 import { readTrusted } from '../host/trust.js'
-import { daemonLog, logWithPrefix } from '../log.js'
+import { batchedLog, logWithPrefix } from '../log.js'
 import { parseArguments } from '../program.js'
 import { causeOf, Refusal } from '../refusal.js'
+import { StateStore } from '../state/store.js'
 import { parseTable } from '../syntax/table.js'
 import { TABLE, type Flags } from './flags.js'
 import { stopRunning } from './kill.js'
@@ -24,10 +25,13 @@ export async function main(args: readonly string[]): Promise<number> {
     return 0
   }
   for (const file of program.args) checkUsable(file)
+  const store = flags.state === undefined ? undefined : new StateStore(flags.state)
   for (const lock of plan.locks) await takeLock(lock)
+  // The journal of systemd keeps the time itself.
+  const log = batchedLog(!process.env.JOURNAL_STREAM)
   const places = [...plan.files, plan.systemDir ?? [], plan.userDir ?? []].flat()
-  for (const place of places) if (!fs.existsSync(place)) daemonLog(`${place}: waiting for it to be created`)
-  await serve(plan, { mostJobs: flags.maxJobs, given })
+  for (const place of places) if (!fs.existsSync(place)) log(`${place}: waiting for it to be created`)
+  await serve(plan, { mostJobs: flags.maxJobs, given, stateDir: store?.dir }, store, log)
   return 0
 }
 

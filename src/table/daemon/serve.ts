@@ -1,7 +1,8 @@
 import { watch } from '../../watcher.js'
 import type { Settings } from '../jobs/runner.js'
-import { counted, daemonLog as log } from '../log.js'
+import { counted, type Log } from '../log.js'
 import { causeOf } from '../refusal.js'
+import type { StateStore } from '../state/store.js'
 import { pathsToWatch, type Plan } from './plan.js'
 import { Tables } from './tables.js'
 
@@ -11,19 +12,15 @@ const RELOAD_DELAY = 150
 const LONGEST_RELOAD_DELAY = 1000
 
 /** Runs the plan's tables until a signal stops it. */
-export async function serve(plan: Plan, settings: Settings): Promise<void> {
-  const tables = new Tables(plan, settings, log)
-  let refreshing = Promise.resolve()
+export async function serve(plan: Plan, settings: Settings, store: StateStore | undefined, log: Log): Promise<void> {
+  const tables = new Tables(plan, settings, store, log)
   let pending: { timer: NodeJS.Timeout; since: number } | undefined
   let isForced = false
 
-  const refresh = (): Promise<void> => {
-    pending = undefined
-    return (refreshing = refreshing.then(async () => {
-      const force = isForced
-      isForced = false
-      return (await tables.refresh(force)) ? refreshSoon() : undefined
-    }))
+  const refresh = (): void => {
+    const force = isForced
+    ;[pending, isForced] = [undefined, false]
+    if (tables.refresh(force)) refreshSoon()
   }
   const refreshSoon = (): void => {
     pending ??= { timer: setTimeout(refresh, RELOAD_DELAY), since: performance.now() }
@@ -48,15 +45,15 @@ export async function serve(plan: Plan, settings: Settings): Promise<void> {
   process.on('SIGUSR1', () => {})
 
   const start = async (): Promise<void> => {
-    await watchPaths(pathsToWatch(plan), refreshSoon)
-    await refresh()
+    await watchPaths(pathsToWatch(plan), refreshSoon, log)
+    refresh()
     log(`ready: running ${counted(await tables.loaded(), 'table')} as process ${process.pid}`)
   }
   await Promise.race([start().then(() => stopped), stopped])
   log('stopped')
 }
 
-async function watchPaths(paths: readonly string[], onChange: () => void): Promise<void> {
+async function watchPaths(paths: readonly string[], onChange: () => void, log: Log): Promise<void> {
   const onWarning = (warning: Error): void => log(`warning: ${warning.message}`)
   const watcher = watch([], { recursive: false, allowMissing: true, followSymlinks: true, onWarning }, onChange)
   const explain = (error: unknown): void => log(`warning: ${causeOf(error)} A change to it needs SIGHUP.`)

@@ -1,11 +1,10 @@
-import path from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import { bytesOf } from '../bytes.js'
-import { realPath } from '../events/disk.js'
-import { fileIdentity, filesBeingWritten } from '../events/writers.js'
+import { system } from '../host/system.js'
 import type { TableFile } from '../host/tables.js'
 import { Runner, type Settings } from '../jobs/runner.js'
 import type { Log } from '../log.js'
+import { causeOf } from '../refusal.js'
+import type { StateStore } from '../state/store.js'
 import { inspectAll, type Plan } from './plan.js'
 import { Worker } from './worker.js'
 
@@ -29,8 +28,10 @@ export class Tables {
   constructor(
     private readonly plan: Plan,
     private readonly settings: Settings,
+    private readonly store: StateStore | undefined,
     private readonly log: Log,
   ) {
+    for (const dir of [plan.systemDir, plan.userDir]) if (dir) store?.sweep(dir)
     this.#runner = new Runner(settings, log)
   }
 
@@ -41,21 +42,19 @@ export class Tables {
   }
 
   /** Applies what has changed, or with `isForced` all. Returns whether a table is left for later, half written. */
-  async refresh(isForced: boolean): Promise<boolean> {
-    const before = this.#read()
-    const edited = [...before.keys()].filter(
-      (file) => this.#readings.has(file) && this.#differs(file, before.get(file)),
-    )
-    const names = new Set(edited.map((file) => path.basename(realPath(bytesOf(file)))))
-    const open = names.size > 0 ? await filesBeingWritten(names) : undefined
+  refresh(isForced: boolean): boolean {
     if (this.#isStopping) return false
-    // A writer may have finished while the others were looked for.
-    const readings = open ? this.#read() : before
+    const before = this.#read()
+    const edited = [...before].filter(
+      ([file, it]) => typeof it === 'object' && this.#readings.has(file) && this.#differs(file, it),
+    )
+    const open = new Set(edited.map(([file]) => file).filter((file) => system().hasWriter(Buffer.from(file))))
+    // A writer may have finished since the reading.
+    const readings = edited.length > 0 ? this.#read() : before
     let isLeft = false
     for (const file of new Set([...this.#readings.keys(), ...readings.keys()])) {
       const reading = readings.get(file)
-      const isOpen = typeof reading === 'object' && edited.includes(file) && open?.has(fileIdentity(reading.stats))
-      if (this.#mayWait(file, isOpen || !isSame(reading, before.get(file)))) isLeft = true
+      if (this.#mayWait(file, open.has(file) || !isSame(reading, before.get(file)))) isLeft = true
       else if (isForced || this.#differs(file, reading)) this.#apply(file, reading)
     }
     return isLeft
@@ -101,6 +100,7 @@ export class Tables {
     if (typeof reading === 'object') return this.#load(file, reading)
     this.#runner.unload(file)
     this.#dismiss(file)
+    if (reading === undefined) this.store?.forget(file)
     if (reading !== undefined) this.log(`${file}: refused: ${reading}`)
     else if (wasRunning) this.log(`${file}: removed`)
   }
@@ -109,9 +109,18 @@ export class Tables {
   #load(file: string, { account, content }: TableFile): void {
     if (!isDeepStrictEqual(account, this.#workers.get(file)?.account)) this.#dismiss(file)
     if (account && !this.#workers.has(file)) this.#workers.set(file, new Worker(account, this.settings, this.log))
-    const load = (this.#workers.get(file) ?? this.#runner).load(file, content)
+    const load = (this.#workers.get(file) ?? this.#runner).load(file, content, this.#placeOf(file, account))
     this.#loads.add(load)
     void load.then(() => this.#loads.delete(load))
+  }
+
+  #placeOf(file: string, account: TableFile['account']): string | undefined {
+    try {
+      return this.store?.placeOf(file, account)
+    } catch (error) {
+      this.log(`${file}: warning: it runs without --state: ${causeOf(error)}`)
+      return undefined
+    }
   }
 
   #dismiss(file: string): void {

@@ -2,9 +2,10 @@
 // read, and gives that up before it sees the table.
 
 import fs from 'node:fs'
+import { createRequire } from 'node:module'
 import { system, type Account } from '../host/system.js'
 import { Runner } from '../jobs/runner.js'
-import { logWithPrefix } from '../log.js'
+import { batchedLog } from '../log.js'
 import { causeOf } from '../refusal.js'
 import type { Order } from './orders.js'
 
@@ -13,7 +14,11 @@ const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin'
 const FD_INFO = '/proc/self/fdinfo'
 const O_CLOEXEC = 0o2000000
 
-const log = logWithPrefix('')
+// A watcher loads these only when it needs them, which here is too late. Node remembers where a request led only for
+// the directory that it came from.
+for (const part of ['./requests.js', './unpack.js']) createRequire(require.resolve('../../watcher.js'))(part)
+
+const log = batchedLog(false)
 let runner: Runner | undefined
 
 /** Whatever started the daemon may have left descriptors open, with root's rights. Node's own all close on exec. */
@@ -46,9 +51,11 @@ async function obey(order: Order): Promise<void> {
       closeInherited()
       become(order.account)
       runner = new Runner(order.settings, log)
+      // The next daemon's worker needs the state, and will run the jobs that are left.
+      if (order.settings.stateDir !== undefined) process.prependListener('disconnect', () => process.exit(0))
       return
     case 'load':
-      await runner?.load(order.file, Buffer.from(order.base64, 'base64'))
+      await runner?.load(order.file, Buffer.from(order.base64, 'base64'), order.place)
       // The daemon may have gone, which needs no reply.
       process.send?.({}, undefined, undefined, () => {})
       return

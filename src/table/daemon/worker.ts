@@ -30,9 +30,9 @@ export class Worker {
   ) {}
 
   /** Resolves once the rules are watching, or the process has died. */
-  load(file: string, content: Buffer): Promise<void> {
+  load(file: string, content: Buffer, place: string | undefined): Promise<void> {
     const loaded = new Promise<void>((resolve) => this.#onLoaded.push(resolve))
-    this.#table = { type: 'load', file, base64: content.toString('base64') }
+    this.#table = { type: 'load', file, base64: content.toString('base64'), place }
     if (this.#child) this.#send(this.#table)
     else this.#start()
     return loaded

@@ -2,6 +2,7 @@
 
 import fs from 'node:fs'
 import path from 'node:path'
+import { entriesOf, orNothing } from '../host/paths.js'
 import { causeOf, isAbsent } from '../refusal.js'
 import { matchesName, type PathPattern } from '../syntax/glob.js'
 import type { Rule } from '../syntax/table.js'
@@ -17,8 +18,9 @@ export function adviceOn({ path: pattern, mask, command }: Rule): string[] {
   const advice = mask.noLoop ? [NO_LOOP] : []
   try {
     fs.lstatSync(pattern.base)
+    if (orNothing(() => fs.statSync(pattern.base).isDirectory())) fs.opendirSync(pattern.base).closeSync()
   } catch (error) {
-    const state = isAbsent(error) ? 'does not exist yet' : `cannot be reached (${causeOf(error)})`
+    const state = isAbsent(error) ? 'does not exist yet' : `cannot be read by the table's user (${causeOf(error)})`
     advice.push(`${pattern.base} ${state}; wolfd will wait for it`)
   }
   if (!isForFiles(pattern, mask.dotdirs)) return advice
@@ -34,22 +36,11 @@ export function adviceOn({ path: pattern, mask, command }: Rule): string[] {
 function isForFiles({ base, names }: PathPattern, dotdirs: boolean): boolean {
   let matches = [base]
   for (const pattern of names) {
-    const entriesOf = (dir: string): string[] =>
-      (look(() => fs.readdirSync(dir)) ?? [])
-        .filter((name) => matchesName(pattern, name, dotdirs))
-        .map((name) => path.join(dir, name))
-    matches = matches.flatMap(entriesOf).slice(0, SAMPLE)
+    const fits = (entry: string): boolean => matchesName(pattern, path.basename(entry), dotdirs)
+    matches = matches.flatMap(entriesOf).filter(fits).slice(0, SAMPLE)
   }
-  const found = matches.flatMap((match) => look(() => fs.statSync(match)) ?? [])
+  const found = matches.flatMap((match) => orNothing(() => fs.statSync(match)) ?? [])
   const last = names.at(-1)?.map((piece) => (typeof piece === 'string' ? piece : '*'))
   // Each file that a bare `*` matches is a rule for a file, whatever directories lie beside it.
   return found.length > 0 ? found.some((it) => !it.isDirectory()) : /\*.*\.[\w*]{2,}$/.test(last?.join('') ?? '')
-}
-
-function look<T>(action: () => T): T | undefined {
-  try {
-    return action()
-  } catch {
-    return undefined
-  }
 }

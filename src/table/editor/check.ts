@@ -1,5 +1,7 @@
 import fs from 'node:fs'
 import { readBounded } from '../host/files.js'
+import { orNothing } from '../host/paths.js'
+import { isRoot, type Account } from '../host/system.js'
 import { logWithPrefix } from '../log.js'
 import { attempt } from '../refusal.js'
 import { parseTable, remarksOn, type Table } from '../syntax/table.js'
@@ -22,11 +24,31 @@ export function labelOf(file: string): string {
 }
 
 /** Parses a table, and prints what is wrong with it in the form that editors can jump to. */
-export function check(content: Buffer, label: string): Table {
+export function check(content: Buffer, label: string, account?: Account): Table {
   const table = parseTable(content)
-  for (const rule of table.rules)
-    table.warnings.push(...adviceOn(rule).map((message) => ({ line: rule.line, message })))
+  withRightsOf(account, () => {
+    for (const rule of table.rules)
+      table.warnings.push(...adviceOn(rule).map((message) => ({ line: rule.line, message })))
+  })
   table.warnings.sort((one, other) => (one.line ?? 0) - (other.line ?? 0))
   remarksOn(table, label).forEach((remark) => logWithPrefix('')(remark))
   return table
+}
+
+/** Root looks at the disk as the user's worker will. */
+function withRightsOf(account: Account | undefined, look: () => void): void {
+  if (!account || !isRoot()) return look()
+  const [groups = [], gid = 0] = [process.getgroups?.(), process.getegid?.()]
+  const isAllowed = orNothing(() => process.setgroups?.(account.groups) ?? true)
+  // As in a user namespace.
+  if (!isAllowed) return look()
+  try {
+    process.setegid?.(account.gid)
+    process.seteuid?.(account.uid)
+    look()
+  } finally {
+    process.seteuid?.(0)
+    process.setegid?.(gid)
+    process.setgroups?.(groups)
+  }
 }

@@ -23,7 +23,7 @@ export function edit(store: Store, configuredEditor: string, save: (content: Buf
   const discard = (): void => fs.rmSync(path.dirname(draft), { recursive: true, force: true })
   const isEdited = (): boolean => fs.existsSync(draft) && !readInput(draft).equals(original)
   try {
-    const content = editUntilValid(chooseEditor(configuredEditor), draft, original)
+    const content = editUntilValid(chooseEditor(configuredEditor), draft, original, store)
     if (content && !original.equals(store.read() ?? Buffer.alloc(0)))
       throw new Refusal('the table has changed meanwhile')
     if (content) save(content)
@@ -41,12 +41,12 @@ function chooseEditor(configured: string): string {
   return process.env.EDITOR || process.env.VISUAL || configured || (fs.existsSync(DEBIAN_EDITOR) ? DEBIAN_EDITOR : 'vi')
 }
 
-function editUntilValid(editor: string, draft: string, original: Buffer): Buffer | undefined {
+function editUntilValid(editor: string, draft: string, original: Buffer, { account }: Store): Buffer | undefined {
   for (;;) {
     runEditor(editor, draft)
     const content = readInput(draft)
     if (content.equals(original)) return undefined
-    if (check(content, draft).errors.length === 0) return content
+    if (check(content, draft, account).errors.length === 0) return content
     if (!wantsAnotherGo()) throw new Refusal('the table has errors')
   }
 }

@@ -8,7 +8,7 @@ import { isRoot } from '../host/system.js'
 import { printable } from '../log.js'
 import { parseArguments } from '../program.js'
 import { causeOf, Refusal } from '../refusal.js'
-import { MASK_WORDS } from '../syntax/mask.js'
+import { IN } from '../syntax/mask.js'
 import { LARGEST_FILE } from '../syntax/text.js'
 import { check, labelOf, readInput, say } from './check.js'
 import { edit } from './edit.js'
@@ -23,7 +23,12 @@ export function main(args: readonly string[]): number {
   if (others.length > 0 || (action !== 'check' && files.length !== (action ? 0 : 1))) {
     program.error('give one of -l, -e, -r, -d, -t and --check, or one file to import')
   }
-  if (action === 'types') writeStdout(`${[...MASK_WORDS.keys()].join(',')}\n`)
+  if (action === 'types')
+    writeStdout(
+      `${Object.keys(IN)
+        .map((word) => `IN_${word}`)
+        .join(',')}\n`,
+    )
   if (action === 'types') return 0
   if (action === 'check' && files.length > 0) return checkGiven(files, flags.config)
   const config = readConfig(flags.config)
@@ -43,7 +48,7 @@ function useTable(store: Store, action: 'list' | 'reload' | 'check'): number {
     // As with incrontab, so that a script can list a table, add to it and import it.
     return action === 'list' ? 0 : 1
   }
-  if (action === 'check') return Number(!report(content, store.file, store.problems()))
+  if (action === 'check') return Number(!report({ content, account: store.account }, store.file, store.problems()))
   pointOutProblems(store)
   if (action === 'reload') store.touch()
   else list(content, store.file)
@@ -70,7 +75,8 @@ function checkGiven(files: readonly string[], configFile: string | undefined): n
 function importFile(store: Store, file: string): number {
   store.checkAllowed()
   const content = readInput(file)
-  if (check(content, labelOf(file)).errors.length > 0) throw new Refusal('the table has errors; nothing was saved')
+  if (check(content, labelOf(file), store.account).errors.length > 0)
+    throw new Refusal('the table has errors; nothing was saved')
   save(store, content)
   return 0
 }

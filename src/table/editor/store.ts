@@ -13,7 +13,7 @@ import { attempt, causeOf, Refusal } from '../refusal.js'
 export class Store {
   readonly file: string
   /** Set for a table that root's wolfd runs. */
-  readonly #account: Account | undefined
+  readonly account: Account | undefined
 
   constructor(
     user: string | undefined,
@@ -22,18 +22,18 @@ export class Store {
     if (!isRoot() && user !== undefined && user !== ownName()) {
       throw new Refusal("only root can use -u for another user's table")
     }
-    this.#account = isRoot() ? accountNamed(user ?? ownName()) : undefined
-    this.file = this.#account ? path.join(config.user_table_dir, this.#account.name) : ownTable(config)
+    this.account = isRoot() ? accountNamed(user ?? ownName()) : undefined
+    this.file = this.account ? path.join(config.user_table_dir, this.account.name) : ownTable(config)
   }
 
   /** Refuses if wolfd would not run a table for this user. */
   checkAllowed(): void {
-    if (this.#account) checkAllowed(this.#account.name, this.config)
+    if (this.account) checkAllowed(this.account.name, this.config)
   }
 
   read(): Buffer | undefined {
     try {
-      return readRegular(this.file, this.#account !== undefined)?.content
+      return readRegular(this.file, this.account !== undefined)?.content
     } catch (error) {
       throw new Refusal(`cannot read ${this.file}: ${causeOf(error)}`)
     }
@@ -41,21 +41,21 @@ export class Store {
 
   /** Why wolfd would refuse the file as it lies on disk. */
   problems(): string[] {
-    return (this.#account ? inspectUserTable(this.file, this.config) : inspectTable(this.file, ownUid())).problems
+    return (this.account ? inspectUserTable(this.file, this.config) : inspectTable(this.file, ownUid())).problems
   }
 
   /** Whoever reads the table sees all of the old one or all of the new. */
   save(content: Buffer): void {
     attempt(`save ${this.file}`, () => {
       // A user's own table may be a link into their collection of dotfiles.
-      const file = !this.#account && fs.existsSync(this.file) ? fs.realpathSync(this.file) : this.file
-      fs.mkdirSync(path.dirname(file), { recursive: true, mode: this.#account ? 0o755 : 0o700 })
+      const file = !this.account && fs.existsSync(this.file) ? fs.realpathSync(this.file) : this.file
+      fs.mkdirSync(path.dirname(file), { recursive: true, mode: this.account ? 0o755 : 0o700 })
       // wolfd passes over a hidden name.
       const draft = path.join(path.dirname(file), `.wolftab-${randomBytes(8).toString('hex')}`)
       const fd = fs.openSync(draft, 'wx', 0o600)
       try {
         fs.writeFileSync(fd, content)
-        if (this.#account) fs.fchownSync(fd, this.#account.uid, this.#account.gid)
+        if (this.account) fs.fchownSync(fd, this.account.uid, this.account.gid)
         fs.fsyncSync(fd)
         fs.renameSync(draft, file)
       } finally {
@@ -75,7 +75,7 @@ export class Store {
   }
 
   touch(): void {
-    const setTimes = this.#account ? fs.lutimesSync : fs.utimesSync
+    const setTimes = this.account ? fs.lutimesSync : fs.utimesSync
     attempt(`touch ${this.file}`, () => setTimes(this.file, new Date(), new Date()))
   }
 }

@@ -4,9 +4,16 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { writeStdout } from '../../cli/stdio.js'
 import type { Config } from '../host/config.js'
-import { realPath } from '../host/files.js'
+import { realPath } from '../host/paths.js'
 import { isRoot, ownUid } from '../host/system.js'
-import { inspectSystemTable, inspectTable, inspectUserTable, tablesIn, type Inspection } from '../host/tables.js'
+import {
+  inspectSystemTable,
+  inspectTable,
+  inspectUserTable,
+  tablesIn,
+  type Inspection,
+  type TableFile,
+} from '../host/tables.js'
 import { counted, logWithPrefix, printable } from '../log.js'
 import { attempt, causeOf, mend } from '../refusal.js'
 import { check, labelOf, readInput, say } from './check.js'
@@ -29,9 +36,13 @@ export function checkFiles(given: readonly string[], config: Config): boolean {
 }
 
 /** Prints what is wrong with a table, and the sum of it. Returns whether that is nothing. */
-export function report(content: Buffer | undefined, label: string, problems: readonly string[]): boolean {
+export function report(
+  table: Pick<TableFile, 'content' | 'account'> | undefined,
+  label: string,
+  problems: readonly string[],
+): boolean {
   for (const problem of problems) logWithPrefix('')(`${label}: refused: ${problem}`)
-  const { rules, errors } = check(content ?? Buffer.alloc(0), label)
+  const { rules, errors } = check(table?.content ?? Buffer.alloc(0), label, table?.account)
   const count = errors.length + problems.length
   writeStdout(`${printable(label)}: ${counted(rules.length, 'rule')}, ${counted(count, 'error')}\n`)
   return count === 0
@@ -46,8 +57,8 @@ function tableDirNamed(file: string, config: Config): string | undefined {
 function checkFile(file: string, config: Config): boolean {
   const inspection = file === '-' ? undefined : inspect(file, config)
   const isThere = inspection?.table !== undefined || !!inspection?.problems.length
-  if (inspection && isThere) return report(inspection.table?.content, file, inspection.problems)
-  return report(readInput(file), labelOf(file), [])
+  if (inspection && isThere) return report(inspection.table, file, inspection.problems)
+  return report({ content: readInput(file) }, labelOf(file), [])
 }
 
 /** What a file must pass depends on where it lies. Gives nothing for a stream, which only has lines to check. */

@@ -1,147 +1,122 @@
-import { posix } from 'node:path'
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { backends } from '../../backends.js'
-import type { WolfError } from '../../errors.js'
-import { ALL_EVENTS } from '../../options.js'
-import type { EventType, Watcher } from '../../types.js'
+import fs from 'node:fs'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { exact } from '../../cli/text.js'
+import { EVERY_CLOSE, type InternalOptions } from '../../options.js'
+import type { Watcher } from '../../types.js'
 import { watch } from '../../watcher.js'
-import { bufferOf, type Bytes } from '../bytes.js'
 import type { Log } from '../log.js'
-import { causeOf } from '../refusal.js'
-import type { Change } from './change.js'
-import { Closes } from './closes.js'
-import { Translator } from './translator.js'
+import { codeOf } from '../refusal.js'
+import { eventTypesFor, Translator, type Change } from './translator.js'
 
-const READS: readonly EventType[] = ['read', 'open', 'close-read']
-
-/** How many milliseconds the engine is given to hear what has just happened. */
-export const ECHO_TIME = 50
-const LONGEST_DRAIN = 2000
-
-/** How to watch a path. */
+/** What to watch, and how. */
 export interface Scope {
+  root: string
   depth: number
   /** Sources of regular expressions. */
   ignore: string[]
-  reads: boolean
+  followRoots: boolean
+  state?: string | undefined
 }
 
 export interface Listener {
+  /** The bits of `IN.ALL_EVENTS` that it needs. */
+  flags: number
   hear(change: Change): void
   /** The path is not watched, or no longer. */
   fail(error: unknown): void
+  /** Whether it may go on while the brake holds the others. */
+  isLight?: (() => boolean) | undefined
+  /** Makes what it has heard last. The state file moves on only after that. */
+  commit?: (() => Promise<void>) | undefined
 }
 
 /** Holds back events while too many jobs wait: gives a promise to wait for, or nothing. */
 export type Brake = () => Promise<void> | undefined
 
-interface Root {
-  real: Bytes
-  ready: Promise<void>
-  listeners: Set<Listener>
-}
-
-/** One watcher, whose changes go to those who listen to its roots. */
+/** One watcher of one path, which asks the kernel only for what its listeners need. */
 export class Feed {
-  readonly roots = new Map<Bytes, Root>()
-  isOpen = true
-  readonly #watcher: Watcher
-  readonly #closes: Closes
-  readonly #pumping: Promise<void>
-  #batchCount = 0
+  readonly listeners = new Set<Listener>()
+  /** Resolves once the path is watched, or the listeners have been told why not. */
+  readonly ready: Promise<void>
+  #watcher: Watcher | undefined
+  /** The batch that is being told. */
+  #telling: Promise<void> | undefined
+  #isClosed = false
 
+  /** Listeners may be added until `start` resolves. */
   constructor(
-    readonly scope: Scope,
+    private readonly scope: Scope,
+    start: Promise<unknown>,
     private readonly log: Log,
-    brake: Brake,
+    private readonly brake: Brake,
   ) {
-    const seen = backends()[0]?.events ?? []
-    const tell = (change: Change): void => this.#dispatch(change)
-    const hearsCloses = seen.includes('close-write')
-    this.#closes = new Closes(tell, (path) => this.roots.has(path))
-    this.#closes.isPolling = !hearsCloses
-    this.#watcher = watch([], {
-      events: ALL_EVENTS.filter((type) => (READS.includes(type) ? scope.reads : seen.includes(type))),
-      depth: scope.depth,
-      ignore: scope.ignore.map((source) => new RegExp(source)),
-      allowMissing: true,
-      onWarning: (warning) => this.#warn(warning),
-    })
-    this.#pumping = this.#pump(new Translator(tell, this.#closes, hearsCloses), brake)
+    this.ready = start.then(() => this.#open()).catch((error: unknown) => this.#fail(error))
   }
 
-  /** Resolves once the path is watched, or the listener has been told why not. */
-  listen(path: Bytes, real: Bytes, listener: Listener): Promise<void> {
-    let root = this.roots.get(path)
-    if (!root) {
-      const ready = this.#watcher.add(bufferOf(path)).catch((error: unknown) => {
-        if (this.roots.get(path)?.ready === ready) this.#fail(path, error)
-      })
-      this.roots.set(path, (root = { real, ready, listeners: new Set() }))
-    }
-    root.listeners.add(listener)
-    return root.ready
-  }
-
-  leave(path: Bytes, listener: Listener): void {
-    const listeners = this.roots.get(path)?.listeners
-    if (!listeners?.delete(listener) || listeners.size > 0) return
-    this.roots.delete(path)
-    if (this.roots.size === 0) void this.close()
-    else this.#watcher.unwatch(bufferOf(path)).catch((error: unknown) => this.log(causeOf(error)))
-  }
-
-  /** Waits, though not for long, until the engine has nothing more to say. */
-  async drain(): Promise<void> {
-    const deadline = performance.now() + LONGEST_DRAIN
-    for (let count = -1; count !== this.#batchCount && performance.now() < deadline;) {
-      count = this.#batchCount
-      await sleep(2 * ECHO_TIME)
-      // Timers run before the messages that came in meanwhile.
+  /** Resolves once all that has happened so far has been told. */
+  async flush(): Promise<void> {
+    await this.ready
+    // A watcher that fails tells the listeners.
+    await this.#watcher?.flush().catch(() => {})
+    do {
+      await this.#telling
       await nextTurn()
-    }
+    } while (this.#telling && this.brake())
   }
 
-  /** Resolves once the last change has been told. */
   async close(): Promise<void> {
-    this.isOpen = false
-    await this.#watcher.close()
-    await this.#pumping
-    await this.#closes.finish()
+    this.#isClosed = true
+    // The state would count a batch that is half told as dealt with.
+    await this.#telling
+    await this.#watcher?.close()
   }
 
-  async #pump(translator: Translator, brake: Brake): Promise<void> {
+  async #open(): Promise<void> {
+    if (this.#isClosed) return
+    const { root, ignore, ...settings } = this.scope
+    const flags = [...this.listeners].reduce((all, it) => all | it.flags, 0)
+    const translator = new Translator(root, flags, settings.state !== undefined)
+    const options: InternalOptions = {
+      ...settings,
+      events: eventTypesFor(flags),
+      ignore: ignore.map((source) => new RegExp(source)),
+      allowMissing: true,
+      onWarning: (warning) => this.log(`warning: ${warning.message}`),
+      [EVERY_CLOSE]: true,
+    }
+    this.#watcher = watch([exact(root)], options)
     try {
-      for await (const batch of this.#watcher.batches()) {
-        this.#batchCount++
-        for (const steps = translator.steps(batch); !steps.next().done;) {
-          const pause = brake()
-          if (pause) await pause
-        }
-      }
+      await this.#watcher.ready
     } catch (error) {
-      this.isOpen = false
-      for (const path of this.roots.keys()) this.#fail(path, error)
+      if (!settings.state || !['WOLF_STATE_DAMAGED', 'WOLF_STATE_ROOTS'].includes(codeOf(error) ?? '')) throw error
+      fs.renameSync(settings.state, `${settings.state}.damaged`)
+      this.log(`warning: ${settings.state} is damaged, so what happened in ${root} before now fires no job`)
+      return this.#open()
+    }
+    this.#pump(this.#watcher, translator).catch((error: unknown) => this.#fail(error))
+  }
+
+  async #pump(watcher: Watcher, translator: Translator): Promise<void> {
+    for await (const batch of watcher.batches()) {
+      await (this.#telling = this.#tell(translator.changesIn(batch)))
+      this.#telling = undefined
+      // Taking another would race with the close.
+      if (this.#isClosed) return
     }
   }
 
-  #fail(path: Bytes, error: unknown): void {
-    for (const listener of this.roots.get(path)?.listeners ?? []) {
-      this.leave(path, listener)
-      listener.fail(error)
+  async #tell(changes: Iterable<Change>): Promise<void> {
+    const listeners = [...this.listeners]
+    for (const change of changes) {
+      for (const listener of listeners) listener.hear(change)
+      const pause = listeners.every((it) => it.isLight?.()) ? undefined : this.brake()
+      if (pause) await pause
     }
+    for (const listener of listeners) await listener.commit?.()
   }
 
-  /** No root lies within another, so there is one at most. */
-  #dispatch(change: Change): void {
-    let path = change.path
-    while (!this.roots.has(path) && path.length > 1) path = posix.dirname(path)
-    for (const listener of Array.from(this.roots.get(path)?.listeners ?? [])) listener.hear(change)
-  }
-
-  #warn(warning: WolfError): void {
-    if (warning.code === 'WOLF_OVERFLOW') this.#closes.overflowed()
-    else if (warning.code !== 'WOLF_UNREADABLE') this.#closes.isPolling = true
-    this.log(`warning: ${warning.message}`)
+  #fail(error: unknown): void {
+    this.#telling = undefined
+    for (const listener of Array.from(this.listeners)) listener.fail(error)
   }
 }

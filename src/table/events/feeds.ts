@@ -1,49 +1,68 @@
-import { isBelow, type Bytes } from '../bytes.js'
+import fs from 'node:fs'
+import { posix } from 'node:path'
 import type { Log } from '../log.js'
-import { realPath } from './disk.js'
+import { causeOf } from '../refusal.js'
 import { Feed, type Brake, type Listener, type Scope } from './feed.js'
 
-/** Each takes one of a user's inotify instances, of which there are 128 by default. */
-const MOST_UNSHARED = 16
+export interface Hearing {
+  feed: Feed
+  /** With `isForGood`, its state file goes too. */
+  leave(isForGood: boolean): void
+}
 
-/**
- * The watchers of one process. A watcher reports a change once however many of its roots hold it, while each rule must
- * hear of it. So a path gets a watcher to itself, and when there are many, shares one only with paths apart from it.
- */
+/** The watchers of one process. Rules that start together and watch alike share one, which keeps their jobs in order. */
 export class Feeds {
-  #feeds: Feed[] = []
+  readonly #open = new Map<Feed, Scope>()
+  readonly #starting = new Map<string, Feed>()
+  /** By scope, since a state file serves one watcher at a time. */
+  readonly #closing = new Map<string, Promise<void>>()
 
   constructor(
     private readonly log: Log,
     private readonly brake: Brake,
   ) {}
 
-  listen(path: Bytes, scope: Scope, listener: Listener): { ready: Promise<void>; leave: () => void } {
-    const real = realPath(path)
-    const feed = this.#feedFor(path, real, scope)
-    return { ready: feed.listen(path, real, listener), leave: () => feed.leave(path, listener) }
+  listen(scope: Scope, listener: Listener): Hearing {
+    const key = JSON.stringify(scope)
+    const feed = this.#starting.get(key) ?? this.#start(key, scope)
+    feed.listeners.add(listener)
+    const leave = (isForGood: boolean): void => {
+      if (feed.listeners.delete(listener) && feed.listeners.size === 0) this.#close(feed, isForGood)
+    }
+    return { feed, leave }
+  }
+
+  /** Resolves once all that has happened so far has been told. */
+  async flush(): Promise<void> {
+    await Promise.all([...this.#open.keys()].map((feed) => feed.flush()))
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.#feeds.map((feed) => feed.drain()))
-    await Promise.all(this.#feeds.splice(0).map((feed) => feed.close()))
+    for (const feed of this.#open.keys()) this.#close(feed, false)
+    await Promise.all(this.#closing.values())
   }
 
-  #feedFor(path: Bytes, real: Bytes, scope: Scope): Feed {
-    this.#feeds = this.#feeds.filter((feed) => feed.isOpen)
-    const wanted = JSON.stringify(scope)
-    const alike = this.#feeds.filter((feed) => JSON.stringify(feed.scope) === wanted)
-    const isApart = ({ roots }: Feed): boolean => {
-      for (const [other, root] of roots) if (overlap(path, other) || overlap(real, root.real)) return false
-      return true
-    }
-    const shared = alike.find((feed) => feed.roots.has(path))
-    const feed = shared ?? (this.#feeds.length >= MOST_UNSHARED ? alike.findLast(isApart) : undefined)
-    if (!feed) this.#feeds.push(new Feed(scope, this.log, this.brake))
-    return feed ?? this.#feeds.at(-1)!
+  #start(key: string, scope: Scope): Feed {
+    const start = Promise.resolve(this.#closing.get(key)).then(() => this.#starting.delete(key))
+    const feed = new Feed(scope, start, this.log, this.brake)
+    this.#starting.set(key, feed)
+    this.#open.set(feed, scope)
+    return feed
   }
-}
 
-function overlap(one: Bytes, other: Bytes): boolean {
-  return one === other || isBelow(one, other) || isBelow(other, one)
+  #close(feed: Feed, isForGood: boolean): void {
+    const scope = this.#open.get(feed)
+    if (!scope) return
+    const [key, { state }] = [JSON.stringify(scope), scope]
+    this.#open.delete(feed)
+    if (this.#starting.get(key) === feed) this.#starting.delete(key)
+    const closed = Promise.all([this.#closing.get(key), feed.close()])
+      .then(() => (state && isForGood ? fs.rmSync(state, { force: true }) : undefined))
+      .catch((error: unknown) => {
+        // The state of a table that was removed has gone with it.
+        if (!state || fs.existsSync(posix.dirname(state))) this.log(`warning: ${causeOf(error)}`)
+      })
+      .finally(() => this.#closing.get(key) === closed && this.#closing.delete(key))
+    this.#closing.set(key, closed)
+  }
 }

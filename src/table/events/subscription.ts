@@ -1,91 +1,93 @@
 import { posix } from 'node:path'
-import { bufferOf, bytesOf, isBelow, type Bytes } from '../bytes.js'
+import { entriesOf, entryAt, isBelow, realPath } from '../host/paths.js'
+import { isRoot } from '../host/system.js'
 import type { Log } from '../log.js'
 import { causeOf } from '../refusal.js'
 import type { NamePattern, PathPattern } from '../syntax/glob.js'
 import { IN, type Mask } from '../syntax/mask.js'
-import type { Change } from './change.js'
-import { entriesOf, entryAt, realPath } from './disk.js'
 import type { Listener } from './feed.js'
-import type { Feeds } from './feeds.js'
+import type { Feeds, Hearing } from './feeds.js'
 import { Matcher, type Trigger } from './matcher.js'
+import { Sight } from './sight.js'
+import type { Change } from './translator.js'
 
 const RETRY_DELAY = 2000
-const COMINGS_AND_GOINGS = IN.CREATE | IN.DELETE | IN.MOVE
+const COMINGS = IN.CREATE | IN.MOVED_TO
+const GOINGS = IN.DELETE | IN.MOVED_FROM
 
-export interface Subscriber {
+export interface Subscriber extends Pick<Listener, 'isLight' | 'commit'> {
   feeds: Feeds
   mask: Mask
   fire: (trigger: Trigger) => void
   log: Log
+  /** With --state: its directory, which no rule hears of, and the file that keeps what is known of a path. */
+  state?: { dir: string; fileFor: (root: string) => string | undefined } | undefined
 }
 
 /** Watches a rule's path until it is cancelled. */
 export function subscribe({ base, names }: PathPattern, subscriber: Subscriber): Subscription {
-  const label = bytesOf(base)
-  const root = withoutDots(label)
-  if (subscriber.mask.dontFollow && names.length === 0 && root !== '/' && isFileOrLink(root)) {
-    // The engine follows a root that is a link, but not an entry of one.
-    return new Subscription(posix.dirname(root), [Array.from(bufferOf(posix.basename(root)).toString())], subscriber)
-  }
-  return new Subscription(root, names, subscriber, label)
+  // `..` leads to the parent of a link's target, so it cannot just be cancelled against the name before it.
+  const root = base.split('/').reduce((dir, name) => posix.join(name === '..' ? realPath(dir) : dir, name), '/')
+  return new Subscription(root, names, subscriber, base)
 }
 
-/** `..` leads to the parent of a link's target, so it cannot just be cancelled against the name before it. */
-function withoutDots(path: Bytes): Bytes {
-  const step = (dir: Bytes, name: Bytes): Bytes => posix.join(name === '..' ? realPath(dir) : dir, name)
-  return path.split('/').reduce(step, '/')
-}
-
-/** A missing path counts, since it may come back as either. */
-function isFileOrLink(path: Bytes): boolean {
-  return entryAt(path)?.isDirectory() !== true
-}
-
-export class Subscription implements Listener {
+export class Subscription {
   /** Resolves once the path is watched, or has failed to be for the first time. */
   readonly ready: Promise<void>
   readonly #matcher: Matcher
+  readonly #sight: Sight | undefined
   /** Links that the patterns match. The watcher does not go through them, so each is watched as a path of its own. */
-  readonly #links = new Map<Bytes, Subscription>()
-  #leave: (() => void) | undefined
+  readonly #links = new Map<string, Subscription>()
+  #hearing: Hearing | undefined
   #retry: NodeJS.Timeout | undefined
   #lastFailure = ''
 
   constructor(
-    root: Bytes,
+    root: string,
     patterns: readonly NamePattern[],
     private readonly subscriber: Subscriber,
     label = root,
   ) {
     this.#matcher = new Matcher(root, label, patterns, subscriber.mask)
+    this.#sight = isRoot() ? undefined : new Sight(root, subscriber.log)
     this.ready = this.#listen()
   }
 
-  cancel(): void {
+  /** Resolves once all that has happened so far has fired. */
+  async flush(): Promise<void> {
+    await this.#hearing?.feed.flush()
+    await Promise.all([...this.#links.values()].map((link) => link.flush()))
+  }
+
+  /** With `isForGood`, what the state knows of the path goes too. */
+  cancel(isForGood: boolean): void {
     clearTimeout(this.#retry)
-    this.#leave?.()
-    this.#leave = undefined
-    for (const link of this.#links.values()) link.cancel()
+    this.#hearing?.leave(isForGood)
+    this.#hearing = undefined
+    for (const link of this.#links.values()) link.cancel(isForGood)
     this.#links.clear()
   }
 
-  hear(change: Change): void {
+  #hear(change: Change): void {
+    const { flag, path } = change
     const trigger = this.#matcher.triggerFor(change)
-    if (trigger) this.subscriber.fire(trigger)
-    if (!(change.flag & COMINGS_AND_GOINGS) || this.#matcher.patterns.length === 0) return
-    if (!this.#leave || (this.#matcher.namesOf(change.path)?.length ?? Infinity) > this.#matcher.patterns.length) return
-    for (const [path, link] of this.#links) {
-      if (path !== change.path && !isBelow(path, change.path)) continue
-      if (change.flag & (IN.CREATE | IN.MOVED_TO) && entryAt(path)?.isSymbolicLink()) continue
-      link.cancel()
-      this.#links.delete(path)
+    // Asked for every new name, so that the answer is known when the name goes.
+    const isSeen = (trigger || flag & COMINGS) && this.#sight?.reaches(path) !== false
+    if (trigger && isSeen) this.subscriber.fire(trigger)
+    const { patterns } = this.#matcher
+    if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#hearing) return
+    if ((this.#matcher.namesOf(path)?.length ?? Infinity) > patterns.length) return
+    for (const [linkPath, link] of this.#links) {
+      if (linkPath !== path && !isBelow(linkPath, path)) continue
+      if (flag & COMINGS && entryAt(linkPath)?.isSymbolicLink()) continue
+      link.cancel(true)
+      this.#links.delete(linkPath)
     }
-    if (change.flag & (IN.CREATE | IN.MOVED_TO)) this.#followLinks(change.path)
+    if (flag & COMINGS && isSeen) this.#followLinks(path)
   }
 
-  fail(error: unknown): void {
-    this.cancel()
+  #fail(error: unknown): void {
+    this.cancel(false)
     const cause = causeOf(error)
     if (cause !== this.#lastFailure) this.subscriber.log(`${cause} The rule starts when that is put right.`)
     this.#lastFailure = cause
@@ -93,18 +95,20 @@ export class Subscription implements Listener {
   }
 
   async #listen(): Promise<void> {
-    const { root, scope, patterns } = this.#matcher
-    const { ready, leave } = this.subscriber.feeds.listen(root, scope, this)
-    this.#leave = leave
-    await ready
-    if (!this.#leave) return
-    if (this.#lastFailure) this.subscriber.log('the rule has started')
+    const { feeds, mask, state, isLight, commit, log } = this.subscriber
+    const { root, patterns } = this.#matcher
+    const scope = { ...this.#matcher.scope(state?.dir), state: state?.fileFor(root) }
+    const [hear, fail] = [this.#hear.bind(this), this.#fail.bind(this)]
+    this.#hearing = feeds.listen(scope, { flags: mask.events, hear, fail, isLight, commit })
+    await this.#hearing.feed.ready
+    if (!this.#hearing) return
+    if (this.#lastFailure) log('the rule has started')
     this.#lastFailure = ''
     if (patterns.length > 0) this.#followLinks(root)
     await Promise.all([...this.#links.values()].map((link) => link.ready))
   }
 
-  #followLinks(path: Bytes): void {
+  #followLinks(path: string): void {
     const { patterns } = this.#matcher
     const depth = this.#matcher.namesOf(path)?.length
     if (depth === undefined || this.#links.has(path)) return

@@ -1,6 +1,5 @@
 import fs from 'node:fs'
 import { posix } from 'node:path'
-import { exact, rawText } from '../../cli/text.js'
 import { isAbsent, mend, Refusal, shellWord } from '../refusal.js'
 import { LARGEST_FILE } from '../syntax/text.js'
 
@@ -46,13 +45,4 @@ export function readRegular(file: string, noLinks: boolean): FileContent | undef
 function replaceByCopy(file: string): string {
   const copy = posix.join(file, '..', '.copy')
   return `if you trust it, ${mend('cp -pL --remove-destination', file, copy)} && mv ${shellWord(copy)} ${shellWord(file)}`
-}
-
-/** Resolves as much of an absolute path as exists. */
-export function realPath(path: string): string {
-  try {
-    return rawText(fs.realpathSync.native(exact(path), 'buffer'))
-  } catch {
-    return path === '/' ? path : posix.join(realPath(posix.dirname(path)), posix.basename(path))
-  }
 }

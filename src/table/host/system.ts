@@ -4,7 +4,7 @@ import { attempt, Refusal } from '../refusal.js'
 
 export type Account = Generated.NativeAccount
 
-type System = Pick<typeof Generated, 'findAccount' | 'findGroup' | 'tryLock' | 'openPipe' | 'asUtf8'>
+type System = Pick<typeof Generated, 'findAccount' | 'findGroup' | 'tryLock' | 'openPipe' | 'asUtf8' | 'hasWriter'>
 
 /** The calls that only the addon for a Unix system has. */
 export function system(): System {

@@ -1,7 +1,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { isAbsent, mend, Refusal } from '../refusal.js'
-import { readRegular, realPath, type FileContent } from './files.js'
+import { readRegular, type FileContent } from './files.js'
+import { realPath } from './paths.js'
 import { isRoot, system } from './system.js'
 
 const STICKY = 0o1000

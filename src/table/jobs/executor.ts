@@ -1,5 +1,5 @@
 import fs from 'node:fs'
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describeExit, Supervisor, type Exit, type Given, type Job } from '../../run/supervisor.js'
 import { describeTrigger, type Trigger } from '../events/matcher.js'
 import type { Log } from '../log.js'
@@ -59,18 +59,21 @@ export class Executor {
 
   async #execute(script: string, trigger: Trigger, logOutput: Log): Promise<Exit> {
     const output = new Output(this.#supervisor, logOutput)
-    let job: Job
+    const launch = launchOf(script, trigger, output.writer)
+    // The other jobs of this turn get this far first. Each start leaves the processor's caches cold for what follows.
+    await Promise.resolve()
+    let job: Job | undefined
     try {
-      job = this.#supervisor.start(launchOf(script, trigger, output.writer))
+      try {
+        job = this.#supervisor.start(launch)
+      } finally {
+        fs.closeSync(output.writer)
+      }
+      this.#running.add(job)
+      return await job.exited
     } finally {
-      fs.closeSync(output.writer)
+      if (job) this.#running.delete(job)
+      await output.finish()
     }
-    this.#running.add(job)
-    const exit = await job.exited
-    this.#running.delete(job)
-    // So that its last output comes first, and the pipe's end is known if it has come.
-    await nextTurn().then(nextTurn)
-    output.keep()
-    return exit
   }
 }

@@ -11,6 +11,9 @@ const LONG_WAIT = 500
 /** The share of the places that is kept free for rules that have no job running. */
 const RESERVE = 1 / 4
 
+/** Few enough that events and signals are not kept waiting. */
+const STARTS_PER_TURN = 32
+
 /** Runs a job to its end, and never rejects. */
 export type Task = () => Promise<void>
 
@@ -106,15 +109,17 @@ export class JobQueue {
     for (const resolve of this.#onProgress.splice(0)) resolve()
   }
 
-  /** One start in each turn of the event loop, so that events and signals are never kept waiting. */
   #schedule(): void {
     if (this.#isScheduled || this.#waiting === 0) return
     this.#isScheduled = true
     setImmediate(() => {
       this.#isScheduled = false
-      const lane = this.#choose()
-      if (lane) void this.#run(lane)
-      else this.#complainSoon()
+      for (let count = 0; count < STARTS_PER_TURN; count++) {
+        const lane = this.#choose()
+        if (!lane) return this.#complainSoon()
+        void this.#run(lane)
+      }
+      this.#schedule()
     })
   }
 
@@ -147,7 +152,6 @@ export class JobQueue {
     this.#withRunning.add(lane)
     this.#waiting--
     this.#running++
-    this.#schedule()
     await task()
     this.#running--
     if (--lane.running === 0) this.#withRunning.delete(lane)
@@ -156,7 +160,7 @@ export class JobQueue {
   }
 
   #complainSoon(): void {
-    if (this.#willComplain) return
+    if (this.#willComplain || this.#waiting === 0) return
     this.#willComplain = true
     setTimeout(() => {
       this.#willComplain = false

@@ -1,83 +1,76 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { setFlagsFromString } from 'node:v8'
 import type { Given } from '../../run/supervisor.js'
 import { Feeds } from '../events/feeds.js'
 import { counted, type Log } from '../log.js'
-import { parseTable, remarksOn } from '../syntax/table.js'
 import { Executor } from './executor.js'
-import { LiveRule } from './live-rule.js'
+import type { Works } from './live-rule.js'
+import { LiveTable } from './live-table.js'
 import { JobQueue } from './queue.js'
 
 /** How many milliseconds a job has to heed SIGTERM. */
 export const KILL_DELAY = 2000
+/** How long a stop waits for a watcher, which may sit on a mount that hangs. */
+const PATIENCE = 10_000
 
 /** What every runner of one daemon is told. */
 export interface Settings {
   mostJobs: number
   given: Given
+  stateDir: string | undefined
 }
 
 /** Runs tables in this process, with its rights. */
 export class Runner {
-  readonly #jobs: JobQueue
-  readonly #executor: Executor
-  readonly #feeds: Feeds
-  readonly #tables = new Map<string, LiveRule[]>()
+  readonly #works: Works
+  readonly #tables = new Map<string, LiveTable>()
   #stopped: Promise<void> | undefined
 
-  constructor(
-    { mostJobs, given }: Settings,
-    private readonly log: Log,
-  ) {
-    this.#jobs = new JobQueue(mostJobs)
-    this.#executor = new Executor(given)
-    this.#feeds = new Feeds(log, () => this.#jobs.room())
+  constructor({ mostJobs, given, stateDir }: Settings, log: Log) {
+    // The time goes into system calls. Optimising the code between them costs a fifth more, and gains nothing.
+    setFlagsFromString('--no-opt')
+    const jobs = new JobQueue(mostJobs)
+    this.#works = { jobs, feeds: new Feeds(log, () => jobs.room()), executor: new Executor(given), stateDir, log }
   }
 
   /** Puts a table in force in place of its earlier version. Resolves once its rules are watching. */
-  async load(file: string, content: Buffer): Promise<void> {
+  async load(file: string, content: Buffer, place: string | undefined): Promise<void> {
     if (this.#stopped) return
-    const table = parseTable(content, true)
-    for (const remark of remarksOn(table, file)) this.log(remark)
-    const earlier = new Map<string, LiveRule[]>()
-    for (const live of this.#tables.get(file) ?? []) {
-      earlier.set(live.rule.identity, [...(earlier.get(live.rule.identity) ?? []), live])
-    }
-    const rules = table.rules.map((rule) => {
-      const kept = earlier.get(rule.identity)?.shift()
-      kept?.rearm()
-      return kept
-        ? Object.assign(kept, { rule })
-        : new LiveRule(rule, file, this.#feeds, this.#jobs, this.#executor, this.log)
-    })
-    // Only now, so that a rule whose command has changed takes over the watch of its earlier self.
-    for (const live of [...earlier.values()].flat()) live.stop()
-    this.#tables.set(file, rules)
-    await Promise.all(rules.map((live) => live.ready))
-    const errors = table.errors.length > 0 ? `, ${counted(table.errors.length, 'error')}` : ''
-    this.log(`${file}: loaded ${counted(rules.length, 'rule')}${errors}`)
+    const table = this.#tables.get(file) ?? new LiveTable(file, this.#works)
+    this.#tables.set(file, table)
+    await table.load(content, place)
   }
 
   unload(file: string): void {
-    for (const live of this.#tables.get(file) ?? []) live.stop()
-    this.#tables.delete(file)
+    this.#tables.get(file)?.unload()
   }
 
-  /** Stops watching, and resolves once every job for what has happened so far has ended. */
+  /** Resolves once every job for what has happened so far has ended. What happens meanwhile is left in the state. */
   stop(): Promise<void> {
     return (this.#stopped ??= this.#windDown())
   }
 
-  /** Hastens a stop: waiting jobs are dropped and running ones are ended. */
+  /** Hastens a stop: waiting jobs are not started, and running ones are ended. */
   abort(): void {
-    const count = this.#jobs.clear()
-    if (count > 0) this.log(`dropped ${counted(count, 'waiting job')}`)
-    this.#executor.abort('SIGTERM', this.log)
-    setTimeout(() => this.#executor.abort('SIGKILL', this.log), KILL_DELAY).unref()
+    const { jobs, executor, stateDir, log } = this.#works
+    for (const table of this.#tables.values()) table.retire()
+    const count = jobs.clear()
+    if (count > 0 && stateDir === undefined) log(`dropped ${counted(count, 'waiting job')}`)
+    executor.abort('SIGTERM', log)
+    setTimeout(() => executor.abort('SIGKILL', log), KILL_DELAY).unref()
   }
 
   async #windDown(): Promise<void> {
-    await this.#feeds.close()
-    for (const file of this.#tables.keys()) this.unload(file)
-    if (this.#jobs.size > 0) this.log(`waiting for ${counted(this.#jobs.size, 'job')}; a second signal ends them`)
-    await this.#jobs.finished()
+    const { feeds, jobs, log } = this.#works
+    const tables = [...this.#tables.values()]
+    await Promise.race([feeds.flush(), sleep(PATIENCE)])
+    for (const table of tables) table.retire()
+    if (jobs.size > 0) log(`waiting for ${counted(jobs.size, 'job')}; a second signal ends them`)
+    // The rules still listen, so that the next start does not take what IN_NO_LOOP jobs do for news.
+    await jobs.finished()
+    await Promise.race([feeds.close(), sleep(PATIENCE)])
+    for (const table of tables) table.finish()
+    const kept = tables.reduce((sum, table) => sum + table.keptCount, 0)
+    if (kept > 0) log(`${counted(kept, 'job')} kept for the next start`)
   }
 }

@@ -22,28 +22,30 @@ export const IN = {
   MOVE_SELF: 0x800,
 } as const
 
+/** The ends of a watch. The kernel reports them unasked, so neither IN_ALL_EVENTS nor `wolftab -t` has them. */
+export const END = { UNMOUNT: 0x2000, IGNORED: 0x8000 } as const
+
+const EVENT_BITS = IN.ALL_EVENTS | END.UNMOUNT | END.IGNORED
 const IS_DIR = 0x4000_0000
 
 /** The kernel's other words, which incron takes too: their bits, and why they change nothing. */
 const IDLE_WORDS: ReadonlyMap<string, readonly [number, string]> = new Map([
   ['IN_ISDIR', [IS_DIR, 'does not limit a rule to directories; the command can look for it in $%']],
-  ['IN_UNMOUNT', [0x2000, 'is never reported; an unmounted path fires IN_DELETE_SELF']],
   ['IN_Q_OVERFLOW', [0x4000, 'is never reported; wolfd makes up for what the kernel dropped']],
-  ['IN_IGNORED', [0x8000, 'is never reported; a path that goes fires IN_DELETE_SELF']],
   ['IN_EXCL_UNLINK', [0x400_0000, 'changes nothing; a deleted file is never reported again']],
   ['IN_MASK_CREATE', [0x1000_0000, 'changes nothing; each rule has its own mask']],
   ['IN_MASK_ADD', [0x2000_0000, 'changes nothing; each rule has its own mask']],
 ])
 
 const IDLE_BITS = [...IDLE_WORDS.values()].reduce((all, [bits]) => all | bits, 0)
-const KNOWN_BITS = IN.ALL_EVENTS | IN.ONESHOT | IN.DONT_FOLLOW | IN.ONLYDIR | IDLE_BITS
+const KNOWN_BITS = EVENT_BITS | IN.ONESHOT | IN.DONT_FOLLOW | IN.ONLYDIR | IDLE_BITS
 
-export const MASK_WORDS: ReadonlyMap<string, number> = new Map(
-  Object.entries(IN).map(([name, bits]) => [`IN_${name}`, bits]),
+const MASK_WORDS: ReadonlyMap<string, number> = new Map(
+  Object.entries({ ...IN, ...END }).map(([name, bits]) => [`IN_${name}`, bits]),
 )
 
 export interface Mask {
-  /** The bits of `IN.ALL_EVENTS` that the rule asks for. */
+  /** The bits of `IN.ALL_EVENTS` and `END` that the rule asks for. */
   events: number
   recursive: boolean
   dotdirs: boolean
@@ -79,16 +81,16 @@ export function parseMask(text: string, isLenient: boolean, warn: (message: stri
     else if (known === undefined) faults.push(explainUnknown(word))
     else bits |= known
   }
-  if (faults[0] && !(isLenient && bits & IN.ALL_EVENTS)) throw new Refusal(faults[0])
+  if (faults[0] && !(isLenient && bits & EVENT_BITS)) throw new Refusal(faults[0])
   const idle = [...IDLE_WORDS].filter(([, [bit]]) => bits & bit)
-  if (!(bits & (IN.ALL_EVENTS | IDLE_BITS))) {
+  if (!(bits & (EVENT_BITS | IDLE_BITS))) {
     throw new Refusal(`the mask ${quoted(text)} names no event; add one, such as IN_CREATE`)
   }
   if (faults[0]) warn(`${faults[0]}. The rest of the mask is in force`)
   for (const [word, [, reason]] of idle) warn(`${word} ${reason}`)
-  if (!(bits & IN.ALL_EVENTS)) warn('the rule never fires; add an event to its mask, such as IN_CREATE')
+  if (!(bits & EVENT_BITS)) warn('the rule never fires; add an event to its mask, such as IN_CREATE')
   return {
-    events: bits & IN.ALL_EVENTS,
+    events: bits & EVENT_BITS,
     ...options,
     oneShot: (bits & IN.ONESHOT) !== 0,
     onlyDir: (bits & IN.ONLYDIR) !== 0,

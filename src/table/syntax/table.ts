@@ -66,14 +66,11 @@ function addLine(table: Table, { number: line, text, isValid }: Line, isLenient:
     const [, maskText = '', command = ''] = /^[ \t]*([^ \t]*)[ \t]*(.*)$/s.exec(rest) ?? []
     if (maskText === '') throw new Refusal('the mask and the command are missing; write <path> <mask> <command>')
     const warnings: string[] = []
-    const laterMask = findLaterMask(maskText, command)
-    const cut = `the path ends at its space, so ${quoted(maskText)} is read as the mask; ${SPACE_ADVICE}`
-    if (laterMask === 0 || (laterMask > 0 && !/^\d+$/.test(maskText))) throw new Refusal(cut)
-    if (laterMask > 0) warnings.push(cut)
+    warnings.push(...checkForCutPath(maskText, command))
     const mask = parseMask(maskText, isLenient, (message) => warnings.push(message))
     checkCommand(command)
     const { script, warning } = readCommand(command)
-    const identity = JSON.stringify([text.slice(0, -rest.length), mask, script])
+    const identity = JSON.stringify([text.slice(0, -rest.length), mask])
     table.rules.push({ line, path, mask, command, script, identity })
     table.warnings.push(...warnings.concat(warning ?? []).map((message) => ({ line, message })))
   } catch (error) {
@@ -112,12 +109,18 @@ function checkedPath(characters: PathCharacter[]): PathPattern {
   return path
 }
 
-/** Which word of the command looks more like the mask than the mask does, or -1. */
-function findLaterMask(maskText: string, command: string): number {
-  if (/IN_|=/i.test(maskText)) return -1
-  const words = command.split(/[ \t]+/, 5)
+/** A bare space ends the path, and the real mask lands in the command. incrontab saves IN_ALL_EVENTS before it. */
+function checkForCutPath(maskText: string, command: string): string[] {
+  const isRewritten = maskText === 'IN_ALL_EVENTS'
   // The last word could be no mask, as no command follows it.
-  return words.slice(0, -1).findIndex(isMaskText)
+  const at = command
+    .split(/[ \t]+/, 5)
+    .slice(0, -1)
+    .findIndex(isMaskText)
+  if (at < 0 || (/IN_|=/i.test(maskText) && !isRewritten)) return []
+  const message = `the command has a mask in it, so it seems that the path ends at its space; ${SPACE_ADVICE}`
+  if (at > 0 && (isRewritten || /^\d+$/.test(maskText))) return [message]
+  throw new Refusal(isRewritten ? `${message}. If the mask has a space in it, remove that` : message)
 }
 
 function checkCommand(command: string): void {
