@@ -10,6 +10,7 @@ import { adding, asking, links, watchers } from './work/api.mjs'
 import { launch, rerun } from './work/commands.mjs'
 import { dropIns } from './work/drop-ins.mjs'
 import { burst, latency, stall } from './work/events.mjs'
+import { tables as wolfd } from './work/tables.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
 const WORK = {
@@ -27,6 +28,7 @@ const WORK = {
   links,
   asking,
   dropIns,
+  wolfd,
 }
 const here = (name) => path.join(import.meta.dirname, name)
 
