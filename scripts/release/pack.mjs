@@ -5,7 +5,8 @@ import path from 'node:path'
 import { isBuilt, PACKAGES, PLATFORMS, readManifest } from './platforms.mjs'
 import { fail, output, PROJECT, run } from './shell.mjs'
 
-const FOR_THE_CHECKOUT = ['scripts', 'devDependencies', 'ava', 'napi', 'prettier']
+// `napi` stays: the loader knows its own manifest by it.
+const FOR_THE_CHECKOUT = ['scripts', 'devDependencies', 'ava', 'prettier']
 const { GITHUB_REF_TYPE, GITHUB_REF_NAME, GITHUB_SERVER_URL, GITHUB_REPOSITORY } = process.env
 
 /** `files` maps each name in the package to the file that it is a copy of. */
