@@ -20,6 +20,7 @@ const PLACES = [
   ['sleep 0 & wait -np "X"', 'declare -i i=X', 'declare -i i; i=X', 'typeset -a b="X"', 'declare a="X"'],
   ['declare -n r="X"; : $r', 'v=X; : ${!v}', 'v=X; : ${v@P}', 'RANDOM=X', 'OPTIND=X', 'PS4=X; set -x; :'],
   ['BASH_ENV=X bash -c :', 'v=X; [ $v = y ]', ': >& "X"', 'eval : "X"', 'trap ": X" EXIT', 'compgen -W "X"'],
+  '[[(X -ne 1)]]',
   'mapfile -c 1 -C ": X" <<< y',
 ].flat()
 
@@ -109,6 +110,7 @@ for (const shell of ['/bin/bash', '/bin/sh']) {
     const cwd = scratch(t)
     for (const [command, name, printed] of [
       ['n=$#; echo $((n + 1))', '41', '42\n'],
+      [`echo $#${'; :'.repeat(3000)}`, 'a', 'a\n'],
       ['eval echo $#', 'plain-é.txt', 'plain-é.txt\n'],
     ]) {
       const { rules, warnings } = parse(command)

@@ -40,6 +40,7 @@ export function compileCommand(command: string): string {
 }
 
 export function readCommand(command: string): Command {
+  checkLength(command)
   const variables: string[] = []
   const text = command.replace(/\$([$@#%&])/g, (_, sign: '$' | keyof typeof VARIABLES) => {
     if (sign === '$') return '$'
@@ -55,8 +56,12 @@ export function readCommand(command: string): Command {
     wildcards.has(token) ? reference(wildcards.get(token)!, token) : plain(token, text),
   )
   const script = (hazard ? guard(hazard) : '') + pieces.join('')
-  if (Buffer.byteLength(script) > LONGEST_SCRIPT) throw new Refusal('the command is too long; move it into a script')
+  checkLength(script)
   return { script, warning: warningOn(command, hazard) }
+}
+
+function checkLength(text: string): void {
+  if (Buffer.byteLength(text) > LONGEST_SCRIPT) throw new Refusal('the command is too long; move it into a script')
 }
 
 function warningOn(command: string, hazard: Hazard | undefined): string | undefined {

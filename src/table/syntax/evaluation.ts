@@ -13,6 +13,9 @@ export type Hazard = 'indirect' | 'number' | 'code'
 /** Of words that are evaluated, those where a name makes no sense are `barred`. */
 type Places = Record<'barred' | 'compared' | 'expanded' | 'code', string[]>
 
+/** The search takes quadratic time at worst, so a longer command is taken for the worst kind. */
+const LONGEST_SEARCHED = 8192
+
 const INDEX = String.raw`\[((?:[^\][]|\[[^\][]*\])*)\]`
 const PARAMETER = new RegExp(String.raw`^([#!]?)(\w+|[@*#?$!-])(?:${INDEX})?(.*)$`)
 const ELEMENT = new RegExp(String.raw`[\w\s(]${INDEX}(?:\+?=|\}[<>])`, 'g')
@@ -27,6 +30,7 @@ const FILLED_VARIABLES = /^(?:_|WOLF_(?:DIR|NAME)|BASH_\w+|REPLY|OPTARG|MAPFILE|
 
 /** Refuses a name where it can only be evaluated. Tells of one that may be, which needs a guard. */
 export function hazardOf(sketch: string): Hazard | undefined {
+  if (sketch.length > LONGEST_SEARCHED) return 'code'
   const places: Places = { barred: [], compared: [], expanded: [], code: [] }
   const lists = takeApart(sketch, places)
   for (const list of lists) searchList(list, places)
@@ -73,7 +77,7 @@ function parameterValue(inside: string, places: Places): string {
 function searchList(list: string, places: Places): void {
   for (const [, index] of list.matchAll(ELEMENT)) places.barred.push(index!)
   for (const [, word] of list.matchAll(/>&\s*([^\s;|&()]+)/g)) if (/[$¤]/.test(word!)) places.expanded.push(word!)
-  for (const [test] of list.matchAll(/\[\[\s.*?\s\]\]/g)) {
+  for (const [test] of list.matchAll(/\[\[[\s(].*?[\s)]\]\]/g)) {
     const words = test.split(/[\s()]+|&&|\|\|/).filter(Boolean)
     for (const [at, word] of words.entries()) {
       if (/^-(?:eq|ne|[lg][te])$/.test(word)) places.compared.push(words[at - 1] ?? '', words[at + 1] ?? '')
