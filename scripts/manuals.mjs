@@ -21,13 +21,13 @@ function write(dir, name, text) {
 }
 
 export function writeManuals({ version, bin }) {
-  const { manPage } = load('./cli/man-page.js')
-  const { completionFile, completionScript } = load('./cli/completions/index.js')
+  const { manPage } = load('./command/man-page.js')
+  const { completionFile, completionScript } = load('./command/completions/index.js')
   // Distributions set this, so that a build can be repeated exactly.
   const date = new Date(process.env.SOURCE_DATE_EPOCH * 1000 || Date.now()).toISOString().slice(0, 10)
   for (const table of loadTables()) {
     write('man', `${table.name}.1`, manPage(table, { version, date, commands: Object.keys(bin) }))
-    for (const shell of load('./cli/flag-table.js').SHELLS) {
+    for (const shell of load('./command/flag-table.js').SHELLS) {
       write('completions', completionFile(table, shell), completionScript(table, shell))
     }
   }

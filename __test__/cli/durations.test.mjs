@@ -1,5 +1,5 @@
 import test from 'ava'
-import { parseDuration } from '../../dist/cli/duration.js'
+import { parseDuration } from '../../dist/command/duration.js'
 import { parse } from '../../dist/cli/program.js'
 import { scratch } from '../helpers/basics.mjs'
 import { wolf } from '../helpers/child.mjs'

@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { manPage } from '../../dist/cli/man-page.js'
+import { manPage } from '../../dist/command/man-page.js'
 import { loadTables } from '../../scripts/manuals.mjs'
 import { PROJECT, canRun, scratch, sh } from '../helpers/basics.mjs'
 

@@ -1,6 +1,7 @@
+import { FLAG_EVENTS, UsageError } from '../command/settings.js'
 import { VERBATIM } from '../options.js'
 import type { EventType } from '../types.js'
-import { FLAG_EVENTS, UsageError, type Request } from './settings.js'
+import type { Request } from './request.js'
 
 const WITH_LETTER = [...FLAG_EVENTS, 'full', 'exec', 'version', 'help'] as const
 const ALL = [...WITH_LETTER, 'no-timestamp'] as const

@@ -1,7 +1,7 @@
 import { spawn, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { constants } from 'node:os'
-import { exact, octalEscapes, splitWords } from './text.js'
+import { exact, octalEscapes, splitWords } from '../command/text.js'
 
 const IS_WINDOWS = process.platform === 'win32'
 const TASKKILL = `${process.env.SystemRoot}\\System32\\taskkill.exe`
@@ -69,7 +69,7 @@ function unixLaunch(words: string[], path: string): Launch {
 }
 
 function windowsLaunch(words: string[]): Launch {
-  const { batchLaunch } = require('./batch-file.js') as typeof import('./batch-file.js')
+  const { batchLaunch } = require('../command/batch-file.js') as typeof import('../command/batch-file.js')
   const batch = batchLaunch(words, { env: process.env, cwd: process.cwd(), exists: existsSync })
   return batch ? { ...batch, isBatch: true } : { words }
 }

@@ -1,10 +1,19 @@
+import type { CommandTable, Flag } from '../command/flag-table.js'
+import type { FLAG_EVENTS } from '../command/settings.js'
+import { TIME_LETTERS } from '../command/time.js'
+import {
+  commaList,
+  COMMON_SIGNALS,
+  duration,
+  nonEmpty,
+  refuse,
+  repeated,
+  signalName,
+  wholeNumber,
+} from '../command/values.js'
 import { ALL_EVENTS, EVENT_TYPES } from '../options.js'
 import { ON_BUSY, type OnBusy } from '../run/settings.js'
 import type { EventType, WatchOptions } from '../types.js'
-import type { CommandTable, Flag } from './flag-table.js'
-import type { FLAG_EVENTS } from './settings.js'
-import { TIME_LETTERS } from './time.js'
-import { commaList, COMMON_SIGNALS, duration, nonEmpty, refuse, repeated, signalName, wholeNumber } from './values.js'
 
 /** The options of a command line, as commander names them. Durations are in milliseconds. */
 export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true>> {

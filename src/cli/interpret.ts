@@ -1,9 +1,10 @@
+import { FLAG_EVENTS, UsageError, type Style } from '../command/settings.js'
+import { exact } from '../command/text.js'
 import { WolfError } from '../errors.js'
 import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../options.js'
 import { LITTER, RUN_DEBOUNCE, type RunSettings } from '../run/settings.js'
 import type { Flags } from './flags.js'
-import { FLAG_EVENTS, UsageError, type Settings, type Style } from './settings.js'
-import { exact } from './text.js'
+import type { Watching } from './request.js'
 
 /** Each flag, with those that it cannot be combined with. */
 const CONTRADICTIONS: Record<string, string> = {
@@ -23,7 +24,7 @@ const PREREQUISITES: Record<string, string> = {
 }
 
 /** Turns flags into settings. `given` has the long name of each flag that was typed. */
-export function interpret(flags: Flags, paths: string[], given: ReadonlySet<string>): Settings {
+export function interpret(flags: Flags, paths: string[], given: ReadonlySet<string>): Watching {
   checkCombination(flags, given)
   const chosen = FLAG_EVENTS.filter((event) => flags.full ?? flags[event])
   return {

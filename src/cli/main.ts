@@ -1,10 +1,11 @@
+import { warn } from '../command/session.js'
+import { UsageError } from '../command/settings.js'
+import { writeStderr, writeStdout } from '../command/stdio.js'
+import { escapeControls, withRawArguments } from '../command/text.js'
 import { WolfError } from '../errors.js'
 import { parseClassic } from './classic.js'
 import { printEvents } from './print.js'
-import { warn } from './session.js'
-import { UsageError, type Request, type Settings } from './settings.js'
-import { writeStderr, writeStdout } from './stdio.js'
-import { escapeControls, withRawArguments } from './text.js'
+import type { Request, Watching } from './request.js'
 
 const USAGE = [
   'Usage: wolf [-c|-d|-m|-r|-w|-p|-f] [-e CMD] [--no-timestamp] <path...>',
@@ -53,13 +54,13 @@ async function carryOut(request: Request, words: string[]): Promise<number> {
 }
 
 /** A rough test that spares the usual command lines the loading of the advice. */
-function mayBeMistaken({ run, watch, paths, selection }: Settings, words: string[]): boolean {
+function mayBeMistaken({ run, watch, paths, selection }: Watching, words: string[]): boolean {
   if (watch.allowMissing && /[*?{]/.test(paths.join())) return true
   const runs = words.filter((word) => word.startsWith('--run'))
   return run !== undefined && (runs.length > 1 || selection.flags.length > 0 || paths.some((it) => words.includes(it)))
 }
 
-function watchAs(settings: Settings, words: string[]): Promise<number> {
+function watchAs(settings: Watching, words: string[]): Promise<number> {
   if (mayBeMistaken(settings, words)) advice().warningsOn(words).forEach(warn)
   if (!settings.run) return printEvents(settings)
   return (require('../run/runner.js') as typeof import('../run/runner.js')).runOnChanges(settings, settings.run)

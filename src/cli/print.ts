@@ -1,11 +1,11 @@
+import { abandonScan, chosenType, dieOf, onStdinClosed, startWatcher } from '../command/session.js'
+import type { Settings } from '../command/settings.js'
+import type { Formatter } from '../command/styles.js'
+import { exact } from '../command/text.js'
 import { WolfError } from '../errors.js'
 import { native } from '../native.js'
 import type { Watcher, WatchEvent } from '../types.js'
 import type { Exec } from './exec.js'
-import { abandonScan, chosenType, dieOf, onStdinClosed, startWatcher } from './session.js'
-import type { Settings } from './settings.js'
-import type { Formatter } from './styles.js'
-import { exact } from './text.js'
 
 const NOTHING_HAPPENED = 2
 const CLOSED_PIPE = new Set(['EPIPE', 'ECONNRESET', 'ERR_STREAM_DESTROYED', 'EOF'])
@@ -34,7 +34,7 @@ class Printer {
     process.on('SIGINT', () => this.#interrupt('SIGINT', 0))
     this.#watcher = startWatcher(settings)
     // Loaded while the engine's thread is starting.
-    this.#formatter = (require('./styles.js') as typeof import('./styles.js')).makeFormatter(settings)
+    this.#formatter = (require('../command/styles.js') as typeof import('../command/styles.js')).makeFormatter(settings)
     if (settings.exec !== undefined) {
       this.#exec = new (require('./exec.js') as typeof import('./exec.js')).Exec(settings.exec, !settings.stdinQuit)
     }

@@ -1,8 +1,9 @@
 import { CommanderError } from 'commander'
+import { helpText, makeParser } from '../command/parser.js'
+import { UsageError } from '../command/settings.js'
 import { TABLE, type Flags } from './flags.js'
 import { interpret } from './interpret.js'
-import { helpText, makeParser } from './parser.js'
-import { UsageError, type Question, type Request } from './settings.js'
+import type { Question, Request } from './request.js'
 
 /** Reads any command line. */
 export function parse(args: readonly string[]): Request {

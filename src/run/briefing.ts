@@ -1,6 +1,6 @@
 import { closeSync, openSync } from 'node:fs'
-import { jsonRecord } from '../cli/styles.js'
-import { exact } from '../cli/text.js'
+import { jsonRecord } from '../command/styles.js'
+import { exact } from '../command/text.js'
 import type { WatchEvent } from '../types.js'
 import { Changes } from './changes.js'
 import type { RunSettings } from './settings.js'

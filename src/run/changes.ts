@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import path from 'node:path'
-import { exact, rawText } from '../cli/text.js'
+import { exact, rawText } from '../command/text.js'
 import type { EventType, WatchEvent } from '../types.js'
 import { fromHere, holds } from './directories.js'
 import { PathLists } from './path-lists.js'

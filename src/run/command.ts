@@ -1,7 +1,7 @@
 // The words that run the command, which never contain a file's name.
 import fs from 'node:fs'
 import path from 'node:path'
-import { exact, splitWords } from '../cli/text.js'
+import { exact, splitWords } from '../command/text.js'
 import type { Run } from './group.js'
 import type { RunSettings } from './settings.js'
 

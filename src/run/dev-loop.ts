@@ -1,5 +1,5 @@
-import { abandonScan, hasWarned, onStdinClosed } from '../cli/session.js'
-import type { Settings } from '../cli/settings.js'
+import { abandonScan, hasWarned, onStdinClosed } from '../command/session.js'
+import type { Settings } from '../command/settings.js'
 import type { InternalWatcher } from '../options.js'
 import type { WatchEvent } from '../types.js'
 import type { Briefing } from './briefing.js'

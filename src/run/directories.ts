@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs'
 import path from 'node:path'
-import { rawText } from '../cli/text.js'
+import { rawText } from '../command/text.js'
 
 let startedIn: string | undefined
 

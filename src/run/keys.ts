@@ -1,4 +1,4 @@
-import { isTerminal } from '../cli/stdio.js'
+import { isTerminal } from '../command/stdio.js'
 import type { Keyboard } from './group.js'
 import type { Extras } from './settings.js'
 

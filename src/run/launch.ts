@@ -1,6 +1,6 @@
 import { constants } from 'node:os'
 import type { NativeExit, NativeLaunch, NativeUser } from '../binding.js'
-import { exact } from '../cli/text.js'
+import { exact } from '../command/text.js'
 
 /** Bytes, or the raw text of cli/text.ts. */
 type Text = string | Buffer

@@ -1,5 +1,5 @@
 import { spawn, spawnSync, type ChildProcess } from 'node:child_process'
-import { isTerminal } from '../cli/stdio.js'
+import { isTerminal } from '../command/stdio.js'
 import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Keyboard, type Outcome, type Run } from './group.js'
 
 const IS_WINDOWS = process.platform === 'win32'

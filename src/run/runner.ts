@@ -1,5 +1,5 @@
-import { chosenType, dieOf, startWatcher } from '../cli/session.js'
-import type { Settings } from '../cli/settings.js'
+import { chosenType, dieOf, startWatcher } from '../command/session.js'
+import type { Settings } from '../command/settings.js'
 import { ACKNOWLEDGES, type InternalWatcher } from '../options.js'
 import type { Watcher, WatchEvent } from '../types.js'
 import { Briefing } from './briefing.js'

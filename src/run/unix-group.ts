@@ -1,6 +1,6 @@
 import { constants } from 'node:os'
 import type { JobControl } from '../binding.js'
-import { isTerminal } from '../cli/stdio.js'
+import { isTerminal } from '../command/stdio.js'
 import { STOP_CHECK_INTERVAL, type Group, type GroupListener, type Run } from './group.js'
 import { exitOf, nameOfSignal, nativeLaunch, withErrorCode } from './launch.js'
 import { UnixKeyboard } from './unix-keyboard.js'

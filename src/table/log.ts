@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream'
-import { writeStderr } from '../cli/stdio.js'
-import { escapeControls } from '../cli/text.js'
+import { writeStderr } from '../command/stdio.js'
+import { escapeControls } from '../command/text.js'
 
 /** Takes one message. Whatever it holds, it becomes one line. */
 export type Log = (message: string) => void

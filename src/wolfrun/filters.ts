@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
-import { exact } from '../cli/text.js'
+import { exact } from '../command/text.js'
 import { ancestors, fromHere } from '../run/directories.js'
 import { escapeGlob } from '../run/loop-advice.js'
 import { LITTER } from '../run/settings.js'

@@ -1,7 +1,7 @@
 // The flags of watchexec 2, with its meanings, and a few of Wolf's own.
-import type { CommandTable, Flag } from '../cli/flag-table.js'
 import { TABLE as WOLF } from '../cli/flags.js'
-import { COMMON_SIGNALS, commaList, duration, nonEmpty, refuse, repeated, signalName } from '../cli/values.js'
+import type { CommandTable, Flag } from '../command/flag-table.js'
+import { COMMON_SIGNALS, commaList, duration, nonEmpty, refuse, repeated, signalName } from '../command/values.js'
 import { EMIT_MODES, type Extras } from '../run/settings.js'
 import { FS_EVENTS, type FsEvent } from '../run/watchexec-events.js'
 import type { EventType } from '../types.js'

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { UsageError } from '../cli/settings.js'
+import { UsageError } from '../command/settings.js'
 
 /** A path with wildcards, as a shell would read it, but matched against what comes later too. */
 export interface PathGlob {

@@ -1,5 +1,5 @@
 import fs from 'node:fs'
-import { exact, rawText } from '../cli/text.js'
+import { exact, rawText } from '../command/text.js'
 import { WolfError } from '../errors.js'
 
 /** The lines of a file, in raw text and without the blank ones. With any NUL in it, those end the lines. */

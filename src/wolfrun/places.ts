@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { exact } from '../cli/text.js'
+import { exact } from '../command/text.js'
 import { fullPaths } from '../run/changes.js'
 import { ancestors, fromHere } from '../run/directories.js'
 import type { WatchEvent } from '../types.js'

@@ -1,7 +1,7 @@
 // Reads a command line as watchexec's parser does, which is not quite as commander would.
-import { parseDuration } from '../cli/duration.js'
-import { groupsOf } from '../cli/flag-table.js'
-import { UsageError } from '../cli/settings.js'
+import { parseDuration } from '../command/duration.js'
+import { groupsOf } from '../command/flag-table.js'
+import { UsageError } from '../command/settings.js'
 import { TABLE } from './flags.js'
 import { readLines } from './lines.js'
 

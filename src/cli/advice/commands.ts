@@ -1,7 +1,7 @@
 // Command lines that were meant to run a command, and do something else.
 import path from 'node:path'
+import { shownFlags } from '../../command/spelling.js'
 import { TABLE } from '../flags.js'
-import { shownFlags } from '../spelling.js'
 import { exists, isDirectory, isProgram } from './disk.js'
 import { commandLine, isFlag, textsOf, type Word } from './words.js'
 

@@ -1,5 +1,5 @@
 import path from 'node:path'
-import { exact } from '../text.js'
+import { exact } from '../../command/text.js'
 
 // Not `import`, whose interop helper would touch every lazy getter of the module.
 const fs: typeof import('node:fs') = require('node:fs')

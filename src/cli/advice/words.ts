@@ -1,7 +1,7 @@
+import { awaitsValuePattern } from '../../command/spelling.js'
+import { shellWord } from '../../command/text.js'
 import { fullFlagName } from '../classic.js'
 import { TABLE } from '../flags.js'
-import { awaitsValuePattern } from '../spelling.js'
-import { shellWord } from '../text.js'
 
 /** A word of `wolf`'s command line. `end` is the `--` that ends the flags. */
 export interface Word {

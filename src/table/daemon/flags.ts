@@ -1,5 +1,5 @@
-import type { CommandTable } from '../../cli/flag-table.js'
-import { nonEmpty, wholeNumber } from '../../cli/values.js'
+import type { CommandTable } from '../../command/flag-table.js'
+import { nonEmpty, wholeNumber } from '../../command/values.js'
 import { COMMON_FLAGS } from '../program.js'
 
 export interface Flags {

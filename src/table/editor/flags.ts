@@ -1,4 +1,4 @@
-import type { CommandTable } from '../../cli/flag-table.js'
+import type { CommandTable } from '../../command/flag-table.js'
 import { COMMON_FLAGS } from '../program.js'
 
 export const ACTIONS = ['list', 'edit', 'remove', 'types', 'reload', 'check'] as const

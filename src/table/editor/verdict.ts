@@ -2,7 +2,7 @@
 
 import fs from 'node:fs'
 import path from 'node:path'
-import { writeStdout } from '../../cli/stdio.js'
+import { writeStdout } from '../../command/stdio.js'
 import type { Config } from '../host/config.js'
 import { realPath } from '../host/paths.js'
 import { isRoot, ownUid } from '../host/system.js'

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { exact } from '../../cli/text.js'
+import { exact } from '../../command/text.js'
 import { EVERY_CLOSE, type InternalOptions } from '../../options.js'
 import type { Watcher } from '../../types.js'
 import { watch } from '../../watcher.js'

@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import { exact } from '../../cli/text.js'
+import { exact } from '../../command/text.js'
 import { isBelow, realPath } from '../host/paths.js'
 import { literalSource, matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
 import { describeFlag, END, IN, type Mask } from '../syntax/mask.js'

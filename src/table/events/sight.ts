@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import { posix } from 'node:path'
-import { exact } from '../../cli/text.js'
+import { exact } from '../../command/text.js'
 import type { Log } from '../log.js'
 import { isAbsent } from '../refusal.js'
 

@@ -3,7 +3,7 @@
 
 import fs from 'node:fs'
 import { posix } from 'node:path'
-import { exact, rawText } from '../../cli/text.js'
+import { exact, rawText } from '../../command/text.js'
 
 /** Name by name, so that a directory is spelt the same whatever lies below it. */
 export function rawPath(bytes: Buffer): string {

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import fs from 'node:fs'
-import { exact, octalEscapes } from '../../cli/text.js'
+import { exact, octalEscapes } from '../../command/text.js'
 import type { Launch } from '../../run/supervisor.js'
 import type { Trigger } from '../events/matcher.js'
 import { VARIABLES } from '../syntax/command.js'

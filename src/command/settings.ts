@@ -1,5 +1,4 @@
 import type { InternalOptions } from '../options.js'
-import type { RunSettings } from '../run/settings.js'
 import type { EventType } from '../types.js'
 
 /** A command line that cannot be carried out. */
@@ -36,11 +35,7 @@ export interface Settings {
   idle?: number | undefined
   stdinQuit?: boolean | undefined
   verbose?: boolean | undefined
-  run?: RunSettings | undefined
 }
-
-export type Question = 'help' | 'version' | 'backends'
-export type Request = Settings | Question
 
 /** Wolf's event flags. Each is named like its event type, and its letter is the name's first. */
 export const FLAG_EVENTS = ['create', 'delete', 'move', 'read', 'write', 'permission'] as const
