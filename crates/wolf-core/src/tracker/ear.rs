@@ -76,6 +76,9 @@ impl Ear {
         }
         let Dispatcher { ledger, lookout, agenda, strays, .. } = parts;
         if overflowed {
+            if !ledger.tree.hearing.tells_every_write {
+                ledger.racy.note_loss();
+            }
             ledger.remarks.warn(Problem::overflow(self.was_stalled));
             ledger.tree.roots.keys().for_each(|&root| strays.check_mounts_of(root));
             Resolver { ledger, lookout, agenda }.recover();

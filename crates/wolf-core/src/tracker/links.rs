@@ -55,7 +55,10 @@ pub(super) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
                 Some(found) if tree.index.stamp(other).difference(found, tree.since(other), true).content => true,
                 // Within one tick of the clock, a write leaves the stamp as it is.
                 Some(found) => {
-                    let is_suspect = tree.index.has(file, Flags::WRITTEN) || is_unheard && ledger.racy.is_fresh(found);
+                    // A name that is given to a file counts as written too, and that changes only its ctime.
+                    let is_told = tree.index.has(file, Flags::WRITTEN);
+                    let is_suspect =
+                        is_told && found.ctime == found.mtime || (is_told || is_unheard) && ledger.racy.is_fresh(found);
                     is_suspect && tree.index.has(other, Flags::RACY)
                 }
                 // It has just moved, and where to is not known yet.

@@ -90,7 +90,7 @@ impl Tracker {
         let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
         let (backend, watches) = start_backend(options, &host, &mut remarks)?;
         let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
-        let racy = Racy::new(Arc::clone(&host.clock), tree.hearing.has_gaps);
+        let racy = Racy::new(Arc::clone(&host.clock), tree.hearing.has_gaps, options.state.is_some());
         let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, racy, now)?, Lookout::new(watches));
         let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
         let mut rule_changes = RuleChanges { ledger: &mut ledger, lookout: &mut lookout, agenda: &mut agenda };
@@ -156,6 +156,8 @@ impl Tracker {
         self.ledger.now = began;
         let applied = if self.is_comparing() { 0 } else { self.start_work() };
         if self.is_comparing() && !self.is_asking() {
+            // The pass takes new stamps, which no longer show that a write may have hidden behind the old ones.
+            self.check_other_names();
             self.advance_pass();
         }
         self.publish(events);
@@ -309,13 +311,18 @@ impl Tracker {
         }
     }
 
-    fn publish(&mut self, events: &mut Vec<Event>) {
-        let Self { ledger, lookout, polls, .. } = self;
+    fn check_other_names(&mut self) {
+        let Self { ledger, lookout, .. } = self;
         let files = ledger.take_maybe_linked();
         if ledger.reporting.deduced_writes && lookout.watches.backend.is_some() {
             links::check_other_names(ledger, files);
             ledger.take_maybe_linked();
         }
+    }
+
+    fn publish(&mut self, events: &mut Vec<Event>) {
+        self.check_other_names();
+        let Self { ledger, lookout, polls, .. } = self;
         if lookout.polls_anything() {
             let polled = ledger.changed().filter(|&node| ledger.tree.is_polled(node));
             polled.for_each(|node| polls.note_change(&ledger.tree.index, node, ledger.now.tick));

@@ -17,7 +17,7 @@ pub(super) fn take(Ledger { tree, racy, .. }: &Ledger, id: RootId) -> SavedTree 
             followed: index.has(node, Flags::LINK),
             ino: index.ino(node),
             stamp: index.stamp(node),
-            racy: racy.digest(node),
+            racy: racy.to_save(node),
         });
         stack.extend(index.children(node).map(|child| (child, level + 1)));
     }

@@ -73,4 +73,17 @@ cases! {
     a_change_of_mode_is_no_write: fsevents_completing, 2,
         "symlink ~/b -> /out/A; create ~/skip; start; write ~/skip; check; rename ~/b ~/a; calls 1; chmod ~/skip;
         check; chmod ~/skip"
+    a_links_target_is_replaced_by_a_file_with_its_number: inotify_following_links, 1081,
+        "symlink ~/skip -> /out/a; create out/a; write out/a; start; rename out/a ~/a; remove ~/a; create ~/a;
+        rename ~/a out/a"
+    a_write_by_another_name_is_heard_just_before_an_overflow: inotify_short_of_watches, 1217,
+        "create ~/skip; link ~/skip ~/b; start; write ~/skip; calls 8; write ~/skip; overflow; overflow"
+    a_directory_and_its_file_have_the_numbers_of_others: shared_numbers, 1267,
+        "mkdir out/a; mkdir out/a/a; create out/a/a/c.keep; write out/a/a/c.keep; mkdir ~/c.keep; mkdir ~/c.keep/a;
+        create ~/c.keep/a/c.keep; freeze 5000; start; rename out/a ~/a; overflow; rename ~/c.keep/a out/c.keep"
+    an_overflow_on_windows_takes_earlier_events_along: windows, 1267,
+        "mkdir ~/a; create ~/a/a; write ~/a/a; open ~/a/a; start; latency 20; append; overflow"
+    a_file_is_written_during_a_close_and_again_within_the_tick: coarse_clock_restarted, 1,
+        "create ~/a; create ~/b; start; write ~/a; check; stop 9; run 1000; write ~/b; run 960; write ~/b; run 10;
+        freeze 900; write ~/b; start"
 }

@@ -108,7 +108,9 @@ impl Author<'_> {
     fn write_round(&mut self, longest: u32) {
         self.pace = [3, 8, 20, 60][self.rng.usize(..4)];
         if self.scenario.backend == BackendChoice::Notify {
-            self.steps.push(Step::Latency([0, 0, 20, 200, 5_000, 50_000][self.rng.usize(..6)]));
+            // A close waits only for the clock's next tick, and not for events that are on their way.
+            let choices = if self.scenario.restarts { 4 } else { 6 };
+            self.steps.push(Step::Latency([0, 0, 20, 200, 5_000, 50_000][self.rng.usize(..choices)]));
         }
         let (overflows, stalls) = (self.rng.u32(0..4) == 0 && !self.scenario.polls(), self.rng.u32(0..10) == 0);
         // A flush may compare with the disk, which would hide a loss.

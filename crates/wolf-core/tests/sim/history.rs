@@ -47,6 +47,8 @@ struct Use {
     has_other_names: bool,
     /// It came within the same tick of the clock as the last write.
     keeps_stamp: bool,
+    /// The engine reads of it before it next looks at the disk.
+    is_heard_at_once: bool,
 }
 
 pub struct History {
@@ -86,7 +88,7 @@ impl History {
     }
 
     /// Takes note of the change that has just been made.
-    pub fn record(&mut self, kernel: &Kernel) {
+    pub fn record(&mut self, kernel: &Kernel, is_heard_at_once: bool) {
         let (fs, serial) = (&kernel.fs, kernel.serial);
         for fact in &kernel.facts {
             match *fact {
@@ -97,7 +99,7 @@ impl History {
                     let key = self.reported_key(fs, slot).filter(|_| !is_unlinked);
                     let has_other_names = is_unlinked || fs.nodes[node].links > 1;
                     let keeps_stamp = fs.nodes[node].is_write_hidden;
-                    self.uses.push(Use { node, used, serial, key, has_other_names, keeps_stamp });
+                    self.uses.push(Use { node, used, serial, key, has_other_names, keeps_stamp, is_heard_at_once });
                 }
                 _ => {}
             }
@@ -136,14 +138,15 @@ impl History {
     }
 
     /// Whether the file's last write kept its stamp, and an event that goes by path and does not say what changed
-    /// cannot be tied to it: the file was out of view, in a directory that had just moved, between two renames, or
-    /// has had its attributes changed since.
+    /// cannot be tied to it: the file was out of view or in a directory that had just moved, or it has been renamed
+    /// before the event was read, or has had its attributes changed since.
     pub fn is_written_untraceably(&self, fs: &Fs, file: NodeId) -> bool {
         let Some(write) = self.uses_of(file, EventType::Write).last().filter(|it| it.keeps_stamp) else { return false };
         let Some(key) = &write.key else { return true };
         let is_retimed = fs.nodes[file].ctime != fs.nodes[file].mtime && fs.nodes[file].altered > write.serial;
         self.is_disturbed_in(&key[..key.len() - 1], ..write.serial)
-            || self.is_disturbed_in(key, ..write.serial) && self.is_disturbed_in(key, write.serial..)
+            || (!write.is_heard_at_once || self.is_disturbed_in(key, ..write.serial))
+                && self.is_disturbed_in(key, write.serial..)
             || is_retimed
     }
 

@@ -95,7 +95,10 @@ impl<'a> Run<'a> {
                 Wait::End => return self.obey(Order::Check),
                 Wait::Order(order) => {
                     self.obey(order)?;
-                    self.sim.world().wait = Wait::Calls(0);
+                    let is_idle = |it: &Watcher| it.has_answered() && it.engine.idle_time() != Some(Duration::ZERO);
+                    let is_idle = self.watcher.as_ref().is_some_and(is_idle);
+                    let mut world = self.sim.world();
+                    (world.wait, world.is_engine_idle) = (Wait::Calls(0), is_idle);
                 }
                 Wait::Until(time) => drop(self.work(Some(time))?),
                 Wait::Calls(_) if self.work(None)? => {}

@@ -8,7 +8,7 @@ use crate::scenario::Scenario;
 use crate::script::{Case, Change, Order, Step};
 
 /// How many cases may be played for one failure.
-const BUDGET: u32 = 60_000;
+const BUDGET: u32 = 20_000;
 /// How many other timings are tried for a shorter case that passes with the present one.
 const TIMINGS: u32 = 120;
 

@@ -190,8 +190,12 @@ impl Ledger {
         }
         self.note_stats(node, stat);
         let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));
+        let is_awaited = !self.tree.hearing.tells_every_write
+            && index.has(node, Flags::RACY)
+            && self.racy.digest(node).is_none()
+            && self.racy.may_be_told_late(stat);
         index.set_stamp(node, Stamp::of(stat));
-        index.set(node, Flags::RACY, is_racy);
+        index.set(node, Flags::RACY, is_racy || is_awaited);
         index.set(node, Flags::CLOSED, false);
         // Reading the file again could take in a write that has no event yet.
         let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
@@ -199,7 +203,7 @@ impl Ledger {
             let digest = former.unwrap_or_else(|| disk::digest_small(&*self.tree.disk, &self.tree.path_of(node)));
             self.racy.note_hashed(node, digest);
         } else if is_racy {
-            self.racy.note_watched(stat);
+            self.racy.note_watched(node, stat);
         }
     }
 

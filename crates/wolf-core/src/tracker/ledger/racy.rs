@@ -10,6 +10,11 @@ use crate::disk::{self, Disk, Stat};
 use crate::hash::{HashMap, HashSet};
 use crate::index::NodeId;
 
+/// How late a backend that is not exact may tell of a write.
+const LATENCY: i64 = 1_000_000_000;
+/// A deadline that is set by one clock may come this early by the other.
+const DRIFT: i64 = 2_000_000;
+
 pub(in crate::tracker) struct Racy {
     clock: Arc<dyn Clock>,
     /// Whether watched files are hashed too, since their watches have gaps.
@@ -18,8 +23,9 @@ pub(in crate::tracker) struct Racy {
     digests: HashMap<NodeId, Option<u64>>,
     /// Those that a signal has said have changed, though not how, and that have not been examined since.
     signalled: HashSet<NodeId>,
-    /// When the last stamp without a digest becomes trustworthy.
+    /// When the last stamp without a digest becomes trustworthy and, if stamps are saved, when each recent one does.
     until: i64,
+    recent: Option<HashMap<NodeId, i64>>,
     /// Nothing that is yet to be stamped was examined before this moment.
     examined_from: i64,
     /// The last moment up to which no signal was lost, and the one before.
@@ -27,10 +33,19 @@ pub(in crate::tracker) struct Racy {
 }
 
 impl Racy {
-    pub fn new(clock: Arc<dyn Clock>, hashes_watched: bool) -> Self {
+    pub fn new(clock: Arc<dyn Clock>, hashes_watched: bool, is_saved: bool) -> Self {
         let wall = clock.now().wall;
         let (digests, signalled) = Default::default();
-        Self { clock, hashes_watched, digests, signalled, until: 0, examined_from: wall, complete_at: [wall; 2] }
+        Self {
+            clock,
+            hashes_watched,
+            digests,
+            signalled,
+            until: 0,
+            recent: is_saved.then(HashMap::default),
+            examined_from: wall,
+            complete_at: [wall; 2],
+        }
     }
 
     /// No pass is under way.
@@ -48,12 +63,35 @@ impl Racy {
         self.digests.insert(node, digest);
     }
 
-    pub fn note_watched(&mut self, stat: &Stat) {
-        self.until = self.until.max(stat.ctime.saturating_add(stat.time_resolution()));
+    pub fn note_watched(&mut self, node: NodeId, stat: &Stat) {
+        let until = stat.ctime.saturating_add(stat.time_resolution());
+        self.until = self.until.max(until);
+        if let Some(recent) = &mut self.recent {
+            recent.insert(node, until - DRIFT);
+        }
+    }
+
+    /// Whether a backend that is not exact may yet tell of a write that has this stamp.
+    pub fn may_be_told_late(&self, found: &Stat) -> bool {
+        found.ctime > self.examined_from - LATENCY
+    }
+
+    /// A backend that is not exact has lost events, which may be from before it was last heard.
+    pub fn note_loss(&mut self) {
+        self.complete_at[0] -= LATENCY;
+    }
+
+    /// What a state file must keep: the digest, or that there is none though a write may have hidden and not been heard.
+    pub fn to_save(&self, node: NodeId) -> Option<Option<u64>> {
+        let until = self.recent.as_ref().and_then(|recent| recent.get(&node));
+        self.digest(node).or(until.filter(|&&until| until > self.complete_at[0]).map(|_| None))
     }
 
     pub fn note_complete(&mut self, wall: i64) {
         self.complete_at = [wall, self.complete_at[0]];
+        if let Some(recent) = self.recent.as_mut().filter(|recent| self.until <= wall && !recent.is_empty()) {
+            *recent = HashMap::default();
+        }
     }
 
     /// The file may have another name by the time it is examined.
@@ -69,6 +107,9 @@ impl Racy {
     pub fn forget(&mut self, node: NodeId) -> Option<Option<u64>> {
         if !self.signalled.is_empty() {
             self.signalled.remove(&node);
+        }
+        if let Some(recent) = &mut self.recent {
+            recent.remove(&node);
         }
         (!self.digests.is_empty()).then(|| self.digests.remove(&node))?
     }

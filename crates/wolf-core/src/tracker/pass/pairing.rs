@@ -138,7 +138,10 @@ impl Pairing {
                 ledger.tree.index.set(file, Flags::DEPARTED, false);
                 // A link that leads to another file has not written that file.
                 let is_rerouted = look.cause.rerouted || flags.contains(Flags::LINK);
-                if let Some(write) = ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..look.cause })
+                let is_told = flags.contains(Flags::LINK) && ledger.tree.index.has(file, Flags::WRITTEN);
+                if !is_told
+                    && let Some(write) =
+                        ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..look.cause })
                 {
                     write.replaced = Some(found.kind);
                 }

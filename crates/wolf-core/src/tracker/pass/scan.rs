@@ -105,7 +105,9 @@ impl Scanner<'_> {
             Some(Err(error)) if disk::is_absent(&error) => return Err(error),
             refused => (Coverage::Polled, refused.and_then(Result::err)),
         };
-        let listing = Listing::read(dir, request.examine || coverage == Coverage::Polled, scratch);
+        // Where numbers say nothing, only a stamp tells one file from another.
+        let examine = request.examine || coverage == Coverage::Polled || volume.may_share_numbers();
+        let listing = Listing::read(dir, examine, scratch);
         Ok(Reading { stat, volume, coverage, refusal, listing })
     }
 

@@ -39,6 +39,9 @@ impl Trails<'_> {
                 if role == Role::Way {
                     self.resolver.lookout.forget(owner);
                 }
+                if let (What::MovedTo(_), Owner::Link(link), Role::End) = (what, owner, role) {
+                    self.note_new_target(link);
+                }
                 let tells_moves = self.resolver.ledger.tree.hearing.tells_every_name;
                 let moved = matches!(what, What::SelfMoved | What::MovedFrom(_)) && tells_moves;
                 self.resolver.retrace(owner, Look { cause: Cause { moved, ..Cause::RECOVERED }, ..Look::SHALLOW });
@@ -66,11 +69,25 @@ impl Trails<'_> {
         // The file's own watch also hears it lose its last name, which is no news.
         if used == EventType::Permission && role == Role::File && !ledger.reporting.unlinked_files {
             let found = ledger.tree.disk.stat(&ledger.tree.path_of(file), Links::Follow);
-            if !found.is_ok_and(|found| found.ino == ledger.tree.index.ino(file)) {
-                return;
+            let Some(found) = found.ok().filter(|found| found.ino == ledger.tree.index.ino(file)) else { return };
+            // Its number may have gone to another file already.
+            if ledger.tree.index.stamp(file).difference(&found, i64::MAX, true).content {
+                return self.resolver.retrace(owner, Look::SHALLOW);
             }
         }
         self.touched.use_node(self.resolver.ledger, self.resolver.agenda, file, used);
+    }
+
+    /// A file that is renamed to a link's target is a write, even if it has the number and times of the last one.
+    fn note_new_target(&mut self, link: NodeId) {
+        let ledger = &mut *self.resolver.ledger;
+        let index = &ledger.tree.index;
+        if index.kind(link) == Kind::File
+            && !index.has(link, Flags::REMOVED | Flags::WRITTEN)
+            && let Some(write) = ledger.emit(link, EventType::Write, Cause { rerouted: true, ..Cause::RECOVERED })
+        {
+            write.replaced = Some(Kind::File);
+        }
     }
 
     /// The own watch of a file that was linked into place adds only the writes that its directory has not told.

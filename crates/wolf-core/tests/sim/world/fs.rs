@@ -34,6 +34,7 @@ pub struct Node {
     pub home: Slot,
     /// How many names it has.
     pub links: u32,
+    pub was_linked: bool,
     /// How many descriptors keep it from being freed.
     pub holds: u32,
     pub number: u64,

@@ -108,6 +108,7 @@ impl Kernel {
                 let (file, slot) = (self.file_at(file)?, self.vacancy_at(path)?);
                 self.touch(file.slot, file.node);
                 self.fs.nodes[file.node].links += 1;
+                self.fs.nodes[file.node].was_linked = true;
                 self.fs.nodes[file.node].altered = self.serial;
                 self.set(slot, Some(file.node));
                 self.facts.extend([Fact::Relinked(file.node), Fact::Made(slot, file.node)]);

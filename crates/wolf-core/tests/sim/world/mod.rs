@@ -57,6 +57,8 @@ pub struct World {
     pub built: u64,
     /// When the queue last overflowed, or an engine started.
     pub last_gap: Duration,
+    /// The engine has had nothing to do, and has made no call since.
+    pub is_engine_idle: bool,
     pub trace: Option<Vec<String>>,
     steps: Vec<Step>,
     latency: Duration,
@@ -84,6 +86,7 @@ impl Sim {
             wait: Wait::Calls(0),
             position: 0,
             built: 0,
+            is_engine_idle: false,
             last_gap: Duration::ZERO,
             trace: is_traced.then(Vec::new),
             steps: case.steps.clone(),
@@ -126,6 +129,7 @@ impl World {
     fn finish_call(&mut self) {
         self.now += CALL_TIME;
         self.calls_since_change += 1;
+        self.is_engine_idle = false;
         assert!(self.calls_since_change < MOST_CALLS, "the engine never rests");
         if let Wait::Calls(left) = &mut self.wait {
             *left = left.saturating_sub(1);
@@ -159,6 +163,7 @@ impl World {
             Step::Preempt => self.is_preempting = self.kernel.fs.profile.system == System::Linux,
             Step::Latency(micros) => self.latency = Duration::from_micros(micros.into()),
             Step::Overflow => {
+                self.finish_system_call();
                 self.now += FILL_TIME;
                 self.last_gap = self.now;
                 match &mut self.notifier {
@@ -181,7 +186,7 @@ impl World {
             return;
         }
         self.calls_since_change = 0;
-        self.history.record(&self.kernel);
+        self.history.record(&self.kernel, self.is_engine_idle && self.latency.is_zero());
         self.note(format_args!("{}", Step::Change(change)));
         std::mem::swap(&mut self.untold, &mut self.kernel.facts);
         if !std::mem::take(&mut self.is_preempting) {
