@@ -45,6 +45,8 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, look: Loo
         let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
         // Windows says that a file has changed when it has only been made.
         (look.signalled || racy.is_signalled(node)) && !is_explained && found.size > 0
+            // The signal would come under a name that the file no longer has.
+            || renamed && tree.hearing.tells_every_write && racy.digest(node).is_none() && racy.is_of_this_pass(found)
             || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
     };
     let cause = Cause { moved: false, ..look.cause };

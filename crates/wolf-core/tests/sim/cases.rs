@@ -86,4 +86,10 @@ cases! {
     a_file_is_written_during_a_close_and_again_within_the_tick: coarse_clock_restarted, 1,
         "create ~/a; create ~/b; start; write ~/a; check; stop 9; run 1000; write ~/b; run 960; write ~/b; run 10;
         freeze 900; write ~/b; start"
+    a_pass_finds_a_rename_before_the_write_is_heard: unstable_numbers, 1377,
+        "mkdir ~/c.keep; create ~/a; mkdir out/c.keep; mkdir out/c.keep/a; create ~/c.keep/c.keep;
+        write ~/c.keep/c.keep; start; swap ~/a out/c.keep/a; swap ~/c.keep ~/a; calls 1; write ~/a/c.keep;
+        rename ~/a/c.keep ~/c.keep/c.keep"
+    a_directory_is_renumbered_during_a_flush: unstable_numbers_polled, 1469,
+        "start; create ~/a; flush; calls 2; evict"
 }

@@ -128,6 +128,11 @@ impl Racy {
         found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.complete_at[1])
     }
 
+    /// Whether a write whose signal is waiting for the end of this pass could have given the file this mtime.
+    pub fn is_of_this_pass(&self, found: &Stat) -> bool {
+        found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.examined_from)
+    }
+
     /// Whether such a file, whose stamp is still the same, may have been written again.
     pub fn hides_write(&self, node: NodeId, found: &Stat, disk: &dyn Disk, path: impl Fn() -> PathBuf) -> bool {
         match self.digest(node) {

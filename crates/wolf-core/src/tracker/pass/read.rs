@@ -197,7 +197,8 @@ impl Reader<'_> {
         }
         if !disk::is_absent(error) {
             self.ledger.mark_unreadable(job.dir, error);
-        } else if !job.look.periodic {
+        } else if !job.look.periodic || self.ledger.tree.volume_of(job.dir).may_share_numbers() {
+            // A poll makes do with what the directory above shows, unless this one may have been renumbered since.
             self.doubts.raise(self.ledger.tree.spot_of(job.dir), tick);
         }
         // A change of mode brings a signal; nothing announces the end of other trouble.
