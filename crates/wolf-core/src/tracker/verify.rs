@@ -94,8 +94,13 @@ impl Verifier<'_> {
             // The signal has dispelled any doubt about this entry, without removing it.
             self.check_node(node);
             // Its name may answer only because another spelling of it is there.
-            if self.ledger.tree.volume_of(dir).contains(Volume::IGNORES_CASE) {
+            let volume = self.ledger.tree.volume_of(dir);
+            if volume.contains(Volume::IGNORES_CASE) {
                 self.doubt(node);
+            }
+            // Or another directory has its number, which only its watch will show.
+            if volume.may_share_numbers() && self.ledger.tree.index.kind(node) == Kind::Dir {
+                self.agenda.list(node, Look::NAMES);
             }
         } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.locator).is_none_or(|found| found.is_ok()) {
             self.doubts.raise(Spot::Entry(dir, name), self.ledger.now.tick);

@@ -92,4 +92,15 @@ cases! {
         rename ~/a/c.keep ~/c.keep/c.keep"
     a_directory_is_renumbered_during_a_flush: unstable_numbers_polled, 1469,
         "start; create ~/a; flush; calls 2; evict"
+    a_copy_up_is_no_other_directory: overlay, 2,
+        "start; check; create ~/skip; overflow"
+    a_rename_in_the_root_does_not_restart_its_watch: windows, 4,
+        "create ~/A; start; latency 200; create ~/c.keep; rename ~/c.keep ~/a; calls 8; remove ~/A"
+    a_new_directory_takes_the_name_and_number_of_one_that_moved_back: shared_numbers, 5005,
+        "mkdir ~/c.keep; mkdir ~/a; mkdir ~/c.keep/a; mkdir ~/c.keep/a/a; create ~/a/a;
+        symlink ~/c.keep/c.keep -> /out/c.keep/c.keep; create ~/a/c.keep; rename ~/a/a ~/a/c.keep; mkdir out/a;
+        remove ~/a/c.keep; start; rename ~/c.keep/a ~/a; check; rename ~/a ~/c.keep/a; mkdir ~/a"
+    a_file_becomes_a_directory_while_notify_has_no_watch: shared_numbers_notified, 5662,
+        "mkdir ~/a; create ~/c.keep; create ~/a/c.keep; remove ~/c.keep; start; latency 5000; mkdir ~/c.keep;
+        swap ~/c.keep ~/a; symlink ~/c.keep/a -> ../c.keep; create ~/a/a; calls 9; swap ~/c.keep ~/a/a"
 }

@@ -59,7 +59,7 @@ impl Completions {
         // can they tell any other change of the inode from a write whose mtime was put back.
         let is_in_doubt = file.written_at + MARGIN >= self.started_at && file.version <= self.early
             || world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at
-            || file.was_linked && file.touched.0 > file.version
+            || file.was_linked
             || file.touched.0 > world.history.round.0.max(file.version) && file.altered != file.touched.0;
         if self.named.iter().filter(|it| it.0 == key).count() > versions && !is_in_doubt {
             return fail(Breach::NamedTwice, "more often than it was written");

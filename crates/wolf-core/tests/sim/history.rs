@@ -53,6 +53,7 @@ struct Use {
 
 pub struct History {
     view: View,
+    ignores_case: bool,
     roots: Vec<&'static str>,
     /// All that is in view now, sorted.
     pub entries: Vec<Entry>,
@@ -69,6 +70,7 @@ impl History {
     pub fn new(scenario: &Scenario, kernel: &Kernel) -> Self {
         let mut history = Self {
             view: scenario.view,
+            ignores_case: scenario.profile.ignores_case,
             roots: scenario.outermost_roots(),
             entries: Vec::new(),
             former: Vec::new(),
@@ -118,7 +120,14 @@ impl History {
 
     /// The change by which the node first came to this path in this round, unless it was there before.
     pub fn arrival(&self, entry: &Entry) -> Option<u64> {
-        let first = self.stays.iter().find(|stay| stay.node == entry.node && stay.key == entry.key)?;
+        let fold = |&name: &Name| if self.ignores_case { name.min(name.twin()) } else { name };
+        let is_here = |stay: &&Stay| stay.key.iter().map(fold).eq(entry.key.iter().map(fold));
+        let first = self
+            .stays
+            .iter()
+            .filter(|stay| stay.node == entry.node)
+            .filter(is_here)
+            .min_by_key(|stay| (stay.serial, stay.has_come))?;
         first.has_come.then_some(first.serial)
     }
 

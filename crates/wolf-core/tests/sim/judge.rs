@@ -124,7 +124,11 @@ impl Judge {
     /// Whether the file was written in one of the ways that docs/promise.md names as a limit.
     fn is_excused(&self, entry: &Entry, world: &World) -> bool {
         let is_windows = self.scenario.profile.system == System::Windows;
-        !self.scenario.polls() && world.history.is_written_by_lost_name(entry.node)
+        let file = &world.kernel.fs.nodes[entry.node];
+        // Windows tells of it when the file is closed, and Wolf may have been stopped by then.
+        let is_told_to_nobody = file.is_write_hidden && file.appended == file.version && self.scenario.restarts;
+        is_windows && is_told_to_nobody
+            || !self.scenario.polls() && world.history.is_written_by_lost_name(entry.node)
             || is_windows && world.history.is_written_untraceably(&world.kernel.fs, entry.node)
     }
 

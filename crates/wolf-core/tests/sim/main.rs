@@ -69,3 +69,17 @@ fn replay(scenario: &Scenario, case: &Case) -> String {
     let (seed, count) = (case.seed, case.changes());
     panic!("{}\n\n{breach:?}: {why}\nSeed {seed}, {count} changes: {case}\n", trace.join("\n"))
 }
+
+#[test]
+fn a_seed_and_the_text_of_its_case_replay_call_for_call() {
+    for (name, scenario) in scenarios::ALL {
+        let case = generate(scenario, 1);
+        let [first, again] = [&case, &Case::parse(1, &case.to_string())].map(|case| {
+            let mut trace = play(scenario, case, true).trace;
+            // The state file's directory has a random name.
+            trace.retain(|line| !line.contains("/.tmp"));
+            trace
+        });
+        assert!(first.len() > case.changes() && first == again, "{name}");
+    }
+}

@@ -111,6 +111,10 @@ impl Pairing {
         if !ledger.tree.index.is_live(*dir) {
             return;
         }
+        // A name that was looked at by itself may have changed again before its directory had a watch once more.
+        if ledger.tree.hearing.has_gaps && !(look.deep && look.cause.recovered) {
+            agenda.look_at(Spot::Entry(*dir, name.clone()), Look { deep: false, ..Look::NAMES });
+        }
         match ledger.admit(*dir, name, found.kind) {
             Verdict::Enter(now) if now == *flags & Flags::HIDDEN => self.enter(ledger, agenda, arrival),
             Verdict::Unknown => agenda.look_at(Spot::Entry(*dir, name.clone()), *look),

@@ -44,6 +44,8 @@ pub struct Node {
     /// The exact time of that write, and whether it left the size and mtime as they were.
     pub written_at: Duration,
     pub is_write_hidden: bool,
+    /// The last write through a descriptor that stayed open.
+    pub appended: u64,
     /// The serial number of the last change to its mode or its number of names.
     pub altered: u64,
     /// The serial number of the last change to the inode itself, and its exact time.

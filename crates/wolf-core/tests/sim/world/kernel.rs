@@ -132,6 +132,7 @@ impl Kernel {
             Change::Append => {
                 let writer = *self.writer.insert(Writer { has_written: true, ..self.writer? });
                 self.write(writer.slot, writer.node);
+                self.fs.nodes[writer.node].appended = self.serial;
                 self.tell_uses(writer, &[EventType::Write]);
             }
             Change::Close => {
