@@ -130,6 +130,10 @@ impl Verifier<'_> {
             self.ledger.note_linked(node, false);
         }
         let index = &self.ledger.tree.index;
+        // The signal may have dispelled a doubt about where it leads.
+        if found.kind == Kind::Symlink && index.has(node, Flags::LINK) {
+            self.agenda.look_at(self.ledger.tree.spot_of(node), Look::SHALLOW);
+        }
         if found.kind == Kind::Dir && index.coverage(node) == Coverage::None && !index.has(node, Flags::NEW) {
             self.agenda.list(node, Look::DEEP);
         }

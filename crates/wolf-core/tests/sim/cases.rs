@@ -103,4 +103,8 @@ cases! {
     a_file_becomes_a_directory_while_notify_has_no_watch: shared_numbers_notified, 5662,
         "mkdir ~/a; create ~/c.keep; create ~/a/c.keep; remove ~/c.keep; start; latency 5000; mkdir ~/c.keep;
         swap ~/c.keep ~/a; symlink ~/c.keep/a -> ../c.keep; create ~/a/a; calls 9; swap ~/c.keep ~/a/a"
+    a_links_target_appears_while_the_link_is_being_found: inotify_following_links, 387,
+        "mkdir ~/c.keep; start; mkdir ~/c.keep/a; calls 6; symlink ~/c.keep/a/b -> /out/b; calls 3; mkdir out/b"
+    a_directory_below_the_last_level_changes_its_mode_in_an_overflow: inotify_pruned, 823,
+        "mkdir ~/a; mkdir ~/a/a; mkdir ~/a/a/c.keep; start; overflow; chmod ~/a/a/c.keep"
 }

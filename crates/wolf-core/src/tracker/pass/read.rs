@@ -15,7 +15,7 @@ use crate::tracker::doubts::{Doubts, PATIENCE};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::look::{Cause, Job, Look};
 use crate::tracker::lookout::Watches;
-use crate::{EventType, Problem};
+use crate::{EventType, Kind, Problem};
 
 /// How many directories are read before their listings are compared.
 const ROUND: usize = 512;
@@ -75,6 +75,7 @@ impl Reader<'_> {
         if levels_left == Some(None) {
             // It has moved down, or is from a saved tree that goes deeper than this run does.
             self.shut(dir, Cause::QUIET);
+            self.stamp_unopened(dir);
             return None;
         }
         let links = if tree.index.has(dir, Flags::LINK) { Links::Follow } else { Links::Keep };
@@ -164,6 +165,17 @@ impl Reader<'_> {
             remarks.warn(Problem::too_many_names(&tree.label_of(dir), MOST_NAMES));
         }
         has_room
+    }
+
+    /// Without a stamp, a change of its mode could not be found after an overflow.
+    fn stamp_unopened(&mut self, dir: NodeId) {
+        let tree = &self.ledger.tree;
+        if !tree.index.stamp(dir).is_known()
+            && let Ok(found) = tree.disk.stat(&tree.path_of(dir), Links::Keep)
+            && found.kind == Kind::Dir
+        {
+            self.ledger.adopt(dir, &found);
+        }
     }
 
     /// Leaves a directory in the index with nothing in it.
