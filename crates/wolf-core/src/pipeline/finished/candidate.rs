@@ -30,6 +30,15 @@ pub(super) enum Heard {
     Close,
 }
 
+/// When a look does not wait for quiet.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Haste {
+    /// If it can see that there is no writer. Any other file waits in the state.
+    IfSeen,
+    /// Unless there is a sign of a writer, since a file that waits may never be looked at again.
+    LastChance,
+}
+
 pub(super) enum Verdict {
     Finished(Stat),
     /// To be looked at again when it is due.
@@ -45,8 +54,8 @@ pub(super) struct Candidate {
     pub heard: Heard,
     /// Its close is expected to be heard, so it is finished with no word from us.
     pub is_silent: bool,
-    /// The next look does not wait for quiet, if it can see that there is no writer.
-    pub is_hurried: bool,
+    /// For the next look.
+    pub haste: Option<Haste>,
     /// A look has found it open, changed or missing since its last event.
     pub is_disturbed: bool,
     /// Of its last event.
@@ -75,7 +84,7 @@ impl Candidate {
     pub fn judge(&mut self, disk: &dyn Disk, path: &Path, settle: Duration, now: Now) -> Verdict {
         // Asked first, so that a writer who comes and goes in between shows in the times.
         let writers = disk.writers(path);
-        let is_hurried = std::mem::take(&mut self.is_hurried);
+        let haste = self.haste.take();
         let stat = match disk.stat(path, Links::Follow) {
             Ok(stat) if stat.kind != Kind::File => return Verdict::Void,
             Ok(stat) if writers != Writers::Present => stat,
@@ -88,7 +97,11 @@ impl Candidate {
         let quiet = self.quiet_needed(writers, &stat, settle);
         let settled_at = now.wall.saturating_sub(i64::try_from(settle.as_nanos()).unwrap_or(i64::MAX));
         let is_old = self.seen.is_none() && !self.is_disturbed && !stat.is_after(stat.ctime, settled_at);
-        if is_hurried && writers == Writers::Absent || quiet == settle && is_old {
+        let is_hurried = haste.is_some_and(|haste| match haste {
+            Haste::IfSeen => writers == Writers::Absent,
+            Haste::LastChance => quiet < CLOSE_PATIENCE,
+        });
+        if is_hurried || quiet == settle && is_old {
             return Verdict::Finished(stat);
         }
         self.is_disturbed |= self.seen.take_if(|(content, _)| *content != content_of(&stat)).is_some();
@@ -197,6 +210,22 @@ mod tests {
                 millis,
                 "{writers:?} {heard:?}"
             );
+        }
+    }
+
+    #[test]
+    fn a_last_look_takes_a_file_with_no_sign_of_a_writer() {
+        for (haste, writers, heard, is_taken) in [
+            (Haste::IfSeen, Writers::Absent, Heard::Nothing, true),
+            (Haste::IfSeen, Writers::Unknown, Heard::Nothing, false),
+            (Haste::LastChance, Writers::Unknown, Heard::Nothing, true),
+            (Haste::LastChance, Writers::Unknown, Heard::Write, false),
+            (Haste::LastChance, Writers::Present, Heard::Nothing, false),
+        ] {
+            let mut candidate = Candidate { heard, haste: Some(haste), ..Candidate::default() };
+            let now = Now { tick: Duration::ZERO, wall: START };
+            let verdict = candidate.judge(&OneFile(writers, written_at(0, 1)), Path::new("f"), SETTLE, now);
+            assert_eq!(matches!(verdict, Verdict::Finished(_)), is_taken, "{writers:?} {heard:?}");
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::candidate::{Candidate, Heard, Verdict};
+use super::candidate::{Candidate, Haste, Heard, Verdict};
 use crate::pipeline::places::{follow_move, remove_tree};
 use crate::pipeline::sight::Sight;
 use crate::{Disk, Event, EventType, Links, Now, Options, Place, Stat, Stats};
@@ -18,6 +18,7 @@ const REST_PER_FILE: Duration = Duration::from_micros(1);
 pub(super) struct Settling {
     pub disk: Arc<dyn Disk>,
     settle: Duration,
+    haste: Haste,
     has_stats: bool,
     /// At most one for each file in the index.
     files: BTreeMap<Place, Candidate>,
@@ -33,6 +34,7 @@ impl Settling {
         Self {
             disk,
             settle: options.settle,
+            haste: if options.state.is_some() { Haste::IfSeen } else { Haste::LastChance },
             has_stats: options.stats,
             files: BTreeMap::new(),
             ripe: Vec::new(),
@@ -84,13 +86,13 @@ impl Settling {
     /// Makes all that are not silent ripe now.
     pub fn hurry(&mut self) {
         for candidate in self.files.values_mut().filter(|candidate| !candidate.is_silent) {
-            (candidate.due, candidate.is_hurried) = (Duration::ZERO, true);
+            (candidate.due, candidate.haste) = (Duration::ZERO, Some(self.haste));
         }
         self.review(Duration::ZERO);
     }
 
     pub fn is_hurrying(&self) -> bool {
-        !self.ripe.is_empty() && self.files.values().any(|candidate| candidate.is_hurried)
+        !self.ripe.is_empty() && self.files.values().any(|candidate| candidate.haste.is_some())
     }
 
     /// Whether any file needs only time to be finished.
