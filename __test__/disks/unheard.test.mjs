@@ -143,5 +143,5 @@ inNamespace('where changes of mode are not heard, an unreadable directory is pol
   // In a user namespace with no mapping, not even root can override permissions.
   const child = await watchingWolf(t, dir, ['-R', '--events', 'create', ...LINES], { via: ['unshare', '-U'] })
   edit(dir).chmod('locked', 0o700)
-  t.truthy(await child.prints('create locked/f'))
+  t.truthy(await child.prints('create ./locked/f'))
 })
