@@ -37,9 +37,10 @@ export class Changes {
   readonly #recent = new Map<string, boolean>()
 
   add(event: WatchEvent): void {
-    this.count++
     this.first ??= event
     const paths = fullPaths(event)
+    // A save that takes longer than the debounce is still one change.
+    if (event.type !== 'write' || !this.#recent.has(paths[0]!)) this.count++
     for (const full of paths) {
       this.#lists.add(LISTS[event.type], full, path.dirname(full))
       this.#recent.delete(full)
