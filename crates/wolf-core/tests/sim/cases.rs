@@ -107,4 +107,7 @@ cases! {
         "mkdir ~/c.keep; start; mkdir ~/c.keep/a; calls 6; symlink ~/c.keep/a/b -> /out/b; calls 3; mkdir out/b"
     a_directory_below_the_last_level_changes_its_mode_in_an_overflow: inotify_pruned, 823,
         "mkdir ~/a; mkdir ~/a/a; mkdir ~/a/a/c.keep; start; overflow; chmod ~/a/a/c.keep"
+    a_link_is_replaced_by_a_directory_under_another_spelling: windows_following_links, 396,
+        "symlink ~/B -> /~/skip; mkdir out/b; mkdir out/b/a; create ~/A; start; calls 4; write ~/a; rename ~/b ~/A;
+        calls 7; rename ~/A ~/b; rename out/B/a ~/a"
 }

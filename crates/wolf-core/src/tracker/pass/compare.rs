@@ -111,8 +111,9 @@ impl Comparer<'_> {
         };
         let known = tree.index.child(dir, &name);
         let is_plain_change = |found: &Stat| {
-            let is_there =
-                |node| !tree.index.has(node, Flags::DEPARTED) && tree.likeness(node, found) == Likeness::Same;
+            let is_there = |node| {
+                !tree.index.has(node, Flags::DEPARTED | Flags::LINK) && tree.likeness(node, found) == Likeness::Same
+            };
             look.signalled && known.is_some_and(is_there)
         };
         let is_plain_change = found.as_ref().is_ok_and(is_plain_change);
