@@ -1,5 +1,4 @@
 // Which changes make which runs, and what is said about them.
-import { setTimeout as sleep } from 'node:timers/promises'
 import test from 'ava'
 import { Feed } from '../../dist/run/feed.js'
 import { describeLoop } from '../../dist/run/loop-advice.js'
