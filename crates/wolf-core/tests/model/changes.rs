@@ -63,7 +63,18 @@ impl Changer {
         let (path, other) = (self.pick(false), self.pick(false));
         if path.is_file() && !path.is_symlink() && fs::hard_link(&path, &other).is_ok() {
             self.note("link", &path, &other);
+            // Two names that overlayfs shows under two numbers are outside the promise.
+            if fs::metadata(&path).unwrap().ino() != fs::metadata(&other).unwrap().ino() {
+                fs::remove_file(&other).unwrap();
+            }
         }
+    }
+
+    /// Whether a change in the log may have taken the entry from its place.
+    pub fn may_have_moved(&self, path: &str) -> bool {
+        let is_on_way = |name: &str| Path::new(path).starts_with(name.trim_end_matches(')'));
+        let moves = self.log.iter().filter(|line| ["rename", "swap", "move"].iter().any(|it| line.starts_with(it)));
+        moves.flat_map(|line| line.split(' ')).any(is_on_way)
     }
 
     fn note(&mut self, name: &str, path: &Path, other: &Path) {

@@ -242,7 +242,11 @@ impl Run {
             if is_structural && event.place.path.starts_with(KEPT.as_bytes()) {
                 self.fail("this was invented");
             }
-            let named = self.completions.as_mut().map_or(Ok(()), |completions| completions.apply(event, serial));
+            let path = String::from_utf8_lossy(&event.place.path);
+            let may_be_back = event.event_type == EventType::Complete
+                && self.scenario.debounce > 0
+                && self.changer.may_have_moved(&path);
+            let named = self.completions.as_mut().map_or(Ok(()), |it| it.apply(event, serial, may_be_back));
             named.unwrap_or_else(|failure| self.fail(&failure));
             self.replica.apply(event, serial).unwrap_or_else(|failure| self.fail(&failure));
         }
