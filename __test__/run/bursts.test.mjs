@@ -24,8 +24,9 @@ for (const [name, fileOf] of [
   })
 }
 
-test('a burst that never ends is cut after 30 periods', async (t) => {
-  const period = 10
+// Alone, since a neighbour that holds up the event loop for a period would end the burst.
+test.serial('a burst that never ends is cut after 30 periods', async (t) => {
+  const period = 100
   // Each look at the watcher finds one more change.
   const watcher = { flush: async () => feed.note([{ time: Date.now() }]) }
   const { promise, resolve } = withResolvers()
