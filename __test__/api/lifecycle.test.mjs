@@ -143,7 +143,10 @@ for (const backend of BACKENDS) {
       }
       await new Promise((resolve) => setTimeout(resolve))
       await cycles(0)
-      const before = held(), warm = await cycles(500), after = await cycles(1000)
+      const before = held()
+      let warm = await cycles(500), after = await cycles(1000)
+      // V8's compiled code can add a megabyte once. A leak adds as much to every thousand.
+      if (after.heapUsed - warm.heapUsed >= 500_000) [warm, after] = [after, await cycles(1000)]
       console.log(JSON.stringify([await returnsTo(before), after.heapUsed - warm.heapUsed, after.rss - warm.rss]))`
     const files = Object.fromEntries(Array.from({ length: 300 }, (_, n) => [`${n % 3}/${'name'.repeat(20)}${n}`, '']))
     // Left to itself, V8 enlarges its young generation by 16 MB at a time when much is allocated, as under WASI.
