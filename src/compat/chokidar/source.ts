@@ -155,6 +155,8 @@ export class Source {
   #take(event: WatchEvent): void {
     const target = this.targets.at(event.root)
     if (target && event.path === event.root) {
+      // A root that came just after the scan was found on disk ahead of its event.
+      if (target.isAnnounced && event.type === 'create' && event.kind === 'dir' && !event.initial) return
       target.isAnnounced = event.type !== 'delete'
     } else if (target && event.initial) this.#announce(target)
     this.#handOn(event)
