@@ -75,6 +75,8 @@ impl Resolver<'_> {
         if kept.is_some() {
             return recheck(self.ledger, self.agenda, node, &found, look, false);
         }
+        // Any hash that it has is of the file that was there before.
+        self.ledger.racy.forget(node);
         self.ledger.adopt(node, &found);
         self.announce(node, &found, replaced.is_some(), look);
     }
