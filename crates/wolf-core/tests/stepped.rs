@@ -13,7 +13,7 @@ use std::time::Duration;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use support::{Stepped, brief};
 use tempfile::TempDir;
-use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options, Scope};
+use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options, RootSpec, Scope};
 
 const NOTHING: [&str; 0] = [];
 
@@ -192,4 +192,20 @@ fn a_tree_that_was_restored_from_a_copy_between_two_runs_is_compared_by_name() {
     Stepped::start(&[&dir.path().join("tree")], options.clone()).close(0);
     sh(&dir, "cp -a tree copy; rm -r tree copy/gone; : > copy/sub/new; mv copy tree");
     assert_eq!(brief(&Stepped::start(&[&dir.path().join("tree")], options).drain()), ["create sub/new", "delete gone"]);
+}
+
+#[test]
+fn a_root_that_is_added_around_another_does_not_repeat_what_was_waiting() {
+    let dir = TempDir::new().unwrap();
+    let inner = dir.path().join("inner");
+    fs::create_dir(&inner).unwrap();
+    let mut watcher = Stepped::start(&[&inner], Options::default());
+    fs::create_dir(inner.join("a")).unwrap();
+    fs::rename(inner.join("a"), inner.join("b")).unwrap();
+    let outer = RootSpec { id: 1, label: dir.path().into(), path: dir.path().into(), scope: None };
+    let mut events = watcher.request(wolf_core::Command::Add(vec![outer]));
+    events.extend(watcher.after(60));
+    assert_eq!(brief(&events), ["create a", "move a>b"]);
+    fs::create_dir(inner.join("c")).unwrap();
+    assert_eq!(brief(&watcher.after(60)), ["create inner/c"]);
 }

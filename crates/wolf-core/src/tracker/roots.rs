@@ -96,6 +96,9 @@ impl Roots {
             // Its scan has taken in changes that the roots inside it are yet to report.
             if ledger.overlaps.holds_another(id) {
                 self.joining.push(id);
+                // One that has told of its tree, now or in an earlier run, must go on from there.
+                let is_untold = ledger.tree.roots.get(&id).is_some_and(|root| !root.scope.initial && root.since != 0);
+                ledger.muted.extend(is_untold.then_some(id));
                 barrier.raise();
             } else {
                 ledger.out_of_step.remove(&id);
@@ -133,6 +136,7 @@ impl Roots {
         };
         for id in self.joining.drain(..).chain(self.left.iter().map(root_of)) {
             ledger.out_of_step.remove(&id);
+            ledger.muted.remove(&id);
         }
         for leaver in std::mem::replace(&mut self.left, std::mem::take(&mut self.leaving)) {
             take_out(ledger, lookout, leaver);
@@ -172,6 +176,7 @@ fn take_out(ledger: &mut Ledger, lookout: &mut Lookout, leaver: Leaver) {
             ledger.rules.remove_root(id);
             ledger.overlaps.remove(id);
             ledger.out_of_step.remove(&id);
+            ledger.muted.remove(&id);
             ledger.tree.roots.remove(&id);
         }
     }

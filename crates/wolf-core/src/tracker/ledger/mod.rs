@@ -38,6 +38,8 @@ pub(super) struct Ledger {
     pub now: Now,
     /// Roots that do not report for those inside them, because they are not in step with them.
     pub out_of_step: HashSet<RootId>,
+    /// Those of them that report nothing yet, since their signals may be of changes that the others are reporting.
+    pub muted: HashSet<RootId>,
     /// Roots whose first scan reports what it finds, and is under way.
     pub announcing: HashSet<RootId>,
     news: News,
@@ -60,6 +62,7 @@ impl Ledger {
             reporting,
             now,
             out_of_step: HashSet::default(),
+            muted: HashSet::default(),
             announcing: HashSet::default(),
             news: News::new(options.stats),
             moves: options.moves,
@@ -265,6 +268,9 @@ impl Ledger {
 
     /// Whether another root reports what happens at `place`, which is that of `near` or of an entry in it.
     pub fn is_covered(&mut self, place: &Place, kind: Kind, near: NodeId, cause: Cause) -> bool {
+        if self.muted.contains(&place.root) {
+            return true;
+        }
         let Some(covers) = self.overlaps.covers_of(place.root) else { return false };
         covers.iter().filter(|cover| cover.by_name || !cause.rerouted).any(|cover| {
             let outer = cover.within.root;
