@@ -101,8 +101,6 @@ test('jobs that a second signal cuts short or leaves waiting run at the next sta
   const table = `${ARRIVALS} ${HOLD}; ${NOTE}`
   const daemon = await start(site, table)
   await site.expect('job 1 started', () => site.sh('for n in c a b; do echo > w/$n; done'))
-  // A stop may leave for the next start what it has not queued yet.
-  await until(() => fs.readFileSync(`${placeOf(site)}/jobs`, 'utf8').includes('"b"]'))
   await site.expect('waiting for 3 jobs', () => daemon.process.kill('SIGTERM'))
   await daemon.stop('SIGTERM')
   t.regex(daemon.stderr, /3 jobs kept for the next start/)

@@ -57,7 +57,10 @@ export class Feed {
   async flush(): Promise<void> {
     await this.ready
     // A watcher that fails tells the listeners.
-    await this.#watcher?.flush().catch(() => {})
+    const flush = (): Promise<void> | undefined => this.#watcher?.flush().catch(() => {})
+    await flush()
+    // A flush hands nothing to a loop that is busy with an earlier batch.
+    if (this.#telling) await this.#telling.then(() => nextTurn()).then(flush)
     do {
       await this.#telling
       await nextTurn()
