@@ -8,50 +8,38 @@
 #![deny(missing_docs)]
 #![deny(unsafe_code)]
 
+mod api;
 mod backend;
-mod clock;
 mod disk;
-#[cfg(not(target_family = "wasm"))]
-mod driver;
 mod engine;
-mod error;
-mod event;
 mod filter;
-#[cfg(unix)]
-mod hangup;
-mod hash;
-mod host;
-#[cfg(not(target_family = "wasm"))]
-mod hub;
 mod index;
-mod options;
 mod pipeline;
-mod protocol;
+mod runtime;
 mod state;
-mod sync;
-mod text;
 mod tracker;
+mod util;
 
+pub use api::error::Error;
+pub use api::event::{Event, EventSet, EventType, Kind, RootId, RootedPath, Stats};
+pub use api::options::{FilterOptions, GitSources, Options, Pattern, RootSpec, Scope};
+pub use api::protocol::{Command, Message, Notice};
 pub use backend::{
-    Backend, BackendChoice, Backends, Interest, Needs, Signal, Signals, WatchId, What, available_backends,
+    Backend, BackendChoice, Backends, Interest, RawEvent, RawEvents, RawKind, Requirements, WatchId, available_backends,
 };
 #[cfg(not(target_family = "wasm"))]
-pub use backend::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
-pub use clock::{Clock, Now, SystemClock};
+pub use backend::{NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, SharedWatches};
 pub use disk::{
-    Dir, Disk, Identity, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk, Volume, Writers,
-    path_bytes, path_from_bytes,
+    Dir, Disk, EntryCallback, FsTraits, Identity, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk,
+    Writers, path_bytes, path_from_bytes,
 };
-#[cfg(not(target_family = "wasm"))]
-pub use driver::Driver;
 pub use engine::Engine;
-pub use error::Problem;
-pub use event::{Event, EventSet, EventType, Kind, Place, RootId, Stats};
+pub use engine::host::Host;
+#[cfg(not(target_family = "wasm"))]
+pub use runtime::driver::Driver;
 #[cfg(unix)]
-pub use hangup::wait_for_hangup;
-pub use hash::fix_hash_seed;
-pub use host::Host;
-pub use options::{FilterOptions, GitSources, Options, Pattern, RootSpec, Scope};
-pub use protocol::{Command, Message, Notice};
-pub use text::as_utf8;
-pub use tracker::Answer;
+pub use runtime::stdout_closed::wait_for_stdout_closed;
+pub use tracker::FilterAnswer;
+pub use util::clock::{Clock, Now, SystemClock};
+pub use util::hash_maps::fix_hash_seed;
+pub use util::text_encoding::as_utf8;

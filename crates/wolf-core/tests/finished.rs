@@ -29,7 +29,7 @@ fn settled(watcher: &mut Stepped) -> Vec<String> {
     // Files carry the real time, and one that is fresher than a tick of its clock may yet change unseen.
     std::thread::sleep(Duration::from_millis(25));
     (0..4).for_each(|_| events.extend(watcher.after(1000)));
-    let mut paths: Vec<_> = events.into_iter().map(|event| String::from_utf8(event.place.path).unwrap()).collect();
+    let mut paths: Vec<_> = events.into_iter().map(|event| String::from_utf8(event.location.path).unwrap()).collect();
     paths.sort();
     paths
 }
@@ -52,7 +52,7 @@ fn an_overflow_neither_loses_nor_repeats_a_file() {
 
         drop(closed_in_the_gap);
         write(dir.path(), &["new", "rewritten"]);
-        watcher.engine.lose_signals();
+        watcher.engine.lose_raw_events();
         assert_eq!(settled(&mut watcher), ["closed", "new", "rewritten"]);
         open.write_all(b"rest").unwrap();
         drop(open);

@@ -13,8 +13,8 @@ use std::{fs, io};
 use notify::event::{CreateKind, Flag, ModifyKind, RenameMode};
 use notify::{Event, EventKind};
 use wolf_core::{
-    Backend, Interest, NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher, Signals,
-    SystemDisk, WatchId, What,
+    Backend, Interest, NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, RawEvents, RawKind,
+    SharedWatches, SystemDisk, WatchId,
 };
 
 const TREE: Interest = Interest::Tree;
@@ -36,7 +36,7 @@ struct System(Arc<Mutex<Kernel>>);
 
 impl NotifySystem for System {
     fn traits(&self) -> NotifyTraits {
-        NotifyTraits { rename_patience: Duration::ZERO, ..NotifyTraits::FSEVENTS }
+        NotifyTraits { rename_timeout: Duration::ZERO, ..NotifyTraits::FSEVENTS }
     }
 
     fn resolve(&self, path: &Path) -> io::Result<PathBuf> {
@@ -67,7 +67,7 @@ struct World {
     _home: tempfile::TempDir,
     top: PathBuf,
     system: System,
-    station: Arc<NotifyStation>,
+    shared: Arc<SharedWatches>,
 }
 
 impl World {
@@ -75,39 +75,39 @@ impl World {
         let (home, system) = (tempfile::tempdir().unwrap(), System::default());
         let top = home.path().canonicalize().unwrap();
         dirs.iter().for_each(|dir| fs::create_dir_all(top.join(dir)).unwrap());
-        let station = NotifyStation::start(Arc::new(system.clone()), Arc::new(SystemDisk)).unwrap();
-        Self { _home: home, top, system, station }
+        let shared = SharedWatches::start(Arc::new(system.clone()), Arc::new(SystemDisk)).unwrap();
+        Self { _home: home, top, system, shared }
     }
 
     fn watcher<const N: usize>(&self, dirs: [&str; N], interest: Interest) -> (NotifyBackend, [WatchId; N]) {
-        let backend = NotifyBackend::new(Arc::clone(&self.station), || {});
+        let backend = NotifyBackend::new(Arc::clone(&self.shared), || {});
         let ids = dirs.map(|dir| backend.watch(&self.top.join(dir), None, interest).unwrap());
         (backend, ids)
     }
 
     fn happen(&self, event: Event, name: &str) {
         let (kernel, path) = (&mut *self.system.0.lock().unwrap(), self.top.join(name));
-        let hears = |(depth, dir): (usize, &Path)| {
+        let receives = |(depth, dir): (usize, &Path)| {
             kernel.watches.get(dir).filter(|watch| watch.0 || depth <= 1).map(|watch| (dir.to_owned(), watch.1))
         };
-        if let Some((dir, tag)) = path.ancestors().enumerate().find_map(hears) {
+        if let Some((dir, tag)) = path.ancestors().enumerate().find_map(receives) {
             kernel.held.push((dir, event.add_path(path).set_user_data(tag)));
         }
     }
 
-    fn read(&self, backend: &mut NotifyBackend) -> Signals {
+    fn read(&self, backend: &mut NotifyBackend) -> RawEvents {
         let Kernel { sink, held, .. } = &mut *self.system.0.lock().unwrap();
         held.drain(..).for_each(|(_, event)| sink.as_mut().unwrap()(Ok(event)));
-        let mut signals = Signals::default();
-        backend.read(&mut signals);
-        signals
+        let mut raw_events = RawEvents::default();
+        backend.read(&mut raw_events);
+        raw_events
     }
 
     /// The watches that are told of this name. The empty name asks for those that must look at their whole tree.
-    fn told_of(&self, backend: &mut NotifyBackend, name: &str) -> Vec<WatchId> {
-        let signals = self.read(backend);
-        let what = if name.is_empty() { What::SelfMoved } else { What::Hint };
-        let found = signals.list.iter().filter(|it| it.what == what && signals.name(it) == name.as_bytes());
+    fn notified_of(&self, backend: &mut NotifyBackend, name: &str) -> Vec<WatchId> {
+        let raw_events = self.read(backend);
+        let kind = if name.is_empty() { RawKind::SelfMoved } else { RawKind::Hint };
+        let found = raw_events.list.iter().filter(|it| it.kind == kind && raw_events.name(it) == name.as_bytes());
         found.map(|it| it.watch).collect()
     }
 
@@ -123,7 +123,7 @@ fn listing_a_root_again_loses_nothing() {
     let (mut backend, [root, sub]) = world.watcher(["root", "root/sub"], TREE);
     world.happen(Event::new(CREATED), "root/sub/f");
     assert_eq!(backend.watch(&world.top.join("root"), None, TREE).unwrap(), root);
-    assert_eq!(world.told_of(&mut backend, "f"), [sub]);
+    assert_eq!(world.notified_of(&mut backend, "f"), [sub]);
 }
 
 #[test]
@@ -132,9 +132,9 @@ fn a_link_and_its_target_both_hear_and_are_told_when_a_directory_above_moves() {
     symlink("up/real", world.top.join("root/link")).unwrap();
     let (mut backend, [_, up, real, link]) = world.watcher(["root", "root/up", "root/up/real", "root/link"], TREE);
     world.happen(Event::new(CREATED), "root/up/real/f");
-    assert_eq!(world.told_of(&mut backend, "f"), [real, link]);
+    assert_eq!(world.notified_of(&mut backend, "f"), [real, link]);
     world.happen(Event::new(EventKind::Modify(ModifyKind::Name(RenameMode::Any))), "root/up");
-    assert_eq!(world.told_of(&mut backend, ""), [up, link]);
+    assert_eq!(world.notified_of(&mut backend, ""), [up, link]);
 }
 
 #[test]
@@ -145,8 +145,8 @@ fn a_trees_watch_lasts_as_long_as_its_last_user() {
     assert_eq!(world.system_watches(), [("root".into(), true)]);
     outer_ids.into_iter().for_each(|watch| outer.unwatch(watch));
     world.happen(Event::new(CREATED), "root/a/f");
-    assert_eq!(world.told_of(&mut inner, "f"), inner_ids);
-    assert_eq!(world.told_of(&mut outer, "f"), []);
+    assert_eq!(world.notified_of(&mut inner, "f"), inner_ids);
+    assert_eq!(world.notified_of(&mut outer, "f"), []);
     drop(inner);
     assert_eq!(world.system_watches(), []);
 }
@@ -158,11 +158,11 @@ fn who_depends_on_a_watch_that_had_to_start_again_looks_again() {
     assert_eq!(world.system_watches(), [("root".into(), false)]);
     let (mut deep, deep_ids) = world.watcher(["root"], TREE);
     assert_eq!(world.system_watches(), [("root".into(), true)]);
-    assert_eq!([world.told_of(&mut flat, ""), world.told_of(&mut deep, "")], [flat_ids.to_vec(), vec![]]);
+    assert_eq!([world.notified_of(&mut flat, ""), world.notified_of(&mut deep, "")], [flat_ids.to_vec(), vec![]]);
 
     fs::rename(world.top.join("next"), world.top.join("root")).unwrap();
     flat.watch(&world.top.join("root"), None, FLAT).unwrap();
-    assert_eq!(world.told_of(&mut deep, ""), deep_ids);
+    assert_eq!(world.notified_of(&mut deep, ""), deep_ids);
     assert_eq!(world.system_watches(), [("root".into(), true)]);
 }
 
@@ -180,12 +180,12 @@ fn lost_events_trouble_only_those_who_watch_there() {
     let world = World::with(&["one/ignored", "one-more"]);
     let [(mut one, _), (mut other, _)] = ["one", "one-more"].map(|dir| world.watcher([dir], TREE));
     let loss = || Event::new(EventKind::Other).set_flag(Flag::Rescan);
-    for (event, place, expected) in [
+    for (event, location, expected) in [
         (loss(), "one/ignored", [false, false]),
         (loss(), "one", [true, false]),
         (loss().set_info("rescan: kernel dropped"), "one", [true, true]),
     ] {
-        world.happen(event, place);
-        assert_eq!([&mut one, &mut other].map(|it| world.read(it).overflowed), expected, "{place}");
+        world.happen(event, location);
+        assert_eq!([&mut one, &mut other].map(|it| world.read(it).overflowed), expected, "{location}");
     }
 }

@@ -150,7 +150,7 @@ fn a_lost_write_is_recovered_though_its_file_moves_away_from_the_recovery() {
     {
         let (dir, mut watcher) = watching("mkdir -p a/sub; : > a/sub/f", Options::default());
         sh(&dir, "echo x >> a/sub/f");
-        watcher.engine.lose_signals();
+        watcher.engine.lose_raw_events();
         // This compares the root. The directory that is next has moved by the time that its turn comes.
         assert_eq!(brief(&watcher.step()), NOTHING);
         sh(&dir, &format!("{change}; mv a b"));
@@ -163,11 +163,11 @@ fn a_first_scan_tells_its_progress_once_it_has_taken_a_second() {
     let dir = tempfile::tempdir().unwrap();
     sh(&dir, "mkdir -p a/b/c/d");
     let mut watcher = Stepped::new(&[dir.path()], Options::default());
-    let mut told_after = |millis: u64| {
+    let mut reports_after = |millis: u64| {
         watcher.pass(Duration::from_millis(millis));
         watcher.engine.step().iter().any(|message| matches!(message, Message::Notice(Notice::Scanning { .. })))
     };
-    assert_eq!([told_after(999), told_after(1), told_after(1)], [false, true, false]);
+    assert_eq!([reports_after(999), reports_after(1), reports_after(1)], [false, true, false]);
 }
 
 #[test]

@@ -1,18 +1,18 @@
 //! The Node-API binding. It converts and forwards, and decides nothing.
 
-pub mod batch;
 pub mod messages;
 pub mod options;
-pub mod stepped;
-#[cfg(not(target_family = "wasm"))]
-pub mod threaded;
 
-#[cfg(unix)]
-pub mod hangup;
+pub mod pack_events;
 #[cfg(unix)]
 pub mod process;
 #[cfg(unix)]
-pub mod system;
+pub mod stdout_closed;
+pub mod stepped_engine;
+#[cfg(not(target_family = "wasm"))]
+pub mod threaded_engine;
+#[cfg(unix)]
+pub mod unix_calls;
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
@@ -21,7 +21,7 @@ use napi::bindgen_prelude::Uint8Array;
 use napi_derive::napi;
 use wolf_core::{Command, Disk, EventType, Kind, SystemDisk, Writers};
 
-const PEEK_PATIENCE: Duration = Duration::from_secs(10);
+const PEEK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A backend of this build.
 #[napi(object, object_from_js = false)]
@@ -68,8 +68,8 @@ pub fn has_writer(path: Uint8Array) -> bool {
 fn peek(path: Option<Uint8Array>, send: impl FnOnce(Command)) -> Option<String> {
     let (reply, answer) = channel();
     send(Command::Peek(path.map(options::path), reply));
-    match answer.recv_timeout(PEEK_PATIENCE) {
+    match answer.recv_timeout(PEEK_TIMEOUT) {
         Err(RecvTimeoutError::Timeout) => None,
-        entries => Some(batch::pack_entries(&entries.unwrap_or_default())),
+        entries => Some(pack_events::pack_entries(&entries.unwrap_or_default())),
     }
 }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use napi::bindgen_prelude::{Error, Result, Uint8Array};
 use napi_derive::napi;
 use wolf_core::{
-    Answer, BackendChoice, Command, EventSet, EventType, FilterOptions, GitSources, Identity, Kind, Options, Pattern,
-    RootSpec, Scope,
+    BackendChoice, Command, EventSet, EventType, FilterAnswer, FilterOptions, GitSources, Identity, Kind, Options,
+    Pattern, RootSpec, Scope,
 };
 
 /// Bits of an answer to a question.
@@ -38,8 +38,8 @@ pub struct NativeScope {
     pub depth: Option<u32>,
     pub include: Vec<NativePattern>,
     pub ignore: Vec<NativePattern>,
-    pub asks_include: bool,
-    pub asks_ignore: bool,
+    pub has_include_callback: bool,
+    pub has_ignore_callback: bool,
     pub initial: bool,
     pub follow_symlinks: bool,
     pub follow_root: bool,
@@ -77,17 +77,17 @@ pub struct NativeOptions {
     pub once: bool,
     pub stats: bool,
     pub explain: bool,
-    pub verbatim: bool,
+    pub classic: bool,
 }
 
-#[napi(object_to_js = false, discriminant_case = "lowercase")]
+#[napi(object_to_js = false, discriminant_case = "camelCase")]
 pub enum NativeCommand {
     Add { roots: Vec<NativeRoots> },
     Unwatch { root: u32 },
-    Silence { path: Uint8Array },
+    UnwatchPath { path: Uint8Array },
     Flush,
     List { path: Option<Uint8Array> },
-    Answer { answers: Uint8Array },
+    FilterAnswer { answers: Uint8Array },
     Acknowledge { consumed: i64 },
     Pull,
     Close { consumed: i64 },
@@ -99,8 +99,8 @@ impl From<NativeScope> for Scope {
             depth: given.depth,
             include: given.include.into_iter().map(Into::into).collect(),
             ignore: given.ignore.into_iter().map(Into::into).collect(),
-            asks_include: given.asks_include,
-            asks_ignore: given.asks_ignore,
+            has_include_callback: given.has_include_callback,
+            has_ignore_callback: given.has_ignore_callback,
             initial: given.initial,
             follow_symlinks: given.follow_symlinks,
             follow_root: given.follow_root,
@@ -122,11 +122,11 @@ impl From<NativeCommand> for Command {
         match command {
             NativeCommand::Add { roots } => Self::Add(roots.into_iter().flat_map(specs).collect()),
             NativeCommand::Unwatch { root } => Self::Unwatch(root),
-            NativeCommand::Silence { path: bytes } => Self::Silence(path(bytes)),
+            NativeCommand::UnwatchPath { path: bytes } => Self::UnwatchPath(path(bytes)),
             NativeCommand::Flush => Self::Flush,
             NativeCommand::List { path: bytes } => Self::List(bytes.map(path)),
-            NativeCommand::Answer { answers } => {
-                Self::Answer(answers.iter().map(|&bits| answer(bits.into())).collect())
+            NativeCommand::FilterAnswer { answers } => {
+                Self::FilterAnswer(answers.iter().map(|&bits| answer(bits.into())).collect())
             }
             NativeCommand::Acknowledge { consumed } => Self::Acknowledge(consumed.unsigned_abs()),
             NativeCommand::Pull => Self::Pull,
@@ -166,7 +166,7 @@ impl TryFrom<NativeOptions> for Options {
             once: given.once,
             stats: given.stats,
             explain: given.explain,
-            verbatim: given.verbatim,
+            classic: given.classic,
         })
     }
 }
@@ -178,8 +178,8 @@ fn specs(NativeRoots { first_id, paths, scope }: NativeRoots) -> Vec<RootSpec> {
     (first_id..=u32::MAX).map_while(spec).collect()
 }
 
-fn answer(bits: u32) -> Answer {
-    Answer { included: bits & INCLUDED != 0, ignored: bits & IGNORED != 0 }
+fn answer(bits: u32) -> FilterAnswer {
+    FilterAnswer { included: bits & INCLUDED != 0, ignored: bits & IGNORED != 0 }
 }
 
 fn identity(given: &NativeIdentity) -> Option<Identity> {

@@ -8,7 +8,7 @@ use napi::bindgen_prelude::Uint8Array;
 use napi::{Either, Error, Result};
 use napi_derive::napi;
 use nix::errno::Errno;
-use wolf_process::{Exit, Given, Input, Launch, Report, User};
+use wolf_process::{Exit, Inherited, Input, Launch, Report, User};
 
 #[napi(object, object_to_js = false)]
 pub struct NativeVariable {
@@ -36,7 +36,7 @@ pub struct NativeLaunch {
 }
 
 #[napi(object)]
-pub struct NativeGiven {
+pub struct NativeInherited {
     pub open_files: Option<u32>,
     pub ignored_signals: Vec<i32>,
 }
@@ -54,18 +54,18 @@ pub struct NativeJobExit {
     pub exit: NativeExit,
 }
 
-#[napi(object_from_js = false, discriminant_case = "lowercase")]
+#[napi(object_from_js = false, discriminant_case = "camelCase")]
 pub enum NativeReport {
     Ended { exit: NativeExit },
     Interrupted { signal: i32 },
-    Starved,
+    NeedsTerminal,
 }
 
 /// The limits and ignored signals that this process was started with, as far as they can be known.
 #[napi]
-pub fn given_to_us() -> NativeGiven {
-    let Given { open_files, ignored_signals } = Given::to_us();
-    NativeGiven { open_files, ignored_signals }
+pub fn inherited_settings() -> NativeInherited {
+    let Inherited { open_files, ignored_signals } = Inherited::of_this_process();
+    NativeInherited { open_files, ignored_signals }
 }
 
 /// Runs any number of jobs, each in a session of its own. An error's message is its code, a colon and its cause.
@@ -75,9 +75,9 @@ pub struct Supervisor(wolf_process::Supervisor);
 #[napi]
 impl Supervisor {
     #[napi(constructor)]
-    pub fn new(given: NativeGiven) -> Self {
-        let NativeGiven { open_files, ignored_signals } = given;
-        Self(wolf_process::Supervisor::new(Given { open_files, ignored_signals }))
+    pub fn new(inherited: NativeInherited) -> Self {
+        let NativeInherited { open_files, ignored_signals } = inherited;
+        Self(wolf_process::Supervisor::new(Inherited { open_files, ignored_signals }))
     }
 
     #[napi]
@@ -103,15 +103,15 @@ pub struct JobControl(wolf_process::JobControl);
 #[napi]
 impl JobControl {
     #[napi(constructor)]
-    pub fn new(is_stdin_spent: bool, spares_daemons: bool) -> Self {
-        Self(wolf_process::JobControl::new(is_stdin_spent, spares_daemons))
+    pub fn new(is_stdin_finished: bool, keeps_daemons: bool) -> Self {
+        Self(wolf_process::JobControl::new(is_stdin_finished, keeps_daemons))
     }
 
-    #[napi(ts_args_type = "launch: NativeLaunch, input: 'terminal' | 'other' | 'withheld'")]
+    #[napi(ts_args_type = "launch: NativeLaunch, input: 'terminal' | 'other' | 'none'")]
     pub fn start(&mut self, launch: NativeLaunch, input: String) -> Result<()> {
         let input = match input.as_str() {
             "terminal" => Input::Terminal,
-            "withheld" => Input::Withheld,
+            "none" => Input::NoTerminal,
             _ => Input::Other,
         };
         self.0.start(launch.into(), input).map_err(coded)
@@ -132,7 +132,7 @@ impl JobControl {
         let convert = |report: Report| match report {
             Report::Ended(exit) => NativeReport::Ended { exit: exit.into() },
             Report::Interrupted(signal) => NativeReport::Interrupted { signal },
-            Report::Starved => NativeReport::Starved,
+            Report::NeedsTerminal => NativeReport::NeedsTerminal,
         };
         self.0.poll().into_iter().map(convert).collect()
     }
@@ -143,8 +143,8 @@ impl JobControl {
     }
 
     #[napi]
-    pub fn recall_daemons(&mut self) {
-        self.0.recall_daemons();
+    pub fn include_daemons(&mut self) {
+        self.0.include_daemons();
     }
 
     #[napi]
@@ -158,13 +158,13 @@ impl JobControl {
     }
 
     #[napi]
-    pub fn has_keyboard(&self, insists: bool) -> bool {
-        self.0.has_keyboard(insists)
+    pub fn has_keyboard(&self, force: bool) -> bool {
+        self.0.has_keyboard(force)
     }
 
     #[napi]
-    pub fn listen(&mut self, insists: bool) -> bool {
-        self.0.listen(insists)
+    pub fn listen(&mut self, force: bool) -> bool {
+        self.0.listen(force)
     }
 
     #[napi]

@@ -7,19 +7,19 @@
 #![cfg(unix)]
 #![deny(missing_docs)]
 
-mod brood;
-mod child;
-mod control;
-mod family;
-mod given;
-mod guardian;
+mod inherited;
+mod job_control;
 mod launch;
-mod sentinel;
+mod parent_death;
+mod process_tree;
+mod procfs;
 mod signals;
+mod spawn;
 mod supervisor;
 mod terminal;
+mod tty_signals;
 
-pub use self::control::{Input, JobControl, Report};
-pub use self::given::Given;
 pub use self::launch::{Launch, User};
 pub use self::supervisor::{Exit, Supervisor};
+pub use crate::inherited::Inherited;
+pub use crate::job_control::{Input, JobControl, Report};

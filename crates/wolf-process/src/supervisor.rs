@@ -7,8 +7,8 @@ use nix::libc;
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 
-use crate::child::{self, Place};
-use crate::{Given, Launch};
+use crate::spawn::{self, Placement};
+use crate::{Inherited, Launch};
 
 /// How a process ended.
 #[derive(Clone, Copy, Debug)]
@@ -21,26 +21,26 @@ pub enum Exit {
 
 /// What has become of a child.
 #[derive(Clone, Copy)]
-pub(crate) enum News {
+pub(crate) enum ChildEvent {
     Ended(Exit),
     Stopped(i32),
 }
 
 /// Runs any number of jobs, each in a session of its own. It reaps no other child, and leaves what a job leaves.
 pub struct Supervisor {
-    given: Given,
+    inherited: Inherited,
     running: Vec<Pid>,
 }
 
 impl Supervisor {
     /// One whose jobs start with these limits and dispositions.
-    pub fn new(given: Given) -> Self {
-        Self { given, running: Vec::new() }
+    pub fn new(inherited: Inherited) -> Self {
+        Self { inherited, running: Vec::new() }
     }
 
     /// Starts a job, and returns the id of its first process and its group.
     pub fn start(&mut self, launch: &Launch) -> io::Result<i32> {
-        let pid = child::spawn(launch, Place::Session, &self.given)?;
+        let pid = spawn::spawn(launch, Placement::Session, &self.inherited)?;
         self.running.push(pid);
         Ok(pid.as_raw())
     }
@@ -61,7 +61,7 @@ impl Supervisor {
     pub fn reap(&mut self) -> Vec<(i32, Exit)> {
         let mut ended = Vec::new();
         self.running.retain(|&pid| {
-            let Some((_, News::Ended(exit))) = wait(pid, libc::WNOHANG) else { return true };
+            let Some((_, ChildEvent::Ended(exit))) = wait(pid, libc::WNOHANG) else { return true };
             ended.push((pid.as_raw(), exit));
             false
         });
@@ -70,7 +70,7 @@ impl Supervisor {
 }
 
 /// `waitpid`. That of nix reaps a child that a real-time signal has killed, and then returns an error.
-pub(crate) fn wait(pid: Pid, flags: i32) -> Option<(Pid, News)> {
+pub(crate) fn wait(pid: Pid, flags: i32) -> Option<(Pid, ChildEvent)> {
     let mut status = 0;
     let child = loop {
         // SAFETY: the pointer is to a live integer.
@@ -80,12 +80,12 @@ pub(crate) fn wait(pid: Pid, flags: i32) -> Option<(Pid, News)> {
             Ok(child) => break Pid::from_raw(child),
         }
     };
-    let news = if libc::WIFSTOPPED(status) {
-        News::Stopped(libc::WSTOPSIG(status))
+    let event = if libc::WIFSTOPPED(status) {
+        ChildEvent::Stopped(libc::WSTOPSIG(status))
     } else if libc::WIFSIGNALED(status) {
-        News::Ended(Exit::Signal(libc::WTERMSIG(status)))
+        ChildEvent::Ended(Exit::Signal(libc::WTERMSIG(status)))
     } else {
-        News::Ended(Exit::Status(libc::WEXITSTATUS(status)))
+        ChildEvent::Ended(Exit::Status(libc::WEXITSTATUS(status)))
     };
-    Some((child, news))
+    Some((child, event))
 }

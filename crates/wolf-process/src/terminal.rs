@@ -13,7 +13,7 @@ use nix::sys::signal::{Signal, killpg};
 use nix::sys::termios::{LocalFlags, SetArg, SpecialCharacterIndices, Termios, tcgetattr, tcsetattr};
 use nix::unistd::{Pid, getpgrp, getpid, tcgetpgrp, tcsetpgrp};
 
-use crate::family;
+use crate::procfs;
 use crate::signals::{Disposition, without_ttou};
 
 /// Undoes what a full-screen program switches on. Leaving the alternate screen moves the cursor to where it was last
@@ -34,18 +34,25 @@ pub(crate) struct Terminal {
     own_modes: Option<Termios>,
     /// As the command had them when it was suspended.
     suspended_modes: Option<Termios>,
-    borrower: Option<Pid>,
+    foreground_group: Option<Pid>,
     /// While we read keys. A read after the shell has taken the terminal must fail, not stop us.
     listening: Option<Disposition>,
 }
 
 impl Terminal {
-    /// `is_stdin_spent`: whoever wrote to our standard input has finished.
-    pub fn open(is_stdin_spent: bool) -> Option<Self> {
+    /// `is_stdin_finished`: whoever wrote to our standard input has finished.
+    pub fn open(is_stdin_finished: bool) -> Option<Self> {
         let file = File::options().read(true).write(true).open("/dev/tty").ok()?;
-        let is_fed = !is_stdin_spent && is_pipe(std::io::stdin());
+        let is_fed = !is_stdin_finished && is_pipe(std::io::stdin());
         let is_in_pipeline = is_fed || is_pipe(std::io::stdout()) || is_pipe(std::io::stderr());
-        Some(Self { file, is_in_pipeline, own_modes: None, suspended_modes: None, borrower: None, listening: None })
+        Some(Self {
+            file,
+            is_in_pipeline,
+            own_modes: None,
+            suspended_modes: None,
+            foreground_group: None,
+            listening: None,
+        })
     }
 
     pub fn fd(&self) -> RawFd {
@@ -62,44 +69,44 @@ impl Terminal {
 
     /// Whether we can read or lend it without taking it from another process of our job.
     pub fn is_ours_alone(&self) -> bool {
-        !self.is_in_pipeline && self.is_ours() && !family::has_siblings()
+        !self.is_in_pipeline && self.is_ours() && !procfs::has_siblings()
     }
 
     /// Whether another process of our job, such as a second Wolf, has lent it to a child.
-    pub fn is_lent_by_sibling(&self) -> bool {
-        let lender = tcgetpgrp(&self.file).ok().and_then(family::parent_of);
-        lender.is_some_and(|lender| lender.group == getpgrp() && lender.pid != getpid()) && !self.is_ours()
+    pub fn is_handed_over_by_sibling(&self) -> bool {
+        let owner = tcgetpgrp(&self.file).ok().and_then(procfs::parent_of);
+        owner.is_some_and(|owner| owner.group == getpgrp() && owner.pid != getpid()) && !self.is_ours()
     }
 
-    pub fn is_lent(&self) -> bool {
-        self.borrower.is_some()
+    pub fn is_handed_over(&self) -> bool {
+        self.foreground_group.is_some()
     }
 
     /// Notes the modes to come back to.
-    pub fn prepare_to_lend(&mut self) {
+    pub fn prepare_hand_over(&mut self) {
         self.stop_listening();
         self.own_modes = tcgetattr(&self.file).ok();
     }
 
     /// The group has taken the terminal as it started.
-    pub fn note_borrower(&mut self, group: Pid) {
-        self.borrower = Some(group);
+    pub fn note_foreground_group(&mut self, group: Pid) {
+        self.foreground_group = Some(group);
     }
 
-    pub fn lend(&mut self, group: Pid) {
-        self.prepare_to_lend();
+    pub fn hand_over(&mut self, group: Pid) {
+        self.prepare_hand_over();
         let modes = self.suspended_modes.take();
         self.set_modes(modes.as_ref());
-        without_ttou(|| self.borrower = tcsetpgrp(&self.file, group).is_ok().then_some(group));
+        without_ttou(|| self.foreground_group = tcsetpgrp(&self.file, group).is_ok().then_some(group));
     }
 
     /// Takes it from our command, or from a group that the command handed it to, and restores the modes.
     pub fn take_back(&mut self) {
-        let Some(borrower) = self.borrower.take() else { return };
+        let Some(foreground_group) = self.foreground_group.take() else { return };
         let is_commands = |holder: Pid| {
-            holder == borrower
+            holder == foreground_group
                 || killpg(holder, None) == Err(Errno::ESRCH)
-                || family::descendants().iter().any(|process| process.group == holder)
+                || procfs::descendants().iter().any(|process| process.group == holder)
         };
         if tcgetpgrp(&self.file).is_ok_and(is_commands) {
             without_ttou(|| _ = tcsetpgrp(&self.file, getpgrp()));
@@ -110,27 +117,27 @@ impl Terminal {
     /// Leaves it as the shell should find it while our job is stopped.
     pub fn suspend(&mut self) {
         self.stop_listening();
-        if self.is_lent() {
+        if self.is_handed_over() {
             self.suspended_modes = tcgetattr(&self.file).ok();
         }
         self.take_back();
     }
 
     /// Forgets the command that has ended, and mends what it had no time to.
-    pub fn tidy(&mut self, was_cut_short: bool) {
+    pub fn reset(&mut self, was_interrupted: bool) {
         self.suspended_modes = None;
         let is_drawn_on = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_some_and(|it| it != "dumb");
-        if was_cut_short && is_drawn_on && self.is_ours() {
+        if was_interrupted && is_drawn_on && self.is_ours() {
             let _ = self.file.write_all(SANE_SCREEN.as_bytes());
         }
     }
 
     /// Makes each key readable at once and unechoed, if the terminal is ours. Ctrl-C and Ctrl-Z still signal.
-    pub fn listen(&mut self, insists: bool) -> bool {
+    pub fn listen(&mut self, force: bool) -> bool {
         if self.listening.is_some() {
             return self.is_ours();
         }
-        let is_free = if insists { self.is_ours() } else { self.is_ours_alone() };
+        let is_free = if force { self.is_ours() } else { self.is_ours_alone() };
         let Some(mut modes) = is_free.then(|| tcgetattr(&self.file).ok()).flatten() else { return false };
         self.own_modes = Some(modes.clone());
         modes.local_flags.remove(LocalFlags::ICANON | LocalFlags::ECHO);

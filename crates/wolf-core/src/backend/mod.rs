@@ -1,37 +1,37 @@
 //! The systems that tell us of changes.
 //!
-//! A backend watches single directories and files, and passes on what it hears as [`Signals`]. Recursion, recovery and
+//! A backend watches single directories and files, and passes on what it hears as [`RawEvents`]. Recursion, recovery and
 //! polling belong to the tracker: the poll backend is the absence of one.
 
-mod bell;
 #[cfg(target_os = "linux")]
 mod inotify;
 #[cfg(not(target_family = "wasm"))]
 mod notify;
 #[cfg(target_os = "linux")]
 mod own_reads;
-mod signals;
+mod raw_event;
 #[cfg(not(target_family = "wasm"))]
 mod system;
+mod waker;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
-pub(crate) use self::bell::Bell;
 #[cfg(target_os = "linux")]
-pub(crate) use self::inotify::Kernel;
+pub(crate) use self::inotify::InotifyInstance;
 #[cfg(not(target_family = "wasm"))]
-pub use self::notify::{NotifyBackend, NotifySink, NotifyStation, NotifySystem, NotifyTraits, NotifyWatcher};
+pub use self::notify::{NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, SharedWatches};
 #[cfg(target_os = "linux")]
 pub(crate) use self::own_reads::QuietDisk;
-pub use self::signals::{Signal, Signals, What};
+pub use self::raw_event::{RawEvent, RawEvents, RawKind};
 #[cfg(not(target_family = "wasm"))]
 pub(crate) use self::system::SystemBackends;
+pub(crate) use self::waker::Waker;
 use crate::disk::Dir;
 /// Only Linux tells of reading.
 #[cfg(not(target_os = "linux"))]
 pub(crate) use crate::disk::SystemDisk as QuietDisk;
-use crate::{EventSet, EventType, Problem};
+use crate::{Error, EventSet, EventType};
 
 /// A backend's number for a watch. Two paths to one directory may share one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -56,7 +56,7 @@ pub enum Interest {
 
 /// What one watcher needs to hear, besides names that come and go.
 #[derive(Clone, Copy, Debug)]
-pub struct Needs {
+pub struct Requirements {
     /// The uses of entries.
     pub events: EventSet,
     /// Whether a directory also tells of files that were opened in it and have been unlinked since.
@@ -84,14 +84,14 @@ pub trait Backend: Send + Sync {
     fn unwatch(&mut self, watch: WatchId);
 
     /// Appends all that has been heard.
-    fn read(&mut self, signals: &mut Signals);
+    fn read(&mut self, raw_events: &mut RawEvents);
 
     /// Makes sure that the next `read` has every change made before this call. False if the system cannot promise that.
     fn catch_up(&mut self) -> bool {
         self.is_exact()
     }
 
-    /// The mount points at or below `dir`, as far as [`Signals::mounts`] will tell of their changes.
+    /// The mount points at or below `dir`, as far as [`RawEvents::mounts`] will tell of their changes.
     fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
@@ -100,16 +100,16 @@ pub trait Backend: Send + Sync {
 /// Where an engine gets its backend.
 pub trait Backends: Send {
     /// Starts the backend that `choice`, which is not `Auto`, names. Polling needs none.
-    fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>>;
+    fn start(&self, choice: BackendChoice, requirements: Requirements) -> io::Result<Option<Box<dyn Backend>>>;
 }
 
 /// WebAssembly has none.
 #[cfg(target_family = "wasm")]
-pub(crate) struct SystemBackends(#[allow(dead_code)] pub Bell);
+pub(crate) struct SystemBackends(#[allow(dead_code)] pub Waker);
 
 #[cfg(target_family = "wasm")]
 impl Backends for SystemBackends {
-    fn start(&self, _choice: BackendChoice, _needs: Needs) -> io::Result<Option<Box<dyn Backend>>> {
+    fn start(&self, _choice: BackendChoice, _needs: Requirements) -> io::Result<Option<Box<dyn Backend>>> {
         Ok(None)
     }
 }
@@ -167,11 +167,11 @@ impl BackendChoice {
         }
     }
 
-    pub(crate) fn resolve(self) -> Result<Self, Problem> {
+    pub(crate) fn resolve(self) -> Result<Self, Error> {
         match self {
             Self::Auto => Ok(available_backends()[0]),
             _ if available_backends().contains(&self) => Ok(self),
-            _ => Err(Problem::backend_missing(self.name())),
+            _ => Err(Error::backend_missing(self.name())),
         }
     }
 }

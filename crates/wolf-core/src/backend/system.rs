@@ -6,47 +6,47 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[cfg(target_os = "linux")]
-use super::own_reads::{Echoes, Hearing};
-use super::{Backend, BackendChoice, Backends, Bell, Interest, Needs, NotifyBackend, Signals, WatchId};
+use super::own_reads::{ExpectedEvents, OwnReadFilter};
+use super::{Backend, BackendChoice, Backends, Interest, NotifyBackend, RawEvents, Requirements, Waker, WatchId};
 use crate::disk::Dir;
 
 /// Starts backends that ring this bell when they have heard something.
-pub(crate) struct SystemBackends(pub Bell);
+pub(crate) struct SystemBackends(pub Waker);
 
 impl Backends for SystemBackends {
-    fn start(&self, choice: BackendChoice, needs: Needs) -> io::Result<Option<Box<dyn Backend>>> {
-        let bell = self.0.clone();
+    fn start(&self, choice: BackendChoice, requirements: Requirements) -> io::Result<Option<Box<dyn Backend>>> {
+        let waker = self.0.clone();
         Ok(match choice {
             #[cfg(target_os = "linux")]
-            BackendChoice::Inotify => Some(Box::new(super::inotify::InotifyBackend::start(needs, bell)?)),
-            BackendChoice::Notify => Some(Box::new(AttendedNotify::start(needs, bell)?)),
+            BackendChoice::Inotify => Some(Box::new(super::inotify::InotifyBackend::start(requirements, waker)?)),
+            BackendChoice::Notify => Some(Box::new(WakingNotify::start(requirements, waker)?)),
             _ => None,
         })
     }
 }
 
 /// `notify` with a bell, and on Linux, the one system where it hears reading, deaf to our own.
-struct AttendedNotify {
+struct WakingNotify {
     inner: NotifyBackend,
-    bell: Bell,
+    waker: Waker,
     #[cfg(target_os = "linux")]
-    hearing: Option<Hearing>,
+    own_reads: Option<OwnReadFilter>,
 }
 
-impl AttendedNotify {
-    fn start(needs: Needs, bell: Bell) -> io::Result<Self> {
-        let ringing = bell.clone();
+impl WakingNotify {
+    fn start(requirements: Requirements, waker: Waker) -> io::Result<Self> {
+        let on_event = waker.clone();
         Ok(Self {
-            inner: NotifyBackend::start(needs.events, move || ringing.ring())?,
-            bell,
+            inner: NotifyBackend::start(requirements.events, move || on_event.wake())?,
+            waker,
             #[cfg(target_os = "linux")]
-            hearing: Hearing::begin(&Arc::new(Echoes::late()), needs.events),
+            own_reads: OwnReadFilter::begin(&Arc::new(ExpectedEvents::asynchronous()), requirements.events),
         })
     }
 }
 
 #[deny(clippy::missing_trait_methods)]
-impl Backend for AttendedNotify {
+impl Backend for WakingNotify {
     fn drops_moved_watches(&self) -> bool {
         self.inner.drops_moved_watches()
     }
@@ -58,10 +58,10 @@ impl Backend for AttendedNotify {
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {
         let watch = self.inner.watch(path, opened, interest)?;
         #[cfg(target_os = "linux")]
-        if let Some(hearing) = &self.hearing
-            && let Some(identity) = Hearing::identify(path, opened)
+        if let Some(own_reads) = &self.own_reads
+            && let Some(identity) = OwnReadFilter::identify(path, opened)
         {
-            hearing.echoes().add_ear(watch, identity);
+            own_reads.expected().add_watch(watch, identity);
         }
         Ok(watch)
     }
@@ -73,17 +73,17 @@ impl Backend for AttendedNotify {
     fn unwatch(&mut self, watch: WatchId) {
         self.inner.unwatch(watch);
         #[cfg(target_os = "linux")]
-        self.hearing.iter().for_each(|hearing| hearing.echoes().remove_ear(watch));
+        self.own_reads.iter().for_each(|own_reads| own_reads.expected().remove_watch(watch));
     }
 
-    fn read(&mut self, signals: &mut Signals) {
+    fn read(&mut self, raw_events: &mut RawEvents) {
         #[cfg(target_os = "linux")]
-        let first = signals.list.len();
-        self.bell.silence();
-        self.inner.read(signals);
+        let first = raw_events.list.len();
+        self.waker.reset();
+        self.inner.read(raw_events);
         #[cfg(target_os = "linux")]
-        if let Some(hearing) = &self.hearing {
-            signals.discard_from(first, |signal, name| hearing.echoes().claim(signal.watch, name, signal.what));
+        if let Some(own_reads) = &self.own_reads {
+            raw_events.discard_from(first, |raw, name| own_reads.expected().claim(raw.watch, name, raw.kind));
         }
     }
 

@@ -4,38 +4,38 @@
 //! checked against the index.
 
 mod attributes;
-mod by_path;
-mod digest;
+mod content_hash;
+mod fs_traits;
+mod open_writers;
+mod path_dir;
+mod path_trace;
 mod stamp;
-mod trail;
 #[cfg(unix)]
 mod unix;
-mod volume;
 #[cfg(target_os = "wasi")]
 mod wasi;
 #[cfg(windows)]
 mod windows;
-mod writers;
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-pub use by_path::{PathDir, PathDisk};
-pub(crate) use digest::{Digester, digest_small};
+pub(crate) use content_hash::{ContentHasher, hash_small_file};
+pub use fs_traits::FsTraits;
+pub use path_dir::{PathDir, PathDisk};
+pub(crate) use path_trace::{PathTrace, ResolvedPath, Step};
 pub(crate) use stamp::{CLOCK_TICK, Stamp};
-pub(crate) use trail::{Route, Step, Trail};
 #[cfg(unix)]
 use unix as system;
-pub use volume::Volume;
 #[cfg(target_os = "wasi")]
 use wasi as system;
 #[cfg(windows)]
 use windows as system;
 
+pub use open_writers::Writers;
 #[cfg(windows)]
 pub(crate) use system::literal;
 pub use system::{SystemDisk, path_from_bytes};
-pub use writers::Writers;
 
 use crate::Kind;
 
@@ -60,7 +60,7 @@ pub trait Disk: Send + Sync {
     fn current_dir(&self) -> io::Result<PathBuf>;
 
     /// How far the file system that holds the entry can be believed.
-    fn volume(&self, path: &Path) -> io::Result<Volume>;
+    fn fs_traits(&self, path: &Path) -> io::Result<FsTraits>;
 
     /// Whether any process has the file open for writing. Finding out may open it.
     fn writers(&self, _path: &Path) -> Writers {
@@ -85,7 +85,7 @@ pub trait Dir: Send {
     fn open_child(&self, name: &[u8], links: Links) -> io::Result<Box<dyn Dir>>;
 
     /// Calls `each` with every name. `scratch` is space that is kept from one directory to the next.
-    fn list(&self, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()>;
+    fn list(&self, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()>;
 
     /// The number by which a backend can watch this very directory, wherever it has moved: on Unix, the descriptor.
     fn handle(&self) -> Option<u64> {
@@ -94,7 +94,7 @@ pub trait Dir: Send {
 }
 
 /// Gets each name of a listing, with [`Stat::listed`] if the listing tells the kind.
-pub type Listener<'a> = &'a mut dyn FnMut(&[u8], Option<Stat>);
+pub type EntryCallback<'a> = &'a mut dyn FnMut(&[u8], Option<Stat>);
 
 /// What a directory is opened for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,7 +121,7 @@ impl TryFrom<std::fs::File> for OpenFile {
     }
 }
 
-/// What tells one file or directory from another, as far as its [`Volume`] can be believed.
+/// What tells one file or directory from another, as far as its [`FsTraits`] can be believed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Identity {
     /// The device's number.
@@ -140,7 +140,7 @@ pub struct Stat {
     /// A file that has other names too.
     pub linked: bool,
     /// A file that is longer than the space it takes, as one is that was extended to be filled through `mmap`.
-    pub hollow: bool,
+    pub sparse: bool,
     /// Mode, owner and a file's link count, mixed into one number.
     pub attributes: u32,
     /// The device's number.

@@ -12,11 +12,13 @@ use rustix::fs::{self, Access, AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
 use super::attributes::mix_attributes;
-use super::{Dir, Disk, Links, Listener, OpenFile, Purpose, Stat, Volume, not_regular, path_bytes, scan_threads};
+use super::{
+    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, Purpose, Stat, not_regular, path_bytes, scan_threads,
+};
 use crate::Kind;
 
 /// Safely under PATH_MAX.
-const LONGEST_PATH: usize = if cfg!(target_os = "linux") { 4000 } else { 1000 };
+const MAX_PATH: usize = if cfg!(target_os = "linux") { 4000 } else { 1000 };
 
 /// Opens a directory just to look up names in it.
 #[cfg(target_os = "linux")]
@@ -65,13 +67,13 @@ impl Disk for SystemDisk {
         std::env::current_dir()
     }
 
-    fn volume(&self, path: &Path) -> io::Result<Volume> {
-        volume(path)
+    fn fs_traits(&self, path: &Path) -> io::Result<FsTraits> {
+        fs_traits(path)
     }
 
     #[cfg(target_os = "linux")]
     fn writers(&self, path: &Path) -> super::Writers {
-        super::writers::writers(path)
+        super::open_writers::writers(path)
     }
 
     fn parallelism(&self) -> usize {
@@ -98,7 +100,7 @@ impl Dir for OpenDir {
         Ok(Box::new(Self(open_at(self.0.as_fd(), name, flags)?)))
     }
 
-    fn list(&self, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+    fn list(&self, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         #[cfg(target_os = "linux")]
         let mut entries = {
             scratch.reserve(32 * 1024);
@@ -128,21 +130,21 @@ pub(super) fn is_link_loop(error: &io::Error) -> bool {
 }
 
 #[cfg(target_os = "linux")]
-fn volume(path: &Path) -> io::Result<Volume> {
-    Ok(Volume::of_linux_type(fs::fstatfs(open_any_length(path, OFlags::PATH)?)?.f_type as u32))
+fn fs_traits(path: &Path) -> io::Result<FsTraits> {
+    Ok(FsTraits::of_linux_type(fs::fstatfs(open_any_length(path, OFlags::PATH)?)?.f_type as u32))
 }
 
 #[cfg(target_os = "macos")]
-fn volume(path: &Path) -> io::Result<Volume> {
+fn fs_traits(path: &Path) -> io::Result<FsTraits> {
     const MNT_LOCAL: u32 = 0x1000;
     let mount = fs::statfs(path)?;
     let name: Vec<u8> = mount.f_fstypename.iter().map(|&letter| letter as u8).take_while(|&it| it != 0).collect();
-    Ok(Volume::of_macos_type(&name, mount.f_flags & MNT_LOCAL != 0))
+    Ok(FsTraits::of_macos_type(&name, mount.f_flags & MNT_LOCAL != 0))
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]
-fn volume(_path: &Path) -> io::Result<Volume> {
-    Ok(Volume::empty())
+fn fs_traits(_path: &Path) -> io::Result<FsTraits> {
+    Ok(FsTraits::empty())
 }
 
 fn open_at(base: BorrowedFd<'_>, path: &[u8], flags: OFlags) -> io::Result<OwnedFd> {
@@ -156,8 +158,8 @@ fn open_any_length(path: &Path, flags: OFlags) -> io::Result<OwnedFd> {
 /// Follows a path that may exceed PATH_MAX, a stretch at a time, and gives `call` the last stretch.
 fn at_any_length<T>(path: &Path, call: impl FnOnce(BorrowedFd<'_>, &[u8]) -> io::Result<T>) -> io::Result<T> {
     let (mut base, mut rest) = (None::<OwnedFd>, path_bytes(path));
-    while rest.len() > LONGEST_PATH {
-        let cut = rest[..LONGEST_PATH].iter().rposition(|&byte| byte == b'/').ok_or(Errno::NAMETOOLONG)?;
+    while rest.len() > MAX_PATH {
+        let cut = rest[..MAX_PATH].iter().rposition(|&byte| byte == b'/').ok_or(Errno::NAMETOOLONG)?;
         base = Some(open_at(base.as_ref().map_or(CWD, AsFd::as_fd), &rest[..=cut], LOOKUP)?);
         rest = &rest[cut + 1..];
     }
@@ -188,7 +190,7 @@ fn from_statx(raw: &fs::Statx) -> Stat {
         kind,
         examined: true,
         linked: kind != Kind::Dir && raw.stx_nlink > 1,
-        hollow: raw.stx_blocks.saturating_mul(512) < raw.stx_size,
+        sparse: raw.stx_blocks.saturating_mul(512) < raw.stx_size,
         attributes: mix_attributes(kind, raw.stx_mode.into(), raw.stx_uid, raw.stx_gid, raw.stx_nlink),
         dev: fs::makedev(raw.stx_dev_major, raw.stx_dev_minor),
         ino: raw.stx_ino,
@@ -208,7 +210,7 @@ fn from_stat(raw: &fs::Stat) -> Stat {
         kind,
         examined: true,
         linked: kind != Kind::Dir && raw.st_nlink > 1,
-        hollow: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
+        sparse: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
         attributes: mix_attributes(kind, raw.st_mode as u32, raw.st_uid, raw.st_gid, raw.st_nlink as u32),
         dev: raw.st_dev as u64,
         ino: raw.st_ino as u64,

@@ -13,7 +13,9 @@ use std::os::wasi::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::attributes::mix_attributes;
-use super::{Dir, Disk, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, Volume, not_regular, path_bytes};
+use super::{
+    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, path_bytes,
+};
 use crate::Kind;
 
 const TYPE_MASK: u64 = 0o170_000;
@@ -66,7 +68,7 @@ impl Disk for SystemDisk {
         };
         let attributes = mix_attributes(kind, mode as u32, uid as u32, gid as u32, links as u32);
         let linked = kind != Kind::Dir && links > 1;
-        Ok(Stat { kind, examined: true, linked, hollow: false, attributes, dev, ino, size, mtime, ctime, birth })
+        Ok(Stat { kind, examined: true, linked, sparse: false, attributes, dev, ino, size, mtime, ctime, birth })
     }
 
     fn open_dir(&self, path: &Path, _purpose: Purpose) -> io::Result<Box<dyn Dir>> {
@@ -98,13 +100,13 @@ impl Disk for SystemDisk {
         Ok(path_from_bytes(&bytes).into_owned())
     }
 
-    fn volume(&self, _path: &Path) -> io::Result<Volume> {
-        Ok(Volume::empty())
+    fn fs_traits(&self, _path: &Path) -> io::Result<FsTraits> {
+        Ok(FsTraits::empty())
     }
 }
 
 impl PathDisk for SystemDisk {
-    fn list(&self, path: &Path, scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+    fn list(&self, path: &Path, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         let (path, mut size) = (path_bytes(path), 0);
         // SAFETY: the host only reads `path`.
         check(unsafe { host_list(path.as_ptr(), path.len(), &mut size) })?;

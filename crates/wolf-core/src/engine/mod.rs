@@ -1,29 +1,30 @@
 //! The engine: commands in, messages out, a step at a time.
 //!
-//! The `works` make the events, and `errands` serve the commands that must wait their turn. This part hands out batches,
+//! The `stages` make the events, and `commands` serve the commands that must wait their turn. This part hands out batches,
 //! chooses the moments to save, and closes.
 
-mod errands;
-mod leavers;
-mod sight;
-mod works;
+pub(crate) mod host;
+mod pending_commands;
+mod retired_roots;
+mod stages;
+mod tree_view;
 
 use std::time::Duration;
 
-use self::errands::{Errands, Request};
-use self::works::Works;
-use crate::backend::Bell;
-use crate::clock::earliest;
+use self::pending_commands::{PendingCommands, Request};
+use self::stages::Stages;
+use crate::backend::Waker;
 use crate::state::{self, Checkpoints};
-use crate::{BackendChoice, Clock, Command, Host, Message, Options, Problem};
+use crate::util::clock::earliest;
+use crate::{BackendChoice, Clock, Command, Error, Host, Message, Options};
 
 /// The pause between two polls of an engine that is to scan only once.
 const NEVER: Duration = Duration::from_secs(1 << 30);
 
 /// A watcher that does nothing unless it is stepped.
 pub struct Engine {
-    works: Works,
-    errands: Errands,
+    stages: Stages,
+    commands: PendingCommands,
     acknowledges: bool,
     is_once: bool,
     is_pulled: bool,
@@ -36,12 +37,12 @@ pub struct Engine {
 
 impl Engine {
     /// Checks the options and the roots. Watching begins with the steps that follow.
-    pub fn new(options: Options, clock: Box<dyn Clock>) -> Result<Self, Problem> {
-        Self::on(Host::system(clock.into(), Bell::default()), options)
+    pub fn new(options: Options, clock: Box<dyn Clock>) -> Result<Self, Error> {
+        Self::on(Host::system(clock.into(), Waker::default()), options)
     }
 
     /// Like [`Self::new`], on a disk and backends of the caller's. The state file is always on the real disk.
-    pub fn on(host: Host, mut options: Options) -> Result<Self, Problem> {
+    pub fn on(host: Host, mut options: Options) -> Result<Self, Error> {
         options.state = options.state.as_deref().map(state::resolve);
         if options.once {
             // One comparison gives each path's net change as it is.
@@ -49,10 +50,10 @@ impl Engine {
                 (BackendChoice::Poll, Some(NEVER), Duration::ZERO);
         }
         let (roots, acknowledges, is_once) = (std::mem::take(&mut options.roots), options.acknowledges, options.once);
-        let mut works = Works::new(host, options, &roots)?;
+        let mut stages = Stages::new(host, options, &roots)?;
         Ok(Self {
-            errands: Errands::start(&mut works, roots)?,
-            works,
+            commands: PendingCommands::start(&mut stages, roots)?,
+            stages,
             acknowledges,
             is_once,
             is_pulled: false,
@@ -66,23 +67,23 @@ impl Engine {
     /// Takes a command, which the next steps carry out.
     pub fn command(&mut self, command: Command) {
         match command {
-            Command::Add(roots) => self.errands.push(Request::Add(roots)),
-            Command::Unwatch(root) => self.errands.push(Request::Unwatch(root)),
-            Command::Silence(path) => self.errands.push(Request::Silence(path)),
-            Command::Flush => self.errands.push(Request::Flush),
-            Command::List(path) => self.errands.push(Request::List(path)),
+            Command::Add(roots) => self.commands.push(Request::Add(roots)),
+            Command::Unwatch(root) => self.commands.push(Request::Unwatch(root)),
+            Command::UnwatchPath(path) => self.commands.push(Request::UnwatchPath(path)),
+            Command::Flush => self.commands.push(Request::Flush),
+            Command::List(path) => self.commands.push(Request::List(path)),
             // Fails only if nobody waits any more.
-            Command::Peek(path, reply) => drop(reply.send(self.works.tracker.list(path.as_deref()))),
-            Command::Answer(answers) => self.works.tracker.answer(&answers),
-            Command::Acknowledge(consumed) => self.works.note_consumed(consumed),
+            Command::Peek(path, reply) => drop(reply.send(self.stages.tracker.list(path.as_deref()))),
+            Command::FilterAnswer(answers) => self.stages.tracker.answer(&answers),
+            Command::Acknowledge(consumed) => self.stages.note_consumed(consumed),
             Command::Pull => {
                 self.is_pulled = true;
                 if !self.acknowledges {
-                    self.works.note_consumed(u64::MAX);
+                    self.stages.note_consumed(u64::MAX);
                 }
             }
             Command::Close { consumed } => {
-                self.works.note_consumed(consumed);
+                self.stages.note_consumed(consumed);
                 self.begin_close();
             }
         }
@@ -91,17 +92,17 @@ impl Engine {
     /// Does a bounded piece of work, and returns what there is to say.
     pub fn step(&mut self) -> Vec<Message> {
         if !self.is_closed {
-            self.advance().unwrap_or_else(|problem| self.close(Err(problem)));
+            self.advance().unwrap_or_else(|error| self.close(Err(error)));
         }
         std::mem::take(&mut self.messages)
     }
 
     /// How long the engine can do without a step if no command or signal comes. `None` is for ever.
     pub fn idle_time(&self) -> Option<Duration> {
-        let Works { clock, tracker, pipeline, state } = &self.works;
+        let Stages { clock, tracker, pipeline, state } = &self.stages;
         let work = earliest([tracker.deadline(), pipeline.deadline(), state.as_ref().and_then(Checkpoints::due)]);
         let deadline = earliest([work.filter(|_| !self.is_paused()), self.closing_at]);
-        earliest([deadline.map(|due| due.saturating_sub(clock.now().tick)), self.errands.idle_time(&self.works)])
+        earliest([deadline.map(|due| due.saturating_sub(clock.now().tick)), self.commands.idle_time(&self.stages)])
     }
 
     /// Whether [`Message::Closed`] has been sent.
@@ -110,8 +111,8 @@ impl Engine {
     }
 
     /// Throws away what the backend has heard, as an overflow of its queue would. For tests of the recovery.
-    pub fn lose_signals(&mut self) {
-        self.works.tracker.lose_signals();
+    pub fn lose_raw_events(&mut self) {
+        self.stages.tracker.lose_raw_events();
     }
 
     /// How many signals the last step applied.
@@ -123,26 +124,26 @@ impl Engine {
     /// Whether a pull alone can give the engine work. While it cannot, the driver wakes no thread for one.
     #[cfg(not(target_family = "wasm"))]
     pub(crate) fn needs_pull(&self) -> bool {
-        self.works.state.is_some() || self.is_once || !self.works.pipeline.queue.is_empty()
+        self.stages.state.is_some() || self.is_once || !self.stages.pipeline.queue.is_empty()
     }
 
     /// A full queue stops the tracker, except for work that the consumer may be waiting on before it reads.
     fn is_paused(&self) -> bool {
-        self.works.pipeline.queue.is_full() && self.errands.is_idle() && self.closing_at.is_none()
+        self.stages.pipeline.queue.is_full() && self.commands.is_idle() && self.closing_at.is_none()
     }
 
-    fn advance(&mut self) -> Result<(), Problem> {
-        self.errands.begin(&mut self.works, &mut self.messages);
+    fn advance(&mut self) -> Result<(), Error> {
+        self.commands.begin(&mut self.stages, &mut self.messages);
         self.last_load = if self.is_paused() {
-            self.works.tracker.note_stall();
+            self.stages.tracker.note_stall();
             0
         } else {
-            self.works.track(&mut self.messages)
+            self.stages.track(&mut self.messages)
         };
-        self.errands.advance(&mut self.works, &mut self.messages)?;
+        self.commands.advance(&mut self.stages, &mut self.messages)?;
         self.deliver();
-        self.messages.extend(self.errands.release(&self.works));
-        if self.is_spent() {
+        self.messages.extend(self.commands.release(&self.stages));
+        if self.is_finished() {
             self.begin_close();
         }
         self.keep_state();
@@ -151,62 +152,62 @@ impl Engine {
 
     fn deliver(&mut self) {
         if self.is_pulled
-            && !self.errands.is_starting()
-            && let Some(batch) = self.works.pipeline.queue.take_batch()
+            && !self.commands.is_starting()
+            && let Some(batch) = self.stages.pipeline.queue.take_batch()
         {
             self.is_pulled = false;
-            self.works.state.iter_mut().for_each(|state| state.note_delivered(&batch));
+            self.stages.state.iter_mut().for_each(|state| state.note_delivered(&batch));
             self.messages.push(Message::Batch(batch));
         }
     }
 
     /// Whether an engine that scans once has nothing more for a consumer who has come back for more.
-    fn is_spent(&self) -> bool {
-        let Works { tracker, pipeline, .. } = &self.works;
+    fn is_finished(&self) -> bool {
+        let Stages { tracker, pipeline, .. } = &self.stages;
         self.is_once
             && self.is_pulled
-            && self.errands.is_idle()
+            && self.commands.is_idle()
             && !tracker.is_comparing()
             && pipeline.is_empty()
             && !pipeline.is_settling()
     }
 
     fn keep_state(&mut self) {
-        let Some(state) = &self.works.state else { return };
-        let (now, scanning) = (self.works.clock.now(), self.errands.scanning());
+        let Some(state) = &self.stages.state else { return };
+        let (now, scanning) = (self.stages.clock.now(), self.commands.scanning());
         if self.closing_at.is_some_and(|due| due <= now.tick) {
-            let saved = self.works.save(scanning.unwrap_or_default());
+            let saved = self.stages.save(scanning.unwrap_or_default());
             return self.close(saved);
         }
         if state.due().is_none_or(|due| due > now.tick) || self.is_paused() {
             return;
         }
         // A stamp may be ahead of a signal that is still to be read, so only a lull will do.
-        let is_lull = self.last_load == 0 && scanning.is_none() && self.works.tracker.stamps_trusted_at() <= now.wall;
+        let is_quiet = self.last_load == 0 && scanning.is_none() && self.stages.tracker.stamps_trusted_at() <= now.wall;
         let has_failed = state.has_failed();
-        if !is_lull {
-            self.works.state.iter_mut().for_each(|state| state.postpone(now.tick));
-        } else if let Err(problem) = self.works.save(&[])
+        if !is_quiet {
+            self.stages.state.iter_mut().for_each(|state| state.postpone(now.tick));
+        } else if let Err(error) = self.stages.save(&[])
             && !has_failed
         {
-            self.messages.push(Message::Warning(problem));
+            self.messages.push(Message::Warning(error));
         }
     }
 
     fn begin_close(&mut self) {
         // Before the first scan is complete there is nothing new to save.
-        if self.works.state.is_none() || self.errands.is_starting() {
+        if self.stages.state.is_none() || self.commands.is_starting() {
             return self.close(Ok(()));
         }
-        self.works.await_trust();
+        self.stages.await_trust();
         self.is_pulled = false;
-        self.closing_at.get_or_insert(self.works.clock.now().tick + self.works.time_until_trusted());
+        self.closing_at.get_or_insert(self.stages.clock.now().tick + self.stages.time_until_trusted());
     }
 
-    fn close(&mut self, outcome: Result<(), Problem>) {
+    fn close(&mut self, outcome: Result<(), Error>) {
         if !std::mem::replace(&mut self.is_closed, true) {
             // Frees the lock before anybody is told.
-            self.works.state = None;
+            self.stages.state = None;
             self.messages.push(Message::Closed(outcome));
         }
     }

@@ -5,13 +5,13 @@ use std::path::Path;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::advice::foreign_syntax;
-use super::files::{Files, read_whole};
+use super::file_access::{FileAccess, read_whole};
 use super::glob::{Globs, Line};
-use super::ruling::Ruling;
-use crate::{Problem, as_utf8};
+use super::lint::pattern_mistakes::foreign_syntax;
+use super::match_result::Match;
+use crate::{Error, as_utf8};
 
-const MOST_MEBIBYTES: u64 = 1;
+const MAX_MEBIBYTES: u64 = 1;
 
 pub(crate) struct IgnoreFile {
     globs: Globs,
@@ -22,12 +22,12 @@ pub(crate) struct IgnoreFile {
 impl IgnoreFile {
     /// Reads the file. Bad lines go to `bad_lines`, and the rest still apply.
     pub fn load(
-        files: &mut dyn Files,
+        files: &mut dyn FileAccess,
         real: &Path,
         ignore_case: bool,
-        bad_lines: &mut Vec<Problem>,
+        bad_lines: &mut Vec<Error>,
     ) -> io::Result<Self> {
-        let bytes = read_whole(files, real, MOST_MEBIBYTES)?;
+        let bytes = read_whole(files, real, MAX_MEBIBYTES)?;
         let text = as_utf8(&bytes).map_err(io::Error::other)?;
         let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
         let mut lines = Vec::new();
@@ -40,17 +40,17 @@ impl IgnoreFile {
             let source = Some((real, number));
             match str::from_utf8(line).map_err(|_| "it is not UTF-8 text".to_owned()).and_then(|_| Line::parse(shown)) {
                 Ok(line) => {
-                    foreign_syntax(&line, source).into_iter().for_each(|problem| files.warn(problem));
+                    foreign_syntax(&line, source).into_iter().for_each(|error| files.warn(error));
                     lines.push(line);
                 }
-                Err(cause) => bad_lines.push(Problem::bad_pattern(shown, source, &cause)),
+                Err(cause) => bad_lines.push(Error::bad_pattern(shown, source, &cause)),
             }
         }
         Ok(Self { globs: Globs::new(lines, ignore_case, Some(real)), digest: xxh3_64(&text) })
     }
 
     /// `path` is relative to where the rules apply.
-    pub(super) fn judge(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
-        self.globs.judge(path, is_dir)
+    pub(super) fn match_path(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
+        self.globs.match_path(path, is_dir)
     }
 }

@@ -2,12 +2,12 @@
 
 use regress::Regex;
 
-use super::advice::{Role, foreign_syntax, leads_elsewhere, misplaced, misplaced_regex};
 use super::glob::{ANY_DEPTH, Form, Globs, Line, Start};
-use super::ruling::{Reason, Ruling};
-use super::site::Site;
-use super::wishes::Wish;
-use crate::{FilterOptions, Kind, Pattern, Problem, Scope};
+use super::lint::pattern_mistakes::{Role, foreign_syntax, leads_elsewhere, misplaced, misplaced_regex};
+use super::lint::shadowed_includes::Include;
+use super::match_result::{Match, Reason};
+use super::root_context::RootContext;
+use crate::{Error, FilterOptions, Kind, Pattern, Scope};
 
 /// Globs and regular expressions, any of which may match.
 #[derive(Clone)]
@@ -18,17 +18,17 @@ struct Patterns {
 }
 
 impl Patterns {
-    fn compile(role: Role, patterns: &[Pattern], ignore_case: bool) -> Result<Self, Problem> {
+    fn compile(role: Role, patterns: &[Pattern], ignore_case: bool) -> Result<Self, Error> {
         let (mut lines, mut regexes) = (Vec::new(), Vec::new());
         for pattern in patterns {
             match pattern {
                 Pattern::Glob(glob) => {
-                    lines.push(Line::parse(glob).map_err(|cause| Problem::bad_pattern(glob, None, &cause))?);
+                    lines.push(Line::parse(glob).map_err(|cause| Error::bad_pattern(glob, None, &cause))?);
                 }
                 Pattern::Regex { source, flags } => {
                     let flags = if ignore_case { format!("{flags}i") } else { flags.clone() };
                     let regex = Regex::with_flags(source, flags.as_str())
-                        .map_err(|error| Problem::bad_pattern(source, None, &error.text))?;
+                        .map_err(|error| Error::bad_pattern(source, None, &error.text))?;
                     regexes.push((regex, source.clone()));
                 }
             }
@@ -40,8 +40,8 @@ impl Patterns {
         self.globs.lines().is_empty() && self.regexes.is_empty()
     }
 
-    fn wishes(&self) -> Vec<Wish> {
-        Wish::all_of(&self.globs, self.regexes.iter().map(|(_, source)| source.as_str()))
+    fn includes(&self) -> Vec<Include> {
+        Include::all_of(&self.globs, self.regexes.iter().map(|(_, source)| source.as_str()))
     }
 
     fn matching_regex(&self, path: &[u8]) -> Option<&str> {
@@ -50,8 +50,8 @@ impl Patterns {
     }
 
     /// The globs, with what the absolute ones say about this root. None if they say nothing.
-    fn globs_at(&self, site: &Site<'_>) -> Option<Globs> {
-        let meanings = |line: &Line| line.forms.iter().flat_map(|form| site.absolute_meaning(form)).collect::<Vec<_>>();
+    fn globs_at(&self, root: &RootContext<'_>) -> Option<Globs> {
+        let meanings = |line: &Line| line.forms.iter().flat_map(|form| root.absolute_meaning(form)).collect::<Vec<_>>();
         let meanings: Vec<_> = self.globs.lines().iter().map(meanings).collect();
         if meanings.iter().all(Vec::is_empty) {
             return None;
@@ -74,55 +74,55 @@ pub(crate) struct Filter {
     include: Patterns,
     ignore: Patterns,
     kind: Option<Kind>,
-    wishes: Vec<Wish>,
+    includes: Vec<Include>,
 }
 
 impl Filter {
-    pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Problem> {
+    pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Error> {
         let include = Patterns::compile(Role::Include, &scope.include, options.ignore_case)?;
         let ignore = Patterns::compile(Role::Ignore, &scope.ignore, options.ignore_case)?;
-        Ok(Self { wishes: include.wishes(), include, ignore, kind: options.kind })
+        Ok(Self { includes: include.includes(), include, ignore, kind: options.kind })
     }
 
     /// The filter for one root, if absolute globs make it differ from this one.
-    pub fn at(&self, site: &Site<'_>) -> Option<Self> {
-        let (include, ignore) = (self.include.globs_at(site), self.ignore.globs_at(site));
+    pub fn at(&self, root: &RootContext<'_>) -> Option<Self> {
+        let (include, ignore) = (self.include.globs_at(root), self.ignore.globs_at(root));
         let mut filter = (include.is_some() || ignore.is_some()).then(|| self.clone())?;
         filter.include.globs = include.unwrap_or(filter.include.globs);
         filter.ignore.globs = ignore.unwrap_or(filter.ignore.globs);
-        Some(Self { wishes: filter.include.wishes(), ..filter })
+        Some(Self { includes: filter.include.includes(), ..filter })
     }
 
     pub fn is_empty(&self) -> bool {
         self.include.is_empty() && self.ignore.is_empty() && self.kind.is_none()
     }
 
-    pub fn wishes(&self) -> &[Wish] {
-        &self.wishes
+    pub fn includes(&self) -> &[Include] {
+        &self.includes
     }
 
     /// Warnings about the patterns that will not do in this root what they seem to.
-    pub fn advice(&self, site: &Site<'_>) -> Vec<Problem> {
-        let mut advice = Vec::new();
+    pub fn warnings(&self, root: &RootContext<'_>) -> Vec<Error> {
+        let mut warnings = Vec::new();
         for Patterns { role, globs, regexes } in [&self.include, &self.ignore] {
-            let faults = |line| [foreign_syntax(line, None), misplaced(line, *role, site)];
-            advice.extend(globs.lines().iter().flat_map(faults).flatten());
-            advice.extend(regexes.iter().filter_map(|(_, source)| misplaced_regex(source, site)));
+            let faults = |line| [foreign_syntax(line, None), misplaced(line, *role, root)];
+            warnings.extend(globs.lines().iter().flat_map(faults).flatten());
+            warnings.extend(regexes.iter().filter_map(|(_, source)| misplaced_regex(source, root)));
         }
-        advice
+        warnings
     }
 
     /// Each glob that begins with a slash, and whether it looks like an absolute path that misses this root.
-    pub fn absolute_globs<'a>(&'a self, site: &'a Site<'_>) -> impl Iterator<Item = (&'a str, bool)> {
+    pub fn absolute_globs<'a>(&'a self, root: &'a RootContext<'_>) -> impl Iterator<Item = (&'a str, bool)> {
         let lines = self.include.globs.lines().iter().chain(self.ignore.globs.lines());
         let has_slash = |line: &&Line| line.forms.iter().any(|form| form.start == Start::Slash);
-        lines.filter(has_slash).map(|line| (&*line.text, leads_elsewhere(line, site)))
+        lines.filter(has_slash).map(|line| (&*line.text, leads_elsewhere(line, root)))
     }
 
     /// What `ignore` says.
-    pub(super) fn ignores(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
-        let by_regex = self.ignore.matching_regex(path).map(|source| Ruling::Matched(Reason::Regex(source)));
-        by_regex.or_else(|| self.ignore.globs.judge(path, is_dir))
+    pub(super) fn ignores(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
+        let by_regex = self.ignore.matching_regex(path).map(|source| Match::Matched(Reason::Regex(source)));
+        by_regex.or_else(|| self.ignore.globs.match_path(path, is_dir))
     }
 
     /// Why the entry is not among those asked for, if it is not. A glob that includes a directory includes its contents.
@@ -132,9 +132,9 @@ impl Filter {
         }
         let Patterns { globs, regexes, .. } = &self.include;
         let included = self.include.matching_regex(path).is_some()
-            || match globs.judge_with_parents(path, is_dir) {
-                Some(Ruling::Matched(_)) => true,
-                Some(Ruling::TakenBack) => false,
+            || match globs.match_with_parents(path, is_dir) {
+                Some(Match::Matched(_)) => true,
+                Some(Match::Negated) => false,
                 None => regexes.is_empty() && globs.lines().iter().all(|line| line.is_negated),
             };
         (!included).then_some(Reason::Fixed("matches no include pattern"))

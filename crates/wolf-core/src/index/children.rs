@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 use super::NodeId;
 
 /// A run is searched from end to end.
-const LONGEST_RUN: u32 = 32;
+const MAX_RUN: u32 = 32;
 
 pub(super) enum Children {
     Run { start: u32, end: u32 },
@@ -23,7 +23,7 @@ impl Default for Children {
 
 impl Children {
     pub fn with_capacity(entries: usize) -> Self {
-        if entries > LONGEST_RUN as usize {
+        if entries > MAX_RUN as usize {
             Self::Table(Box::new(HashTable::with_capacity(entries)))
         } else {
             Self::default()
@@ -55,7 +55,7 @@ impl Children {
     pub fn insert(&mut self, node: NodeId, hash: impl Fn(&NodeId) -> u64) {
         match self {
             Self::Run { start, end } if start == end => (*start, *end) = (node.0, node.0 + 1),
-            Self::Run { start, end } if *end == node.0 && *end - *start < LONGEST_RUN => *end += 1,
+            Self::Run { start, end } if *end == node.0 && *end - *start < MAX_RUN => *end += 1,
             Self::Run { .. } => *self = Self::table_of(self.iter().chain([node]), hash),
             Self::Table(table) => drop(table.insert_unique(hash(&node), node, hash)),
         }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use hashbrown::HashTable;
 
 use super::NodeId;
-use crate::hash::Seeded;
+use crate::util::hash_maps::Seeded;
 
 pub(super) struct Inodes {
     table: HashTable<NodeId>,

@@ -15,8 +15,8 @@ use self::inodes::Inodes;
 use self::names::{Name, Names};
 use crate::backend::WatchId;
 use crate::disk::{Identity, Stamp};
-use crate::hash::Seeded;
-use crate::{Kind, Place, RootId};
+use crate::util::hash_maps::Seeded;
+use crate::{Kind, RootId, RootedPath};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct NodeId(u32);
@@ -50,7 +50,7 @@ bitflags::bitflags! {
         /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unheard.
         const UNCOMPARED = 1 << 9;
         /// A new file that has not been written or closed under its name.
-        const UNHEARD = 1 << 10;
+        const NO_WRITE_SEEN = 1 << 10;
         /// A writer has closed it since it was stamped.
         const CLOSED = 1 << 11;
         /// Its attributes, and so perhaps its times, have been set since it was verified.
@@ -58,7 +58,7 @@ bitflags::bitflags! {
         /// The same, after a close.
         const ALTERED_AFTER_CLOSE = 1 << 13;
         /// It had holes at its last write, and its writer has not closed it.
-        const HOLLOW = 1 << 14;
+        const SPARSE = 1 << 14;
         /// Wolf itself writes to it, so it is not reported.
         const OWN = 1 << 15;
     }
@@ -195,25 +195,25 @@ impl Index {
     }
 
     /// The node, its parent, and so on up to its root.
-    pub fn lineage(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+    pub fn ancestors_inclusive(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         std::iter::successors(Some(node), |&node| self.parent(node))
     }
 
     pub fn root(&self, node: NodeId) -> RootId {
-        self.nodes[self.lineage(node).last().unwrap_or(node).slot()].above
+        self.nodes[self.ancestors_inclusive(node).last().unwrap_or(node).slot()].above
     }
 
-    pub fn place(&self, node: NodeId) -> Place {
+    pub fn location(&self, node: NodeId) -> RootedPath {
         let (top, length) =
-            self.lineage(node).fold((node, 0), |(_, sum), next| (next, sum + self.name(next).len() + 1));
+            self.ancestors_inclusive(node).fold((node, 0), |(_, sum), next| (next, sum + self.name(next).len() + 1));
         // The top has no name, and the first name no slash before it.
         let mut path = vec![b'/'; length.saturating_sub(2)];
         let mut end = path.len();
-        for name in self.lineage(node).map(|next| self.name(next)) {
+        for name in self.ancestors_inclusive(node).map(|next| self.name(next)) {
             path[end - name.len()..end].copy_from_slice(name);
             end = end.saturating_sub(name.len() + 1);
         }
-        Place { root: self.nodes[top.slot()].above, path }
+        RootedPath { root: self.nodes[top.slot()].above, path }
     }
 
     pub fn name(&self, node: NodeId) -> &[u8] {
@@ -372,7 +372,7 @@ mod tests {
             index.rename(dir, top, format!("directory-{round}").as_bytes());
             index.recycle();
         }
-        assert_eq!(index.place(file), Place { root: 7, path: b"directory-19999/file".to_vec() });
+        assert_eq!(index.location(file), RootedPath { root: 7, path: b"directory-19999/file".to_vec() });
         assert_eq!(index.child(top, b"directory-19999"), Some(dir));
         assert_eq!(index.child_count(top), 1);
     }

@@ -7,14 +7,14 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::places::{below, follow_move};
-use crate::{Event, EventSet, EventType, Kind, Place};
+use super::path_map::{below, follow_move};
+use crate::{Event, EventSet, EventType, Kind, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
-const LONGEST_WAIT_PERIODS: u32 = 5;
-const LONGEST_WAIT_FLOOR: Duration = Duration::from_secs(1);
+const MAX_WAIT_PERIODS: u32 = 5;
+const MAX_WAIT_FLOOR: Duration = Duration::from_secs(1);
 /// Past this many waiting paths, all are released.
-const MOST_PATHS: usize = 65_536;
+const MAX_PATHS: usize = 65_536;
 
 #[derive(Clone)]
 struct Pending {
@@ -23,9 +23,9 @@ struct Pending {
     /// What else has happened to the entry that is there now.
     uses: EventSet,
     /// Where the consumer has the file that is here now.
-    origin: Option<Place>,
+    origin: Option<RootedPath>,
     /// Where the file is now that the consumer has here.
-    taker: Option<Place>,
+    taker: Option<RootedPath>,
     /// The latest event, for its time and stats, with the flags of the last that made or ended the entry.
     latest: Event,
     order: u64,
@@ -37,7 +37,7 @@ struct Pending {
 pub(super) struct Debouncer {
     period: Duration,
     wanted: EventSet,
-    pending: BTreeMap<Place, Pending>,
+    pending: BTreeMap<RootedPath, Pending>,
     /// Released ahead of time to make way for a directory's move, and waiting for the next batch.
     released: Vec<Event>,
     released_due: Option<Duration>,
@@ -62,8 +62,8 @@ impl Debouncer {
     }
 
     /// Whether an event that must come before any other about this place is waiting.
-    pub fn holds(&self, place: &Place) -> bool {
-        !self.released.is_empty() || self.pending.contains_key(place)
+    pub fn holds(&self, location: &RootedPath) -> bool {
+        !self.released.is_empty() || self.pending.contains_key(location)
     }
 
     pub fn release_all(&mut self) -> Vec<Event> {
@@ -76,8 +76,8 @@ impl Debouncer {
         if !events.is_empty() {
             self.next_review.get_or_insert(tick + self.period);
         }
-        events.into_iter().for_each(|event| self.take_in(event));
-        let is_crowded = self.pending.len() + self.released.len() > MOST_PATHS;
+        events.into_iter().for_each(|event| self.push(event));
+        let is_crowded = self.pending.len() + self.released.len() > MAX_PATHS;
         if self.next_review.is_none_or(|review| review > tick) && !is_crowded {
             return Vec::new();
         }
@@ -92,7 +92,7 @@ impl Debouncer {
     }
 
     fn longest_wait(&self) -> Duration {
-        (self.period * LONGEST_WAIT_PERIODS).max(LONGEST_WAIT_FLOOR)
+        (self.period * MAX_WAIT_PERIODS).max(MAX_WAIT_FLOOR)
     }
 
     /// A quiet path waits up to one more period for the others, so that one save or checkout makes one batch.
@@ -104,14 +104,14 @@ impl Debouncer {
 
     fn release_due(&mut self, tick: Duration) -> Vec<Event> {
         let due = self.pending.iter().filter(|(_, pending)| self.due(pending) <= tick);
-        let mut due: Vec<_> = due.map(|(place, pending)| (pending.order, place.clone())).collect();
+        let mut due: Vec<_> = due.map(|(location, pending)| (pending.order, location.clone())).collect();
         due.sort_unstable();
-        due.iter().for_each(|(_, place)| self.release(place));
+        due.iter().for_each(|(_, location)| self.release(location));
         self.released_due = None;
         std::mem::take(&mut self.released)
     }
 
-    fn take_in(&mut self, event: Event) {
+    fn push(&mut self, event: Event) {
         match (event.event_type, event.from.as_deref()) {
             (EventType::Move, Some(from)) if event.kind == Kind::Dir => self.move_dir(&from.clone(), event),
             (EventType::Move, Some(from)) => self.move_file(&from.clone(), &event),
@@ -124,7 +124,7 @@ impl Debouncer {
                 }
             }
             (EventType::Delete, _) => {
-                self.unlink_origin(&event.place);
+                self.unlink_origin(&event.location);
                 let pending = self.record(&event, Some(event.kind));
                 (pending.now, pending.uses) = (None, EventSet::default());
             }
@@ -139,7 +139,7 @@ impl Debouncer {
     fn record(&mut self, event: &Event, before: Option<Kind>) -> &mut Pending {
         self.count += 1;
         let (order, tick) = (self.count, self.tick);
-        let pending = self.pending.entry(event.place.clone()).or_insert_with(|| {
+        let pending = self.pending.entry(event.location.clone()).or_insert_with(|| {
             let (latest, uses) = (event.clone(), EventSet::default());
             Pending {
                 before,
@@ -162,10 +162,10 @@ impl Debouncer {
         pending
     }
 
-    fn move_file(&mut self, from: &Place, event: &Event) {
-        let to = &event.place;
+    fn move_file(&mut self, from: &RootedPath, event: &Event) {
+        let to = &event.location;
         self.unlink_origin(to);
-        let source = self.record(&Event { place: from.clone(), ..event.clone() }, Some(event.kind));
+        let source = self.record(&Event { location: from.clone(), ..event.clone() }, Some(event.kind));
         let origin = source.origin.take().or_else(|| source.is_kept().then(|| from.clone()));
         let mut uses = std::mem::take(&mut source.uses);
         source.now = None;
@@ -182,20 +182,20 @@ impl Debouncer {
     }
 
     /// A directory takes along what is pending below it. If the consumer knows the directory, the move is released.
-    fn move_dir(&mut self, from: &Place, event: Event) {
-        let to = event.place.clone();
+    fn move_dir(&mut self, from: &RootedPath, event: Event) {
+        let to = event.location.clone();
         let is_unknown = self.pending.get(from).is_some_and(|pending| pending.before.is_none());
-        below(&self.pending, &to).iter().chain([&to]).for_each(|place| self.release(place));
+        below(&self.pending, &to).iter().chain([&to]).for_each(|location| self.release(location));
         if is_unknown && self.pending.contains_key(from) && event.replaced.is_none() {
-            below(&self.pending, from).iter().for_each(|place| self.unlink_origin(place));
+            below(&self.pending, from).iter().for_each(|location| self.unlink_origin(location));
             follow_move(&mut self.pending, from, &to);
             self.record(&event, None);
             return;
         }
         // Only plain writes and the like can wait: they are then reported under the path that exists.
-        for place in below(&self.pending, from).iter().chain([from]) {
-            if self.pending.get(place).is_some_and(|pending| !pending.is_kept() || pending.origin.is_some()) {
-                self.release(place);
+        for location in below(&self.pending, from).iter().chain([from]) {
+            if self.pending.get(location).is_some_and(|pending| !pending.is_kept() || pending.origin.is_some()) {
+                self.release(location);
             }
         }
         to.ancestors().for_each(|above| self.release_if_new(&above));
@@ -204,9 +204,9 @@ impl Debouncer {
         self.released_due.get_or_insert(self.tick + self.period);
     }
 
-    /// Gives up reporting the file at `place` as moved: it is then new there, and gone from where it was.
-    fn unlink_origin(&mut self, place: &Place) {
-        let Some(pending) = self.pending.get_mut(place) else { return };
+    /// Gives up reporting the file at `location` as moved: it is then new there, and gone from where it was.
+    fn unlink_origin(&mut self, location: &RootedPath) {
+        let Some(pending) = self.pending.get_mut(location) else { return };
         let Some(origin) = pending.origin.take() else { return };
         pending.uses = pending.uses.with(EventType::Write);
         if let Some(source) = self.pending.get_mut(&origin) {
@@ -214,35 +214,35 @@ impl Debouncer {
         }
     }
 
-    fn release_if_new(&mut self, dir: &Place) {
+    fn release_if_new(&mut self, dir: &RootedPath) {
         if self.pending.get(dir).is_some_and(|pending| pending.before != pending.now) {
             self.release(dir);
         }
     }
 
-    fn release(&mut self, place: &Place) {
-        let Some(taker) = self.pending.get(place).map(|pending| pending.taker.clone()) else { return };
+    fn release(&mut self, location: &RootedPath) {
+        let Some(taker) = self.pending.get(location).map(|pending| pending.taker.clone()) else { return };
         // First the move of this name's former file, and then the move that brought the present one.
-        for target in taker.iter().chain([place]) {
+        for target in taker.iter().chain([location]) {
             self.release_move(target);
         }
-        let Some(pending) = self.pending.remove(place) else { return };
+        let Some(pending) = self.pending.remove(location) else { return };
         if pending.now.is_some() {
-            place.ancestors().for_each(|above| self.release_if_new(&above));
+            location.ancestors().for_each(|above| self.release_if_new(&above));
         }
         if pending.before == Some(Kind::Dir) && pending.now != pending.before {
-            below(&self.pending, place).iter().rev().for_each(|inside| self.release(inside));
+            below(&self.pending, location).iter().rev().for_each(|inside| self.release(inside));
         }
-        self.emit_net(place, &pending);
+        self.emit_net(location, &pending);
     }
 
     /// Reports the move that brought the file at `target`, if one event can say it now. If not, it is no longer a move.
-    fn release_move(&mut self, target: &Place) {
+    fn release_move(&mut self, target: &RootedPath) {
         let Some((pending, origin)) = self.pending.get(target).and_then(|it| Some((it, it.origin.clone()?))) else {
             return;
         };
         let is_plain =
-            |above: Place| self.pending.get(&above).is_none_or(|it| it.before.is_none() || it.before == it.now);
+            |above: RootedPath| self.pending.get(&above).is_none_or(|it| it.before.is_none() || it.before == it.now);
         if pending.taker.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
             return self.unlink_origin(target);
         }
@@ -257,20 +257,20 @@ impl Debouncer {
         }
     }
 
-    fn emit_net(&mut self, place: &Place, pending: &Pending) {
+    fn emit_net(&mut self, location: &RootedPath, pending: &Pending) {
         let mut uses = pending.uses;
         if pending.before != pending.now {
-            self.released.extend(pending.before.map(|_| pending.event(EventType::Delete, pending.before, place)));
+            self.released.extend(pending.before.map(|_| pending.event(EventType::Delete, pending.before, location)));
             uses = if pending.now.is_some() { uses.with(EventType::Create) } else { uses };
         }
         // A create stands for its writes, and a write for its changes of attributes, to whoever asked for it.
         let ranked = [EventType::Create, EventType::Write, EventType::Permission];
-        let is_told = |&change: &EventType| change == EventType::Create || self.wanted.contains(change);
-        let mut changes = ranked.into_iter().filter(|&change| uses.contains(change)).filter(is_told);
+        let is_reported = |&change: &EventType| change == EventType::Create || self.wanted.contains(change);
+        let mut changes = ranked.into_iter().filter(|&change| uses.contains(change)).filter(is_reported);
         let first = changes.next();
         let second = changes.next().filter(|_| first.is_some_and(|first| !self.wanted.contains(first)));
         let all = first.into_iter().chain(second).chain(uses.without(EventSet::CHANGES).iter());
-        self.released.extend(all.map(|event_type| pending.event(event_type, pending.now, place)));
+        self.released.extend(all.map(|event_type| pending.event(event_type, pending.now, location)));
     }
 }
 
@@ -280,7 +280,7 @@ impl Pending {
         self.before.is_some() && self.before == self.now && self.taker.is_none()
     }
 
-    fn event(&self, event_type: EventType, kind: Option<Kind>, place: &Place) -> Event {
+    fn event(&self, event_type: EventType, kind: Option<Kind>, location: &RootedPath) -> Event {
         let is_structural = matches!(event_type, EventType::Create | EventType::Delete | EventType::Write);
         Event {
             time: self.latest.time,
@@ -288,7 +288,7 @@ impl Pending {
             recovered: self.latest.recovered,
             initial: self.latest.initial && event_type == EventType::Create,
             stats: self.latest.stats.filter(|_| event_type != EventType::Delete),
-            ..Event::new(event_type, kind.unwrap_or_default(), place.clone())
+            ..Event::new(event_type, kind.unwrap_or_default(), location.clone())
         }
     }
 }

@@ -3,10 +3,10 @@
 
 mod debounce;
 mod finished;
-mod places;
+mod path_map;
 mod queue;
-mod sight;
-mod unchanged;
+mod tree_view;
+mod unchanged_writes;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -14,21 +14,21 @@ use std::time::Duration;
 
 use self::debounce::Debouncer;
 use self::finished::Finished;
-pub(crate) use self::finished::events_to_hear;
+pub(crate) use self::finished::events_to_watch;
 pub(crate) use self::queue::Queue;
-pub(crate) use self::sight::Sight;
-use self::unchanged::Unchanged;
-use crate::clock::earliest;
-use crate::hash::HashSet;
-use crate::{Disk, Event, EventSet, EventType, Now, Options, Place, RootId};
+pub(crate) use self::tree_view::TreeView;
+use self::unchanged_writes::UnchangedWrites;
+use crate::util::clock::earliest;
+use crate::util::hash_maps::HashSet;
+use crate::{Disk, Event, EventSet, EventType, Now, Options, RootId, RootedPath};
 
 pub(crate) struct Pipeline {
     wanted: EventSet,
     /// Whether the write that is another file taking a name is reported, wanted or not.
-    tells_replacements: bool,
+    reports_replacements: bool,
     /// The stages are boxed, since most watchers have none.
     debouncer: Option<Box<Debouncer>>,
-    unchanged: Option<Box<Unchanged>>,
+    unchanged: Option<Box<UnchangedWrites>>,
     finished: Option<Box<Finished>>,
     pub queue: Queue,
 }
@@ -40,18 +40,18 @@ impl Pipeline {
         let checks_writes = options.if_changed && options.events.contains(EventType::Write) && !options.once;
         Self {
             wanted: options.events,
-            tells_replacements: options.every_close,
+            reports_replacements: options.every_close,
             debouncer: is_debounced.then(|| Box::new(Debouncer::new(options.debounce, options.events))),
-            unchanged: checks_writes.then(|| Box::new(Unchanged::new(Arc::clone(disk), is_debounced))),
+            unchanged: checks_writes.then(|| Box::new(UnchangedWrites::new(Arc::clone(disk), is_debounced))),
             finished: Finished::new(options, disk).map(Box::new),
             queue: Queue::default(),
         }
     }
 
     /// Takes in new events, and moves on those whose time has come. `is_after_loss` says that signals were lost.
-    pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, sight: &mut dyn Sight) {
+    pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, tree: &mut dyn TreeView) {
         if let Some(finished) = &mut self.finished {
-            events = finished.take_in(events, now.tick, sight);
+            events = finished.push(events, now.tick, tree);
             if is_after_loss {
                 finished.note_loss(now.tick);
             }
@@ -59,20 +59,20 @@ impl Pipeline {
         if let Some(debouncer) = &mut self.debouncer {
             events = debouncer.advance(events, now.tick);
         }
-        self.pass_on(events, now, sight);
+        self.pass_on(events, now, tree);
     }
 
-    /// Cuts every wait short. What is held now is in the queue once [`Self::is_hurrying`] is false.
-    pub fn hurry(&mut self, now: Now, sight: &dyn Sight) {
+    /// Cuts every wait short. What is held now is in the queue once [`Self::is_flushing`] is false.
+    pub fn flush(&mut self, now: Now, tree: &dyn TreeView) {
         let released = self.debouncer.as_deref_mut().map(Debouncer::release_all).unwrap_or_default();
-        self.pass_on(released, now, sight);
-        self.unchanged.as_deref_mut().into_iter().for_each(Unchanged::hurry);
-        self.finished.as_deref_mut().into_iter().for_each(Finished::hurry);
+        self.pass_on(released, now, tree);
+        self.unchanged.as_deref_mut().into_iter().for_each(UnchangedWrites::flush);
+        self.finished.as_deref_mut().into_iter().for_each(Finished::flush);
     }
 
-    pub fn is_hurrying(&self) -> bool {
-        self.unchanged.as_deref().is_some_and(Unchanged::is_hurrying)
-            || self.finished.as_deref().is_some_and(Finished::is_hurrying)
+    pub fn is_flushing(&self) -> bool {
+        self.unchanged.as_deref().is_some_and(UnchangedWrites::is_flushing)
+            || self.finished.as_deref().is_some_and(Finished::is_flushing)
     }
 
     /// Whether a file needs only time to be finished.
@@ -81,40 +81,40 @@ impl Pipeline {
     }
 
     /// Takes in the events that the last run left. A file may no longer be complete, so that is found out anew.
-    pub fn resume(&mut self, mut events: Vec<Event>, now: Now, sight: &mut dyn Sight) {
+    pub fn resume(&mut self, mut events: Vec<Event>, now: Now, tree: &mut dyn TreeView) {
         if let Some(finished) = &mut self.finished {
-            events.iter().for_each(|event| finished.resume(event, now, sight));
+            events.iter().for_each(|event| finished.resume(event, now, tree));
         }
         events.retain(|event| event.event_type != EventType::Complete);
         self.enqueue(events);
     }
 
     /// Learns the content of files that were there before any event.
-    pub fn learn(&mut self, files: impl FnOnce() -> Vec<Place>, now: Now) {
+    pub fn learn(&mut self, files: impl FnOnce() -> Vec<RootedPath>, now: Now) {
         if let Some(unchanged) = &mut self.unchanged {
             // A file with an event on its way has changed since the consumer last knew it.
             let pending: HashSet<_> =
-                self.debouncer.as_deref().into_iter().flat_map(Debouncer::held).map(|event| event.place).collect();
+                self.debouncer.as_deref().into_iter().flat_map(Debouncer::held).map(|event| event.location).collect();
             unchanged.learn(files().into_iter().filter(|file| !pending.contains(file)).collect(), now);
         }
     }
 
     /// Whether files small enough to wait for are still to be learnt.
     pub fn is_learning(&self) -> bool {
-        self.unchanged.as_deref().is_some_and(Unchanged::is_learning)
+        self.unchanged.as_deref().is_some_and(UnchangedWrites::is_learning)
     }
 
     /// Drops what is known of a root's files. Its events go on.
     pub fn forget_root(&mut self, root: RootId) {
-        let top = Place { root, path: Vec::new() };
+        let top = RootedPath { root, path: Vec::new() };
         self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&top));
         self.finished.iter_mut().for_each(|finished| finished.forget(&top));
     }
 
     /// Drops what is known of the files that the tracker reports at and below a path.
-    pub fn forget_files(&mut self, path: &Path, sight: &mut dyn Sight) {
+    pub fn forget_files(&mut self, path: &Path, tree: &mut dyn TreeView) {
         if self.unchanged.is_some() || self.finished.is_some() {
-            for file in sight.files_at(path) {
+            for file in tree.files_at(path) {
                 self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&file));
                 self.finished.iter_mut().for_each(|finished| finished.forget(&file));
             }
@@ -124,7 +124,7 @@ impl Pipeline {
     pub fn deadline(&self) -> Option<Duration> {
         earliest([
             self.debouncer.as_deref().and_then(Debouncer::deadline),
-            self.unchanged.as_deref().and_then(Unchanged::deadline),
+            self.unchanged.as_deref().and_then(UnchangedWrites::deadline),
             self.finished.as_deref().and_then(Finished::deadline),
         ])
     }
@@ -133,28 +133,28 @@ impl Pipeline {
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
             && self.debouncer.as_deref().and_then(Debouncer::deadline).is_none()
-            && self.unchanged.as_deref().into_iter().flat_map(Unchanged::held).next().is_none()
+            && self.unchanged.as_deref().into_iter().flat_map(UnchangedWrites::held).next().is_none()
     }
 
     /// Copies of all events that have not been handed out, oldest first.
     pub fn held(&self) -> impl Iterator<Item = Event> {
-        let unchecked = self.unchanged.as_deref().into_iter().flat_map(Unchanged::held);
+        let unchecked = self.unchanged.as_deref().into_iter().flat_map(UnchangedWrites::held);
         let unsettled = self.debouncer.as_deref().into_iter().flat_map(Debouncer::held);
         let unfinished = self.finished.as_deref().into_iter().flat_map(Finished::held);
         self.queue.waiting().cloned().chain(unchecked).chain(unsettled).chain(unfinished)
     }
 
     /// The stages after the debouncer.
-    fn pass_on(&mut self, mut events: Vec<Event>, now: Now, sight: &dyn Sight) {
+    fn pass_on(&mut self, mut events: Vec<Event>, now: Now, tree: &dyn TreeView) {
         if let Some(unchanged) = &mut self.unchanged {
-            events = unchanged.advance(events, now, sight);
+            events = unchanged.advance(events, now, tree);
         }
         if let Some(finished) = &mut self.finished {
-            let is_held = |place: &Place| {
-                self.debouncer.as_deref().is_some_and(|debouncer| debouncer.holds(place))
-                    || self.unchanged.as_deref().is_some_and(|unchanged| unchanged.holds(place))
+            let is_held = |location: &RootedPath| {
+                self.debouncer.as_deref().is_some_and(|debouncer| debouncer.holds(location))
+                    || self.unchanged.as_deref().is_some_and(|unchanged| unchanged.holds(location))
             };
-            events.extend(finished.harvest(now, sight, &is_held));
+            events.extend(finished.take_finished(now, tree, &is_held));
         }
         self.enqueue(events);
     }
@@ -162,8 +162,9 @@ impl Pipeline {
     fn enqueue(&mut self, mut events: Vec<Event>) {
         let is_replacement =
             |event: &Event| event.event_type == EventType::Write && (event.moved || event.replaced.is_some());
-        events
-            .retain(|event| self.wanted.contains(event.event_type) || self.tells_replacements && is_replacement(event));
+        events.retain(|event| {
+            self.wanted.contains(event.event_type) || self.reports_replacements && is_replacement(event)
+        });
         self.queue.extend(events);
     }
 }

@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::hash::HashSet;
+use crate::util::hash_maps::HashSet;
 use crate::{Event, EventType};
 
 /// The engine pauses when this many events wait. Also the size of the largest batch.
@@ -73,7 +73,7 @@ impl Queue {
         let mut later = HashSet::default();
         let is_needed = self.events.range(self.sealed..).rev().map(|event| match event.event_type {
             EventType::Write | EventType::Permission | EventType::Read => {
-                later.insert((event.event_type, &event.place)) || event.moved
+                later.insert((event.event_type, &event.location)) || event.moved
             }
             EventType::Move => {
                 later = HashSet::default();

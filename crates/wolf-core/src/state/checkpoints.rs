@@ -4,14 +4,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::file::StateFile;
-use super::sections::Sections;
-use super::tree::SavedTree;
-use crate::{Clock, Event, Now, Problem, RootId, RootSpec};
+use super::root_sections::Sections;
+use super::saved_tree::SavedTree;
+use crate::{Clock, Error, Event, Now, RootId, RootSpec};
 
 /// How soon after a change the state is saved, so that a crash repeats little.
 const SAVE_DELAY: Duration = Duration::from_secs(2);
 /// A large state is saved less often: at most this share of the time goes to saving.
-const REST_FACTOR: u32 = 50;
+const PAUSE_FACTOR: u32 = 50;
 const RETRY_DELAY: Duration = Duration::from_millis(100);
 
 pub(crate) struct Checkpoints {
@@ -28,7 +28,7 @@ pub(crate) struct Checkpoints {
 }
 
 impl Checkpoints {
-    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Problem> {
+    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Error> {
         let (file, saved) = StateFile::open(file, roots)?;
         let sections = Sections::new(saved);
         Ok(Self {
@@ -91,11 +91,11 @@ impl Checkpoints {
         snapshot: impl Fn(RootId) -> Option<SavedTree>,
         held: impl Iterator<Item = Event>,
         clock: &dyn Clock,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Error> {
         let started = clock.now().tick;
         let saved = self.file.save(&self.sections.encode(snapshot, self.unconsumed.iter().cloned().chain(held)));
         let ended = clock.now().tick;
-        (self.delay, self.has_failed) = (SAVE_DELAY.max((ended - started) * REST_FACTOR), saved.is_err());
+        (self.delay, self.has_failed) = (SAVE_DELAY.max((ended - started) * PAUSE_FACTOR), saved.is_err());
         self.due = self.has_failed.then_some(ended + self.delay);
         saved
     }

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use super::format::{self, Saved, Section};
 use super::lock::Lock;
-use super::tree::SavedTree;
+use super::saved_tree::SavedTree;
 use crate::backend::QuietDisk;
-use crate::disk::{Disk, SystemDisk, Trail};
-use crate::{Problem, RootSpec};
+use crate::disk::{Disk, PathTrace, SystemDisk};
+use crate::{Error, RootSpec};
 
 pub(super) struct StateFile {
     file: PathBuf,
@@ -24,18 +24,18 @@ pub(crate) fn draft_path(file: &Path) -> PathBuf {
 
 /// The file that `file` leads to, so that saving replaces that and not a link to it.
 pub(crate) fn resolve(file: &Path) -> PathBuf {
-    Trail::trace(&SystemDisk, Path::new(""), file).target().map_or_else(|_| file.to_owned(), |(real, _)| real)
+    PathTrace::trace(&SystemDisk, Path::new(""), file).target().map_or_else(|_| file.to_owned(), |(real, _)| real)
 }
 
 impl StateFile {
     /// Locks the file, reads it if there is one, and checks that it was made for these roots.
-    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Problem> {
+    pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Error> {
         let lock = Lock::take(file)?;
         let mut bytes = Vec::new();
         let mut saved = match QuietDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
             Ok(_) => format::decode(&bytes, file)?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
-            Err(error) => return Err(Problem::state_io(file, "read", &error)),
+            Err(error) => return Err(Error::state_io(file, "read", &error)),
         };
         let mut theirs: Vec<_> = saved.sections.iter().filter(|it| it.is_first).map(|it| it.path.clone()).collect();
         let mut ours: Vec<_> = roots.iter().map(|root| root.path.clone()).collect();
@@ -44,7 +44,7 @@ impl StateFile {
             paths.dedup();
         }
         if !bytes.is_empty() && theirs != ours {
-            return Err(Problem::state_for_other_roots(file, &theirs));
+            return Err(Error::state_for_other_roots(file, &theirs));
         }
         if bytes.is_empty() {
             saved.sections.extend(ours.into_iter().map(|path| Section {
@@ -57,11 +57,11 @@ impl StateFile {
     }
 
     /// Replaces the file, atomically and durably.
-    pub fn save(&self, bytes: &[u8]) -> Result<(), Problem> {
+    pub fn save(&self, bytes: &[u8]) -> Result<(), Error> {
         let draft = draft_path(&self.file);
         self.replace_with(&draft, bytes).map_err(|error| {
             let _ = fs::remove_file(&draft);
-            Problem::state_io(&self.file, "write", &error)
+            Error::state_io(&self.file, "write", &error)
         })
     }
 

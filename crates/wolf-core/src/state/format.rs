@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::tree::SavedTree;
+use super::saved_tree::SavedTree;
 use super::wire::{Reader, pack, put_bytes, unpack};
-use crate::{Event, EventType, Kind, Place, Problem, Stats, path_bytes, path_from_bytes};
+use crate::{Error, Event, EventType, Kind, RootedPath, Stats, path_bytes, path_from_bytes};
 
 const MAGIC: &[u8; 8] = b"WOLFSTAT";
 const VERSION: u32 = 1;
@@ -50,9 +50,9 @@ pub(super) fn encode<'a>(
         ]);
         out.extend([event.event_type as u8, event.kind as u8, flags]);
         out.extend(event.time.to_le_bytes());
-        for place in [Some(&event.place), event.from.as_deref()].into_iter().flatten() {
-            out.extend(place.root.to_le_bytes());
-            put_bytes(&mut out, &place.path);
+        for location in [Some(&event.location), event.from.as_deref()].into_iter().flatten() {
+            out.extend(location.root.to_le_bytes());
+            put_bytes(&mut out, &location.path);
         }
         out.extend(
             event.stats.iter().flat_map(|stats| [stats.size.to_le_bytes(), stats.mtime.to_le_bytes()]).flatten(),
@@ -62,12 +62,12 @@ pub(super) fn encode<'a>(
     out
 }
 
-pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Saved, Problem> {
-    let damaged = |why: &str| Problem::state_damaged(file, why);
+pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Saved, Error> {
+    let damaged = |why: &str| Error::state_damaged(file, why);
     let mut reader = Reader(bytes.strip_prefix(MAGIC).ok_or_else(|| damaged("it does not begin like one"))?);
     let version = reader.u32().ok_or_else(|| damaged("it is cut short"))?;
     if version > VERSION {
-        return Err(Problem::state_too_new(file, version));
+        return Err(Error::state_too_new(file, version));
     }
     let (body, checksum) = reader.0.split_last_chunk::<8>().ok_or_else(|| damaged("it is cut short"))?;
     if xxh3_64(&bytes[..bytes.len() - checksum.len()]).to_le_bytes() != *checksum {
@@ -95,14 +95,18 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let [moved, recovered, has_from, has_stats, initial, has_replaced] = unpack(reader.u8()?);
     let time = i64::from_le_bytes(reader.array()?);
     let mut read_place = || {
-        Some(Place { root: reader.u32().filter(|&root| (root as usize) < sections)?, path: reader.bytes()?.to_vec() })
+        Some(RootedPath {
+            root: reader.u32().filter(|&root| (root as usize) < sections)?,
+            path: reader.bytes()?.to_vec(),
+        })
     };
-    let place = read_place()?;
+    let location = read_place()?;
     let from = if has_from { Some(Box::new(read_place()?)) } else { None };
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
     let replaced = has_replaced.then_some(kind);
-    let event = Event { from, replaced, time, moved, recovered, initial, stats, ..Event::new(event_type, kind, place) };
+    let event =
+        Event { from, replaced, time, moved, recovered, initial, stats, ..Event::new(event_type, kind, location) };
     (has_from == (event_type == EventType::Move)).then_some(event)
 }
 
@@ -133,9 +137,9 @@ mod tests {
             });
         }
         let section = Section { path: "/watched".into(), is_first: true, tree };
-        let place = |path: &str| Place { root: 0, path: path.into() };
-        let moved = Event::new(EventType::Move, Kind::File, place("dir/a"));
-        let moved = Event { from: Some(Box::new(place("a"))), stats: Some(Stats { size: 1, mtime: -2 }), ..moved };
+        let location = |path: &str| RootedPath { root: 0, path: path.into() };
+        let moved = Event::new(EventType::Move, Kind::File, location("dir/a"));
+        let moved = Event { from: Some(Box::new(location("a"))), stats: Some(Stats { size: 1, mtime: -2 }), ..moved };
         encode([(&section, &section.tree)].into_iter(), &[moved])
     }
 
@@ -165,7 +169,7 @@ mod tests {
             bytes.extend(xxh3_64(&bytes).to_le_bytes());
             match decode(&bytes, Path::new("state")) {
                 Ok(saved) => prop_assert_eq!(saved.backlog.len(), 1),
-                Err(problem) => prop_assert_eq!(problem.code, "WOLF_STATE_DAMAGED"),
+                Err(error) => prop_assert_eq!(error.code, "WOLF_STATE_DAMAGED"),
             }
         }
     }

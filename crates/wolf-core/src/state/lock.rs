@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::Problem;
+use crate::Error;
 
 /// A watcher that has just been told to close needs a moment for its last save.
 const ATTEMPTS: u32 = 50;
@@ -25,19 +25,19 @@ pub(super) struct Lock {
 
 impl Lock {
     /// WebAssembly has no locks, so there the host takes one (src/wasm/lock.ts).
-    pub fn take(file: &Path) -> Result<Option<Self>, Problem> {
+    pub fn take(file: &Path) -> Result<Option<Self>, Error> {
         if cfg!(target_family = "wasm") {
             return Ok(None);
         }
         let path = lock_path(file);
         for _ in 0..ATTEMPTS {
-            match try_take(&path).map_err(|error| Problem::state_io(file, "lock", &error))? {
+            match try_take(&path).map_err(|error| Error::state_io(file, "lock", &error))? {
                 Some(held) => return Ok(Some(Self { path, held })),
                 None => std::thread::sleep(PAUSE),
             }
         }
         let holder = fs::read_to_string(&path).ok().and_then(|text| text.trim().parse().ok());
-        Err(Problem::state_in_use(file, holder))
+        Err(Error::state_in_use(file, holder))
     }
 }
 

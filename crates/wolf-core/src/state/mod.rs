@@ -7,11 +7,11 @@ mod checkpoints;
 mod file;
 mod format;
 mod lock;
-mod sections;
-mod tree;
+mod root_sections;
+mod saved_tree;
 mod wire;
 
 pub(crate) use self::checkpoints::Checkpoints;
 pub(crate) use self::file::{draft_path, resolve};
 pub(crate) use self::lock::lock_path;
-pub(crate) use self::tree::{SavedEntry, SavedTree};
+pub(crate) use self::saved_tree::{SavedEntry, SavedTree};

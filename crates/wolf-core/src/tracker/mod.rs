@@ -2,10 +2,10 @@
 //!
 //! The difficulty is that signals tell of the past while the disk shows the present. So a step has three stages:
 //!
-//! 1. `signals` are applied to the index in order, without looking at the disk.
+//! 1. `raw_events` are applied to the index in order, without looking at the disk.
 //! 2. The entries that they touched are checked against the disk (`verify`). A mismatch usually means that more signals
-//!    are on their way, so it is only noted among the `doubts`, and the next signal about that name dispels it.
-//! 3. What signals cannot tell is found by a `pass` that compares the disk with the index: new directories, polling,
+//!    are on their way, so it is only noted among the `mismatches`, and the next signal about that name dispels it.
+//! 3. What signals cannot tell is found by a `rescan` that compares the disk with the index: new directories, polling,
 //!    overflow, saved state, changed rules and doubts that have lasted.
 //!
 //! No signal is applied while a pass is under way. Whatever races with a pass has a signal that is applied after it,
@@ -13,102 +13,90 @@
 //!
 //! Each part owns its state, and is handed the others that it may touch. [`Tracker`] only wires them.
 
-mod agenda;
-mod barrier;
-mod doubts;
-mod ear;
-mod identity;
-mod inventory;
+mod apply;
+mod flush_barrier;
 mod ledger;
-mod links;
-mod locator;
-mod look;
-mod lookout;
-mod manner;
-mod pass;
-mod polls;
-mod recheck;
-mod remarks;
-mod resolve;
+mod report_policy;
+mod rescan;
 mod roots;
-mod rule_changes;
 mod rules;
-mod signals;
-mod snapshot;
-mod strays;
 mod tree;
 mod verify;
+mod watch_set;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::agenda::Agenda;
-use self::barrier::Barrier;
-use self::doubts::Doubts;
-use self::ear::Ear;
-use self::ledger::{Ledger, Racy};
-use self::look::Look;
-use self::lookout::{Lookout, Watches};
-use self::manner::Hearing;
-use self::pass::Pass;
-use self::polls::{Poll, Polls, Recent};
-use self::remarks::Remarks;
-use self::resolve::Resolver;
+use self::apply::Applier;
+use self::apply::reader::EventReader;
+use self::flush_barrier::Barrier;
+use self::ledger::diagnostics::Diagnostics;
+use self::ledger::{Ledger, RacyStamps};
+use self::report_policy::BackendCaps;
+use self::rescan::Rescan;
+use self::rescan::poll_schedule::{Poll, PollSchedule, RecentChange};
+use self::rescan::scan_options::ScanOptions;
+use self::rescan::scan_queue::ScanQueue;
 use self::roots::Roots;
-use self::rule_changes::RuleChanges;
-pub use self::rules::Answer;
-use self::signals::Dispatcher;
-use self::strays::Strays;
+use self::roots::resolve::Resolver;
+use self::roots::{list_entries, snapshot};
+pub use self::rules::FilterAnswer;
+use self::rules::reload::RuleChanges;
 use self::tree::Tree;
-use self::verify::Touched;
-use crate::clock::earliest;
+use self::verify::VerifyQueue;
+use self::verify::links;
+use self::verify::mismatches::Mismatches;
+use self::watch_set::file_watches::FileWatches;
+use self::watch_set::{DirWatches, WatchSet};
 use crate::state::SavedTree;
+use crate::util::clock::earliest;
 use crate::{
-    BackendChoice, Clock, Event, EventSet, Host, Kind, Message, Notice, Options, Place, Problem, RootId, RootSpec,
+    BackendChoice, Clock, Error, Event, EventSet, Host, Kind, Message, Notice, Options, RootId, RootSpec, RootedPath,
 };
 
 pub(crate) struct Tracker {
     clock: Arc<dyn Clock>,
     backend: BackendChoice,
     ledger: Ledger,
-    lookout: Lookout,
+    watch_set: WatchSet,
     roots: Roots,
-    ear: Ear,
-    touched: Touched,
-    doubts: Doubts,
-    strays: Strays,
-    agenda: Agenda,
-    pass: Pass,
-    polls: Polls,
+    reader: EventReader,
+    to_verify: VerifyQueue,
+    mismatches: Mismatches,
+    file_watches: FileWatches,
+    scan_queue: ScanQueue,
+    rescan: Rescan,
+    polls: PollSchedule,
     barrier: Barrier,
 }
 
 impl Tracker {
-    pub fn new(options: &Options, host: Host) -> Result<Self, Problem> {
+    pub fn new(options: &Options, host: Host) -> Result<Self, Error> {
         let now = host.clock.now();
-        let mut remarks = Remarks::new(options.explain, options.events.without(BackendChoice::Poll.events()));
-        let (backend, watches) = start_backend(options, &host, &mut remarks)?;
-        let tree = Tree::new(host.disk, Hearing::of(watches.backend.as_deref(), options));
-        let racy = Racy::new(Arc::clone(&host.clock), tree.hearing.has_gaps, options.state.is_some());
-        let (mut ledger, mut lookout) = (Ledger::new(options, tree, remarks, racy, now)?, Lookout::new(watches));
-        let (mut agenda, polls) = (Agenda::default(), Polls::new(options.poll_interval, now));
-        let mut rule_changes = RuleChanges { ledger: &mut ledger, lookout: &mut lookout, agenda: &mut agenda };
-        if let Some(problem) = rule_changes.load_ignore_files(true).into_iter().next() {
-            return Err(problem);
+        let mut diagnostics = Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()));
+        let (backend, watches) = start_backend(options, &host, &mut diagnostics)?;
+        let tree = Tree::new(host.disk, BackendCaps::of(watches.backend.as_deref(), options));
+        let racy = RacyStamps::new(Arc::clone(&host.clock), tree.caps.drops_moved_watches, options.state.is_some());
+        let (mut ledger, mut watch_set) = (Ledger::new(options, tree, diagnostics, racy, now)?, WatchSet::new(watches));
+        let (mut scan_queue, polls) = (ScanQueue::default(), PollSchedule::new(options.poll_interval, now));
+        let mut rule_changes =
+            RuleChanges { ledger: &mut ledger, watch_set: &mut watch_set, scan_queue: &mut scan_queue };
+        if let Some(error) = rule_changes.load_ignore_files(true).into_iter().next() {
+            return Err(error);
         }
         Ok(Self {
             clock: host.clock,
             backend,
             ledger,
-            lookout,
+            watch_set,
             roots: Roots::new(options.state.is_some(), options.allow_missing),
-            ear: Ear::default(),
-            touched: Touched::default(),
-            doubts: Doubts::default(),
-            strays: Strays::default(),
-            agenda,
-            pass: Pass::new(polls.interval()),
+            reader: EventReader::default(),
+            to_verify: VerifyQueue::default(),
+            mismatches: Mismatches::default(),
+            file_watches: FileWatches::default(),
+            scan_queue,
+            rescan: Rescan::new(polls.interval()),
             polls,
             barrier: Barrier::default(),
         })
@@ -116,20 +104,20 @@ impl Tracker {
 
     /// Begins to watch a path, from what was saved of it if anything was. Not while comparing, except with other roots
     /// that are added before the next step.
-    pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Problem> {
+    pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Error> {
         self.ledger.now = self.clock.now();
-        self.ledger.racy.note_lull(self.ledger.now.wall);
-        self.roots.add(&mut self.ledger, &mut self.agenda, spec, saved)
+        self.ledger.racy.note_idle(self.ledger.now.wall);
+        self.roots.add(&mut self.ledger, &mut self.scan_queue, spec, saved)
     }
 
     /// Not while comparing.
     pub fn remove_root(&mut self, id: RootId) {
-        self.roots.remove(&mut self.ledger, &mut self.lookout, &mut self.barrier, id);
+        self.roots.remove(&mut self.ledger, &mut self.watch_set, &mut self.barrier, id);
     }
 
     /// Stops watching an absolute path below a root. Not while comparing.
-    pub fn silence(&mut self, path: &Path) {
-        self.roots.silence(&mut self.ledger, &mut self.lookout, &mut self.barrier, path);
+    pub fn unwatch_path(&mut self, path: &Path) {
+        self.roots.unwatch_path(&mut self.ledger, &mut self.watch_set, &mut self.barrier, path);
     }
 
     /// Has the next steps hear or poll all that has happened up to now.
@@ -139,12 +127,12 @@ impl Tracker {
 
     /// Whether an addition, a removal or a flush is yet to be finished, with its events handed out.
     pub fn is_busy(&self) -> bool {
-        self.roots.has_new() || self.barrier.is_up() || self.strays.has_unchecked_mounts() || self.has_removed()
+        self.roots.has_new() || self.barrier.is_up() || self.file_watches.has_unchecked_mounts() || self.has_removed()
     }
 
     /// Whether a pass is under way.
     pub fn is_comparing(&self) -> bool {
-        !self.pass.is_idle() || !self.agenda.is_clear() || self.is_asking()
+        !self.rescan.is_idle() || !self.scan_queue.is_clear() || self.is_asking()
     }
 
     /// Does a bounded piece of work and appends its events. Returns how many signals it applied.
@@ -158,15 +146,15 @@ impl Tracker {
         if self.is_comparing() && !self.is_asking() {
             // The pass takes new stamps, which no longer show that a write may have hidden behind the old ones.
             self.check_other_names();
-            self.advance_pass();
+            self.advance_rescan();
         }
         self.publish(events);
         self.polls.charge(|| self.clock.now().tick.saturating_sub(began.tick));
         if self.is_comparing() {
             // A long pass must not fill the backend's queue.
-            self.ear.hear(&mut self.lookout.watches);
+            self.reader.read(&mut self.watch_set.watches);
         } else {
-            self.finish_pass();
+            self.finish_rescan();
         }
         applied
     }
@@ -176,55 +164,61 @@ impl Tracker {
         if self.is_asking() {
             return None;
         }
-        if self.is_comparing() || self.ear.has_signals() || self.roots.has_new() || self.has_removed() {
+        if self.is_comparing() || self.reader.has_raw_events() || self.roots.has_new() || self.has_removed() {
             return Some(Duration::ZERO);
         }
-        let Self { doubts, agenda, polls, strays, barrier, .. } = self;
-        earliest([doubts.deadline(), agenda.deadline(), polls.deadline(), strays.deadline(), barrier.deadline()])
+        let Self { mismatches, scan_queue, polls, file_watches, barrier, .. } = self;
+        earliest([
+            mismatches.deadline(),
+            scan_queue.deadline(),
+            polls.deadline(),
+            file_watches.deadline(),
+            barrier.deadline(),
+        ])
     }
 
     pub fn take_messages(&mut self) -> Vec<Message> {
-        self.ledger.remarks.take()
+        self.ledger.diagnostics.take()
     }
 
     /// The entries that the functions of their roots are to be asked about. Nothing moves until they are answered.
-    pub fn take_questions(&mut self) -> Vec<(Place, Kind)> {
-        self.ledger.rules.questions.take_unsent()
+    pub fn take_queries(&mut self) -> Vec<(RootedPath, Kind)> {
+        self.ledger.rules.queries.take_unsent()
     }
 
     /// Takes one answer for each question, in their order.
-    pub fn answer(&mut self, answers: &[Answer]) {
-        self.ledger.rules.questions.answer(answers);
+    pub fn answer(&mut self, answers: &[FilterAnswer]) {
+        self.ledger.rules.queries.answer(answers);
     }
 
     /// The engine leaves signals unread, because the consumer is behind.
     pub fn note_stall(&mut self) {
-        self.ear.note_stall();
+        self.reader.note_stall();
     }
 
     /// Behaves as if the backend had just lost all that it has heard.
-    pub fn lose_signals(&mut self) {
-        self.ear.lose_signals(&mut self.lookout.watches);
+    pub fn lose_raw_events(&mut self) {
+        self.reader.lose_raw_events(&mut self.watch_set.watches);
     }
 
     /// Where the entry is on disk, if its root is still watched.
-    pub fn locate(&self, place: &Place) -> Option<PathBuf> {
-        self.ledger.tree.locate(place)
+    pub fn locate(&self, location: &RootedPath) -> Option<PathBuf> {
+        self.ledger.tree.locate(location)
     }
 
     /// Whether each write and close of the file has a signal.
-    pub fn hears_closes(&self, place: &Place) -> bool {
+    pub fn receives_closes(&self, location: &RootedPath) -> bool {
         let tree = &self.ledger.tree;
-        tree.hearing.tells_every_write && !tree.node_at(place).is_some_and(|node| tree.is_polled(node))
+        tree.caps.reports_every_write && !tree.node_at(location).is_some_and(|node| tree.is_polled(node))
     }
 
     /// The entries that are reported at or below an absolute path, or all.
-    pub fn list(&mut self, path: Option<&Path>) -> Vec<(Place, Kind)> {
-        inventory::entries(&mut self.ledger, path)
+    pub fn list(&mut self, path: Option<&Path>) -> Vec<(RootedPath, Kind)> {
+        list_entries::entries(&mut self.ledger, path)
     }
 
-    pub fn files_of(&self, id: RootId) -> Vec<Place> {
-        inventory::files_of(&self.ledger.tree, id)
+    pub fn files_of(&self, id: RootId) -> Vec<RootedPath> {
+        list_entries::files_of(&self.ledger.tree, id)
     }
 
     pub fn snapshot(&self, id: RootId) -> SavedTree {
@@ -241,12 +235,12 @@ impl Tracker {
     }
 
     pub fn summary(&self) -> Notice {
-        let (directories, polled) = (self.ledger.tree.index.covered_dir_count(), self.lookout.watches.polled().len());
+        let (directories, polled) = (self.ledger.tree.index.covered_dir_count(), self.watch_set.watches.polled().len());
         Notice::Watching { backend: self.backend.name(), directories, polled }
     }
 
     fn is_asking(&self) -> bool {
-        self.ledger.rules.questions.are_open()
+        self.ledger.rules.queries.are_open()
     }
 
     fn has_removed(&self) -> bool {
@@ -255,22 +249,23 @@ impl Tracker {
 
     /// Applies the signals, and puts on the agenda what has fallen due.
     fn start_work(&mut self) -> usize {
-        let Self { ledger, lookout, agenda, doubts, touched, strays, .. } = self;
+        let Self { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches, .. } = self;
         let tick = ledger.now.tick;
-        ledger.racy.note_lull(ledger.now.wall);
-        let round = self.barrier.begin_round(tick, doubts.count() > 0);
-        let is_all_heard = round.is_none() || lookout.watches.backend.as_mut().is_none_or(|it| it.catch_up());
-        let applied = self.ear.catch_up(Dispatcher { ledger, lookout, agenda, doubts, touched, strays });
+        ledger.racy.note_idle(ledger.now.wall);
+        let round = self.barrier.begin_round(tick, mismatches.count() > 0);
+        let is_caught_up = round.is_none() || watch_set.watches.backend.as_mut().is_none_or(|it| it.catch_up());
+        let applied =
+            self.reader.catch_up(Applier { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches });
         if round == Some(true) {
-            self.polls.sweep_at_once();
-            if !is_all_heard {
-                Resolver { ledger, lookout, agenda }.recover();
+            self.polls.poll_all_now();
+            if !is_caught_up {
+                Resolver { ledger, watch_set, scan_queue }.recover();
             }
         }
         let horizon = if round.is_some() { Duration::MAX } else { tick };
-        doubts.take_lasting(tick).for_each(|spot| agenda.look_at(spot, Look::SHALLOW));
-        agenda.take_up_due(horizon);
-        strays.watch_due(&ledger.tree, lookout, agenda, horizon);
+        mismatches.take_expired(tick).for_each(|entry| scan_queue.check_entry(entry, ScanOptions::SHALLOW));
+        scan_queue.take_up_due(horizon);
+        file_watches.watch_due(&ledger.tree, watch_set, scan_queue, horizon);
         if let Some(poll) = self.polls.take_due(ledger.now) {
             self.start_poll(poll);
         }
@@ -278,43 +273,43 @@ impl Tracker {
     }
 
     fn start_poll(&mut self, poll: Poll) {
-        let Self { ledger, lookout, agenda, .. } = self;
-        self.pass.note_polling(self.polls.swept_at());
+        let Self { ledger, watch_set, scan_queue, .. } = self;
+        self.rescan.note_polling(self.polls.full_poll_at());
         match poll {
-            Poll::Sweep => {
-                lookout.watches.polled().iter().rev().for_each(|&dir| agenda.list(dir, Look::POLL));
-                ledger.awaiting_access().for_each(|dir| agenda.list(dir, Look::DEEP));
-                for owner in lookout.polled().iter().copied().collect::<Vec<_>>() {
-                    Resolver { ledger, lookout, agenda }.retrace(owner, Look::SHALLOW);
+            Poll::Full => {
+                watch_set.watches.polled().iter().rev().for_each(|&dir| scan_queue.list(dir, ScanOptions::POLL));
+                ledger.awaiting_access().for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+                for owner in watch_set.polled().iter().copied().collect::<Vec<_>>() {
+                    Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::SHALLOW);
                 }
             }
-            Poll::Glance(places) => places.into_iter().for_each(|recent| match recent {
-                Recent::Dir(dir) => agenda.list(dir, Look::POLL),
-                Recent::Entry(node) => agenda.look_at(ledger.tree.spot_of(node), Look::POLL),
+            Poll::Recent(locations) => locations.into_iter().for_each(|recent| match recent {
+                RecentChange::Dir(dir) => scan_queue.list(dir, ScanOptions::POLL),
+                RecentChange::Entry(node) => scan_queue.check_entry(ledger.tree.entry_ref(node), ScanOptions::POLL),
             }),
         }
     }
 
-    fn advance_pass(&mut self) {
-        let Self { ledger, lookout, agenda, doubts, touched, pass, .. } = self;
-        pass.advance(ledger, lookout, agenda, doubts);
-        if pass.is_idle() && !agenda.has_reading() {
-            for (dir, name, used) in std::mem::take(&mut agenda.late_uses) {
+    fn advance_rescan(&mut self) {
+        let Self { ledger, watch_set, scan_queue, mismatches, to_verify, rescan, .. } = self;
+        rescan.advance(ledger, watch_set, scan_queue, mismatches);
+        if rescan.is_idle() && !scan_queue.has_reading() {
+            for (dir, name, used) in std::mem::take(&mut scan_queue.late_uses) {
                 ledger
                     .tree
                     .index
                     .child(dir, &name)
                     .into_iter()
-                    .for_each(|it| touched.use_node(ledger, agenda, it, used));
+                    .for_each(|it| to_verify.use_node(ledger, scan_queue, it, used));
             }
-            touched.verify(ledger, agenda, doubts, false);
+            to_verify.verify(ledger, scan_queue, mismatches, false);
         }
     }
 
     fn check_other_names(&mut self) {
-        let Self { ledger, lookout, .. } = self;
+        let Self { ledger, watch_set, .. } = self;
         let files = ledger.take_maybe_linked();
-        if ledger.reporting.deduced_writes && lookout.watches.backend.is_some() {
+        if ledger.policy.deduced_writes && watch_set.watches.backend.is_some() {
             links::check_other_names(ledger, files);
             ledger.take_maybe_linked();
         }
@@ -322,61 +317,65 @@ impl Tracker {
 
     fn publish(&mut self, events: &mut Vec<Event>) {
         self.check_other_names();
-        let Self { ledger, lookout, polls, .. } = self;
-        if lookout.polls_anything() {
+        let Self { ledger, watch_set, polls, .. } = self;
+        if watch_set.polls_anything() {
             let polled = ledger.changed().filter(|&node| ledger.tree.is_polled(node));
             polled.for_each(|node| polls.note_change(&ledger.tree.index, node, ledger.now.tick));
         }
         ledger.publish(events);
-        if let Some(refusal) = lookout.watches.take_refusal() {
+        if let Some(refusal) = watch_set.watches.take_refusal() {
             let path = refusal.path.clone();
-            ledger.remarks.warn(refusal);
-            ledger.remarks.warn_of_polling(path.as_deref());
+            ledger.diagnostics.warn(refusal);
+            ledger.diagnostics.warn_of_polling(path.as_deref());
         }
     }
 
     /// Releases what only a pass in progress could still have needed, and ends what has waited for it.
-    fn finish_pass(&mut self) {
-        let Self { ledger, lookout, agenda, strays, barrier, roots, .. } = self;
+    fn finish_rescan(&mut self) {
+        let Self { ledger, watch_set, scan_queue, file_watches, barrier, roots, .. } = self;
         let scanned = roots.finish_scan(ledger, barrier);
-        ledger.rules.review(&ledger.tree, &scanned, &mut ledger.remarks);
-        scanned.into_iter().for_each(|root| strays.check_mounts_of(root));
-        strays.watch_mounted(ledger, lookout, agenda);
-        let is_caught_up = !self.ear.is_behind() && agenda.is_clear();
-        if is_caught_up && barrier.end_round(self.doubts.deadline()) {
-            roots.hand_over(ledger, lookout, barrier);
+        ledger.rules.review(&ledger.tree, &scanned, &mut ledger.diagnostics);
+        scanned.into_iter().for_each(|root| file_watches.check_mounts_of(root));
+        file_watches.watch_mounted(ledger, watch_set, scan_queue);
+        let is_caught_up = !self.reader.is_behind() && scan_queue.is_clear();
+        if is_caught_up && barrier.end_round(self.mismatches.deadline()) {
+            roots.hand_over(ledger, watch_set, barrier);
         }
         let index = &ledger.tree.index;
-        strays.release(index, lookout);
-        self.pass.release(index, agenda);
-        lookout.release(index);
+        file_watches.release(index, watch_set);
+        self.rescan.release(index, scan_queue);
+        watch_set.release(index);
         self.polls.schedule(
             index,
-            lookout.polls_anything() || ledger.awaiting_access().next().is_some(),
+            watch_set.polls_anything() || ledger.awaiting_access().next().is_some(),
             ledger.now.tick,
         );
         ledger.recycle();
-        if !self.ear.has_signals() {
-            ledger.rules.questions.forget_answers();
+        if !self.reader.has_raw_events() {
+            ledger.rules.queries.forget_answers();
         }
     }
 }
 
 /// Falls back on polling if the backend cannot be had, and warns of the events that it cannot see.
-fn start_backend(options: &Options, host: &Host, remarks: &mut Remarks) -> Result<(BackendChoice, Watches), Problem> {
+fn start_backend(
+    options: &Options,
+    host: &Host,
+    diagnostics: &mut Diagnostics,
+) -> Result<(BackendChoice, DirWatches), Error> {
     let mut choice = options.backend.resolve()?;
-    let backend = host.backends.start(choice, manner::needs(options)).unwrap_or_else(|error| {
-        remarks.warn(Problem::backend_refused(choice.name(), &error));
+    let backend = host.backends.start(choice, report_policy::requirements(options)).unwrap_or_else(|error| {
+        diagnostics.warn(Error::backend_refused(choice.name(), &error));
         choice = BackendChoice::Poll;
         None
     });
     let unseen = options.events.without(choice.events());
     if unseen != EventSet::default() {
-        let problem = Problem::unseen_events(choice.name(), unseen, None);
+        let error = Error::unseen_events(choice.name(), unseen, None);
         if unseen == options.events {
-            return Err(problem);
+            return Err(error);
         }
-        remarks.warn(problem);
+        diagnostics.warn(error);
     }
-    Ok((choice, Watches::new(backend, options.backend == BackendChoice::Auto)))
+    Ok((choice, DirWatches::new(backend, options.backend == BackendChoice::Auto)))
 }

@@ -19,7 +19,7 @@ pub struct Completions {
 impl Completions {
     /// `may_be_back`: the file may have left its name and returned, of which a debounce leaves no event.
     pub fn apply(&mut self, event: &Event, serial: u64, may_be_back: bool) -> Result<(), String> {
-        let path = String::from_utf8(event.place.path.clone()).unwrap();
+        let path = String::from_utf8(event.location.path.clone()).unwrap();
         match event.event_type {
             EventType::Complete if !self.settled.insert(path.clone()) && !may_be_back => {
                 return Err(format!("'{path}' is named twice"));

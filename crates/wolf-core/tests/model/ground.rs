@@ -9,7 +9,7 @@ use tempfile::TempDir;
 const IN_NAMESPACE: &str = "WOLF_MODEL_IN_NAMESPACE";
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub enum Ground {
+pub enum TestFs {
     /// Whatever holds the temporary directory.
     #[default]
     Plain,
@@ -23,12 +23,12 @@ pub struct Site {
     /// What is put here beforehand is at the same path once [`Self::mount`] has been called.
     pub dir: PathBuf,
     base: TempDir,
-    ground: Ground,
+    test_fs: TestFs,
 }
 
-impl Ground {
+impl TestFs {
     /// Says whether the test can go on in this process. If not, it has been run in a namespace, or must be skipped.
-    pub fn is_at_hand(self, test: &str) -> bool {
+    pub fn is_available(self, test: &str) -> bool {
         if self == Self::Plain || std::env::var_os(IN_NAMESPACE).is_some() {
             return true;
         }
@@ -53,17 +53,17 @@ impl Ground {
         let base = tempfile::tempdir().unwrap();
         let dir = base.path().join("site");
         fs::create_dir(&dir).unwrap();
-        Site { dir, base, ground: self }
+        Site { dir, base, test_fs: self }
     }
 }
 
 impl Site {
     pub fn mount(&self) {
-        let mount = match self.ground {
-            Ground::Plain => return,
-            Ground::Overlay => "mount -t overlay o -o userxattr,lowerdir=low,upperdir=up,workdir=work site",
+        let mount = match self.test_fs {
+            TestFs::Plain => return,
+            TestFs::Overlay => "mount -t overlay o -o userxattr,lowerdir=low,upperdir=up,workdir=work site",
             // Otherwise a file that is removed while Wolf hashes it stays as `.fuse_hidden…`.
-            Ground::Fuse => "bindfs --no-allow-other -o hard_remove low site",
+            TestFs::Fuse => "bindfs --no-allow-other -o hard_remove low site",
         };
         assert!(self.sh(&format!("mv site low; mkdir site up work; {mount}")), "{mount}");
     }
@@ -80,7 +80,7 @@ impl Site {
 
 impl Drop for Site {
     fn drop(&mut self) {
-        if self.ground != Ground::Plain {
+        if self.test_fs != TestFs::Plain {
             self.sh("umount -l site; chmod -R u+rwx work");
         }
     }

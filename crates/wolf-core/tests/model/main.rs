@@ -23,7 +23,7 @@ use std::{fs, thread};
 use changes::Changer;
 use completions::Completions;
 use fastrand::Rng;
-use ground::{Ground, Site};
+use ground::{Site, TestFs};
 use replica::{Replica, View, read_disk};
 use roots::Roots;
 use support::{Stepped, brief};
@@ -46,7 +46,7 @@ struct Scenario {
     /// Overlapping roots are added and removed.
     changes_roots: bool,
     completes: bool,
-    ground: Ground,
+    test_fs: TestFs,
 }
 
 struct Run {
@@ -91,13 +91,13 @@ impl Scenario {
     }
 
     fn check(self, name: &str) {
-        if !self.ground.is_at_hand(name) {
+        if !self.test_fs.is_available(name) {
             return;
         }
         let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
         let (operations, first) = (setting("WOLF_MODEL_OPERATIONS", 1500), setting("WOLF_MODEL_SEED", 1));
         for seed in first..first + operations.div_ceil(OPERATIONS_PER_SEED) {
-            let site = self.ground.site();
+            let site = self.test_fs.site();
             let [tree, outside] = ["tree", "outside"].map(|name| site.dir.join(name));
             [&tree.join(KEPT), &outside].into_iter().for_each(|dir| fs::create_dir_all(dir).unwrap());
             let mut changer = Changer::new(seed, &tree, &outside, self.view.follows);
@@ -174,7 +174,7 @@ impl Run {
         // A real queue takes at least a tick of the file system's clock to fill.
         thread::sleep(Duration::from_millis(10));
         (0..count - count / 4 * 2).for_each(|_| self.changer.change());
-        self.watcher.engine.lose_signals();
+        self.watcher.engine.lose_raw_events();
         self.interleave(count / 4);
     }
 
@@ -237,12 +237,12 @@ impl Run {
                 if event.recovered { ", recovered" } else { "" }
             ));
             let event = &self.roots.as_ref().map_or_else(|| event.clone(), |roots| roots.in_tree(event));
-            assert_eq!(event.place.root, 0, "the outer root reports for the inner one: {line}");
+            assert_eq!(event.location.root, 0, "the outer root reports for the inner one: {line}");
             let is_structural = matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move);
-            if is_structural && event.place.path.starts_with(KEPT.as_bytes()) {
+            if is_structural && event.location.path.starts_with(KEPT.as_bytes()) {
                 self.fail("this was invented");
             }
-            let path = String::from_utf8_lossy(&event.place.path);
+            let path = String::from_utf8_lossy(&event.location.path);
             let may_be_back = event.event_type == EventType::Complete
                 && self.scenario.debounce > 0
                 && self.changer.may_have_moved(&path);
@@ -307,7 +307,7 @@ scenarios! {
     inotify_completing_and_restarted: { completes: true, restarts: true }
     notify_completing: { backend: NOTIFY, completes: true }
     poll_completing_and_debounced: { backend: POLL, completes: true, debounce: 40 }
-    inotify_on_overlayfs: { ground: Ground::Overlay, restarts: true }
-    poll_on_overlayfs: { backend: POLL, ground: Ground::Overlay }
-    auto_on_fuse: { backend: Some(BackendChoice::Auto), ground: Ground::Fuse, restarts: true }
+    inotify_on_overlayfs: { test_fs: TestFs::Overlay, restarts: true }
+    poll_on_overlayfs: { backend: POLL, test_fs: TestFs::Overlay }
+    auto_on_fuse: { backend: Some(BackendChoice::Auto), test_fs: TestFs::Fuse, restarts: true }
 }

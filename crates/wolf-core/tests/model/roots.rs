@@ -5,7 +5,7 @@ use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
 use fastrand::Rng;
-use wolf_core::{Command, Event, Place, RootId, RootSpec};
+use wolf_core::{Command, Event, RootId, RootSpec, RootedPath};
 
 /// Each with the part of the tree that it leads to. `alias` is a link to the tree, and `cfg` one to `kept` in it.
 const WHOLE: [&str; 4] = ["tree", "tree/kept/..", "outside/../tree", "alias"];
@@ -31,18 +31,18 @@ impl Roots {
     /// An `add` or an `unwatch` after which the whole tree is still watched.
     pub fn request(&mut self, rng: &mut Rng) -> (String, Command) {
         loop {
-            let (name, place) =
+            let (name, location) =
                 if rng.bool() { (WHOLE[rng.usize(..WHOLE.len())], "") } else { PARTS[rng.usize(..PARTS.len())] };
-            let at = self.all.iter().position(|&it| it == (name, place, true));
+            let at = self.all.iter().position(|&it| it == (name, location, true));
             let mut then: Vec<_> = self.all.iter().filter(|it| it.2 && it.0 != name).map(|it| (it.0, it.1)).collect();
-            then.extend(at.is_none().then_some((name, place)));
+            then.extend(at.is_none().then_some((name, location)));
             // A root behind a link reports for no other, so it can only stand alone.
-            if then != [("alias", "")] && !then.iter().any(|&(name, place)| place.is_empty() && name != "alias") {
+            if then != [("alias", "")] && !then.iter().any(|&(name, location)| location.is_empty() && name != "alias") {
                 continue;
             }
             let Some(at) = at else {
                 let (id, path) = (self.all.len() as RootId, self.base.join(name));
-                self.all.push((name, place, true));
+                self.all.push((name, location, true));
                 return (
                     format!("add {name}"),
                     Command::Add(vec![RootSpec { id, label: path.clone(), path, scope: None }]),
@@ -55,11 +55,15 @@ impl Roots {
 
     /// The event as the root `tree` would have reported it.
     pub fn in_tree(&self, event: &Event) -> Event {
-        let rebase = |place: &Place| {
-            let prefix = self.all[place.root as usize].1.as_bytes();
-            let slash = &b"/"[..usize::from(!prefix.is_empty() && !place.path.is_empty())];
-            Place { root: 0, path: [prefix, slash, &place.path].concat() }
+        let rebase = |location: &RootedPath| {
+            let prefix = self.all[location.root as usize].1.as_bytes();
+            let slash = &b"/"[..usize::from(!prefix.is_empty() && !location.path.is_empty())];
+            RootedPath { root: 0, path: [prefix, slash, &location.path].concat() }
         };
-        Event { place: rebase(&event.place), from: event.from.as_deref().map(rebase).map(Box::new), ..event.clone() }
+        Event {
+            location: rebase(&event.location),
+            from: event.from.as_deref().map(rebase).map(Box::new),
+            ..event.clone()
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! The ways in which a case can fail. Shrinking keeps to one.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Breach {
+pub enum Violation {
     /// An event cannot be applied to what the earlier ones have said.
     Unreplayable,
     Lost,
@@ -17,4 +17,4 @@ pub enum Breach {
 }
 
 #[derive(Debug)]
-pub struct Failure(pub Breach, pub String);
+pub struct Failure(pub Violation, pub String);

@@ -10,13 +10,13 @@ use wolf_core::{BackendChoice, Kind};
 
 use crate::profile::Numbers;
 use crate::scenario::Scenario;
-use crate::script::{Case, Change, Order, Step};
+use crate::script::{Case, Change, Step, UserAction};
 use crate::world::kernel::Kernel;
 
 const CHANGES_PER_CASE: u64 = 120;
 
 #[derive(Clone, Copy)]
-enum Deed {
+enum Action {
     Write,
     Mkdir,
     MakeTree,
@@ -36,35 +36,43 @@ enum Deed {
     Undo,
 }
 
-const WEIGHTS: [(Deed, usize); 16] = [
-    (Deed::Write, 8),
-    (Deed::Mkdir, 5),
-    (Deed::MakeTree, 1),
-    (Deed::Rename, 10),
-    (Deed::Swap, 4),
-    (Deed::Symlink, 3),
-    (Deed::Link, 2),
-    (Deed::Remove, 4),
-    (Deed::RemoveTree, 2),
-    (Deed::Chmod, 2),
-    (Deed::Save, 2),
-    (Deed::MoveOut, 2),
-    (Deed::MoveIn, 3),
-    (Deed::SwapWithOutside, 1),
-    (Deed::HoldOpen, 2),
-    (Deed::Undo, 2),
+const WEIGHTS: [(Action, usize); 16] = [
+    (Action::Write, 8),
+    (Action::Mkdir, 5),
+    (Action::MakeTree, 1),
+    (Action::Rename, 10),
+    (Action::Swap, 4),
+    (Action::Symlink, 3),
+    (Action::Link, 2),
+    (Action::Remove, 4),
+    (Action::RemoveTree, 2),
+    (Action::Chmod, 2),
+    (Action::Save, 2),
+    (Action::MoveOut, 2),
+    (Action::MoveIn, 3),
+    (Action::SwapWithOutside, 1),
+    (Action::HoldOpen, 2),
+    (Action::Undo, 2),
 ];
 
 /// What makes the tree that the engine starts on.
-const BUILDING: [Deed; 8] =
-    [Deed::Write, Deed::Write, Deed::Mkdir, Deed::Mkdir, Deed::MakeTree, Deed::Symlink, Deed::Link, Deed::HoldOpen];
+const BUILDING: [Action; 8] = [
+    Action::Write,
+    Action::Write,
+    Action::Mkdir,
+    Action::Mkdir,
+    Action::MakeTree,
+    Action::Symlink,
+    Action::Link,
+    Action::HoldOpen,
+];
 
-struct Author<'a> {
+struct Generator<'a> {
     scenario: &'a Scenario,
     rng: Rng,
     /// The disk as the steps so far leave it.
     kernel: Kernel,
-    deeds: Vec<Deed>,
+    actions: Vec<Action>,
     names: Vec<&'static str>,
     depth: usize,
     /// The most calls that the engine gets between two changes. Zero while there is no engine.
@@ -75,29 +83,30 @@ struct Author<'a> {
 
 pub fn generate(scenario: &Scenario, seed: u64) -> Case {
     let mut rng = Rng::with_seed(seed);
-    let chosen = WEIGHTS.iter().filter(|(deed, _)| matches!(deed, Deed::Write | Deed::Remove) || rng.u32(0..4) > 0);
-    let deeds = chosen.flat_map(|&(deed, weight)| std::iter::repeat_n(deed, weight)).collect();
+    let chosen =
+        WEIGHTS.iter().filter(|(action, _)| matches!(action, Action::Write | Action::Remove) || rng.u32(0..4) > 0);
+    let actions = chosen.flat_map(|&(action, weight)| std::iter::repeat_n(action, weight)).collect();
     let mut names = vec!["a", "c.keep", "b", "skip", "d.keep"];
     names.truncate(rng.usize(2..=5));
     if scenario.profile.ignores_case {
         names.extend(&["A", "B"][..rng.usize(1..=2)]);
     }
     let (kernel, depth) = (Kernel::new(scenario.profile), rng.usize(2..=4));
-    let mut author =
-        Author { scenario, rng, kernel, deeds, names, depth, pace: 0, last_rename: None, steps: Vec::new() };
-    author.write_case();
-    Case { seed, steps: author.steps }
+    let mut generator =
+        Generator { scenario, rng, kernel, actions, names, depth, pace: 0, last_rename: None, steps: Vec::new() };
+    generator.write_case();
+    Case { seed, steps: generator.steps }
 }
 
-impl Author<'_> {
+impl Generator<'_> {
     fn write_case(&mut self) {
         for _ in 0..self.rng.u32(0..60) {
-            let (deed, is_outside) = (BUILDING[self.rng.usize(..BUILDING.len())], self.rng.u32(0..6) == 0);
+            let (action, is_outside) = (BUILDING[self.rng.usize(..BUILDING.len())], self.rng.u32(0..6) == 0);
             let path = self.pick(is_outside);
-            self.try_deed(deed, path);
+            self.try_action(action, path);
         }
         self.steps.extend(self.rng.bool().then_some(Step::Freeze(5000)));
-        self.steps.push(Step::Order(Order::Start));
+        self.steps.push(Step::UserAction(UserAction::Start));
         // Short rounds leave most entries untouched, so that an event for one is seen to be invented.
         let (longest, end) = ([3, 10, 30][self.rng.usize(..3)], self.kernel.serial + CHANGES_PER_CASE);
         while self.kernel.serial < end {
@@ -115,33 +124,33 @@ impl Author<'_> {
         let (overflows, stalls) = (self.rng.u32(0..4) == 0 && !self.scenario.polls(), self.rng.u32(0..10) == 0);
         // A flush may compare with the disk, which would hide a loss.
         let flushes = self.rng.u32(0..4) == 0;
-        self.steps.extend(stalls.then_some(Step::Order(Order::Stall)));
+        self.steps.extend(stalls.then_some(Step::UserAction(UserAction::Stall)));
         for _ in 0..self.rng.u32(1..=longest) {
             match self.rng.u32(0..24) {
                 0..3 if overflows => self.steps.push(Step::Overflow),
                 3 if self.scenario.restarts => self.restart(),
                 4..6 if self.scenario.profile.numbers == Numbers::Unstable => self.steps.push(Step::Evict),
                 6 if self.scenario.roots.last().is_some_and(|root| self.scenario.is_inner(root)) => {
-                    self.steps.push(Step::Order(Order::ToggleRoot));
+                    self.steps.push(Step::UserAction(UserAction::ToggleRoot));
                 }
                 // A write that is held up for the whole of a close, and keeps the file's stamp, leaves no trace.
                 7 if !self.scenario.polls() && !self.scenario.restarts => self.steps.push(Step::Preempt),
                 8..10 if flushes => {
-                    self.steps.push(Step::Order(Order::Flush));
+                    self.steps.push(Step::UserAction(UserAction::Flush));
                     self.pause();
                 }
                 _ => self.act(),
             }
         }
-        self.steps.push(Step::Order(Order::Check));
+        self.steps.push(Step::UserAction(UserAction::Check));
         self.steps.extend((self.rng.u32(0..8) == 0).then_some(Step::Freeze(5000)));
     }
 
     fn restart(&mut self) {
-        self.steps.push(Step::Order(Order::Stop(self.rng.u32(0..6))));
+        self.steps.push(Step::UserAction(UserAction::Stop(self.rng.u32(0..6))));
         self.steps.extend(self.rng.bool().then(|| Step::Run(self.rng.u32(1..30))));
         (0..self.rng.u32(0..6)).for_each(|_| self.act());
-        self.steps.push(Step::Order(Order::Start));
+        self.steps.push(Step::UserAction(UserAction::Start));
         self.pause();
     }
 
@@ -159,7 +168,7 @@ impl Author<'_> {
     fn attempt(&mut self, change: Change) -> bool {
         let is_possible = self.kernel.apply(&change, Duration::ZERO);
         if is_possible {
-            self.kernel.facts.clear();
+            self.kernel.fs_events.clear();
             self.steps.push(Step::Change(change));
             self.pause();
         }
@@ -171,41 +180,41 @@ impl Author<'_> {
         loop {
             // What lies outside matters only for what it can bring in, or where links lead there.
             let is_outside = self.rng.u32(0..if self.scenario.view.follows { 6 } else { 16 }) == 0;
-            let (deed, path) = (self.deeds[self.rng.usize(..self.deeds.len())], self.pick(is_outside));
-            if self.try_deed(deed, path) {
+            let (action, path) = (self.actions[self.rng.usize(..self.actions.len())], self.pick(is_outside));
+            if self.try_action(action, path) {
                 return;
             }
         }
     }
 
-    fn try_deed(&mut self, deed: Deed, path: String) -> bool {
-        let other = match deed {
-            Deed::Rename | Deed::Swap | Deed::Link | Deed::Save => self.pick(false),
-            Deed::MoveOut | Deed::MoveIn | Deed::SwapWithOutside => self.pick(true),
-            Deed::Symlink => self.link_target(),
+    fn try_action(&mut self, action: Action, path: String) -> bool {
+        let other = match action {
+            Action::Rename | Action::Swap | Action::Link | Action::Save => self.pick(false),
+            Action::MoveOut | Action::MoveIn | Action::SwapWithOutside => self.pick(true),
+            Action::Symlink => self.link_target(),
             _ => String::new(),
         };
-        match deed {
-            Deed::Write => self.write(path),
-            Deed::Mkdir => self.attempt(Change::Mkdir(path)),
-            Deed::MakeTree => {
+        match action {
+            Action::Write => self.write(path),
+            Action::Mkdir => self.attempt(Change::Mkdir(path)),
+            Action::MakeTree => {
                 self.attempt(Change::Mkdir(path.clone()))
                     && self.attempt(Change::Mkdir(format!("{path}/a")))
                     && self.write(format!("{path}/a/c.keep"))
             }
-            Deed::Rename | Deed::MoveOut => self.rename(path, other),
-            Deed::MoveIn => self.rename(other, path),
-            Deed::Undo => self.last_rename.take().is_some_and(|(from, to)| self.rename(to, from)),
-            Deed::Swap | Deed::SwapWithOutside => self.attempt(Change::Swap(path, other)),
-            Deed::Symlink => self.attempt(Change::Symlink(path, other)),
-            Deed::Link => self.attempt(Change::Link(path, other)),
-            Deed::Remove => self.attempt(Change::Remove(path)),
-            Deed::RemoveTree => self.remove_tree(path),
-            Deed::Chmod => self.attempt(Change::Chmod(path)),
-            Deed::Save => self.write(other.clone()) && self.rename(other, path),
-            Deed::HoldOpen if self.kernel.writer.is_none() => self.attempt(Change::Open(path)),
-            Deed::HoldOpen if self.rng.u32(0..3) == 0 => self.attempt(Change::Close),
-            Deed::HoldOpen => self.attempt(Change::Append),
+            Action::Rename | Action::MoveOut => self.rename(path, other),
+            Action::MoveIn => self.rename(other, path),
+            Action::Undo => self.last_rename.take().is_some_and(|(from, to)| self.rename(to, from)),
+            Action::Swap | Action::SwapWithOutside => self.attempt(Change::Swap(path, other)),
+            Action::Symlink => self.attempt(Change::Symlink(path, other)),
+            Action::Link => self.attempt(Change::Link(path, other)),
+            Action::Remove => self.attempt(Change::Remove(path)),
+            Action::RemoveTree => self.remove_tree(path),
+            Action::Chmod => self.attempt(Change::Chmod(path)),
+            Action::Save => self.write(other.clone()) && self.rename(other, path),
+            Action::HoldOpen if self.kernel.writer.is_none() => self.attempt(Change::Open(path)),
+            Action::HoldOpen if self.rng.u32(0..3) == 0 => self.attempt(Change::Close),
+            Action::HoldOpen => self.attempt(Change::Append),
         }
     }
 
@@ -237,7 +246,7 @@ impl Author<'_> {
             path.push_str(if level == 0 { "" } else { "/" });
             path.push_str(start.get(level).copied().unwrap_or_else(|| self.names[self.rng.usize(..self.names.len())]));
             let stops = match level < start.len() {
-                true if is_outside || !self.scenario.do_roots_roam => continue,
+                true if is_outside || !self.scenario.do_roots_move => continue,
                 true => self.rng.u32(0..if level == 0 { 30 } else { 10 }) == 0,
                 false => self.rng.u32(0..3) == 0,
             };

@@ -9,11 +9,11 @@ use wolf_core::{EventType, Kind, Links};
 use crate::replica::View;
 use crate::scenario::Scenario;
 use crate::world::fs::{Fs, NodeId, Slot, TOP};
-use crate::world::kernel::{Fact, Kernel};
+use crate::world::kernel::{FsEvent, Kernel};
 use crate::world::name::Name;
 
 /// Past 16 names for one directory Wolf warns and leaves some out. It may still count names that have just gone.
-const MOST_NAMES: usize = 8;
+const MAX_NAMES: usize = 8;
 
 /// A path, from the last name of its outermost root on.
 pub type Key = SmallVec<[Name; 16]>;
@@ -30,7 +30,7 @@ pub struct Entry {
 }
 
 /// An entry's coming or going in this round.
-struct Stay {
+struct Arrival {
     key: Key,
     node: NodeId,
     serial: u64,
@@ -48,7 +48,7 @@ struct Use {
     /// It came within the same tick of the clock as the last write.
     keeps_stamp: bool,
     /// The engine reads of it before it next looks at the disk.
-    is_heard_at_once: bool,
+    is_read_at_once: bool,
 }
 
 pub struct History {
@@ -58,7 +58,7 @@ pub struct History {
     /// All that is in view now, sorted.
     pub entries: Vec<Entry>,
     former: Vec<Entry>,
-    stays: Vec<Stay>,
+    stays: Vec<Arrival>,
     uses: Vec<Use>,
     /// The serial number and time at which the round began.
     pub round: (u64, Duration),
@@ -90,18 +90,22 @@ impl History {
     }
 
     /// Takes note of the change that has just been made.
-    pub fn record(&mut self, kernel: &Kernel, is_heard_at_once: bool) {
+    pub fn record(&mut self, kernel: &Kernel, is_read_at_once: bool) {
         let (fs, serial) = (&kernel.fs, kernel.serial);
-        for fact in &kernel.facts {
-            match *fact {
-                Fact::Made(..) | Fact::Removed(..) | Fact::Moved { .. } => return self.survey(kernel),
-                Fact::Used {
-                    slot, node, used: used @ (EventType::Write | EventType::Permission), is_unlinked, ..
+        for event in &kernel.fs_events {
+            match *event {
+                FsEvent::Made(..) | FsEvent::Removed(..) | FsEvent::Moved { .. } => return self.survey(kernel),
+                FsEvent::Used {
+                    slot,
+                    node,
+                    used: used @ (EventType::Write | EventType::Permission),
+                    is_unlinked,
+                    ..
                 } => {
                     let key = self.reported_key(fs, slot).filter(|_| !is_unlinked);
                     let has_other_names = is_unlinked || fs.nodes[node].links > 1;
                     let keeps_stamp = fs.nodes[node].is_write_hidden;
-                    self.uses.push(Use { node, used, serial, key, has_other_names, keeps_stamp, is_heard_at_once });
+                    self.uses.push(Use { node, used, serial, key, has_other_names, keeps_stamp, is_read_at_once });
                 }
                 _ => {}
             }
@@ -121,7 +125,7 @@ impl History {
     /// The change by which the node first came to this path in this round, unless it was there before.
     pub fn arrival(&self, entry: &Entry) -> Option<u64> {
         let fold = |&name: &Name| if self.ignores_case { name.min(name.twin()) } else { name };
-        let is_here = |stay: &&Stay| stay.key.iter().map(fold).eq(entry.key.iter().map(fold));
+        let is_here = |stay: &&Arrival| stay.key.iter().map(fold).eq(entry.key.iter().map(fold));
         let first = self
             .stays
             .iter()
@@ -154,7 +158,7 @@ impl History {
         let Some(key) = &write.key else { return true };
         let is_retimed = fs.nodes[file].ctime != fs.nodes[file].mtime && fs.nodes[file].altered > write.serial;
         self.is_disturbed_in(&key[..key.len() - 1], ..write.serial)
-            || (!write.is_heard_at_once || self.is_disturbed_in(key, ..write.serial))
+            || (!write.is_read_at_once || self.is_disturbed_in(key, ..write.serial))
                 && self.is_disturbed_in(key, write.serial..)
             || is_retimed
     }
@@ -192,12 +196,12 @@ impl History {
                 _ => (&mut come, true),
             };
             let entry = entries.split_off_first().unwrap();
-            self.stays.push(Stay { key: entry.key.clone(), node: entry.node, serial: kernel.serial, has_come });
+            self.stays.push(Arrival { key: entry.key.clone(), node: entry.node, serial: kernel.serial, has_come });
         }
         if self.view.follows {
             let mut dirs: Vec<_> = self.entries.iter().map(|it| it.node).filter(|&it| kernel.fs.is_dir(it)).collect();
             dirs.sort_unstable();
-            self.is_beyond_promise |= dirs.chunk_by(NodeId::eq).any(|names| names.len() > MOST_NAMES);
+            self.is_beyond_promise |= dirs.chunk_by(NodeId::eq).any(|names| names.len() > MAX_NAMES);
         }
     }
 }

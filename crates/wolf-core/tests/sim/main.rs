@@ -1,7 +1,7 @@
 //! The promise, tested by deterministic simulation: the real engine on a simulated disk, backend and clock.
 //!
 //! A seed makes a `script` of changes, and says between which two of the engine's calls each one falls. The `world`
-//! plays it, the `ears` tell of it as each system would, and the `judge` holds the events against the `history`. A case
+//! plays it, the `ears` tell of it as each system would, and the `oracle` holds the events against the `history`. A case
 //! that fails is shrunk, and printed with every call of the engine's.
 //!
 //! `WOLF_SIM_OPERATIONS` sets how many changes each scenario makes, and `WOLF_SIM_SEED` the first seed. With
@@ -10,15 +10,15 @@
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used, clippy::panic, reason = "these are how a test fails")]
 
-mod cases;
-mod completions;
-mod conformance;
-mod ears;
+mod against_real_kernel;
+mod backends;
+mod complete_oracle;
 mod failure;
 mod generate;
 mod history;
-mod judge;
+mod oracle;
 mod profile;
+mod regressions;
 #[path = "../support/replica.rs"]
 mod replica;
 mod run;
@@ -62,12 +62,12 @@ fn explore(scenario: &Scenario) {
 /// Requires that the case passes, and gives its trace.
 fn replay(scenario: &Scenario, case: &Case) -> String {
     let run::Outcome { failure, mut trace, .. } = play(scenario, case, true);
-    let Some(failure::Failure(breach, why)) = failure else { return trace.join("\n") };
+    let Some(failure::Failure(violation, why)) = failure else { return trace.join("\n") };
     if trace.len() > TRACE_LINES.0 + TRACE_LINES.1 {
         trace.splice(TRACE_LINES.0..trace.len() - TRACE_LINES.1, ["...".to_owned()]);
     }
     let (seed, count) = (case.seed, case.changes());
-    panic!("{}\n\n{breach:?}: {why}\nSeed {seed}, {count} changes: {case}\n", trace.join("\n"))
+    panic!("{}\n\n{violation:?}: {why}\nSeed {seed}, {count} changes: {case}\n", trace.join("\n"))
 }
 
 #[test]

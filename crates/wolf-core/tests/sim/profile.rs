@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use wolf_core::Volume;
+use wolf_core::FsTraits;
 
 /// How inode numbers are given out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,12 +65,12 @@ pub const NTFS: Profile = Profile { system: System::Windows, tick: Duration::fro
 
 impl Profile {
     /// What the real disk says of such a file system.
-    pub fn volume(self) -> Volume {
-        let mut volume = Volume::empty();
+    pub fn fs_traits(self) -> FsTraits {
+        let mut fs_traits = FsTraits::empty();
         let is_loose = self.is_layered || matches!(self.numbers, Numbers::Shared | Numbers::Unstable);
-        volume.set(Volume::LOOSE_IDENTITY, is_loose);
-        volume.set(Volume::IGNORES_CASE, self.ignores_case);
-        volume.set(Volume::KEEPS_FILE_NUMBERS, self.is_layered);
-        volume
+        fs_traits.set(FsTraits::LOOSE_IDENTITY, is_loose);
+        fs_traits.set(FsTraits::IGNORES_CASE, self.ignores_case);
+        fs_traits.set(FsTraits::KEEPS_FILE_NUMBERS, self.is_layered);
+        fs_traits
     }
 }

@@ -8,18 +8,18 @@ use std::time::Duration;
 
 use wolf_core::Command;
 
-use crate::ears::inotify::Inotify;
-use crate::failure::{Breach, Failure};
-use crate::judge::Judge;
+use crate::backends::inotify::Inotify;
+use crate::failure::{Failure, Violation};
+use crate::oracle::Oracle;
 use crate::profile::System;
 use crate::scenario::Scenario;
-use crate::script::{Case, Change, Order};
+use crate::script::{Case, Change, UserAction};
 use crate::watcher::Watcher;
 use crate::world::{Sim, Wait};
 
 /// A change that has no event after this long is lost.
-const PATIENCE: Duration = Duration::from_secs(6);
-const MOST_STEPS: u32 = 1_000_000;
+const TIMEOUT: Duration = Duration::from_secs(6);
+const MAX_STEPS: u32 = 1_000_000;
 
 pub struct Outcome {
     pub failure: Option<Failure>,
@@ -38,10 +38,10 @@ pub fn play(scenario: &Scenario, case: &Case, is_traced: bool) -> Outcome {
     static SETUP: Once = Once::new();
     SETUP.call_once(|| {
         wolf_core::fix_hash_seed();
-        let tell = panic::take_hook();
+        let notify = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
             if !IS_PLAYING.get() {
-                tell(info);
+                notify(info);
             }
         }));
     });
@@ -51,11 +51,11 @@ pub fn play(scenario: &Scenario, case: &Case, is_traced: bool) -> Outcome {
     IS_PLAYING.set(false);
     let failure = played.map(Result::err).unwrap_or_else(|panic| {
         let why = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Some(Failure(Breach::Broken, why.unwrap_or("a panic").to_owned()))
+        Some(Failure(Violation::Broken, why.unwrap_or("a panic").to_owned()))
     });
     let mut world = sim.world();
     world.notifier = None;
-    let failure = failure.filter(|it| it.0 == Breach::Broken || !world.history.is_beyond_promise);
+    let failure = failure.filter(|it| it.0 == Violation::Broken || !world.history.is_beyond_promise);
     Outcome {
         failure,
         steps: world.position,
@@ -69,7 +69,7 @@ struct Run<'a> {
     sim: &'a Sim,
     watcher: Option<Watcher>,
     /// From the first start on.
-    judge: Option<Judge>,
+    oracle: Option<Oracle>,
     /// Holds the state file.
     scratch: Option<tempfile::TempDir>,
     steps: u32,
@@ -80,7 +80,7 @@ impl<'a> Run<'a> {
         // In memory, where `fsync` costs nothing.
         let scratch = || tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
         let scratch = scenario.restarts.then(scratch);
-        Self { scenario, sim, watcher: None, judge: None, scratch, steps: 0 }
+        Self { scenario, sim, watcher: None, oracle: None, scratch, steps: 0 }
     }
 
     fn play(mut self) -> Result<(), Failure> {
@@ -92,9 +92,9 @@ impl<'a> Run<'a> {
             };
             match wait {
                 _ if is_over => return Ok(()),
-                Wait::End => return self.obey(Order::Check),
-                Wait::Order(order) => {
-                    self.obey(order)?;
+                Wait::End => return self.perform(UserAction::Check),
+                Wait::UserAction(action) => {
+                    self.perform(action)?;
                     let is_idle = |it: &Watcher| it.has_answered() && it.engine.idle_time() != Some(Duration::ZERO);
                     let is_idle = self.watcher.as_ref().is_some_and(is_idle);
                     let mut world = self.sim.world();
@@ -107,24 +107,24 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn obey(&mut self, order: Order) -> Result<(), Failure> {
-        self.sim.world().note(format_args!("{order:?}"));
-        match (order, &mut self.watcher) {
-            (Order::Start, None) => self.start()?,
-            (Order::Start, Some(watcher)) if watcher.is_closing => {
+    fn perform(&mut self, action: UserAction) -> Result<(), Failure> {
+        self.sim.world().note(format_args!("{action:?}"));
+        match (action, &mut self.watcher) {
+            (UserAction::Start, None) => self.start()?,
+            (UserAction::Start, Some(watcher)) if watcher.is_closing => {
                 while self.watcher.is_some() {
-                    self.insist()?;
+                    self.work_or_fail()?;
                 }
                 self.start()?;
             }
             (_, Some(watcher)) if watcher.is_closing => {}
-            (Order::Stop(taken), Some(_)) if self.scenario.restarts => self.stop(taken)?,
-            (Order::Stall, Some(watcher)) => watcher.appetite = Some(u32::MAX),
-            (Order::Flush, Some(watcher)) => {
+            (UserAction::Stop(taken), Some(_)) if self.scenario.restarts => self.stop(taken)?,
+            (UserAction::Stall, Some(watcher)) => watcher.take_limit = Some(u32::MAX),
+            (UserAction::Flush, Some(watcher)) => {
                 self.sim.world().finish_system_call();
                 watcher.flush(self.sim.world().kernel.serial);
             }
-            (Order::ToggleRoot, Some(watcher)) => {
+            (UserAction::ToggleRoot, Some(watcher)) => {
                 let root = self.scenario.root(self.scenario.roots.len() - 1);
                 watcher.has_last_root = !watcher.has_last_root;
                 watcher.command(if watcher.has_last_root {
@@ -133,14 +133,14 @@ impl<'a> Run<'a> {
                     Command::Unwatch(root.id)
                 });
             }
-            (Order::Check, Some(_)) => self.check()?,
+            (UserAction::Check, Some(_)) => self.check()?,
             _ => {}
         }
         Ok(())
     }
 
     fn start(&mut self) -> Result<(), Failure> {
-        let is_first = self.judge.is_none();
+        let is_first = self.oracle.is_none();
         {
             let world = &mut *self.sim.world();
             world.finish_system_call();
@@ -150,14 +150,14 @@ impl<'a> Run<'a> {
                 world.kernel.mount();
                 world.built = world.kernel.serial;
                 world.history.begin_round(world.kernel.serial, world.now);
-                self.judge = Some(Judge::new(self.scenario, world));
+                self.oracle = Some(Oracle::new(self.scenario, world));
             }
         }
         let state: Option<PathBuf> = self.scratch.as_ref().map(|dir| dir.path().join("state"));
         self.watcher = Some(Watcher::start(self.sim, self.scenario.options(state.as_deref()))?);
         // Of a change before the first `ready` the consumer cannot say whether the events include it.
         while is_first && !self.scenario.is_initial && self.watcher.as_ref().is_some_and(|it| !it.is_ready) {
-            self.insist()?;
+            self.work_or_fail()?;
         }
         Ok(())
     }
@@ -170,7 +170,7 @@ impl<'a> Run<'a> {
     }
 
     fn check(&mut self) -> Result<(), Failure> {
-        self.watcher.iter_mut().for_each(|watcher| watcher.appetite = None);
+        self.watcher.iter_mut().for_each(|watcher| watcher.take_limit = None);
         let started = {
             let mut world = self.sim.world();
             // macOS and Windows tell of a write only when the file is closed.
@@ -184,21 +184,21 @@ impl<'a> Run<'a> {
         let (quiet, mut since, mut traced) = (self.scenario.longest_silence(), started, None);
         loop {
             while self.work(Some(since.max(self.last_event_at()) + quiet))? {
-                if self.last_event_at() > started + PATIENCE {
-                    return Err(Failure(Breach::Broken, "the events never end".into()));
+                if self.last_event_at() > started + TIMEOUT {
+                    return Err(Failure(Violation::Broken, "the events never end".into()));
                 }
             }
             let world = &mut *self.sim.world();
             since = world.now;
             let is_ready = self.watcher.as_ref().is_some_and(Watcher::has_answered);
-            match self.judge.as_mut().filter(|_| is_ready).map(|judge| judge.check(world)) {
+            match self.oracle.as_mut().filter(|_| is_ready).map(|oracle| oracle.check(world)) {
                 Some(Ok(())) => return Ok(()),
-                _ if since < started + PATIENCE => traced = traced.or(world.trace.as_ref().map(Vec::len)),
+                _ if since < started + TIMEOUT => traced = traced.or(world.trace.as_ref().map(Vec::len)),
                 verdict => {
                     // The polls of the long wait would fill the screen.
                     world.trace.iter_mut().zip(traced).for_each(|(trace, length)| trace.truncate(length));
                     return verdict
-                        .unwrap_or(Err(Failure(Breach::Broken, "`ready` or a flush is never answered".into())));
+                        .unwrap_or(Err(Failure(Violation::Broken, "`ready` or a flush is never answered".into())));
                 }
             }
         }
@@ -209,18 +209,18 @@ impl<'a> Run<'a> {
     }
 
     /// Works on something that the engine owes.
-    fn insist(&mut self) -> Result<(), Failure> {
-        if self.work(None)? { Ok(()) } else { Err(Failure(Breach::Broken, "the engine sleeps for ever".into())) }
+    fn work_or_fail(&mut self) -> Result<(), Failure> {
+        if self.work(None)? { Ok(()) } else { Err(Failure(Violation::Broken, "the engine sleeps for ever".into())) }
     }
 
     /// Steps the engine if its thread would be awake, and otherwise lets time pass. False once `limit` has been
     /// reached, or if nothing will ever happen.
     fn work(&mut self, limit: Option<Duration>) -> Result<bool, Failure> {
-        self.watcher.iter_mut().filter(|watcher| watcher.appetite.is_none()).for_each(Watcher::pull);
+        self.watcher.iter_mut().filter(|watcher| watcher.take_limit.is_none()).for_each(Watcher::pull);
         let is_commanded = self.watcher.as_ref().is_some_and(|watcher| watcher.is_commanded);
         let idle = self.watcher.as_ref().and_then(|watcher| watcher.engine.idle_time());
         let mut world = self.sim.world();
-        if self.watcher.is_some() && (world.has_signals() || is_commanded || idle == Some(Duration::ZERO)) {
+        if self.watcher.is_some() && (world.has_raw_events() || is_commanded || idle == Some(Duration::ZERO)) {
             drop(world);
             return self.step().map(|()| true);
         }
@@ -232,12 +232,12 @@ impl<'a> Run<'a> {
 
     fn step(&mut self) -> Result<(), Failure> {
         self.steps += 1;
-        if let Some((watcher, judge)) = self.watcher.as_mut().zip(self.judge.as_mut()) {
-            watcher.step(self.sim, judge)?;
+        if let Some((watcher, oracle)) = self.watcher.as_mut().zip(self.oracle.as_mut()) {
+            watcher.step(self.sim, oracle)?;
         }
         if self.watcher.take_if(|watcher| watcher.engine.is_closed()).is_some() {
             self.sim.world().notifier = None;
         }
-        if self.steps < MOST_STEPS { Ok(()) } else { Err(Failure(Breach::Broken, "the engine never rests".into())) }
+        if self.steps < MAX_STEPS { Ok(()) } else { Err(Failure(Violation::Broken, "the engine never rests".into())) }
     }
 }

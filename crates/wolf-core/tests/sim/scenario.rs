@@ -24,7 +24,7 @@ pub struct Scenario {
     /// What is there at the start is reported, so changes may race with the first scan.
     pub is_initial: bool,
     /// Changes also hit the roots, and the directory above.
-    pub do_roots_roam: bool,
+    pub do_roots_move: bool,
     /// Whether renames are reported as such.
     pub moves: bool,
     /// Whether `complete` is asked for too.
@@ -42,7 +42,7 @@ impl Scenario {
         debounce: 0,
         restarts: false,
         is_initial: false,
-        do_roots_roam: false,
+        do_roots_move: false,
         moves: true,
         completes: false,
         watch_limit: None,

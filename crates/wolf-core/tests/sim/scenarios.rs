@@ -37,7 +37,7 @@ scenarios! {
     inotify_following_links: { view: LINKED }
     inotify_with_nested_roots: { roots: NESTED }
     inotify_with_two_roots: { roots: APART }
-    inotify_with_roaming_root: { do_roots_roam: true }
+    inotify_with_roaming_root: { do_roots_move: true }
     inotify_initial: { is_initial: true }
     inotify_restarted: { restarts: true }
     inotify_without_moves: { moves: false }
@@ -50,7 +50,7 @@ scenarios! {
     poll_pruned: { backend: Poll, view: PRUNED }
     poll_following_links: { backend: Poll, view: LINKED }
     poll_with_nested_roots: { backend: Poll, roots: NESTED }
-    poll_with_roaming_root: { backend: Poll, do_roots_roam: true }
+    poll_with_roaming_root: { backend: Poll, do_roots_move: true }
     poll_completing: { backend: Poll, completes: true }
     poll_restarted_and_debounced: { backend: Poll, restarts: true, debounce: 40 }
 
@@ -79,13 +79,13 @@ scenarios! {
     fsevents_following_links: { profile: APFS, backend: Notify, view: LINKED }
     fsevents_with_nested_roots: { profile: APFS, backend: Notify, roots: NESTED }
     fsevents_completing: { profile: APFS, backend: Notify, completes: true }
-    fsevents_with_roaming_root: { profile: APFS, backend: Notify, do_roots_roam: true }
+    fsevents_with_roaming_root: { profile: APFS, backend: Notify, do_roots_move: true }
 
     windows: { profile: NTFS, backend: Notify }
     windows_pruned: { profile: NTFS, backend: Notify, view: PRUNED }
     windows_following_links: { profile: NTFS, backend: Notify, view: LINKED }
     windows_with_nested_roots: { profile: NTFS, backend: Notify, roots: NESTED }
-    windows_with_roaming_root: { profile: NTFS, backend: Notify, do_roots_roam: true }
+    windows_with_roaming_root: { profile: NTFS, backend: Notify, do_roots_move: true }
     windows_completing: { profile: NTFS, backend: Notify, completes: true }
     windows_restarted: { profile: NTFS, backend: Notify, restarts: true }
 }

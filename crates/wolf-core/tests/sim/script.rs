@@ -45,12 +45,12 @@ pub enum Step {
     Overflow,
     /// The kernel drops from its cache every inode that nothing holds.
     Evict,
-    Order(Order),
+    UserAction(UserAction),
 }
 
 /// What the engine's user does, between two of its steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Order {
+pub enum UserAction {
     Start,
     /// Closes the engine, with this many events of its next batch consumed.
     Stop(u32),
@@ -104,12 +104,12 @@ fn parse_step(line: &str) -> Step {
         ["latency", micros] => Step::Latency(micros.parse().unwrap()),
         ["overflow"] => Step::Overflow,
         ["evict"] => Step::Evict,
-        ["start"] => Step::Order(Order::Start),
-        ["stop", taken] => Step::Order(Order::Stop(taken.parse().unwrap())),
-        ["stall"] => Step::Order(Order::Stall),
-        ["toggle-root"] => Step::Order(Order::ToggleRoot),
-        ["flush"] => Step::Order(Order::Flush),
-        ["check"] => Step::Order(Order::Check),
+        ["start"] => Step::UserAction(UserAction::Start),
+        ["stop", taken] => Step::UserAction(UserAction::Stop(taken.parse().unwrap())),
+        ["stall"] => Step::UserAction(UserAction::Stall),
+        ["toggle-root"] => Step::UserAction(UserAction::ToggleRoot),
+        ["flush"] => Step::UserAction(UserAction::Flush),
+        ["check"] => Step::UserAction(UserAction::Check),
         _ => panic!("no such step: {line}"),
     }
 }
@@ -136,12 +136,12 @@ impl fmt::Display for Step {
             Self::Latency(micros) => write!(out, "latency {micros}"),
             Self::Overflow => write!(out, "overflow"),
             Self::Evict => write!(out, "evict"),
-            Self::Order(Order::Start) => write!(out, "start"),
-            Self::Order(Order::Stop(taken)) => write!(out, "stop {taken}"),
-            Self::Order(Order::Stall) => write!(out, "stall"),
-            Self::Order(Order::ToggleRoot) => write!(out, "toggle-root"),
-            Self::Order(Order::Flush) => write!(out, "flush"),
-            Self::Order(Order::Check) => write!(out, "check"),
+            Self::UserAction(UserAction::Start) => write!(out, "start"),
+            Self::UserAction(UserAction::Stop(taken)) => write!(out, "stop {taken}"),
+            Self::UserAction(UserAction::Stall) => write!(out, "stall"),
+            Self::UserAction(UserAction::ToggleRoot) => write!(out, "toggle-root"),
+            Self::UserAction(UserAction::Flush) => write!(out, "flush"),
+            Self::UserAction(UserAction::Check) => write!(out, "check"),
         }
     }
 }

@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 
-use crate::failure::Breach;
+use crate::failure::Violation;
 use crate::run::play;
 use crate::scenario::Scenario;
-use crate::script::{Case, Change, Order, Step};
+use crate::script::{Case, Change, Step, UserAction};
 
 /// How many cases may be played for one failure.
 const BUDGET: u32 = 20_000;
@@ -14,15 +14,15 @@ const TIMINGS: u32 = 120;
 
 struct Shrinker<'a> {
     scenario: &'a Scenario,
-    breach: Breach,
+    violation: Violation,
     best: Case,
     rng: Rng,
     plays: u32,
 }
 
 /// A case that breaks the promise in the same way, and from which no step can be dropped.
-pub fn shrink(scenario: &Scenario, case: Case, breach: Breach) -> Case {
-    let mut shrinker = Shrinker { scenario, breach, rng: Rng::with_seed(case.seed), best: case, plays: 0 };
+pub fn shrink(scenario: &Scenario, case: Case, violation: Violation) -> Case {
+    let mut shrinker = Shrinker { scenario, violation, rng: Rng::with_seed(case.seed), best: case, plays: 0 };
     shrinker.accepts(shrinker.best.steps.clone());
     // Dropping a change alters how many calls the engine makes, so those after it may have to fall elsewhere.
     for timings in [0, TIMINGS] {
@@ -41,7 +41,7 @@ impl Shrinker<'_> {
         self.plays += 1;
         let mut case = Case { seed: self.best.seed, steps };
         let outcome = play(self.scenario, &case, false);
-        let fails = outcome.failure.is_some_and(|failure| failure.0 == self.breach);
+        let fails = outcome.failure.is_some_and(|failure| failure.0 == self.violation);
         if fails {
             case.steps.truncate(outcome.steps);
             self.best = case;
@@ -76,7 +76,7 @@ impl Shrinker<'_> {
             while at > 0 {
                 at = at.min(self.best.steps.len()).saturating_sub(if length > 3 { length } else { 1 });
                 let mut steps = self.best.steps.clone();
-                let start = Step::Order(Order::Start);
+                let start = Step::UserAction(UserAction::Start);
                 steps
                     .extract_if(at..(at + length).min(steps.len()), |step| length == 1 || *step != start)
                     .for_each(drop);
@@ -92,7 +92,9 @@ impl Shrinker<'_> {
     /// Makes changes part of the tree that the engine starts on.
     fn start_later(&mut self, timings: u32) -> bool {
         let steps = self.best.steps.clone();
-        let Some(start) = steps.iter().position(|step| *step == Step::Order(Order::Start)) else { return false };
+        let Some(start) = steps.iter().position(|step| *step == Step::UserAction(UserAction::Start)) else {
+            return false;
+        };
         let is_change = |step: &&Step| matches!(step, Step::Change(_));
         let ends = (start + 1..steps.len()).rev().filter(|&end| is_change(&&steps[end]));
         ends.into_iter().any(|end| {

@@ -5,11 +5,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use wolf_core::{Command, Engine, Event, Host, Message, Options, Problem};
+use wolf_core::{Command, Engine, Error, Event, Host, Message, Options};
 
-use crate::ears::SimBackends;
-use crate::failure::{Breach, Failure};
-use crate::judge::Judge;
+use crate::backends::SimBackends;
+use crate::failure::{Failure, Violation};
+use crate::oracle::Oracle;
 use crate::world::{CALL_TIME, Sim};
 
 pub struct Watcher {
@@ -20,7 +20,7 @@ pub struct Watcher {
     pub is_commanded: bool,
     pub has_last_root: bool,
     /// While the consumer stalls: how many events it takes of a batch that it has asked for already.
-    pub appetite: Option<u32>,
+    pub take_limit: Option<u32>,
     pub last_event_at: Duration,
     is_pulling: bool,
     consumed: u64,
@@ -38,7 +38,7 @@ impl Watcher {
             is_closing: false,
             is_commanded: true,
             has_last_root: true,
-            appetite: None,
+            take_limit: None,
             last_event_at: Duration::ZERO,
             is_pulling: false,
             consumed: 0,
@@ -59,7 +59,7 @@ impl Watcher {
 
     /// Takes only so many events of the next batch.
     pub fn ask_for(&mut self, count: u32) {
-        self.appetite = Some(count);
+        self.take_limit = Some(count);
         self.pull();
     }
 
@@ -69,7 +69,7 @@ impl Watcher {
     }
 
     pub fn close(&mut self) {
-        (self.appetite, self.is_closing) = (Some(0), true);
+        (self.take_limit, self.is_closing) = (Some(0), true);
         self.command(Command::Close { consumed: self.consumed });
     }
 
@@ -77,7 +77,7 @@ impl Watcher {
         self.is_ready && self.flushes.is_empty()
     }
 
-    pub fn step(&mut self, sim: &Sim, judge: &mut Judge) -> Result<(), Failure> {
+    pub fn step(&mut self, sim: &Sim, oracle: &mut Oracle) -> Result<(), Failure> {
         self.is_commanded = false;
         let messages = self.engine.step();
         let world = &mut *sim.world();
@@ -86,10 +86,10 @@ impl Watcher {
             match message {
                 Message::Batch(events) => {
                     (self.is_pulling, self.last_event_at) = (false, world.now);
-                    for event in events.into_iter().take(self.appetite.unwrap_or(u32::MAX) as usize) {
-                        world.note(format_args!("    => {}", Told(&event)));
+                    for event in events.into_iter().take(self.take_limit.unwrap_or(u32::MAX) as usize) {
+                        world.note(format_args!("    => {}", Traced(&event)));
                         self.consumed += 1;
-                        judge.consume(event, world)?;
+                        oracle.consume(event, world)?;
                     }
                 }
                 Message::Flushed(count) => {
@@ -98,8 +98,8 @@ impl Watcher {
                 }
                 Message::Ready => self.is_ready = true,
                 Message::Closed(outcome) => outcome.map_err(broken)?,
-                Message::Refused(_, problem) => return Err(broken(problem)),
-                Message::Warning(problem) => world.note(format_args!("    => warning: {problem:.40}")),
+                Message::Refused(_, error) => return Err(broken(error)),
+                Message::Warning(error) => world.note(format_args!("    => warning: {error:.40}")),
                 _ => {}
             }
         }
@@ -107,23 +107,23 @@ impl Watcher {
             self.flushes.front().filter(|it| it.1.is_some_and(|count| count <= self.consumed))
         {
             self.flushes.pop_front();
-            judge.check_up_to(serial, world)?;
+            oracle.check_up_to(serial, world)?;
         }
         Ok(())
     }
 }
 
-fn broken(problem: Problem) -> Failure {
-    Failure(Breach::Broken, problem.to_string())
+fn broken(error: Error) -> Failure {
+    Failure(Violation::Broken, error.to_string())
 }
 
-struct Told<'a>(&'a Event);
+struct Traced<'a>(&'a Event);
 
-impl fmt::Display for Told<'_> {
+impl fmt::Display for Traced<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Event { event_type, kind, place, from, .. } = self.0;
+        let Event { event_type, kind, location, from, .. } = self.0;
         write!(out, "{} {}", event_type.name(), kind.name())?;
-        let mut places = from.as_deref().into_iter().chain([place]);
-        places.try_for_each(|place| write!(out, " {}:{}", place.root, String::from_utf8_lossy(&place.path)))
+        let mut locations = from.as_deref().into_iter().chain([location]);
+        locations.try_for_each(|location| write!(out, " {}:{}", location.root, String::from_utf8_lossy(&location.path)))
     }
 }

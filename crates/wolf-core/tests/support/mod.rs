@@ -60,7 +60,7 @@ impl Stepped {
                 Message::Flushed(count) => self.answered = Some(count),
                 Message::Ready => self.is_ready = true,
                 Message::Closed(outcome) => outcome.unwrap(),
-                Message::Refused(_, problem) => unreachable!("{problem}"),
+                Message::Refused(_, error) => unreachable!("{error}"),
                 _ => {}
             }
         }
@@ -121,7 +121,7 @@ pub fn brief(events: &[Event]) -> Vec<String> {
     let text = |path: &[u8]| String::from_utf8_lossy(path).into_owned();
     let line = |event: &Event| {
         let from = event.from.as_ref().map(|from| format!("{}>", text(&from.path))).unwrap_or_default();
-        format!("{} {from}{}", event.event_type.name(), text(&event.place.path))
+        format!("{} {from}{}", event.event_type.name(), text(&event.location.path))
     };
     events.iter().map(line).collect()
 }

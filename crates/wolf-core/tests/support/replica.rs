@@ -70,7 +70,7 @@ pub struct Replica {
 impl Replica {
     pub fn apply(&mut self, event: &Event, serial: u64) -> Result<(), String> {
         let text = |path: &[u8]| String::from_utf8(path.to_vec()).unwrap();
-        let path = text(&event.place.path);
+        let path = text(&event.location.path);
         let require =
             |holds: bool, what: &str| holds.then_some(()).ok_or_else(|| format!("{what}: {event:?} at '{path}'"));
         let kind_at = |path: &str| self.tree.get(path).map(|&(kind, _)| kind);

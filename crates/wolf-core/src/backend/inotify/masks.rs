@@ -2,7 +2,7 @@
 
 use rustix::fs::inotify::{ReadFlags, WatchFlags};
 
-use crate::backend::{Interest, What};
+use crate::backend::{Interest, RawKind};
 use crate::{EventSet, EventType};
 
 const USES: [(EventType, ReadFlags); 6] = [
@@ -27,7 +27,7 @@ pub(super) fn uses(events: EventSet) -> u16 {
 
 /// What one watcher wants of one watch.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Wish {
+pub(super) struct WatchMask {
     /// The events about the watched thing itself.
     pub itself: u16,
     /// The events about its entries.
@@ -38,7 +38,7 @@ pub(super) struct Wish {
     pub unlinked: bool,
 }
 
-impl Wish {
+impl WatchMask {
     pub fn new(interest: Interest, uses: u16, unlinked: bool) -> Self {
         let (itself, entries, is_whole) = match interest {
             Interest::Entries | Interest::Tree => (uses, NAMES | uses, true),
@@ -60,7 +60,7 @@ impl Wish {
         }
     }
 
-    pub fn hears_use_of_entries(self) -> bool {
+    pub fn wants_use_of_entries(self) -> bool {
         self.entries & !NAMES != 0
     }
 
@@ -91,7 +91,7 @@ impl<'a> Record<'a> {
     }
 
     /// Its meanings, each with its bit. There can be several: truncating a setuid file is a write and a change of mode.
-    pub fn meanings(&self) -> impl Iterator<Item = (u16, What)> {
+    pub fn meanings(&self) -> impl Iterator<Item = (u16, RawKind)> {
         let (mut rest, cookie) = (bits(self.flags), self.cookie);
         let each_bit = std::iter::from_fn(move || {
             let lowest = rest & rest.wrapping_neg();
@@ -102,14 +102,14 @@ impl<'a> Record<'a> {
     }
 }
 
-fn meaning(flag: ReadFlags, cookie: u32) -> Option<What> {
+fn meaning(flag: ReadFlags, cookie: u32) -> Option<RawKind> {
     Some(match flag {
-        ReadFlags::CREATE => What::Created,
-        ReadFlags::DELETE => What::Deleted,
-        ReadFlags::MOVED_FROM => What::MovedFrom(cookie),
-        ReadFlags::MOVED_TO => What::MovedTo(cookie),
-        ReadFlags::MOVE_SELF => What::SelfMoved,
-        ReadFlags::IGNORED => What::Ended,
-        _ => What::Used(USES.iter().find(|(_, known)| *known == flag)?.0),
+        ReadFlags::CREATE => RawKind::Created,
+        ReadFlags::DELETE => RawKind::Deleted,
+        ReadFlags::MOVED_FROM => RawKind::MovedFrom(cookie),
+        ReadFlags::MOVED_TO => RawKind::MovedTo(cookie),
+        ReadFlags::MOVE_SELF => RawKind::SelfMoved,
+        ReadFlags::IGNORED => RawKind::Ended,
+        _ => RawKind::Used(USES.iter().find(|(_, known)| *known == flag)?.0),
     })
 }

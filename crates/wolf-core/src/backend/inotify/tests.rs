@@ -6,14 +6,14 @@ use std::io::{Read, Write};
 use tempfile::tempdir;
 
 use super::*;
-use crate::backend::{QuietDisk, What};
+use crate::backend::{QuietDisk, RawKind};
 use crate::disk::{Disk, Purpose};
 use crate::{EventSet, EventType};
 
 const WRITES: EventSet = EventSet::of(&[EventType::Write]);
 
 fn start(events: EventSet, unlinked: bool) -> InotifyBackend {
-    InotifyBackend::start(Needs { events, unlinked }, Bell::default()).unwrap()
+    InotifyBackend::start(Requirements { events, unlinked }, Waker::default()).unwrap()
 }
 
 fn watching(dir: &Path, events: EventSet) -> (InotifyBackend, WatchId) {
@@ -22,22 +22,21 @@ fn watching(dir: &Path, events: EventSet) -> (InotifyBackend, WatchId) {
     (backend, watch)
 }
 
-fn heard(backend: &mut InotifyBackend) -> Vec<String> {
-    let mut signals = Signals::default();
-    backend.read(&mut signals);
-    assert!(!signals.overflowed);
-    let word = |what| match what {
-        What::Used(used) => used.name().to_owned(),
-        What::MovedFrom(_) => "MovedFrom".to_owned(),
-        what => format!("{what:?}"),
+fn received(backend: &mut InotifyBackend) -> Vec<String> {
+    let mut raw_events = RawEvents::default();
+    backend.read(&mut raw_events);
+    assert!(!raw_events.overflowed);
+    let word = |kind| match kind {
+        RawKind::Used(used) => used.name().to_owned(),
+        RawKind::MovedFrom(_) => "MovedFrom".to_owned(),
+        kind => format!("{kind:?}"),
     };
-    let line =
-        |signal: &crate::Signal| format!("{} {}", word(signal.what), String::from_utf8_lossy(signals.name(signal)));
-    signals.list.iter().map(line).collect()
+    let line = |raw: &crate::RawEvent| format!("{} {}", word(raw.kind), String::from_utf8_lossy(raw_events.name(raw)));
+    raw_events.list.iter().map(line).collect()
 }
 
 fn is_in_kernel(backend: &InotifyBackend, watch: WatchId) -> bool {
-    let info = fs::read_to_string(format!("/proc/self/fdinfo/{}", backend.kernel.queue().as_raw_fd())).unwrap();
+    let info = fs::read_to_string(format!("/proc/self/fdinfo/{}", backend.instance.queue().as_raw_fd())).unwrap();
     info.contains(&format!("wd:{:x} ", watch.0))
 }
 
@@ -49,14 +48,14 @@ fn a_watch_lasts_as_long_as_one_of_its_users_and_each_hears_what_it_asked_for_si
     let (mut second, same) = watching(dir.path(), EventSet::default());
     fs::write(dir.path().join("f"), "x").unwrap();
     assert_eq!(watch, same);
-    assert_eq!(heard(&mut first), ["Created before", "write before", "Created f", "write f"]);
+    assert_eq!(received(&mut first), ["Created before", "write before", "Created f", "write f"]);
     first.unwatch(watch);
     fs::write(dir.path().join("g"), "x").unwrap();
-    assert_eq!(heard(&mut second), ["Created f", "Created g"]);
+    assert_eq!(received(&mut second), ["Created f", "Created g"]);
     assert!(is_in_kernel(&first, watch));
     drop(second);
     assert!(!is_in_kernel(&first, watch));
-    assert_eq!(heard(&mut first), [""; 0]);
+    assert_eq!(received(&mut first), [""; 0]);
 }
 
 #[test]
@@ -71,7 +70,7 @@ fn a_watch_that_is_made_while_its_last_user_leaves_works() {
                     let watch = backend.watch(dir, None, Interest::Names).unwrap();
                     backend.ask(watch, name.as_bytes(), true);
                     File::create(dir.join(name)).and_then(|_| fs::remove_file(dir.join(name))).unwrap();
-                    assert_eq!(heard(&mut backend), [format!("Created {name}"), format!("Deleted {name}")]);
+                    assert_eq!(received(&mut backend), [format!("Created {name}"), format!("Deleted {name}")]);
                     backend.unwatch(watch);
                 }
             });
@@ -86,11 +85,11 @@ fn one_who_does_not_read_overflows_alone() {
     let ((mut stalled, _), (mut reader, _)) = (watching(dir.path(), WRITES), watching(dir.path(), WRITES));
     for _ in 0..70 {
         (0..1000).for_each(|n| files[n % 2].write_all(b"x").unwrap());
-        assert_eq!(heard(&mut reader).len(), 1000);
+        assert_eq!(received(&mut reader).len(), 1000);
     }
-    let mut signals = Signals::default();
-    stalled.read(&mut signals);
-    assert!(signals.overflowed);
+    let mut raw_events = RawEvents::default();
+    stalled.read(&mut raw_events);
+    assert!(raw_events.overflowed);
 }
 
 #[test]
@@ -101,22 +100,22 @@ fn removing_more_watches_than_the_kernel_queues_events_overflows_nobody() {
         let watch = busy.watch(dir.path(), None, Interest::Itself).unwrap();
         busy.unwatch(watch);
     }
-    assert_eq!(heard(&mut bystander), [""; 0]);
+    assert_eq!(received(&mut bystander), [""; 0]);
 }
 
 #[test]
 fn half_a_rename_is_held_back_without_waiting_until_a_catch_up() {
     let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
-    let bell = Bell::new(|| {});
-    let mut backend = InotifyBackend::start(Needs { events: WRITES, unlinked: false }, bell.clone()).unwrap();
+    let waker = Waker::new(|| {});
+    let mut backend = InotifyBackend::start(Requirements { events: WRITES, unlinked: false }, waker.clone()).unwrap();
     backend.watch(dir.path(), None, Interest::Entries).unwrap();
     File::create(dir.path().join("f")).unwrap();
     fs::rename(dir.path().join("f"), outside.path().join("f")).unwrap();
-    let mut lines = heard(&mut backend);
+    let mut lines = received(&mut backend);
     // Another test may have read the queue long enough ago for the wait to be over.
-    assert_eq!(bell.due(Instant::now()).is_some(), lines == ["Created f"]);
+    assert_eq!(waker.due(Instant::now()).is_some(), lines == ["Created f"]);
     assert!(backend.catch_up());
-    lines.extend(heard(&mut backend));
+    lines.extend(received(&mut backend));
     assert_eq!(lines, ["Created f", "MovedFrom f"]);
 }
 
@@ -134,22 +133,22 @@ fn unlinked_files_are_heard_only_where_somebody_wants_them() {
     let _later = watching(dirs[0].path(), WRITES);
     let (mut elsewhere, _) = watching(dirs[1].path(), WRITES);
     files.iter_mut().for_each(|file| file.write_all(b"x").unwrap());
-    assert_eq!(heard(&mut wanting), ["write f"]);
-    assert_eq!(heard(&mut elsewhere), [""; 0]);
+    assert_eq!(received(&mut wanting), ["write f"]);
+    assert_eq!(received(&mut elsewhere), [""; 0]);
 }
 
 #[test]
 fn our_reading_of_what_is_renamed_meanwhile_is_not_heard() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("a"), "x").unwrap();
-    let (mut backend, _) = watching(dir.path(), EventSet::LOOKS);
+    let (mut backend, _) = watching(dir.path(), EventSet::READS);
     let mut ours = QuietDisk.open_file(&dir.path().join("a")).unwrap();
     for [from, to] in [["a", "b"], ["b", "c"]] {
         fs::rename(dir.path().join(from), dir.path().join(to)).unwrap();
     }
     ours.content.read_exact(&mut [0]).unwrap();
     drop(ours);
-    assert_eq!(heard(&mut backend).iter().find(|line| !line.starts_with("Moved")), None);
+    assert_eq!(received(&mut backend).iter().find(|line| !line.starts_with("Moved")), None);
 }
 
 #[test]
@@ -159,7 +158,7 @@ fn our_reading_is_not_heard_and_that_of_others_in_the_midst_of_it_is() {
     fs::write(&file, "x").unwrap();
     std::os::unix::fs::symlink(&file, &link).unwrap();
     let mut opened_before = QuietDisk.open_file(&link).unwrap();
-    let (mut backend, _) = watching(dir.path(), EventSet::LOOKS);
+    let (mut backend, _) = watching(dir.path(), EventSet::READS);
     QuietDisk.open_dir(dir.path(), Purpose::List).unwrap().list(&mut Vec::new(), &mut |_, _| {}).unwrap();
     let mut ours = QuietDisk.open_file(&file).unwrap();
     File::open(&file).unwrap().read_exact(&mut [0]).unwrap();
@@ -167,5 +166,5 @@ fn our_reading_is_not_heard_and_that_of_others_in_the_midst_of_it_is() {
         file.content.read_exact(&mut [0]).unwrap();
     }
     drop((ours, opened_before));
-    assert_eq!(heard(&mut backend), ["open f", "read f", "close-read f"]);
+    assert_eq!(received(&mut backend), ["open f", "read f", "close-read f"]);
 }

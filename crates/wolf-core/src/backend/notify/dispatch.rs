@@ -13,75 +13,79 @@ use notify::event::{AccessKind, AccessMode, ModifyKind, RenameMode};
 use notify::{Event, EventKind};
 
 use super::inbox::Half;
-use super::routes::Routes;
+use super::subscribers::Subscribers;
 use super::system::{NotifySystem, NotifyTraits};
 use crate::EventType;
-use crate::backend::What;
-use crate::sync::lock;
+use crate::backend::RawKind;
+use crate::util::lock::lock;
 
 /// What `notify`'s thread shares with the watchers. Nobody may hold it while waiting for that thread.
 #[derive(Default)]
-pub(super) struct Board {
-    pub routes: Routes,
+pub(super) struct SharedState {
+    pub subscribers: Subscribers,
     /// The system's watches that are believed to work, by their tags.
     pub live: BTreeMap<u64, PathBuf>,
 }
 
-pub(super) struct Dispatcher {
+pub(super) struct EventDispatcher {
     system: Arc<dyn NotifySystem>,
     traits: NotifyTraits,
-    board: Arc<Mutex<Board>>,
+    state: Arc<Mutex<SharedState>>,
 }
 
-impl Dispatcher {
-    pub fn new(system: Arc<dyn NotifySystem>, board: Arc<Mutex<Board>>) -> Self {
-        Self { traits: system.traits(), system, board }
+impl EventDispatcher {
+    pub fn new(system: Arc<dyn NotifySystem>, state: Arc<Mutex<SharedState>>) -> Self {
+        Self { traits: system.traits(), system, state }
     }
 
-    pub fn take(&self, heard: notify::Result<Event>) {
-        match heard {
+    pub fn take(&self, received: notify::Result<Event>) {
+        match received {
             Ok(event) if event.need_rescan() => self.take_loss(&event),
             // It repeats the two halves.
             Ok(event) if event.kind == EventKind::Modify(ModifyKind::Name(RenameMode::Both)) => {}
             Ok(event) => event.paths.iter().for_each(|path| self.take_change(&event, path)),
             Err(error) => {
                 // Windows ends a watch after an error. Recovery makes it again.
-                let board = &mut *lock(&self.board);
-                let place = error.user_data().and_then(|tag| board.live.remove(&tag));
-                overflow(&board.routes, place.as_deref());
+                let state = &mut *lock(&self.state);
+                let location = error.user_data().and_then(|tag| state.live.remove(&tag));
+                overflow(&state.subscribers, location.as_deref());
             }
         }
     }
 
     /// Only those who watch where events were lost need recover.
     fn take_loss(&self, event: &Event) {
-        let board = lock(&self.board);
+        let state = lock(&self.state);
         // FSEvents says this when it has lost events anywhere, whatever the path.
         let is_everywhere = event.info().is_some_and(|info| info.ends_with("dropped"));
-        let of_watch = || board.live.get(&event.user_data()?);
-        let place = event.paths.first().or_else(of_watch).filter(|_| !is_everywhere);
-        overflow(&board.routes, place.map(PathBuf::as_path));
+        let of_watch = || state.live.get(&event.user_data()?);
+        let location = event.paths.first().or_else(of_watch).filter(|_| !is_everywhere);
+        overflow(&state.subscribers, location.map(PathBuf::as_path));
         if let Some(path) = event.paths.first() {
-            board.routes.tell_parent(path, What::Hint);
+            state.subscribers.notify_parent(path, RawKind::Hint);
         }
     }
 
     fn take_change(&self, event: &Event, path: &Path) {
-        let Some(what) = self.meaning_of(event.kind) else { return };
+        let Some(kind) = self.meaning_of(event.kind) else { return };
         let path = &*self.spelled_out(path);
-        let Board { routes, live } = &mut *lock(&self.board);
-        let (of_parent, half) = (path.parent().map_or(&[][..], |parent| routes.at(parent)), self.half_of(event.kind));
-        half.into_iter().for_each(|half| of_parent.iter().for_each(|ear| ear.inbox.begin_half(half)));
-        routes.tell_parent(path, what);
-        if what == What::Hint {
-            routes.unsettle(path, None);
+        let SharedState { subscribers, live } = &mut *lock(&self.state);
+        let (of_parent, half) =
+            (path.parent().map_or(&[][..], |parent| subscribers.at(parent)), self.half_of(event.kind));
+        half.into_iter().for_each(|half| of_parent.iter().for_each(|subscriber| subscriber.inbox.begin_half(half)));
+        subscribers.notify_parent(path, kind);
+        if kind == RawKind::Hint {
+            subscribers.request_rescan(path, None);
         } else {
-            routes.at(path).iter().for_each(|ear| ear.inbox.push(ear.watch, what, false, b""));
+            subscribers
+                .at(path)
+                .iter()
+                .for_each(|subscriber| subscriber.inbox.push(subscriber.watch, kind, false, b""));
         }
         if self.needs_listing(event.kind, path) {
-            of_parent.iter().for_each(|ear| ear.inbox.push(ear.watch, What::Hint, true, b""));
+            of_parent.iter().for_each(|subscriber| subscriber.inbox.push(subscriber.watch, RawKind::Hint, true, b""));
         }
-        of_parent.iter().filter(|_| half.is_some()).for_each(|ear| ear.inbox.end_half());
+        of_parent.iter().filter(|_| half.is_some()).for_each(|subscriber| subscriber.inbox.end_half());
         // A watch ends with its directory, whose identity the next one under that name may get.
         let own_watch = event.user_data().filter(|tag| live.get(tag).is_some_and(|dir| dir == path));
         if let (EventKind::Remove(_), Some(tag)) = (event.kind, own_watch) {
@@ -89,17 +93,17 @@ impl Dispatcher {
         }
     }
 
-    fn meaning_of(&self, kind: EventKind) -> Option<What> {
+    fn meaning_of(&self, kind: EventKind) -> Option<RawKind> {
         Some(match kind {
-            EventKind::Modify(ModifyKind::Name(_)) => What::Hint,
-            EventKind::Modify(_) if !self.traits.tells_uses => What::Changed,
-            EventKind::Modify(ModifyKind::Metadata(_)) => What::Used(EventType::Permission),
-            EventKind::Modify(_) => What::Used(EventType::Write),
-            EventKind::Access(AccessKind::Open(_)) => What::Used(EventType::Open),
-            EventKind::Access(AccessKind::Close(AccessMode::Write)) => What::Used(EventType::CloseWrite),
-            EventKind::Access(AccessKind::Close(_)) => What::Used(EventType::CloseRead),
+            EventKind::Modify(ModifyKind::Name(_)) => RawKind::Hint,
+            EventKind::Modify(_) if !self.traits.reports_uses => RawKind::Changed,
+            EventKind::Modify(ModifyKind::Metadata(_)) => RawKind::Used(EventType::Permission),
+            EventKind::Modify(_) => RawKind::Used(EventType::Write),
+            EventKind::Access(AccessKind::Open(_)) => RawKind::Used(EventType::Open),
+            EventKind::Access(AccessKind::Close(AccessMode::Write)) => RawKind::Used(EventType::CloseWrite),
+            EventKind::Access(AccessKind::Close(_)) => RawKind::Used(EventType::CloseRead),
             EventKind::Access(_) => return None,
-            _ => What::Hint,
+            _ => RawKind::Hint,
         })
     }
 
@@ -134,10 +138,10 @@ impl Dispatcher {
     }
 }
 
-fn overflow(routes: &Routes, place: Option<&Path>) {
-    match place {
-        Some(top) => routes.within(top).for_each(|(_, ear)| ear.inbox.overflow()),
-        None => routes.all().for_each(|ear| ear.inbox.overflow()),
+fn overflow(subscribers: &Subscribers, location: Option<&Path>) {
+    match location {
+        Some(top) => subscribers.within(top).for_each(|(_, subscriber)| subscriber.inbox.overflow()),
+        None => subscribers.all().for_each(|subscriber| subscriber.inbox.overflow()),
     }
 }
 

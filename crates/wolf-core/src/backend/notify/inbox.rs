@@ -3,8 +3,8 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
 
-use crate::backend::{Signals, WatchId, What};
-use crate::sync::lock;
+use crate::backend::{RawEvents, RawKind, WatchId};
+use crate::util::lock::lock;
 
 /// The part that an event plays in a rename, whose two halves are only paired if they are read together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,16 +18,16 @@ pub(super) enum Half {
 
 #[derive(Default)]
 struct Contents {
-    signals: Signals,
+    raw_events: RawEvents,
     /// A directory with several names may have an event for each.
     first_halves: usize,
     may_lack_half: bool,
-    is_being_told: bool,
+    is_being_filled: bool,
 }
 
 impl Contents {
     fn is_incomplete(&self) -> bool {
-        self.first_halves > 0 || self.may_lack_half || self.is_being_told
+        self.first_halves > 0 || self.may_lack_half || self.is_being_filled
     }
 }
 
@@ -42,18 +42,18 @@ impl Inbox {
         Self { contents: Mutex::default(), completed: Condvar::new(), wake }
     }
 
-    pub fn push(&self, watch: WatchId, what: What, is_dir: bool, name: &[u8]) {
-        self.fill(|contents| contents.signals.push(watch, what, is_dir, name));
+    pub fn push(&self, watch: WatchId, kind: RawKind, is_dir: bool, name: &[u8]) {
+        self.fill(|contents| contents.raw_events.push(watch, kind, is_dir, name));
     }
 
     pub fn overflow(&self) {
-        self.fill(|contents| contents.signals.overflowed = true);
+        self.fill(|contents| contents.raw_events.overflowed = true);
     }
 
     /// Holds back the reader until `end_half`. One event counts once, however many of the watcher's ears hear it.
     pub fn begin_half(&self, half: Half) {
         let contents = &mut *lock(&self.contents);
-        if std::mem::replace(&mut contents.is_being_told, true) {
+        if std::mem::replace(&mut contents.is_being_filled, true) {
             return;
         }
         match half {
@@ -69,28 +69,28 @@ impl Inbox {
 
     pub fn end_half(&self) {
         let contents = &mut *lock(&self.contents);
-        contents.is_being_told = false;
+        contents.is_being_filled = false;
         if !contents.is_incomplete() {
             self.completed.notify_one();
         }
     }
 
-    /// Moves everything to `signals`, after waiting a little if half a rename is missing.
-    pub fn empty_into(&self, signals: &mut Signals, patience: Duration) {
-        let waited = self.completed.wait_timeout_while(lock(&self.contents), patience, |it| it.is_incomplete());
+    /// Moves everything to `raw_events`, after waiting a little if half a rename is missing.
+    pub fn empty_into(&self, raw_events: &mut RawEvents, timeout: Duration) {
+        let waited = self.completed.wait_timeout_while(lock(&self.contents), timeout, |it| it.is_incomplete());
         let mut contents = waited.unwrap_or_else(PoisonError::into_inner).0;
         (contents.first_halves, contents.may_lack_half) = (0, false);
-        let heard = std::mem::take(&mut contents.signals);
+        let received = std::mem::take(&mut contents.raw_events);
         drop(contents);
-        signals.overflowed |= heard.overflowed;
-        for signal in &heard.list {
-            signals.push(signal.watch, signal.what, signal.is_dir, heard.name(signal));
+        raw_events.overflowed |= received.overflowed;
+        for raw in &received.list {
+            raw_events.push(raw.watch, raw.kind, raw.is_dir, received.name(raw));
         }
     }
 
     fn fill(&self, add: impl FnOnce(&mut Contents)) {
         let mut contents = lock(&self.contents);
-        let was_empty = contents.signals.is_empty();
+        let was_empty = contents.raw_events.is_empty();
         add(&mut contents);
         drop(contents);
         if was_empty {

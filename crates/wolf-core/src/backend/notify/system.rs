@@ -44,11 +44,11 @@ pub struct NotifyTraits {
     /// An event may spell a name in its short form, as in `LONGNA~1.TXT`.
     pub has_short_names: bool,
     /// An event tells a write from a change of attributes, and never repeats an earlier one.
-    pub tells_uses: bool,
+    pub reports_uses: bool,
     /// A move to another directory is told as a removal and a creation.
     pub splits_moves: bool,
     /// How long a read may wait, in real time, for the second half of a rename.
-    pub rename_patience: Duration,
+    pub rename_timeout: Duration,
 }
 
 impl NotifyTraits {
@@ -57,19 +57,15 @@ impl NotifyTraits {
         covers_trees: false,
         ignores_case: false,
         has_short_names: false,
-        tells_uses: true,
+        reports_uses: true,
         splits_moves: false,
-        rename_patience: Duration::from_millis(10),
+        rename_timeout: Duration::from_millis(10),
     };
     /// macOS, where the flags of a path's recent events pile up.
-    pub const FSEVENTS: Self = Self { covers_trees: true, ignores_case: true, tells_uses: false, ..Self::INOTIFY };
+    pub const FSEVENTS: Self = Self { covers_trees: true, ignores_case: true, reports_uses: false, ..Self::INOTIFY };
     /// Windows, which may leave a thread waiting for a tick or two of 16 ms.
-    pub const READ_DIRECTORY_CHANGES: Self = Self {
-        has_short_names: true,
-        splits_moves: true,
-        rename_patience: Duration::from_millis(40),
-        ..Self::FSEVENTS
-    };
+    pub const READ_DIRECTORY_CHANGES: Self =
+        Self { has_short_names: true, splits_moves: true, rename_timeout: Duration::from_millis(40), ..Self::FSEVENTS };
 
     pub(super) const OF_THIS_SYSTEM: Self = if cfg!(target_os = "macos") {
         Self::FSEVENTS

@@ -1,11 +1,11 @@
 //! Keeps Wolf's own reading out of the signals, for the whole process.
 //!
 //! The system does not say who read. So while some watcher wants to hear of reading, the `disk` announces each open,
-//! read and close to the `echoes` of every backend that may hear it, and the backend drops that many signals about that
+//! read and close to the `expected` of every backend that may hear it, and the backend drops that many signals about that
 //! very entry. Another process's use is lost only if it is of the same entry during our own call.
 
-mod disk;
-mod echoes;
+mod expected_events;
+mod quiet_disk;
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -13,39 +13,39 @@ use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
-pub(crate) use self::disk::QuietDisk;
-pub(super) use self::echoes::Echoes;
-use self::echoes::{Deed, Target};
+pub(super) use self::expected_events::ExpectedEvents;
+use self::expected_events::{Operation, Target};
+pub(crate) use self::quiet_disk::QuietDisk;
 use crate::disk::{Dir, Disk, Identity, Links, SystemDisk};
-use crate::sync::lock;
+use crate::util::lock::lock;
 use crate::{EventSet, EventType};
 
 /// The echoes that some watcher depends on, each with the number of such watchers.
-static AUDIENCE: Mutex<Vec<(Arc<Echoes>, usize)>> = Mutex::new(Vec::new());
-static HAS_AUDIENCE: AtomicBool = AtomicBool::new(false);
+static FILTERS: Mutex<Vec<(Arc<ExpectedEvents>, usize)>> = Mutex::new(Vec::new());
+static HAS_FILTERS: AtomicBool = AtomicBool::new(false);
 
 /// One watcher's wish to hear of reading. Our own is announced for as long as this lives.
-pub(super) struct Hearing(Arc<Echoes>);
+pub(super) struct OwnReadFilter(Arc<ExpectedEvents>);
 
-impl Hearing {
+impl OwnReadFilter {
     /// `None` if merely looking at an entry causes none of these events.
-    pub fn begin(echoes: &Arc<Echoes>, events: EventSet) -> Option<Self> {
-        if !events.overlaps(EventSet::LOOKS) {
+    pub fn begin(expected: &Arc<ExpectedEvents>, events: EventSet) -> Option<Self> {
+        if !events.overlaps(EventSet::READS) {
             return None;
         }
         if events.contains(EventType::CloseRead) {
-            echoes.expect_closes();
+            expected.expect_closes();
         }
-        let mut audience = lock(&AUDIENCE);
-        match audience.iter_mut().find(|(known, _)| Arc::ptr_eq(known, echoes)) {
+        let mut filters = lock(&FILTERS);
+        match filters.iter_mut().find(|(known, _)| Arc::ptr_eq(known, expected)) {
             Some((_, watchers)) => *watchers += 1,
-            None => audience.push((Arc::clone(echoes), 1)),
+            None => filters.push((Arc::clone(expected), 1)),
         }
-        HAS_AUDIENCE.store(true, SeqCst);
-        Some(Self(Arc::clone(echoes)))
+        HAS_FILTERS.store(true, SeqCst);
+        Some(Self(Arc::clone(expected)))
     }
 
-    pub fn echoes(&self) -> &Echoes {
+    pub fn expected(&self) -> &ExpectedEvents {
         &self.0
     }
 
@@ -55,25 +55,25 @@ impl Hearing {
     }
 }
 
-impl Drop for Hearing {
+impl Drop for OwnReadFilter {
     fn drop(&mut self) {
-        let mut audience = lock(&AUDIENCE);
-        audience.retain_mut(|(echoes, watchers)| {
-            *watchers -= usize::from(Arc::ptr_eq(echoes, &self.0));
+        let mut filters = lock(&FILTERS);
+        filters.retain_mut(|(expected, watchers)| {
+            *watchers -= usize::from(Arc::ptr_eq(expected, &self.0));
             *watchers > 0
         });
-        HAS_AUDIENCE.store(!audience.is_empty(), SeqCst);
+        HAS_FILTERS.store(!filters.is_empty(), SeqCst);
     }
 }
 
-fn has_audience() -> bool {
-    HAS_AUDIENCE.load(SeqCst)
+fn has_filters() -> bool {
+    HAS_FILTERS.load(SeqCst)
 }
 
 /// Does something to the target, and says whether a backend was seen to hear it. No lock is held meanwhile.
-fn announce<T>(target: &Target, deed: Deed, act: impl FnOnce() -> T) -> (T, bool) {
-    let audience: SmallVec<[_; 2]> = lock(&AUDIENCE).iter().map(|(echoes, _)| Arc::clone(echoes)).collect();
-    audience.iter().for_each(|echoes| echoes.begin(target, deed));
+fn announce<T>(target: &Target, operation: Operation, act: impl FnOnce() -> T) -> (T, bool) {
+    let filters: SmallVec<[_; 2]> = lock(&FILTERS).iter().map(|(expected, _)| Arc::clone(expected)).collect();
+    filters.iter().for_each(|expected| expected.begin(target, operation));
     let outcome = act();
-    (outcome, audience.iter().filter(|echoes| echoes.end(target, deed)).count() > 0)
+    (outcome, filters.iter().filter(|expected| expected.end(target, operation)).count() > 0)
 }

@@ -75,9 +75,9 @@ pub(super) fn is_network_drive(root: &Path) -> bool {
 /// `T` must be the structure that Windows fills in for `class`.
 unsafe fn query<T: Default>(file: &File, class: FILE_INFO_BY_HANDLE_CLASS) -> io::Result<T> {
     let mut answer = T::default();
-    let (place, size) = ((&raw mut answer).cast(), size_of::<T>() as u32);
-    // SAFETY: the handle is open, and `size` bytes may be written at `place`.
-    checked(unsafe { GetFileInformationByHandleEx(file.as_raw_handle(), class, place, size) }).map(|()| answer)
+    let (pointer, size) = ((&raw mut answer).cast(), size_of::<T>() as u32);
+    // SAFETY: the handle is open, and `size` bytes may be written at `pointer`.
+    checked(unsafe { GetFileInformationByHandleEx(file.as_raw_handle(), class, pointer, size) }).map(|()| answer)
 }
 
 fn checked(succeeded: i32) -> io::Result<()> {

@@ -18,7 +18,7 @@ pub(crate) use self::paths::literal;
 pub use self::paths::path_from_bytes;
 use super::attributes::mix_attributes;
 use super::{
-    Dir, Disk, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, Volume, not_regular, scan_threads,
+    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, scan_threads,
 };
 use crate::Kind;
 
@@ -73,15 +73,15 @@ impl Disk for SystemDisk {
         std::env::current_dir()
     }
 
-    fn volume(&self, path: &Path) -> io::Result<Volume> {
+    fn fs_traits(&self, path: &Path) -> io::Result<FsTraits> {
         let name = calls::file_system_name(&open_to_ask(path, Links::Follow)?).unwrap_or_default();
         // This also sees through links, `subst` and mapped drives.
         let real = fs::canonicalize(literal(path)).or_else(|_| std::path::absolute(path))?;
-        Ok(Volume::of_windows_type(&name, is_on_a_share(&real)))
+        Ok(FsTraits::of_windows_type(&name, is_on_a_share(&real)))
     }
 
     fn writers(&self, path: &Path) -> super::Writers {
-        super::writers::writers(&literal(path))
+        super::open_writers::writers(&literal(path))
     }
 
     fn parallelism(&self) -> usize {
@@ -91,7 +91,7 @@ impl Disk for SystemDisk {
 
 impl PathDisk for SystemDisk {
     /// NTFS updates the sizes and times in a listing lazily, so they are not passed on.
-    fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+    fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         for entry in fs::read_dir(literal(path)).map_err(absent_if_deleted)? {
             each(entry?.file_name().as_encoded_bytes(), None);
         }

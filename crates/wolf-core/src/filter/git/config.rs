@@ -8,10 +8,10 @@ use gix_config::path::interpolate::Context;
 use gix_ignore::glob::wildmatch::Mode;
 
 use super::environment::Environment;
-use crate::filter::files::{Files, read_optional};
-use crate::{Problem, path_bytes};
+use crate::filter::file_access::{FileAccess, read_optional};
+use crate::{Error, path_bytes};
 
-const MOST_MEBIBYTES: u64 = 16;
+const MAX_MEBIBYTES: u64 = 16;
 /// Git's own limit, which ends a circle of includes.
 const DEEPEST_INCLUDE: usize = 10;
 
@@ -49,14 +49,14 @@ pub(super) struct Facts {
 
 impl Config {
     /// One file, without what it includes.
-    pub fn of_file(files: &mut dyn Files, file: &Path) -> Self {
-        let bytes = read_optional(files, file, MOST_MEBIBYTES, Problem::bad_git_file).unwrap_or_default();
-        let settings = parse(&bytes).inspect_err(|error| files.warn(Problem::bad_git_file(file, error)));
+    pub fn of_file(files: &mut dyn FileAccess, file: &Path) -> Self {
+        let bytes = read_optional(files, file, MAX_MEBIBYTES, Error::bad_git_file).unwrap_or_default();
+        let settings = parse(&bytes).inspect_err(|error| files.warn(Error::bad_git_file(file, error)));
         Self(settings.unwrap_or_default())
     }
 
     /// All that applies to a repository whose own files are `local`.
-    pub fn load(files: &mut dyn Files, environment: &Environment, local: &[PathBuf], facts: &Facts) -> Self {
+    pub fn load(files: &mut dyn FileAccess, environment: &Environment, local: &[PathBuf], facts: &Facts) -> Self {
         let mut read = |urls: &[&[u8]]| {
             let mut reader = Reader { files, environment, facts, urls, settings: Vec::new(), is_circular: false };
             environment.config_files().iter().chain(local).for_each(|file| reader.add_file(file, 0));
@@ -127,7 +127,7 @@ fn parse(bytes: &[u8]) -> io::Result<Vec<Setting>> {
 
 /// Follows includes. `gix-config` can, but it opens their files itself and does not tell which ones are missing.
 struct Reader<'a> {
-    files: &'a mut dyn Files,
+    files: &'a mut dyn FileAccess,
     environment: &'a Environment,
     facts: &'a Facts,
     urls: &'a [&'a [u8]],
@@ -139,9 +139,7 @@ impl Reader<'_> {
     fn add_file(&mut self, file: &Path, depth: usize) {
         if depth > DEEPEST_INCLUDE {
             self.is_circular = true;
-            return self
-                .files
-                .warn(Problem::bad_git_file(file, &io::Error::other("Its includes go round in a circle")));
+            return self.files.warn(Error::bad_git_file(file, &io::Error::other("Its includes go round in a circle")));
         }
         for setting in Config::of_file(self.files, file).0 {
             self.add(setting, Some(file), depth);

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::config::{Setting, boolean};
-use crate::hash::HashMap;
 use crate::path_bytes;
+use crate::util::hash_maps::HashMap;
 
 pub(in crate::filter) struct Environment {
     variables: HashMap<String, OsString>,

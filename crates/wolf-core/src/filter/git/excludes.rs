@@ -7,41 +7,41 @@ use std::sync::OnceLock;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::wildcards::Wildcard;
-use crate::Problem;
-use crate::filter::files::{Files, optional, read_optional, read_whole};
-use crate::filter::ruling::Ruling;
-use crate::filter::shortlist::Shortlist;
+use crate::Error;
+use crate::filter::file_access::{FileAccess, optional, read_optional, read_whole};
+use crate::filter::match_result::Match;
+use crate::filter::rule_index::RuleIndex;
 
 /// Git's own limit.
-const MOST_MEBIBYTES: u64 = 100;
+const MAX_MEBIBYTES: u64 = 100;
 
 pub(in crate::filter) struct Excludes {
     file: PathBuf,
     /// Each with its text.
     patterns: Vec<(gix_ignore::glob::Pattern, String)>,
     /// With regard to case, and without. Which is needed is up to the repository, and may change.
-    compiled: [OnceLock<(Vec<Wildcard>, Shortlist)>; 2],
+    compiled: [OnceLock<(Vec<Wildcard>, RuleIndex)>; 2],
     /// Tells whether the text has changed.
     pub digest: u64,
 }
 
 impl Excludes {
     /// Reads a file that may be a link, or missing.
-    pub(super) fn follow(files: &mut dyn Files, file: &Path) -> Option<Self> {
-        let bytes = read_optional(files, file, MOST_MEBIBYTES, Problem::bad_ignore_file)?;
+    pub(super) fn follow(files: &mut dyn FileAccess, file: &Path) -> Option<Self> {
+        let bytes = read_optional(files, file, MAX_MEBIBYTES, Error::bad_ignore_file)?;
         Some(Self::parse(files, file, &bytes))
     }
 
     /// Reads a file that was just seen to be no link.
-    pub fn read(files: &mut dyn Files, file: &Path) -> Option<Self> {
-        let bytes = read_whole(files, file, MOST_MEBIBYTES);
-        let bytes = optional(files, file, bytes, Problem::bad_ignore_file)?;
+    pub fn read(files: &mut dyn FileAccess, file: &Path) -> Option<Self> {
+        let bytes = read_whole(files, file, MAX_MEBIBYTES);
+        let bytes = optional(files, file, bytes, Error::bad_ignore_file)?;
         Some(Self::parse(files, file, &bytes))
     }
 
-    fn parse(files: &mut dyn Files, file: &Path, bytes: &[u8]) -> Self {
+    fn parse(files: &mut dyn FileAccess, file: &Path, bytes: &[u8]) -> Self {
         if let Some(cause) = misreading(bytes) {
-            files.warn(Problem::bad_ignore_file(file, &io::Error::other(cause)));
+            files.warn(Error::bad_ignore_file(file, &io::Error::other(cause)));
         }
         // `gix-ignore` skips any byte-order mark, where git knows only this one. The empty line keeps it from looking.
         let mut text = vec![b'\n'];
@@ -60,16 +60,16 @@ impl Excludes {
     }
 
     /// `path` is relative to where the rules apply. If case is ignored, it has no capitals.
-    pub fn judge(&self, path: &[u8], is_dir: bool, ignore_case: bool) -> Option<Ruling<'_>> {
-        let (wildcards, shortlist) = self.compiled[usize::from(ignore_case)].get_or_init(|| {
+    pub fn match_path(&self, path: &[u8], is_dir: bool, ignore_case: bool) -> Option<Match<'_>> {
+        let (wildcards, rule_index) = self.compiled[usize::from(ignore_case)].get_or_init(|| {
             let wildcards: Vec<_> =
                 self.patterns.iter().map(|(pattern, _)| Wildcard::new(pattern, ignore_case)).collect();
-            let shortlist = Shortlist::of(wildcards.iter().map(Wildcard::ending));
-            (wildcards, shortlist)
+            let rule_index = RuleIndex::of(wildcards.iter().map(Wildcard::ending));
+            (wildcards, rule_index)
         });
         let name = path.rsplit(|&byte| byte == b'/').next()?;
-        let (pattern, text) = &self.patterns[shortlist.last(name, |at| wildcards[at].matches(path, name, is_dir))?];
-        Some(Ruling::of_glob(pattern.is_negative(), text, Some(&self.file)))
+        let (pattern, text) = &self.patterns[rule_index.last(name, |at| wildcards[at].matches(path, name, is_dir))?];
+        Some(Match::of_glob(pattern.is_negative(), text, Some(&self.file)))
     }
 }
 

@@ -1,19 +1,19 @@
 //! What git leaves out, worked out from its files. Git itself is never run: a repository can make it run any command.
 //!
 //! The `gix` crates parse the files. Which files there are, and how they rank, is decided here, because each must go
-//! through [`super::Files`] in order to be followed.
+//! through [`super::FileAccess`] in order to be followed.
 
 mod config;
+mod discovery;
 mod environment;
 mod excludes;
-mod layout;
 mod repository;
 mod tracked;
 mod wildcards;
 
+pub(super) use self::discovery::RepositoryPaths;
 pub(super) use self::environment::Environment;
 pub(super) use self::excludes::Excludes;
-pub(super) use self::layout::Layout;
 pub(super) use self::repository::Repository;
 pub(super) use self::tracked::Indexes;
 

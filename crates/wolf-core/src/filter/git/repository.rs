@@ -7,14 +7,14 @@ use std::sync::Arc;
 use gix_index::hash;
 
 use super::config::{Config, Facts, expand_path};
+use super::discovery::RepositoryPaths;
 use super::environment::Environment;
 use super::excludes::Excludes;
-use super::layout::Layout;
 use super::tracked::{Indexes, Tracked};
-use crate::filter::files::{Files, optional};
-use crate::filter::letters::{ascii_small, spelling};
-use crate::filter::ruling::Ruling;
-use crate::{GitSources, Problem, disk};
+use crate::filter::case_fold::{ascii_lower, spelling};
+use crate::filter::file_access::{FileAccess, optional};
+use crate::filter::match_result::Match;
+use crate::{Error, GitSources, disk};
 
 pub(in crate::filter) struct Repository {
     pub ignore_case: bool,
@@ -26,16 +26,21 @@ pub(in crate::filter) struct Repository {
 
 impl Repository {
     /// For a directory outside any repository, to which only the user's settings apply.
-    pub fn standing_in(files: &mut dyn Files, environment: &Environment, sources: GitSources, dir: &Path) -> Self {
+    pub fn outside_repository(
+        files: &mut dyn FileAccess,
+        environment: &Environment,
+        sources: GitSources,
+        dir: &Path,
+    ) -> Self {
         let config = Config::load(files, environment, &[], &Facts::default());
         Self::with_settings(files, &config, user_excludes(&config, environment, sources, dir))
     }
 
     pub fn load(
-        files: &mut dyn Files,
+        files: &mut dyn FileAccess,
         environment: &Environment,
         sources: GitSources,
-        layout: &Layout,
+        layout: &RepositoryPaths,
         indexes: &Indexes,
         former: Option<&Self>,
     ) -> Self {
@@ -48,13 +53,13 @@ impl Repository {
         let tracked = indexes.get(files, &layout.index, hash, repository.ignore_case);
         // Until a damaged index is rebuilt, the last one is the best guess.
         let is_damaged = tracked.as_ref().is_err_and(|error| !disk::is_absent(error));
-        let tracked = optional(files, &layout.index, tracked, Problem::bad_git_file);
+        let tracked = optional(files, &layout.index, tracked, Error::bad_git_file);
         let tracked = tracked.or_else(|| former.filter(|_| is_damaged).map(|it| Arc::clone(&it.tracked)));
         repository.tracked = tracked.unwrap_or_default();
         repository
     }
 
-    fn with_settings(files: &mut dyn Files, config: &Config, excludes: impl IntoIterator<Item = PathBuf>) -> Self {
+    fn with_settings(files: &mut dyn FileAccess, config: &Config, excludes: impl IntoIterator<Item = PathBuf>) -> Self {
         Self {
             ignore_case: config.is_true("core.ignorecase"),
             // Only git for macOS heeds it, and WebAssembly may be running there.
@@ -70,13 +75,13 @@ impl Repository {
         match (self.composes_accents && !path.is_ascii(), self.ignore_case) {
             (true, true) => Cow::Owned(spelling(path, false).to_ascii_lowercase()),
             (true, false) => spelling(path, false),
-            (false, true) => ascii_small(path),
+            (false, true) => ascii_lower(path),
             (false, false) => Cow::Borrowed(path),
         }
     }
 
-    pub fn judge(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
-        self.excludes.iter().find_map(|excludes| excludes.judge(path, is_dir, self.ignore_case))
+    pub fn match_path(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
+        self.excludes.iter().find_map(|excludes| excludes.match_path(path, is_dir, self.ignore_case))
     }
 
     pub fn tracks(&self, path: &[u8], is_dir: bool) -> bool {

@@ -11,10 +11,10 @@ use std::time::UNIX_EPOCH;
 use gix_index::entry::Mode;
 use gix_index::{State, hash};
 
-use crate::filter::files::{Files, Found, Version, read_whole};
-use crate::hash::HashMap;
+use crate::filter::file_access::{FileAccess, Found, Version, read_whole};
+use crate::util::hash_maps::HashMap;
 
-const MOST_MEBIBYTES: u64 = 1024;
+const MAX_MEBIBYTES: u64 = 1024;
 
 struct Entry {
     path: Range<u32>,
@@ -38,7 +38,7 @@ pub(in crate::filter) struct Indexes(RefCell<HashMap<(Version, bool), Weak<Track
 impl Indexes {
     pub(super) fn get(
         &self,
-        files: &mut dyn Files,
+        files: &mut dyn FileAccess,
         index: &Path,
         hash: hash::Kind,
         ignore_case: bool,
@@ -56,7 +56,7 @@ impl Indexes {
 }
 
 impl Tracked {
-    fn read(files: &mut dyn Files, index: &Path, hash: hash::Kind, ignore_case: bool) -> io::Result<Self> {
+    fn read(files: &mut dyn FileAccess, index: &Path, hash: hash::Kind, ignore_case: bool) -> io::Result<Self> {
         let own = decode(files, index, hash)?;
         // A split index holds only what differs from a shared one, which never changes.
         let link = own.link().filter(|link| !link.shared_index_checksum.is_null());
@@ -145,8 +145,8 @@ impl Tracked {
 }
 
 /// From bytes, since `gix_index::File` maps the file, which WebAssembly cannot and which a truncation makes fatal.
-fn decode(files: &mut dyn Files, real: &Path, hash: hash::Kind) -> io::Result<State> {
-    let bytes = read_whole(files, real, MOST_MEBIBYTES)?;
+fn decode(files: &mut dyn FileAccess, real: &Path, hash: hash::Kind) -> io::Result<State> {
+    let bytes = read_whole(files, real, MAX_MEBIBYTES)?;
     let options = gix_index::decode::Options { thread_limit: Some(1), ..Default::default() };
     let decoded = State::from_bytes(&bytes, UNIX_EPOCH.into(), hash, options);
     decoded.map(|(state, _)| state).map_err(|_| io::Error::other("It is damaged, or in a format that is too new"))

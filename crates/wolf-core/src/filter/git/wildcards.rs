@@ -4,7 +4,7 @@ use gix_ignore::glob::pattern::Mode as Shape;
 use gix_ignore::glob::wildmatch::Mode;
 use gix_ignore::glob::{Pattern, wildmatch};
 
-use crate::filter::shortlist::{Ending, begins, ends};
+use crate::filter::rule_index::{Ending, begins, ends};
 
 pub(super) struct Wildcard {
     /// What comes before the first wildcard. Git compares it and then forgets it, so `a**/b` matches `a/x/b`.
@@ -13,7 +13,7 @@ pub(super) struct Wildcard {
     /// How many plain bytes end `rest`.
     plain_end: usize,
     /// The longest run of plain bytes in `rest`, before any class. Looking for it is far quicker than matching.
-    landmark: Vec<u8>,
+    literal: Vec<u8>,
     is_for_name: bool,
     only_dirs: bool,
 }
@@ -23,11 +23,11 @@ impl Wildcard {
         let (start, rest) = pattern.text.split_at(pattern.first_wildcard_pos.unwrap_or(pattern.text.len()));
         let rest = respell(rest, ignore_case);
         let before_classes = rest.split(|&byte| byte == b'[').next().unwrap_or_default();
-        let landmark = before_classes.split(|byte| b"*?\\/".contains(byte)).max_by_key(|run| run.len());
+        let literal = before_classes.split(|byte| b"*?\\/".contains(byte)).max_by_key(|run| run.len());
         Self {
             start: if ignore_case { start.to_ascii_lowercase() } else { start.to_vec() },
             plain_end: rest.iter().rev().take_while(|byte| !b"*?[]\\/".contains(byte)).count(),
-            landmark: landmark.unwrap_or_default().to_vec(),
+            literal: literal.unwrap_or_default().to_vec(),
             rest,
             is_for_name: pattern.mode.contains(Shape::NO_SUB_DIR) && !pattern.mode.contains(Shape::ABSOLUTE),
             only_dirs: pattern.mode.contains(Shape::MUST_BE_DIR),
@@ -39,7 +39,7 @@ impl Wildcard {
         (is_dir || !self.only_dirs)
             && begins(text, &self.start)
             && ends(text, self.end())
-            && contains(text, &self.landmark)
+            && contains(text, &self.literal)
             && wildmatch(self.rest[..].into(), text[self.start.len()..].into(), Mode::NO_MATCH_SLASH_LITERAL)
     }
 

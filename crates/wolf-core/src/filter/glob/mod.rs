@@ -2,10 +2,10 @@
 //!
 //! `globset` and `gix-glob` go by bytes: to them `ü` is two characters, and has no capital.
 
-mod class;
-mod line;
+mod char_class;
 mod name;
-mod stars;
+mod parse;
+mod star_match;
 #[cfg(test)]
 mod tests;
 
@@ -13,12 +13,12 @@ use std::path::{Path, PathBuf};
 
 use smallvec::SmallVec;
 
-pub(super) use self::line::{ANY_DEPTH, Form, Line, Start, plain, tokens};
 pub(super) use self::name::NameGlob;
-use self::stars::{Piece, matches_all};
-use super::letters::spelling;
-use super::ruling::Ruling;
-use super::shortlist::{Ending, Shortlist};
+pub(super) use self::parse::{ANY_DEPTH, Form, Line, Start, plain, tokens};
+use self::star_match::{Piece, matches_all};
+use super::case_fold::spelling;
+use super::match_result::Match;
+use super::rule_index::{Ending, RuleIndex};
 
 /// One form of a line, compiled.
 #[derive(Clone)]
@@ -65,7 +65,7 @@ impl Rule {
 pub(super) struct Globs {
     lines: Vec<Line>,
     rules: Vec<Rule>,
-    shortlist: Shortlist,
+    rule_index: RuleIndex,
     ignore_case: bool,
     file: Option<PathBuf>,
 }
@@ -74,8 +74,8 @@ impl Globs {
     pub fn new(lines: Vec<Line>, ignore_case: bool, file: Option<&Path>) -> Self {
         let forms = lines.iter().enumerate().flat_map(|(at, line)| line.forms.iter().map(move |form| (at, form)));
         let rules: Vec<_> = forms.map(|(at, form)| Rule::new(at, form, ignore_case)).collect();
-        let shortlist = Shortlist::of(rules.iter().map(Rule::ending));
-        Self { lines, rules, shortlist, ignore_case, file: file.map(Path::to_owned) }
+        let rule_index = RuleIndex::of(rules.iter().map(Rule::ending));
+        Self { lines, rules, rule_index, ignore_case, file: file.map(Path::to_owned) }
     }
 
     pub fn lines(&self) -> &[Line] {
@@ -86,27 +86,27 @@ impl Globs {
         self.ignore_case
     }
 
-    pub fn judge(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
-        self.with_names(path, |names| self.judge_names(names, is_dir))
+    pub fn match_path(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
+        self.with_names(path, |names| self.match_names(names, is_dir))
     }
 
     /// The ruling on the entry or, failing that, on the nearest of its parents that has one.
-    pub fn judge_with_parents(&self, path: &[u8], is_dir: bool) -> Option<Ruling<'_>> {
+    pub fn match_with_parents(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
         self.with_names(path, |names| {
-            (1..=names.len()).rev().find_map(|count| self.judge_names(&names[..count], is_dir || count < names.len()))
+            (1..=names.len()).rev().find_map(|count| self.match_names(&names[..count], is_dir || count < names.len()))
         })
     }
 
-    fn with_names<T>(&self, path: &[u8], judge: impl FnOnce(&[&[u8]]) -> Option<T>) -> Option<T> {
+    fn with_names<T>(&self, path: &[u8], match_path: impl FnOnce(&[&[u8]]) -> Option<T>) -> Option<T> {
         if self.rules.is_empty() {
             return None;
         }
-        judge(&spelling(path, self.ignore_case).split(|&byte| byte == b'/').collect::<SmallVec<[_; 16]>>())
+        match_path(&spelling(path, self.ignore_case).split(|&byte| byte == b'/').collect::<SmallVec<[_; 16]>>())
     }
 
-    fn judge_names(&self, names: &[&[u8]], is_dir: bool) -> Option<Ruling<'_>> {
-        let position = self.shortlist.last(names.last()?, |at| self.rules[at].matches(names, is_dir))?;
+    fn match_names(&self, names: &[&[u8]], is_dir: bool) -> Option<Match<'_>> {
+        let position = self.rule_index.last(names.last()?, |at| self.rules[at].matches(names, is_dir))?;
         let line = &self.lines[self.rules[position].line];
-        Some(Ruling::of_glob(line.is_negated, &line.text, self.file.as_deref()))
+        Some(Match::of_glob(line.is_negated, &line.text, self.file.as_deref()))
     }
 }

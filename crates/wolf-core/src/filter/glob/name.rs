@@ -1,10 +1,10 @@
 //! A glob for one name, which goes by letters.
 
-use super::class::{self, Class};
-use super::line::{tokens, unescaped};
-use super::stars::{Piece, matches_all};
-use crate::filter::letters::{first_letter, spelling};
-use crate::filter::shortlist::{Ending, begins, ends};
+use super::char_class::{self, Class};
+use super::parse::{tokens, unescaped};
+use super::star_match::{Piece, matches_all};
+use crate::filter::case_fold::{first_grapheme, spelling};
+use crate::filter::rule_index::{Ending, begins, ends};
 
 #[derive(Clone)]
 enum Token {
@@ -28,7 +28,7 @@ impl NameGlob {
                 ("*", _) => pieces.push(Piece::Star),
                 ("?", _) => pieces.push(Piece::One(Token::AnyLetter)),
                 _ if token.starts_with('[') => {
-                    pieces.extend(class::parse(token).map(|(class, _)| Piece::One(Token::Class(class))));
+                    pieces.extend(char_class::parse(token).map(|(class, _)| Piece::One(Token::Class(class))));
                 }
                 (_, Some(Piece::One(Token::Text(text)))) => text.extend_from_slice(unescaped(token).as_bytes()),
                 _ => pieces.push(Piece::One(Token::Text(unescaped(token).into()))),
@@ -46,9 +46,9 @@ impl NameGlob {
     pub fn matches(&self, name: &[u8]) -> bool {
         let take = |token: &Token, at: usize| match token {
             Token::Text(text) => begins(&name[at..], text).then(|| at + text.len()),
-            Token::AnyLetter => first_letter(&name[at..]).map(|(_, length)| at + length),
+            Token::AnyLetter => first_grapheme(&name[at..]).map(|(_, length)| at + length),
             Token::Class(class) => {
-                let (letter, length) = first_letter(&name[at..])?;
+                let (letter, length) = first_grapheme(&name[at..])?;
                 class.contains(letter, self.ignore_case).then_some(at + length)
             }
         };

@@ -3,7 +3,7 @@ use super::*;
 fn matches(glob: &str, path: impl AsRef<[u8]>, ignore_case: bool) -> bool {
     let path = path.as_ref();
     let globs = Globs::new(vec![Line::parse(glob).unwrap()], ignore_case, None);
-    globs.judge(path.strip_suffix(b"/").unwrap_or(path), path.ends_with(b"/")).is_some()
+    globs.match_path(path.strip_suffix(b"/").unwrap_or(path), path.ends_with(b"/")).is_some()
 }
 
 /// A glob, the paths that it matches, and some that it does not. A directory ends in a slash.
@@ -81,7 +81,7 @@ fn the_last_matching_line_decides_whatever_its_shape() {
     let shapes = ["a.c", "*.c", "a*"];
     for (first, second) in shapes.iter().flat_map(|first| shapes.map(|second| (first, second))) {
         let lines = [first.to_string(), format!("!{second}")].map(|line| Line::parse(&line).unwrap());
-        assert!(matches!(Globs::new(lines.to_vec(), false, None).judge(b"a.c", false), Some(Ruling::TakenBack)));
+        assert!(matches!(Globs::new(lines.to_vec(), false, None).match_path(b"a.c", false), Some(Match::Negated)));
     }
 }
 

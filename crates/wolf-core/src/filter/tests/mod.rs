@@ -1,7 +1,7 @@
 //! The rules on real files, without a tracker. Real git is the oracle.
 
 mod against_git;
-mod intent;
+mod lint;
 
 use std::ffi::OsString;
 use std::fs;
@@ -12,14 +12,14 @@ use std::path::{Path, PathBuf};
 
 use super::git::Environment;
 use super::*;
-use crate::{FilterOptions, Kind, Problem, Scope};
+use crate::{Error, FilterOptions, Kind, Scope};
 
 #[derive(Default)]
 struct RealFiles {
-    warnings: Vec<Problem>,
+    warnings: Vec<Error>,
 }
 
-impl Files for RealFiles {
+impl FileAccess for RealFiles {
     fn find(&mut self, path: &Path) -> io::Result<Found> {
         let real = path.canonicalize()?;
         Ok(Found { kind: self.peek(&real)?, device: real.metadata()?.dev(), real, version: None })
@@ -42,8 +42,8 @@ impl Files for RealFiles {
         Ok(bytes)
     }
 
-    fn warn(&mut self, problem: Problem) {
-        self.warnings.push(problem);
+    fn warn(&mut self, error: Error) {
+        self.warnings.push(error);
     }
 }
 
@@ -79,13 +79,13 @@ impl Sandbox {
     }
 
     /// The files that the rules let through, when started in `root`. Bytes beyond ASCII are escaped.
-    fn listing(&self, root: &str, options: &FilterOptions) -> (Vec<String>, Vec<Problem>) {
+    fn listing(&self, root: &str, options: &FilterOptions) -> (Vec<String>, Vec<Error>) {
         let root = self.base.join(root).canonicalize().unwrap();
         let environment = Environment::new(self.variables.iter().cloned(), root.clone());
-        let (reader, mut files) = (LayerReader::with_environment(options, environment), RealFiles::default());
-        let surroundings = reader.around(&mut files, &root, None);
+        let (reader, mut files) = (DirRulesReader::with_environment(options, environment), RealFiles::default());
+        let ancestor_rules = reader.around(&mut files, &root, None);
         let filter = Filter::compile(&Scope::default(), options).unwrap();
-        let mut walk = Walk { root, reader, files, surroundings, filter, layers: Vec::new(), found: Vec::new() };
+        let mut walk = Walk { root, reader, files, ancestor_rules, filter, by_dir: Vec::new(), found: Vec::new() };
         walk.enter(b"");
         walk.found.sort();
         (walk.found, walk.files.warnings)
@@ -94,11 +94,11 @@ impl Sandbox {
 
 struct Walk {
     root: PathBuf,
-    reader: LayerReader,
+    reader: DirRulesReader,
     files: RealFiles,
-    surroundings: Surroundings,
+    ancestor_rules: AncestorRules,
     filter: Filter,
-    layers: Vec<(usize, Layer)>,
+    by_dir: Vec<(usize, DirRules)>,
     found: Vec<String>,
 }
 
@@ -106,20 +106,20 @@ impl Walk {
     fn enter(&mut self, dir: &[u8]) {
         let prefix = if dir.is_empty() { Vec::new() } else { [dir, b"/"].concat() };
         let real = self.root.join(crate::path_from_bytes(dir));
-        self.layers.push((prefix.len(), self.reader.inside(&mut self.files, &real, dir.is_empty(), None)));
+        self.by_dir.push((prefix.len(), self.reader.inside(&mut self.files, &real, dir.is_empty(), None)));
         for entry in fs::read_dir(real).unwrap().map(Result::unwrap) {
             let (path, is_dir) =
                 ([&prefix, entry.file_name().as_bytes()].concat(), entry.file_type().unwrap().is_dir());
-            let layers = self.layers.iter().rev().map(|(start, layer)| (*start, layer));
-            let judge = Judge::new(&self.filter, &[], layers, &self.surroundings);
-            let is_ignored = judge.ignores(&path, is_dir, || judge.is_fenced(dir)).is_some();
-            drop(judge);
+            let by_dir = self.by_dir.iter().rev().map(|(start, dir_rules)| (*start, dir_rules));
+            let matcher = Matcher::new(&self.filter, &[], by_dir, &self.ancestor_rules);
+            let is_ignored = matcher.ignores(&path, is_dir, || matcher.is_in_ignored_dir(dir)).is_some();
+            drop(matcher);
             match is_ignored {
                 true => {}
                 false if is_dir => self.enter(&path),
                 false => self.found.push(path.escape_ascii().to_string()),
             }
         }
-        self.layers.pop();
+        self.by_dir.pop();
     }
 }

@@ -5,22 +5,22 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::version::content_of;
-use crate::{Disk, Event, EventType, Kind, Links, Now, Place, Stat, Writers};
+use crate::{Disk, Event, EventType, Kind, Links, Now, RootedPath, Stat, Writers};
 
 /// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
-const BLIND_FACTOR: u32 = 30;
-const LONGEST_BLIND: Duration = Duration::from_secs(3);
+const UNKNOWN_WRITERS_FACTOR: u32 = 30;
+const MAX_UNKNOWN_WRITERS_WAIT: Duration = Duration::from_secs(3);
 /// How long we wait for the close of a writer that was heard and cannot be seen. `truncate` by path has none.
-const CLOSE_PATIENCE: Duration = Duration::from_secs(600);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(600);
 /// The pauses between looks at a file that is open or missing double from the first to the longest.
 const FIRST_PAUSE: Duration = Duration::from_millis(32);
-const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+const MAX_PAUSE: Duration = Duration::from_secs(1);
 /// A file that is missing at this many looks has gone for good. If it was moved, that is an event of its own.
-const MOST_MISSES: u8 = 64;
+const MAX_MISSES: u8 = 64;
 
 /// The last word about a file from a backend that tells of closes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) enum Heard {
+pub(super) enum LastEvent {
     #[default]
     Nothing,
     /// It was found with this size under a standing watch, so any later write has a close that will be heard.
@@ -32,30 +32,30 @@ pub(super) enum Heard {
 
 /// When a look does not wait for quiet.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Haste {
+pub(super) enum FlushMode {
     /// If it can see that there is no writer. Any other file waits in the state.
     IfSeen,
     /// Unless there is a sign of a writer, since a file that waits may never be looked at again.
     LastChance,
 }
 
-pub(super) enum Verdict {
+pub(super) enum Readiness {
     Finished(Stat),
     /// To be looked at again when it is due.
     Waiting,
     /// It is gone, or is no regular file.
-    Void,
+    Dropped,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Candidate {
     pub due: Duration,
     pub order: u64,
-    pub heard: Heard,
+    pub last_event: LastEvent,
     /// Its close is expected to be heard, so it is finished with no word from us.
     pub is_silent: bool,
     /// For the next look.
-    pub haste: Option<Haste>,
+    pub flush_mode: Option<FlushMode>,
     /// A look has found it open, changed or missing since its last event.
     pub is_disturbed: bool,
     /// Of its last event.
@@ -66,67 +66,67 @@ pub(super) struct Candidate {
     /// Its content at the last look, and since when that has held with no writer in sight.
     seen: Option<(u64, Duration)>,
     /// How many looks in a row have found it open or missing.
-    setbacks: u8,
+    retries: u8,
 }
 
 impl Candidate {
-    pub fn new(event: &Event, heard: Heard) -> Self {
+    pub fn new(event: &Event, last_event: LastEvent) -> Self {
         let &Event { time, moved, recovered, initial, .. } = event;
-        Self { heard, time, moved, recovered, initial, ..Self::default() }
+        Self { last_event, time, moved, recovered, initial, ..Self::default() }
     }
 
-    pub fn event(&self, event_type: EventType, place: Place) -> Event {
+    pub fn event(&self, event_type: EventType, location: RootedPath) -> Event {
         let &Self { time, moved, recovered, initial, .. } = self;
-        Event { time, moved, recovered, initial, ..Event::new(event_type, Kind::File, place) }
+        Event { time, moved, recovered, initial, ..Event::new(event_type, Kind::File, location) }
     }
 
     /// Looks at the file, which has had no event for `settle`.
-    pub fn judge(&mut self, disk: &dyn Disk, path: &Path, settle: Duration, now: Now) -> Verdict {
+    pub fn check(&mut self, disk: &dyn Disk, path: &Path, settle: Duration, now: Now) -> Readiness {
         // Asked first, so that a writer who comes and goes in between shows in the times.
         let writers = disk.writers(path);
-        let haste = self.haste.take();
+        let flush_mode = self.flush_mode.take();
         let stat = match disk.stat(path, Links::Follow) {
-            Ok(stat) if stat.kind != Kind::File => return Verdict::Void,
+            Ok(stat) if stat.kind != Kind::File => return Readiness::Dropped,
             Ok(stat) if writers != Writers::Present => stat,
-            Err(_) if self.setbacks >= MOST_MISSES => return Verdict::Void,
-            found => return self.set_back(found.is_err(), now.tick),
+            Err(_) if self.retries >= MAX_MISSES => return Readiness::Dropped,
+            found => return self.retry_later(found.is_err(), now.tick),
         };
         if writers == Writers::Unknown && is_special(disk, path, &stat) {
-            return Verdict::Void;
+            return Readiness::Dropped;
         }
         let quiet = self.quiet_needed(writers, &stat, settle);
         let settled_at = now.wall.saturating_sub(i64::try_from(settle.as_nanos()).unwrap_or(i64::MAX));
         let is_old = self.seen.is_none() && !self.is_disturbed && !stat.is_after(stat.ctime, settled_at);
-        let is_hurried = haste.is_some_and(|haste| match haste {
-            Haste::IfSeen => writers == Writers::Absent,
-            Haste::LastChance => quiet < CLOSE_PATIENCE,
+        let is_flushed = flush_mode.is_some_and(|flush_mode| match flush_mode {
+            FlushMode::IfSeen => writers == Writers::Absent,
+            FlushMode::LastChance => quiet < CLOSE_TIMEOUT,
         });
-        if is_hurried || quiet == settle && is_old {
-            return Verdict::Finished(stat);
+        if is_flushed || quiet == settle && is_old {
+            return Readiness::Finished(stat);
         }
         self.is_disturbed |= self.seen.take_if(|(content, _)| *content != content_of(&stat)).is_some();
         let (_, since) = *self.seen.get_or_insert((content_of(&stat), now.tick));
-        (self.due, self.setbacks) = (since + quiet, 0);
-        if self.due <= now.tick { Verdict::Finished(stat) } else { Verdict::Waiting }
+        (self.due, self.retries) = (since + quiet, 0);
+        if self.due <= now.tick { Readiness::Finished(stat) } else { Readiness::Waiting }
     }
 
     fn quiet_needed(&self, writers: Writers, stat: &Stat, settle: Duration) -> Duration {
-        settle.max(match (writers, self.heard) {
-            (Writers::Absent, _) | (_, Heard::Close) => settle,
-            (_, Heard::Write) => CLOSE_PATIENCE,
-            (_, Heard::Found(size)) if size != stat.size => CLOSE_PATIENCE,
+        settle.max(match (writers, self.last_event) {
+            (Writers::Absent, _) | (_, LastEvent::Close) => settle,
+            (_, LastEvent::Write) => CLOSE_TIMEOUT,
+            (_, LastEvent::Found(size)) if size != stat.size => CLOSE_TIMEOUT,
             // One that is not empty was linked into place, and has no close to come.
-            (_, Heard::Create) if stat.size == 0 && !stat.linked => CLOSE_PATIENCE,
-            _ => (settle * BLIND_FACTOR).min(LONGEST_BLIND),
+            (_, LastEvent::Create) if stat.size == 0 && !stat.linked => CLOSE_TIMEOUT,
+            _ => (settle * UNKNOWN_WRITERS_FACTOR).min(MAX_UNKNOWN_WRITERS_WAIT),
         })
     }
 
-    fn set_back(&mut self, is_missing: bool, tick: Duration) -> Verdict {
-        self.due = tick + (FIRST_PAUSE * (1 << self.setbacks.min(8))).min(LONGEST_PAUSE);
+    fn retry_later(&mut self, is_missing: bool, tick: Duration) -> Readiness {
+        self.due = tick + (FIRST_PAUSE * (1 << self.retries.min(8))).min(MAX_PAUSE);
         // A writer may take for ever.
-        self.setbacks = if is_missing { self.setbacks + 1 } else { (self.setbacks + 1).min(8) };
+        self.retries = if is_missing { self.retries + 1 } else { (self.retries + 1).min(8) };
         (self.seen, self.is_disturbed) = (None, true);
-        Verdict::Waiting
+        Readiness::Waiting
     }
 }
 
@@ -140,7 +140,7 @@ mod tests {
     use std::path::PathBuf;
 
     use super::*;
-    use crate::{Dir, OpenFile, Purpose, Volume};
+    use crate::{Dir, FsTraits, OpenFile, Purpose};
 
     const SETTLE: Duration = Duration::from_millis(100);
     const START: i64 = 1_700_000_000_000_000_123;
@@ -170,7 +170,7 @@ mod tests {
         fn current_dir(&self) -> io::Result<PathBuf> {
             unreachable!()
         }
-        fn volume(&self, _: &Path) -> io::Result<Volume> {
+        fn fs_traits(&self, _: &Path) -> io::Result<FsTraits> {
             unreachable!()
         }
     }
@@ -181,69 +181,69 @@ mod tests {
     }
 
     /// How many milliseconds after its event the file is finished.
-    fn finished_after(heard: Heard, file_at: impl Fn(u128) -> OneFile) -> u128 {
-        let mut candidate = Candidate { heard, due: SETTLE, ..Candidate::default() };
+    fn finished_after(last_event: LastEvent, file_at: impl Fn(u128) -> OneFile) -> u128 {
+        let mut candidate = Candidate { last_event, due: SETTLE, ..Candidate::default() };
         loop {
             let now = Now { tick: candidate.due, wall: START + candidate.due.as_nanos() as i64 };
-            match candidate.judge(&file_at(now.tick.as_millis()), Path::new("f"), SETTLE, now) {
-                Verdict::Finished(_) => return now.tick.as_millis(),
-                Verdict::Waiting => assert!(candidate.due > now.tick),
-                Verdict::Void => panic!("given up"),
+            match candidate.check(&file_at(now.tick.as_millis()), Path::new("f"), SETTLE, now) {
+                Readiness::Finished(_) => return now.tick.as_millis(),
+                Readiness::Waiting => assert!(candidate.due > now.tick),
+                Readiness::Dropped => panic!("given up"),
             }
         }
     }
 
     #[test]
     fn the_less_is_known_of_writers_the_longer_a_file_waits() {
-        for (writers, heard, size, millis) in [
-            (Writers::Absent, Heard::Write, 1, 100),
-            (Writers::Unknown, Heard::Close, 1, 100),
-            (Writers::Unknown, Heard::Nothing, 1, 3100),
-            (Writers::Unknown, Heard::Found(1), 1, 3100),
-            (Writers::Unknown, Heard::Found(0), 1, 600_100),
-            (Writers::Unknown, Heard::Create, 1, 3100),
-            (Writers::Unknown, Heard::Create, 0, 600_100),
-            (Writers::Unknown, Heard::Write, 1, 600_100),
+        for (writers, last_event, size, millis) in [
+            (Writers::Absent, LastEvent::Write, 1, 100),
+            (Writers::Unknown, LastEvent::Close, 1, 100),
+            (Writers::Unknown, LastEvent::Nothing, 1, 3100),
+            (Writers::Unknown, LastEvent::Found(1), 1, 3100),
+            (Writers::Unknown, LastEvent::Found(0), 1, 600_100),
+            (Writers::Unknown, LastEvent::Create, 1, 3100),
+            (Writers::Unknown, LastEvent::Create, 0, 600_100),
+            (Writers::Unknown, LastEvent::Write, 1, 600_100),
         ] {
             assert_eq!(
-                finished_after(heard, |_| OneFile(writers, written_at(0, size))),
+                finished_after(last_event, |_| OneFile(writers, written_at(0, size))),
                 millis,
-                "{writers:?} {heard:?}"
+                "{writers:?} {last_event:?}"
             );
         }
     }
 
     #[test]
     fn a_last_look_takes_a_file_with_no_sign_of_a_writer() {
-        for (haste, writers, heard, is_taken) in [
-            (Haste::IfSeen, Writers::Absent, Heard::Nothing, true),
-            (Haste::IfSeen, Writers::Unknown, Heard::Nothing, false),
-            (Haste::LastChance, Writers::Unknown, Heard::Nothing, true),
-            (Haste::LastChance, Writers::Unknown, Heard::Write, false),
-            (Haste::LastChance, Writers::Present, Heard::Nothing, false),
+        for (flush_mode, writers, last_event, is_taken) in [
+            (FlushMode::IfSeen, Writers::Absent, LastEvent::Nothing, true),
+            (FlushMode::IfSeen, Writers::Unknown, LastEvent::Nothing, false),
+            (FlushMode::LastChance, Writers::Unknown, LastEvent::Nothing, true),
+            (FlushMode::LastChance, Writers::Unknown, LastEvent::Write, false),
+            (FlushMode::LastChance, Writers::Present, LastEvent::Nothing, false),
         ] {
-            let mut candidate = Candidate { heard, haste: Some(haste), ..Candidate::default() };
+            let mut candidate = Candidate { last_event, flush_mode: Some(flush_mode), ..Candidate::default() };
             let now = Now { tick: Duration::ZERO, wall: START };
-            let verdict = candidate.judge(&OneFile(writers, written_at(0, 1)), Path::new("f"), SETTLE, now);
-            assert_eq!(matches!(verdict, Verdict::Finished(_)), is_taken, "{writers:?} {heard:?}");
+            let verdict = candidate.check(&OneFile(writers, written_at(0, 1)), Path::new("f"), SETTLE, now);
+            assert_eq!(matches!(verdict, Readiness::Finished(_)), is_taken, "{writers:?} {last_event:?}");
         }
     }
 
     #[test]
     fn a_writer_may_pause_for_an_hour_and_the_file_settles_after_its_close() {
         let writers = |at| if at < 3_600_000 { Writers::Present } else { Writers::Absent };
-        let millis = finished_after(Heard::Nothing, |at| OneFile(writers(at), written_at(0, 1)));
+        let millis = finished_after(LastEvent::Nothing, |at| OneFile(writers(at), written_at(0, 1)));
         assert!((3_600_100..=3_601_100).contains(&millis), "{millis}");
     }
 
     #[test]
     fn a_change_that_had_no_event_starts_the_wait_again() {
         let growing = |at: u128| OneFile(Writers::Absent, written_at(at.min(950), 1));
-        assert_eq!(finished_after(Heard::Nothing, growing), 1100);
+        assert_eq!(finished_after(LastEvent::Nothing, growing), 1100);
     }
 
     #[test]
     fn a_file_from_the_future_is_finished_by_our_own_clock() {
-        assert_eq!(finished_after(Heard::Nothing, |_| OneFile(Writers::Absent, written_at(9_999_999, 1))), 200);
+        assert_eq!(finished_after(LastEvent::Nothing, |_| OneFile(Writers::Absent, written_at(9_999_999, 1))), 200);
     }
 }

@@ -3,26 +3,26 @@
 //! Events make a file a `candidate`, which is `settling` until a look at the disk finds it finished. What is then said
 //! is up to one of two policies: `complete`, or for the table daemon `closes`.
 
+mod bounded_cache;
 mod candidate;
-mod closes;
 mod complete;
-mod recent;
+mod missed_closes;
 mod settling;
 mod version;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::candidate::{Candidate, Heard};
-use self::closes::Closes;
-use self::complete::Completions;
+use self::candidate::{Candidate, LastEvent};
+use self::complete::CompleteEvents;
+use self::missed_closes::MissedCloses;
 use self::settling::Settling;
-use super::sight::Sight;
-use crate::{Disk, Event, EventSet, EventType, Now, Options, Place};
+use super::tree_view::TreeView;
+use crate::{Disk, Event, EventSet, EventType, Now, Options, RootedPath};
 
 enum Policy {
-    Complete(Completions),
-    Closes(Closes),
+    Complete(CompleteEvents),
+    MissedCloses(MissedCloses),
 }
 
 pub(super) struct Finished {
@@ -31,11 +31,11 @@ pub(super) struct Finished {
 }
 
 /// The types that the tracker must hear, for the consumer to get those that it wants.
-pub(crate) fn events_to_hear(options: &Options) -> EventSet {
+pub(crate) fn events_to_watch(options: &Options) -> EventSet {
     let wanted = options.events.without(EventSet::of(&[EventType::Complete]));
     if options.events.contains(EventType::Complete) {
         wanted.with(EventType::Create).with(EventType::Write)
-    } else if makes_up_closes(options) {
+    } else if synthesizes_closes(options) {
         let unseen = EventSet::of(&[EventType::CloseWrite]).without(options.backend.events());
         wanted.with(EventType::Create).without(unseen)
     } else {
@@ -43,7 +43,7 @@ pub(crate) fn events_to_hear(options: &Options) -> EventSet {
     }
 }
 
-fn makes_up_closes(options: &Options) -> bool {
+fn synthesizes_closes(options: &Options) -> bool {
     options.every_close && options.events.contains(EventType::CloseWrite)
 }
 
@@ -51,59 +51,64 @@ impl Finished {
     /// The stage, if the options call for it.
     pub fn new(options: &Options, disk: &Arc<dyn Disk>) -> Option<Self> {
         let policy = if options.events.contains(EventType::Complete) {
-            Policy::Complete(Completions::new(options))
+            Policy::Complete(CompleteEvents::new(options))
         } else {
-            makes_up_closes(options).then(|| Policy::Closes(Closes::default()))?
+            synthesizes_closes(options).then(|| Policy::MissedCloses(MissedCloses::default()))?
         };
         Some(Self { files: Settling::new(options, Arc::clone(disk)), policy })
     }
 
     /// Learns from the tracker's events, and gives those that go on.
-    pub fn take_in(&mut self, events: Vec<Event>, tick: Duration, sight: &mut dyn Sight) -> Vec<Event> {
+    pub fn push(&mut self, events: Vec<Event>, tick: Duration, tree: &mut dyn TreeView) -> Vec<Event> {
         match &mut self.policy {
             Policy::Complete(policy) => {
-                events.iter().for_each(|event| policy.take_in(&mut self.files, event, tick, sight));
+                events.iter().for_each(|event| policy.push(&mut self.files, event, tick, tree));
                 events
             }
-            Policy::Closes(policy) => {
+            Policy::MissedCloses(policy) => {
                 let mut out = Vec::with_capacity(events.len());
-                events.into_iter().for_each(|event| policy.take_in(&mut self.files, event, tick, sight, &mut out));
+                events.into_iter().for_each(|event| policy.push(&mut self.files, event, tick, tree, &mut out));
                 out
             }
         }
     }
 
     /// Learns from an event that the last run left.
-    pub fn resume(&mut self, saved: &Event, now: Now, sight: &mut dyn Sight) {
+    pub fn resume(&mut self, saved: &Event, now: Now, tree: &mut dyn TreeView) {
         let event = Event { recovered: true, ..saved.clone() };
         match &mut self.policy {
             Policy::Complete(policy) => {
-                policy.take_in(&mut self.files, &Event { time: now.wall_millis(), ..event }, now.tick, sight);
+                policy.push(&mut self.files, &Event { time: now.wall_millis(), ..event }, now.tick, tree);
             }
-            Policy::Closes(_) if event.event_type == EventType::Complete => {
-                self.files.put(event.place.clone(), Candidate::new(&event, Heard::Nothing), now.tick);
+            Policy::MissedCloses(_) if event.event_type == EventType::Complete => {
+                self.files.put(event.location.clone(), Candidate::new(&event, LastEvent::Nothing), now.tick);
             }
-            Policy::Closes(_) => {}
+            Policy::MissedCloses(_) => {}
         }
     }
 
     /// The events for files that are finished by now. `is_held` says that an earlier one has yet to go out.
-    pub fn harvest(&mut self, now: Now, sight: &dyn Sight, is_held: &dyn Fn(&Place) -> bool) -> Vec<Event> {
+    pub fn take_finished(
+        &mut self,
+        now: Now,
+        tree: &dyn TreeView,
+        is_held: &dyn Fn(&RootedPath) -> bool,
+    ) -> Vec<Event> {
         match &mut self.policy {
-            Policy::Complete(policy) => policy.harvest(&mut self.files, now, sight, is_held),
-            Policy::Closes(policy) => policy.harvest(&mut self.files, now, sight),
+            Policy::Complete(policy) => policy.take_finished(&mut self.files, now, tree, is_held),
+            Policy::MissedCloses(policy) => policy.take_finished(&mut self.files, now, tree),
         }
     }
 
     /// A close that has happened is a change, which a flush brings out. To be complete takes its time all the same.
-    pub fn hurry(&mut self) {
-        if let Policy::Closes(_) = self.policy {
-            self.files.hurry();
+    pub fn flush(&mut self) {
+        if let Policy::MissedCloses(_) = self.policy {
+            self.files.flush();
         }
     }
 
-    pub fn is_hurrying(&self) -> bool {
-        matches!(self.policy, Policy::Closes(_)) && self.files.is_hurrying()
+    pub fn is_flushing(&self) -> bool {
+        matches!(self.policy, Policy::MissedCloses(_)) && self.files.is_flushing()
     }
 
     pub fn is_settling(&self) -> bool {
@@ -114,7 +119,7 @@ impl Finished {
         self.files.note_loss(tick);
     }
 
-    pub fn forget(&mut self, top: &Place) {
+    pub fn forget(&mut self, top: &RootedPath) {
         self.files.forget(top);
     }
 

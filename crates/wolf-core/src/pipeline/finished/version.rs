@@ -2,10 +2,10 @@
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::{Place, Stat};
+use crate::{RootedPath, Stat};
 
-pub(super) fn key_of(place: &Place) -> u64 {
-    xxh3_64_with_seed(&place.path, place.root.into())
+pub(super) fn key_of(location: &RootedPath) -> u64 {
+    xxh3_64_with_seed(&location.path, location.root.into())
 }
 
 /// Survives a rename and a change of mode.

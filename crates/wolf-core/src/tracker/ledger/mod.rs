@@ -2,38 +2,38 @@
 //!
 //! A node that is removed keeps its number until the pass is over. The parts that hold something for it let go then.
 
-mod news;
-mod overlaps;
-mod racy;
+pub(super) mod diagnostics;
+mod racy_stamps;
+mod staged_events;
 
 use std::io;
 use std::sync::Arc;
 
-use self::news::News;
-use self::overlaps::Overlaps;
-pub(super) use self::racy::Racy;
-use super::agenda::Agenda;
-use super::locator::Locator;
-use super::look::{Cause, Look};
-use super::manner::Reporting;
-use super::remarks::Remarks;
+use self::diagnostics::Diagnostics;
+pub(super) use self::racy_stamps::RacyStamps;
+use self::staged_events::StagedEvents;
+use super::report_policy::ReportPolicy;
+use super::rescan::scan_options::{Cause, ScanOptions};
+use super::rescan::scan_queue::ScanQueue;
+use super::roots::overlap::Overlaps;
 use super::rules::{Rules, Verdict};
 use super::tree::Tree;
+use super::tree::dir_cache::DirCache;
 use crate::disk::{self, Identity, Stamp, Stat};
-use crate::hash::HashSet;
 use crate::index::{Coverage, Flags, NodeId};
-use crate::{Event, EventType, Kind, Now, Options, Place, Problem, RootId, Stats};
+use crate::util::hash_maps::HashSet;
+use crate::{Error, Event, EventType, Kind, Now, Options, RootId, RootedPath, Stats};
 
 /// Ignoring a huge tree must not hold up the engine.
-const MOST_LAST_LOOKS: usize = 4096;
+const MAX_FINAL_STATS: usize = 4096;
 
 pub(super) struct Ledger {
     pub tree: Tree,
     pub rules: Rules,
-    pub remarks: Remarks,
+    pub diagnostics: Diagnostics,
     pub overlaps: Overlaps,
-    pub racy: Racy,
-    pub reporting: Reporting,
+    pub racy: RacyStamps,
+    pub policy: ReportPolicy,
     /// When this step began.
     pub now: Now,
     /// Roots that do not report for those inside them, because they are not in step with them.
@@ -42,7 +42,7 @@ pub(super) struct Ledger {
     pub muted: HashSet<RootId>,
     /// Roots whose first scan reports what it finds, and is under way.
     pub announcing: HashSet<RootId>,
-    news: News,
+    staged: StagedEvents,
     moves: bool,
     own_files: Vec<Identity>,
     unreadable: HashSet<NodeId>,
@@ -51,20 +51,26 @@ pub(super) struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(options: &Options, tree: Tree, remarks: Remarks, racy: Racy, now: Now) -> Result<Self, Problem> {
-        let reporting = Reporting::of(options);
+    pub fn new(
+        options: &Options,
+        tree: Tree,
+        diagnostics: Diagnostics,
+        racy: RacyStamps,
+        now: Now,
+    ) -> Result<Self, Error> {
+        let policy = ReportPolicy::of(options);
         Ok(Self {
             rules: Rules::new(options, &*tree.disk)?,
             tree,
-            remarks,
-            overlaps: Overlaps::new(reporting.under_nested_roots),
+            diagnostics,
+            overlaps: Overlaps::new(policy.under_nested_roots),
             racy,
-            reporting,
+            policy,
             now,
             out_of_step: HashSet::default(),
             muted: HashSet::default(),
             announcing: HashSet::default(),
-            news: News::new(options.stats),
+            staged: StagedEvents::new(options.stats),
             moves: options.moves,
             own_files: options.filter.own_files.clone(),
             unreadable: HashSet::default(),
@@ -74,7 +80,7 @@ impl Ledger {
 
     /// Decides on an entry of `dir`. If that takes the caller's answer, the question is put.
     pub fn admit(&mut self, dir: NodeId, name: &[u8], kind: Kind) -> Verdict {
-        self.rules.admit(&self.tree, dir, name, kind, &mut self.remarks)
+        self.rules.admit(&self.tree, dir, name, kind, &mut self.diagnostics)
     }
 
     pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
@@ -93,16 +99,17 @@ impl Ledger {
             self.maybe_linked.push((node, false));
         }
         let Cause { moved, recovered, initial, .. } = cause;
-        let event = Event { moved, recovered, initial, ..Event::new(event_type, index.kind(node), index.place(node)) };
-        let is_reported = !self.is_covered(&event.place, event.kind, node, cause);
-        self.news.stage(&mut self.tree.index, node, event, is_reported)
+        let event =
+            Event { moved, recovered, initial, ..Event::new(event_type, index.kind(node), index.location(node)) };
+        let is_reported = !self.is_covered(&event.location, event.kind, node, cause);
+        self.staged.stage(&mut self.tree.index, node, event, is_reported)
     }
 
     /// Removes a node and all below it, children first.
     pub fn remove_tree(&mut self, top: NodeId, cause: Cause) {
         for node in self.tree.index.subtree(top).into_iter().rev() {
-            let is_told = node == top || self.reporting.each_entry_leaving;
-            self.emit(node, EventType::Delete, if is_told { cause } else { Cause::QUIET });
+            let is_reported = node == top || self.policy.each_entry_leaving;
+            self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });
             self.mark_readable(node);
             self.tree.index.remove(node);
         }
@@ -113,8 +120,8 @@ impl Ledger {
         let index = &self.tree.index;
         let (kind, occupant) = (index.kind(node), index.child(dir, name));
         // The first two cannot happen on disk, but can in an index that a scan has put ahead of the signals.
-        let is_possible = index.lineage(dir).all(|above| above != node)
-            && index.lineage(node).all(|above| Some(above) != occupant)
+        let is_possible = index.ancestors_inclusive(dir).all(|above| above != node)
+            && index.ancestors_inclusive(node).all(|above| Some(above) != occupant)
             && index.is_live(dir)
             && !index.has(node, Flags::HIDDEN)
             && self.tree.follows_links(node) == self.tree.follows_links(dir);
@@ -122,12 +129,12 @@ impl Ledger {
             return false;
         }
         self.tree.roots.len() == 1 || {
-            let (from, to) = (self.tree.index.place(node), self.tree.index.place(dir).join(name));
-            self.is_covered(&from, kind, node, Cause::SIGNAL) == self.is_covered(&to, kind, dir, Cause::SIGNAL)
+            let (from, to) = (self.tree.index.location(node), self.tree.index.location(dir).join(name));
+            self.is_covered(&from, kind, node, Cause::NOTIFIED) == self.is_covered(&to, kind, dir, Cause::NOTIFIED)
         }
     }
 
-    pub fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], cause: Cause, agenda: &mut Agenda) {
+    pub fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], cause: Cause, scan_queue: &mut ScanQueue) {
         let mut replaced = None;
         if let Some(occupant) = self.tree.index.child(dir, name) {
             // A move implies only what rename(2) can do: replace a file with a file, or an empty directory.
@@ -137,18 +144,18 @@ impl Ledger {
             replaced = is_implied.then(|| index.kind(occupant));
             self.remove_tree(occupant, if is_implied { Cause::QUIET } else { Cause { moved: true, ..cause } });
         }
-        let from = Box::new(self.tree.index.place(node));
+        let from = Box::new(self.tree.index.location(node));
         self.tree.index.rename(node, dir, name);
         if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
             (event.from, event.replaced) = (Some(from), replaced);
         }
         if self.rules.go_by_path() {
-            self.prune(node, Cause { moved: true, ..cause }, agenda);
+            self.prune(node, Cause { moved: true, ..cause }, scan_queue);
         }
     }
 
     /// Takes out what no longer belongs below `top`, now that the rules or its path have changed.
-    pub fn prune(&mut self, top: NodeId, cause: Cause, agenda: &mut Agenda) {
+    pub fn prune(&mut self, top: NodeId, cause: Cause, scan_queue: &mut ScanQueue) {
         let mut is_undecided = false;
         for node in self.tree.index.subtree(top) {
             if !self.tree.index.is_live(node) {
@@ -161,18 +168,18 @@ impl Ledger {
                 self.leave_out(node, cause);
             } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
                 // The pass gives up its watch.
-                agenda.list(node, Look::NAMES);
+                scan_queue.list(node, ScanOptions::NAMES);
             }
         }
-        agenda.prunings.extend(is_undecided.then_some((top, cause)));
+        scan_queue.prunings.extend(is_undecided.then_some((top, cause)));
     }
 
     /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the signals:
     /// `git rm` deletes a file and then stops tracking it. What is gone already is therefore still reported.
     pub fn leave_out(&mut self, top: NodeId, cause: Cause) {
-        let mut locator = Locator::default();
-        for node in self.tree.index.subtree(top).into_iter().take(if cause.quiet { MOST_LAST_LOOKS } else { 0 }) {
-            let found = self.tree.index.is_live(node).then(|| self.tree.stat_node(node, &mut locator)).flatten();
+        let mut dir_cache = DirCache::default();
+        for node in self.tree.index.subtree(top).into_iter().take(if cause.quiet { MAX_FINAL_STATS } else { 0 }) {
+            let found = self.tree.index.is_live(node).then(|| self.tree.stat_node(node, &mut dir_cache)).flatten();
             if found.is_some_and(|found| found.is_err_and(|error| disk::is_absent(&error))) {
                 self.remove_tree(node, Cause::RECOVERED);
             }
@@ -193,17 +200,17 @@ impl Ledger {
         }
         self.note_stats(node, stat);
         let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));
-        let is_awaited = !self.tree.hearing.tells_every_write
+        let expects_event = !self.tree.caps.reports_every_write
             && index.has(node, Flags::RACY)
             && self.racy.digest(node).is_none()
-            && self.racy.may_be_told_late(stat);
+            && self.racy.may_be_reported_late(stat);
         index.set_stamp(node, Stamp::of(stat));
-        index.set(node, Flags::RACY, is_racy || is_awaited);
+        index.set(node, Flags::RACY, is_racy || expects_event);
         index.set(node, Flags::CLOSED, false);
         // Reading the file again could take in a write that has no event yet.
         let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
         if is_racy && (former.is_some() || self.racy.hashes_watched || self.tree.is_polled(node)) {
-            let digest = former.unwrap_or_else(|| disk::digest_small(&*self.tree.disk, &self.tree.path_of(node)));
+            let digest = former.unwrap_or_else(|| disk::hash_small_file(&*self.tree.disk, &self.tree.path_of(node)));
             self.racy.note_hashed(node, digest);
         } else if is_racy {
             self.racy.note_watched(node, stat);
@@ -211,16 +218,16 @@ impl Ledger {
     }
 
     pub fn has_stats(&self) -> bool {
-        self.news.has_stats()
+        self.staged.has_stats()
     }
 
     pub fn note_stats(&mut self, node: NodeId, stat: &Stat) {
-        self.news.note_stats(node, Stats { size: stat.size, mtime: stat.mtime });
+        self.staged.note_stats(node, Stats { size: stat.size, mtime: stat.mtime });
     }
 
     /// Notes a file that has other names, which may have been written too.
-    pub fn note_linked(&mut self, file: NodeId, is_unheard: bool) {
-        self.maybe_linked.push((file, is_unheard));
+    pub fn note_linked(&mut self, file: NodeId, may_have_missed_write: bool) {
+        self.maybe_linked.push((file, may_have_missed_write));
     }
 
     pub fn take_maybe_linked(&mut self) -> Vec<(NodeId, bool)> {
@@ -229,7 +236,7 @@ impl Ledger {
 
     pub fn mark_unreadable(&mut self, dir: NodeId, error: &io::Error) {
         if self.unreadable.insert(dir) {
-            self.remarks.warn_once(Problem::unreadable(&self.tree.label_of(dir), error));
+            self.diagnostics.warn_once(Error::unreadable(&self.tree.label_of(dir), error));
         }
     }
 
@@ -245,16 +252,16 @@ impl Ledger {
 
     /// The unreadable directories that no signal will speak of when they become readable.
     pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable().filter(|_| !self.tree.hearing.tells_modes)
+        self.unreadable().filter(|_| !self.tree.caps.reports_modes)
     }
 
     /// The nodes with events that are yet to be published.
     pub fn changed(&self) -> impl Iterator<Item = NodeId> {
-        self.news.nodes()
+        self.staged.nodes()
     }
 
     pub fn publish(&mut self, events: &mut Vec<Event>) {
-        self.news.publish(&mut self.tree.index, events);
+        self.staged.publish(&mut self.tree.index, events);
     }
 
     /// Lets go of the nodes that have been removed, and makes their numbers available again.
@@ -266,12 +273,12 @@ impl Ledger {
         self.tree.index.recycle();
     }
 
-    /// Whether another root reports what happens at `place`, which is that of `near` or of an entry in it.
-    pub fn is_covered(&mut self, place: &Place, kind: Kind, near: NodeId, cause: Cause) -> bool {
-        if self.muted.contains(&place.root) {
+    /// Whether another root reports what happens at `location`, which is that of `near` or of an entry in it.
+    pub fn is_covered(&mut self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> bool {
+        if self.muted.contains(&location.root) {
             return true;
         }
-        let Some(covers) = self.overlaps.covers_of(place.root) else { return false };
+        let Some(covers) = self.overlaps.covers_of(location.root) else { return false };
         covers.iter().filter(|cover| cover.by_name || !cause.rerouted).any(|cover| {
             let outer = cover.within.root;
             let is_in_step =
@@ -279,24 +286,26 @@ impl Ledger {
             let scope = self.tree.roots.get(&outer).map(|root| Arc::clone(&root.scope));
             is_in_step
                 && (scope.is_some_and(|scope| scope.follow_symlinks) || !self.tree.is_behind_link(near))
-                && self.reaches(&cover.within.clone().join(&place.path), kind)
+                && self.reaches(&cover.within.clone().join(&location.path), kind)
         })
     }
 
-    /// Whether the root of `place` reports an entry there.
-    fn reaches(&self, place: &Place, kind: Kind) -> bool {
-        let (index, count) = (&self.tree.index, place.names().count());
-        let Some(root) = self.tree.roots.get(&place.root) else { return false };
+    /// Whether the root of `location` reports an entry there.
+    fn reaches(&self, location: &RootedPath, kind: Kind) -> bool {
+        let (index, count) = (&self.tree.index, location.names().count());
+        let Some(root) = self.tree.roots.get(&location.root) else { return false };
         let is_shut = count > 0 && root.node.is_some_and(|top| index.kind(top) == Kind::Symlink);
         if is_shut || root.scope.depth.is_some_and(|depth| count > depth as usize + 1) {
             return false;
         }
-        let (mut here, mut nearest, mut is_indexed) = (Place { root: place.root, path: Vec::new() }, root.node, true);
+        let (mut here, mut nearest, mut is_indexed) =
+            (RootedPath { root: location.root, path: Vec::new() }, root.node, true);
         let mut is_hidden = false;
-        for (name, level) in place.names().zip(1..) {
+        for (name, level) in location.names().zip(1..) {
             here = here.join(name);
             let child = nearest.filter(|_| is_indexed).and_then(|dir| index.child(dir, name));
-            let verdict = self.rules.judge(&self.tree, &here, if level < count { Kind::Dir } else { kind }, nearest).0;
+            let verdict =
+                self.rules.match_path(&self.tree, &here, if level < count { Kind::Dir } else { kind }, nearest).0;
             is_hidden = match (verdict, child) {
                 _ if nearest.is_some_and(|dir| self.unreadable.contains(&dir)) => return false,
                 (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use rustix::io::Errno;
 use smallvec::SmallVec;
 use wolf_core::{
-    Dir, Disk, Kind, Links, Listener, OpenFile, PathDir, PathDisk, Purpose, Stat, Volume, Writers, path_bytes,
+    Dir, Disk, EntryCallback, FsTraits, Kind, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, Writers, path_bytes,
 };
 
 use super::fs::{EPOCH, NodeId, TOP};
@@ -59,7 +59,7 @@ impl Sim {
         let mut listing = Listing::new();
         self.call(format_args!("list {}", Spelt(path)), |world| {
             // A change of names keeps its directory locked until it has been told of.
-            if world.untold.iter().any(|fact| !matches!(fact, super::Fact::Used { .. })) {
+            if world.undelivered.iter().any(|event| !matches!(event, super::FsEvent::Used { .. })) {
                 world.finish_system_call();
             }
             let (dir, fs) = (world.dir_at(from, path, Links::Follow)?, &world.kernel.fs);
@@ -128,15 +128,15 @@ impl Disk for Sim {
         })
     }
 
-    fn volume(&self, path: &Path) -> io::Result<Volume> {
+    fn fs_traits(&self, path: &Path) -> io::Result<FsTraits> {
         Ok(self.call(format_args!("statfs {}", path.display()), |world| {
-            world.kernel.fs.resolve(TOP, path_bytes(path), Links::Follow).map(|_| world.kernel.fs.profile.volume())
+            world.kernel.fs.resolve(TOP, path_bytes(path), Links::Follow).map(|_| world.kernel.fs.profile.fs_traits())
         })?)
     }
 }
 
 impl PathDisk for Sim {
-    fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+    fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         self.list_at(TOP, path_bytes(path))?.into_iter().for_each(|(name, _)| each(name.text().as_bytes(), None));
         Ok(())
     }
@@ -156,7 +156,7 @@ impl Dir for Handle {
     }
 
     /// As on Linux, a handle can be listed only if it was opened for that, and only once.
-    fn list(&self, _scratch: &mut Vec<u8>, each: Listener<'_>) -> io::Result<()> {
+    fn list(&self, _scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         if self.purpose == Purpose::Lookup {
             return Err(Errno::BADF.into());
         }
@@ -175,7 +175,7 @@ impl Drop for Handle {
     fn drop(&mut self) {
         let world = &mut *self.sim.world();
         world.kernel.release(self.node);
-        std::mem::take(&mut world.kernel.facts).into_iter().for_each(|fact| world.tell(fact));
+        std::mem::take(&mut world.kernel.fs_events).into_iter().for_each(|event| world.notify(event));
     }
 }
 

@@ -15,7 +15,7 @@ pub type NodeId = usize;
 pub const TOP: NodeId = 0;
 /// The wall clock when a case begins.
 pub const EPOCH: i64 = 1_800_000_000_000_000_000;
-const MOST_LINKS: u32 = 40;
+const MAX_LINKS: u32 = 40;
 
 /// A name in a directory.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -204,7 +204,7 @@ impl Fs {
                     visit(slot, node);
                     if self.nodes[node].kind != Kind::Symlink || links == Links::Keep && names.peek().is_none() {
                         node
-                    } else if *followed == MOST_LINKS {
+                    } else if *followed == MAX_LINKS {
                         return Err(Errno::LOOP);
                     } else {
                         *followed += 1;

@@ -10,7 +10,7 @@ use crate::script::Change;
 
 /// Something that has happened, in the order in which Linux's `fsnotify` hooks hear it.
 #[derive(Clone, Copy, Debug)]
-pub enum Fact {
+pub enum FsEvent {
     Made(Slot, NodeId),
     Removed(Slot, NodeId),
     Moved {
@@ -55,7 +55,7 @@ pub struct Kernel {
     /// How many changes have been made.
     pub serial: u64,
     /// What has happened and has not been told.
-    pub facts: Vec<Fact>,
+    pub fs_events: Vec<FsEvent>,
     now: Duration,
 }
 
@@ -66,7 +66,7 @@ impl Kernel {
             writer: None,
             opened_at: Duration::ZERO,
             serial: 0,
-            facts: Vec::new(),
+            fs_events: Vec::new(),
             now: Duration::ZERO,
         }
     }
@@ -83,7 +83,7 @@ impl Kernel {
         match change {
             Change::Create(path) => {
                 let (slot, node) = self.make(path, Kind::File)?;
-                self.tell_uses(Writer::new(slot, node), &[EventType::Open, EventType::CloseWrite]);
+                self.notify_uses(Writer::new(slot, node), &[EventType::Open, EventType::CloseWrite]);
             }
             Change::Mkdir(path) => drop(self.make(path, Kind::Dir)?),
             Change::Symlink(path, target) => {
@@ -93,14 +93,14 @@ impl Kernel {
             Change::Write(path) => {
                 let writer = Writer { has_written: true, ..self.file_at(path)? };
                 self.write(writer.slot, writer.node);
-                self.tell_uses(writer, &[EventType::Open, EventType::Write, EventType::CloseWrite]);
+                self.notify_uses(writer, &[EventType::Open, EventType::Write, EventType::CloseWrite]);
             }
             Change::Chmod(path) => {
                 let (slot, node) = self.entry_at(path).filter(|it| self.fs.nodes[it.1].kind != Kind::Symlink)?;
                 self.touch(slot, node);
                 self.fs.nodes[node].altered = self.serial;
                 self.fs.nodes[node].mode = 0o700 | (self.fs.nodes[node].mode + 1) & 0o77;
-                self.tell_uses(Writer::new(slot, node), &[EventType::Permission]);
+                self.notify_uses(Writer::new(slot, node), &[EventType::Permission]);
             }
             // FAT has no hard links, and sshfs shows them as separate files.
             Change::Link(..) if self.fs.profile.numbers == Numbers::Unstable => return None,
@@ -111,14 +111,14 @@ impl Kernel {
                 self.fs.nodes[file.node].was_linked = true;
                 self.fs.nodes[file.node].altered = self.serial;
                 self.set(slot, Some(file.node));
-                self.facts.extend([Fact::Relinked(file.node), Fact::Made(slot, file.node)]);
+                self.fs_events.extend([FsEvent::Relinked(file.node), FsEvent::Made(slot, file.node)]);
             }
             Change::Remove(path) => {
                 let (slot, node) = self.entry_at(path).filter(|it| self.fs.entries(it.1).next().is_none())?;
                 self.set(slot, None);
-                self.facts.extend((!self.fs.is_dir(node)).then_some(Fact::Relinked(node)));
+                self.fs_events.extend((!self.fs.is_dir(node)).then_some(FsEvent::Relinked(node)));
                 self.unlink(slot, node);
-                self.facts.push(Fact::Removed(slot, node));
+                self.fs_events.push(FsEvent::Removed(slot, node));
             }
             Change::Rename(from, to) => self.rename(self.entry_at(from)?, self.fs.slot_at(to)?)?,
             Change::Swap(first, second) => self.swap(self.entry_at(first)?, self.entry_at(second)?)?,
@@ -127,20 +127,20 @@ impl Kernel {
                 self.copy_up(writer.slot, writer.node);
                 self.hold(writer.node);
                 (self.writer, self.opened_at) = (Some(writer), self.now);
-                self.tell_uses(writer, &[EventType::Open]);
+                self.notify_uses(writer, &[EventType::Open]);
             }
             Change::Append => {
                 let writer = *self.writer.insert(Writer { has_written: true, ..self.writer? });
                 self.write(writer.slot, writer.node);
                 self.fs.nodes[writer.node].appended = self.serial;
-                self.tell_uses(writer, &[EventType::Write]);
+                self.notify_uses(writer, &[EventType::Write]);
             }
             Change::Close => {
                 let writer = self.writer.take()?;
                 if writer.has_written {
                     self.fs.nodes[writer.node].touched = (self.serial, self.now);
                 }
-                self.tell_uses(writer, &[EventType::CloseWrite]);
+                self.notify_uses(writer, &[EventType::CloseWrite]);
                 self.release(writer.node);
                 if writer.is_unlinked {
                     self.release(writer.slot.dir);
@@ -169,7 +169,7 @@ impl Kernel {
         node.holds -= 1;
         if node.holds == 0 && node.links == 0 {
             let parent = (node.kind == Kind::Dir).then_some(node.home.dir);
-            self.facts.push(Fact::Gone(id));
+            self.fs_events.push(FsEvent::Gone(id));
             self.fs.free(id);
             parent.into_iter().for_each(|parent| self.release(parent));
         }
@@ -194,7 +194,7 @@ impl Kernel {
         self.fs.nodes[node].written_at = self.now;
         self.touch(slot, node);
         self.set(slot, Some(node));
-        self.facts.push(Fact::Made(slot, node));
+        self.fs_events.push(FsEvent::Made(slot, node));
         Some((slot, node))
     }
 
@@ -214,7 +214,7 @@ impl Kernel {
         self.set(from, None);
         replaced.into_iter().for_each(|(slot, _)| self.set(slot, None));
         self.set(to, Some(node));
-        self.facts.push(Fact::Moved { from, to, node, replaced });
+        self.fs_events.push(FsEvent::Moved { from, to, node, replaced });
         replaced.into_iter().for_each(|(slot, old)| self.unlink(slot, old));
         self.writer.iter_mut().filter(|it| it.slot == from && !it.is_unlinked).for_each(|writer| writer.slot = to);
         Some(())
@@ -230,7 +230,7 @@ impl Kernel {
         [first, second].into_iter().for_each(|(slot, node)| self.touch(slot, node));
         for ((from, node), (to, _)) in [(first, second), (second, first)] {
             self.set(to, Some(node));
-            self.facts.push(Fact::Moved { from, to, node, replaced: None });
+            self.fs_events.push(FsEvent::Moved { from, to, node, replaced: None });
             if let Some(writer) = writer.filter(|writer| writer.slot == from) {
                 self.writer = Some(Writer { slot: to, ..writer });
             }
@@ -249,7 +249,7 @@ impl Kernel {
         if writer.map(|writer| writer.is_unlinked = true).is_some() || is_dir && holds > 0 {
             self.hold(slot.dir);
         } else if links == 0 {
-            self.facts.push(Fact::Gone(id));
+            self.fs_events.push(FsEvent::Gone(id));
             if holds == 0 {
                 self.fs.free(id);
             }
@@ -290,7 +290,7 @@ impl Kernel {
         self.fs.nodes[node].touched = (self.serial, self.now);
     }
 
-    fn tell_uses(&mut self, Writer { slot, node, is_unlinked, has_written }: Writer, uses: &[EventType]) {
-        self.facts.extend(uses.iter().map(|&used| Fact::Used { slot, node, used, is_unlinked, has_written }));
+    fn notify_uses(&mut self, Writer { slot, node, is_unlinked, has_written }: Writer, uses: &[EventType]) {
+        self.fs_events.extend(uses.iter().map(|&used| FsEvent::Used { slot, node, used, is_unlinked, has_written }));
     }
 }

@@ -16,20 +16,20 @@ use std::time::Duration;
 use wolf_core::{Clock, NotifySink, Now};
 
 use self::fs::EPOCH;
-use self::kernel::{Fact, Kernel};
-use crate::ears::Notifier;
-use crate::ears::inotify::Inotify;
+use self::kernel::{FsEvent, Kernel};
+use crate::backends::Notifier;
+use crate::backends::inotify::Inotify;
 use crate::history::History;
 use crate::profile::System;
 use crate::scenario::Scenario;
-use crate::script::{Case, Change, Order, Step};
+use crate::script::{Case, Change, Step, UserAction};
 
 /// What one call or change takes.
 pub const CALL_TIME: Duration = Duration::from_micros(5);
 /// The least time that it takes to fill inotify's queue.
 const FILL_TIME: Duration = Duration::from_millis(10);
 /// An engine that makes this many calls while nothing changes will never stop.
-const MOST_CALLS: u32 = 3_000_000;
+const MAX_CALLS: u32 = 3_000_000;
 
 /// What the script is waiting for.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +37,7 @@ pub enum Wait {
     Calls(u32),
     Until(Duration),
     /// The user has an order to carry out, and nothing else happens until that is done.
-    Order(Order),
+    UserAction(UserAction),
     End,
 }
 
@@ -49,7 +49,7 @@ pub struct World {
     pub inotify: Inotify,
     pub notifier: Option<(Box<dyn Notifier>, NotifySink)>,
     /// Rung by the `notify` adapter.
-    pub bell: Arc<AtomicBool>,
+    pub waker: Arc<AtomicBool>,
     pub wait: Wait,
     /// How many steps of the script have been begun.
     pub position: usize,
@@ -64,7 +64,7 @@ pub struct World {
     latency: Duration,
     delivery: Option<Duration>,
     is_preempting: bool,
-    untold: Vec<Fact>,
+    undelivered: Vec<FsEvent>,
     calls_since_change: u32,
 }
 
@@ -82,7 +82,7 @@ impl Sim {
             kernel,
             inotify: Inotify::default(),
             notifier: None,
-            bell: Arc::default(),
+            waker: Arc::default(),
             wait: Wait::Calls(0),
             position: 0,
             built: 0,
@@ -93,7 +93,7 @@ impl Sim {
             latency: Duration::ZERO,
             delivery: None,
             is_preempting: false,
-            untold: Vec::new(),
+            undelivered: Vec::new(),
             calls_since_change: 0,
         })))
     }
@@ -130,7 +130,7 @@ impl World {
         self.now += CALL_TIME;
         self.calls_since_change += 1;
         self.is_engine_idle = false;
-        assert!(self.calls_since_change < MOST_CALLS, "the engine never rests");
+        assert!(self.calls_since_change < MAX_CALLS, "the engine never rests");
         if let Wait::Calls(left) = &mut self.wait {
             *left = left.saturating_sub(1);
         }
@@ -152,7 +152,7 @@ impl World {
     }
 
     fn take(&mut self, step: Step) {
-        if !matches!(step, Step::Change(_) | Step::Calls(_) | Step::Order(_)) {
+        if !matches!(step, Step::Change(_) | Step::Calls(_) | Step::UserAction(_)) {
             self.note(format_args!("{step}"));
         }
         match step {
@@ -175,7 +175,7 @@ impl World {
             Step::Evict => self.kernel.fs.evict(|node| {
                 self.inotify.is_watching(node) || self.notifier.as_ref().is_some_and(|it| it.0.pins(node))
             }),
-            Step::Order(order) => self.wait = Wait::Order(order),
+            Step::UserAction(action) => self.wait = Wait::UserAction(action),
         }
     }
 
@@ -188,7 +188,7 @@ impl World {
         self.calls_since_change = 0;
         self.history.record(&self.kernel, self.is_engine_idle && self.latency.is_zero());
         self.note(format_args!("{}", Step::Change(change)));
-        std::mem::swap(&mut self.untold, &mut self.kernel.facts);
+        std::mem::swap(&mut self.undelivered, &mut self.kernel.fs_events);
         if !std::mem::take(&mut self.is_preempting) {
             self.finish_system_call();
         }
@@ -207,14 +207,14 @@ impl World {
 
     /// Lets a process that was preempted go on, so that the kernel tells of its change.
     pub fn finish_system_call(&mut self) {
-        let mut untold = std::mem::take(&mut self.untold);
-        untold.drain(..).for_each(|fact| self.tell(fact));
-        self.untold = untold;
+        let mut undelivered = std::mem::take(&mut self.undelivered);
+        undelivered.drain(..).for_each(|event| self.notify(event));
+        self.undelivered = undelivered;
     }
 
-    fn tell(&mut self, fact: Fact) {
-        self.inotify.hear(&self.kernel.fs, fact);
-        self.notifier.iter_mut().for_each(|(notifier, _)| notifier.hear(&self.kernel.fs, fact));
+    fn notify(&mut self, event: FsEvent) {
+        self.inotify.receive(&self.kernel.fs, event);
+        self.notifier.iter_mut().for_each(|(notifier, _)| notifier.receive(&self.kernel.fs, event));
     }
 
     /// When `notify`'s thread next runs.
@@ -223,7 +223,7 @@ impl World {
     }
 
     fn deliver(&mut self) {
-        let Some((notifier, sink)) = self.notifier.as_mut().filter(|it| it.0.has_news()) else {
+        let Some((notifier, sink)) = self.notifier.as_mut().filter(|it| it.0.has_events()) else {
             return self.delivery = None;
         };
         if *self.delivery.get_or_insert(self.now + self.latency) > self.now {
@@ -235,11 +235,11 @@ impl World {
             }
             sink(Ok(event));
         }
-        self.delivery = notifier.has_news().then_some(self.now + self.latency);
+        self.delivery = notifier.has_events().then_some(self.now + self.latency);
     }
 
     /// Whether a sleeping engine would be woken.
-    pub fn has_signals(&self) -> bool {
-        self.bell.swap(false, Relaxed) || self.inotify.is_readable()
+    pub fn has_raw_events(&self) -> bool {
+        self.waker.swap(false, Relaxed) || self.inotify.is_readable()
     }
 }

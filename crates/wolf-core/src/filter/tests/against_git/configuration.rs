@@ -78,8 +78,8 @@ fn configuration() {
             {
                 sandbox.write(name, "");
             }
-            let places = [format!("home/{number}"), format!("home/with; space {number}")];
-            places.iter().for_each(|file| sandbox.write(file, format!("*.a{number}")));
+            let locations = [format!("home/{number}"), format!("home/with; space {number}")];
+            locations.iter().for_each(|file| sandbox.write(file, format!("*.a{number}")));
         }
         sandbox.write("home/.config/git/ignore", "*.a5");
         sandbox.write("xdg/git/ignore", "*.a6");

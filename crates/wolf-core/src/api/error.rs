@@ -1,0 +1,188 @@
+//! Errors and warnings. Each has a stable code, says what went wrong, and says what to do about it.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use crate::EventSet;
+
+/// An error or a warning.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{summary}. {remedy}")]
+pub struct Error {
+    /// A name that programs can rely on.
+    pub code: &'static str,
+    /// The path concerned.
+    pub path: Option<PathBuf>,
+    /// What went wrong, on one line and without control characters.
+    pub summary: String,
+    /// What to do about it.
+    pub remedy: String,
+}
+
+impl Error {
+    fn new(code: &'static str, path: Option<&Path>, summary: String, remedy: &str) -> Self {
+        Self { code, path: path.map(Path::to_owned), summary: printable(&summary), remedy: remedy.to_owned() }
+    }
+
+    /// A failure inside the engine or its host, which no setting caused.
+    pub fn internal(cause: &str) -> Self {
+        let remedy = "Check the limits on threads and open files (ulimit -u, ulimit -n); otherwise report it as a bug.";
+        Self::new("WOLF_INTERNAL", None, format!("The watcher stopped: {cause}"), remedy)
+    }
+
+    pub(crate) fn cannot_watch(path: &Path, error: &io::Error) -> Self {
+        let (code, remedy) = match error.kind() {
+            io::ErrorKind::NotFound => {
+                ("ENOENT", "Check the path, or wait for it with allowMissing (--allow-missing).")
+            }
+            io::ErrorKind::NotADirectory => ("ENOTDIR", "Check the path: a part of it is a file."),
+            io::ErrorKind::PermissionDenied => ("EACCES", "Make it readable for this user."),
+            _ => ("WOLF_IO", "Check the path and its file system."),
+        };
+        Self::new(code, Some(path), format!("Cannot watch '{}': {}", path.display(), cause(error)), remedy)
+    }
+
+    pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Self {
+        let summary = format!("Cannot read '{}': {}", path.display(), cause(error));
+        let remedy = "Changes in it are reported once it is readable; ignore it to silence this.";
+        Self::new("WOLF_UNREADABLE", Some(path), summary, remedy)
+    }
+
+    pub(crate) fn overflow(consumer_stalled: bool) -> Self {
+        let (summary, advice) = if consumer_stalled {
+            ("The event queue overflowed while the consumer was busy", "Consume events faster")
+        } else if cfg!(target_os = "linux") {
+            ("The kernel's event queue overflowed", "Raise the sysctl fs.inotify.max_queued_events")
+        } else {
+            ("The system's event queue overflowed", "Ignore busy directories")
+        };
+        let remedy = format!(
+            "Changes are recovered by comparing with the disk, but reads and short-lived files in the gap are lost. \
+             {advice} to avoid this."
+        );
+        Self::new("WOLF_OVERFLOW", None, summary.to_owned(), &remedy)
+    }
+
+    pub(crate) fn is_overflow(&self) -> bool {
+        self.code == "WOLF_OVERFLOW"
+    }
+
+    pub(crate) fn watch_refused(path: &Path, error: &io::Error) -> Self {
+        let (reason, remedy) = if cfg!(target_os = "linux") && error.kind() == io::ErrorKind::StorageFull {
+            ("Out of inotify watches".to_owned(), "Raise the sysctl fs.inotify.max_user_watches, or ignore more.")
+        } else {
+            (format!("A watch was refused ({})", cause(error)), "Raise the limit on open files, or ignore more.")
+        };
+        let summary = format!("{reason} at '{}': polling the directories left over", path.display());
+        Self::new("WOLF_WATCH_LIMIT", Some(path), summary, remedy)
+    }
+
+    pub(crate) fn backend_refused(backend: &str, error: &io::Error) -> Self {
+        let summary = format!("Cannot start {backend} ({}): polling instead", cause(error));
+        let remedy = if cfg!(target_os = "linux") {
+            "Raise the sysctl fs.inotify.max_user_instances, or the limit on open files."
+        } else {
+            "Raise the limit on open files."
+        };
+        Self::new("WOLF_WATCH_LIMIT", None, summary, remedy)
+    }
+
+    pub(crate) fn backend_missing(backend: &str) -> Self {
+        let summary = format!("The {backend} backend is not available here");
+        Self::new("WOLF_UNSUPPORTED", None, summary, "Choose 'auto', or one that wolf --list-backends names.")
+    }
+
+    pub(crate) fn unseen_events(backend: &str, events: EventSet, path: Option<&Path>) -> Self {
+        let names = events.iter().map(|event_type| event_type.name()).collect::<Vec<_>>().join(", ");
+        let source_location = path.map(|path| format!(" in '{}'", path.display())).unwrap_or_default();
+        let summary = format!("The {backend} backend cannot see {names} events{source_location}");
+        Self::new("WOLF_UNSUPPORTED", path, summary, "They need inotify, on a local Linux file system.")
+    }
+
+    pub(crate) fn synthetic(path: &Path) -> Self {
+        let summary =
+            format!("Changes in '{}' may go unseen: the kernel makes up its content when it is read", path.display());
+        Self::new("WOLF_UNSUPPORTED", Some(path), summary, "Read it at intervals instead, or ignore it.")
+    }
+
+    pub(crate) fn too_many_names(path: &Path, most: usize) -> Self {
+        let summary = format!(
+            "Links give a directory more than {most} names, such as '{}': the rest are not entered",
+            path.display()
+        );
+        let remedy = "Its changes are reported under those names and its real one. Ignore the links to avoid this, as with node_modules.";
+        Self::new("WOLF_LINK_LIMIT", Some(path), summary, remedy)
+    }
+
+    pub(crate) fn bad_pattern(pattern: &str, source: Option<(&Path, usize)>, cause: &str) -> Self {
+        let summary = format!("Bad pattern '{pattern}'{}: {cause}", source_location(source));
+        let remedy = "Correct it; a backslash makes the next character literal.";
+        Self::new("WOLF_BAD_PATTERN", source.map(|(file, _)| file), summary, remedy)
+    }
+
+    pub(crate) fn misleading_pattern(pattern: &str, source: Option<(&Path, usize)>, fault: &str, remedy: &str) -> Self {
+        let summary = format!("The pattern '{pattern}'{} {fault}", source_location(source));
+        Self::new("WOLF_PATTERN", source.map(|(file, _)| file), summary, &printable(remedy))
+    }
+
+    pub(crate) fn bad_git_file(path: &Path, error: &io::Error) -> Self {
+        let summary = format!("Cannot read git's file '{}': {}", path.display(), cause(error));
+        let remedy = "Until 'git status' works there, what is left out may differ from what git ignores.";
+        Self::new("WOLF_GIT", Some(path), summary, remedy)
+    }
+
+    pub(crate) fn bad_ignore_file(path: &Path, error: &io::Error) -> Self {
+        let summary = format!("Cannot read the ignore file '{}': {}", path.display(), cause(error));
+        Self::new("WOLF_IGNORE_FILE", Some(path), summary, "It must be a readable UTF-8 text file, one glob a line.")
+    }
+
+    pub(crate) fn state_io(path: &Path, action: &str, error: &io::Error) -> Self {
+        let summary = format!("Cannot {action} the state file '{}': {}", path.display(), cause(error));
+        Self::new("WOLF_STATE_IO", Some(path), summary, "Name a file in a writable directory that has free space.")
+    }
+
+    pub(crate) fn state_in_use(path: &Path, holder: Option<u32>) -> Self {
+        let holder = holder.map_or_else(|| "another watcher".to_owned(), |pid| format!("a watcher in process {pid}"));
+        let summary = format!("The state file '{}' is in use by {holder}", path.display());
+        Self::new("WOLF_STATE_LOCKED", Some(path), summary, "Stop that watcher, or give each its own file.")
+    }
+
+    pub(crate) fn state_damaged(path: &Path, why: &str) -> Self {
+        let summary = format!("The state file '{}' is damaged: {why}", path.display());
+        Self::new("WOLF_STATE_DAMAGED", Some(path), summary, "Restore it, delete it to start afresh, or name another.")
+    }
+
+    pub(crate) fn state_too_new(path: &Path, version: u32) -> Self {
+        let summary = format!("The state file '{}' has format version {version}, from a newer Wolf", path.display());
+        Self::new("WOLF_STATE_VERSION", Some(path), summary, "Upgrade Wolf, or name another file.")
+    }
+
+    pub(crate) fn state_for_other_roots(path: &Path, roots: &[PathBuf]) -> Self {
+        let roots = roots.iter().map(|root| format!("'{}'", root.display())).collect::<Vec<_>>().join(", ");
+        let summary = format!("The state file '{}' was made for other roots: {roots}", path.display());
+        Self::new("WOLF_STATE_ROOTS", Some(path), summary, "Watch those paths, or name another file.")
+    }
+}
+
+fn source_location(source: Option<(&Path, usize)>) -> String {
+    source.map(|(file, line)| format!(" at {}:{line}", file.display())).unwrap_or_default()
+}
+
+/// The system's words for an error, without Rust's suffix or Windows's full stop.
+fn cause(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or(&text).trim_end_matches('.').to_owned()
+}
+
+/// Escapes control characters, so that a file name cannot forge a line or steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in text.chars() {
+        match character {
+            '\n' | '\r' | '\t' => shown.extend(character.escape_default()),
+            _ if character.is_control() => shown.push_str(&format!("\\x{:02x}", u32::from(character))),
+            _ => shown.push(character),
+        }
+    }
+    shown
+}

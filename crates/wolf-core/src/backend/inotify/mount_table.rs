@@ -1,0 +1,86 @@
+//! The mount table. inotify says nothing when a file system is mounted, but `poll` on the table does.
+
+use std::collections::BTreeSet;
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fd::{AsFd, BorrowedFd};
+
+use crate::path_from_bytes;
+use crate::util::lock::lock;
+
+const TABLE: &str = "/proc/self/mountinfo";
+
+struct Table {
+    file: File,
+    lines: BTreeSet<Vec<u8>>,
+    points: Vec<PathBuf>,
+}
+
+pub(super) struct MountTable {
+    table: Mutex<Table>,
+    /// A `poll` uses up the news of its descriptor, so the thread that sleeps on the table has one of its own.
+    poll_fd: File,
+}
+
+impl MountTable {
+    pub fn open() -> io::Result<Self> {
+        let (poll_fd, mut file) = (File::open(TABLE)?, File::open(TABLE)?);
+        let lines = read_lines(&mut file)?;
+        Ok(Self { table: Mutex::new(Table { file, points: mount_points(&lines), lines }), poll_fd })
+    }
+
+    pub fn poll_fd(&self) -> BorrowedFd<'_> {
+        self.poll_fd.as_fd()
+    }
+
+    pub fn points_in(&self, dir: &Path) -> Vec<PathBuf> {
+        lock(&self.table).points.iter().filter(|point| point.starts_with(dir)).cloned().collect()
+    }
+
+    /// Calls `send` with the mount points that have changed, if any have. Another caller waits until it has returned.
+    pub fn check(&self, send: impl FnOnce(&[PathBuf])) {
+        let table = &mut *lock(&self.table);
+        if poll(&mut [PollFd::new(&table.file, PollFlags::PRI)], Some(&Timespec::default())) == Ok(0) {
+            return;
+        }
+        let Ok(lines) = read_lines(&mut table.file) else { return };
+        let changed = mount_points(table.lines.symmetric_difference(&lines));
+        (table.points, table.lines) = (mount_points(&lines), lines);
+        if !changed.is_empty() {
+            send(&changed);
+        }
+    }
+}
+
+fn mount_points<'a>(lines: impl IntoIterator<Item = &'a Vec<u8>>) -> Vec<PathBuf> {
+    lines.into_iter().filter_map(|line| mount_point(line)).collect()
+}
+
+fn read_lines(table: &mut File) -> io::Result<BTreeSet<Vec<u8>>> {
+    let mut text = Vec::with_capacity(8192);
+    table.rewind()?;
+    table.read_to_end(&mut text)?;
+    Ok(text.split(|&byte| byte == b'\n').map(<[u8]>::to_vec).collect())
+}
+
+/// The fifth field, in which a backslash and three octal digits stand for a blank or a backslash.
+fn mount_point(line: &[u8]) -> Option<PathBuf> {
+    let mut pieces = line.split(|&byte| byte == b' ').nth(4)?.split(|&byte| byte == b'\\');
+    let mut path = pieces.next()?.to_vec();
+    for piece in pieces {
+        let (digits, rest) = piece.split_at_checked(3)?;
+        path.push(u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok()?);
+        path.extend_from_slice(rest);
+    }
+    Some(path_from_bytes(&path).into_owned())
+}
+
+#[test]
+fn a_mount_point_is_unescaped() {
+    let line = br"36 35 98:0 / /mnt/my\040disk\134x rw - ext4 /dev/sda rw";
+    assert_eq!(mount_point(line), Some(PathBuf::from(r"/mnt/my disk\x")));
+}

@@ -1,0 +1,133 @@
+//! What a backend hears, in a form common to all of them.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use super::WatchId;
+use crate::EventType;
+
+/// More signals than this are not kept: comparing with the disk is cheaper.
+const MAX_RAW_EVENTS: usize = 65_536;
+#[cfg(target_os = "linux")]
+const MAX_MOUNTS: usize = 1024;
+#[cfg(target_os = "linux")]
+const KEPT_CAPACITY: usize = 8192;
+
+/// What a signal says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RawKind {
+    /// The name has been made.
+    Created,
+    /// The name has been removed.
+    Deleted,
+    /// The first half of a rename. The other half has the same number.
+    MovedFrom(u32),
+    /// The second half.
+    MovedTo(u32),
+    /// The entry was read, written, opened or closed, or its attributes changed.
+    Used(EventType),
+    /// The content or the attributes of the entry may have changed: the system does not say which.
+    Changed,
+    /// The name may have come or gone; without a name, any may have.
+    Hint,
+    /// The watched thing itself has moved.
+    SelfMoved,
+    /// The watch is over: what it watched is deleted or unmounted.
+    Ended,
+}
+
+/// One thing that a backend has heard.
+#[derive(Clone, Debug)]
+pub struct RawEvent {
+    /// The watch that heard it.
+    pub watch: WatchId,
+    /// What happened.
+    pub kind: RawKind,
+    /// Whether it happened to a directory.
+    pub is_dir: bool,
+    name: Range<usize>,
+}
+
+/// What has been heard and not yet applied.
+#[derive(Default)]
+pub struct RawEvents {
+    /// The signals, oldest first.
+    pub list: Vec<RawEvent>,
+    names: Vec<u8>,
+    /// Some signals were dropped.
+    pub overflowed: bool,
+    /// Where something was mounted or unmounted.
+    pub mounts: Vec<PathBuf>,
+}
+
+impl RawEvents {
+    /// Adds a signal. An empty name means the watched thing itself.
+    pub fn push(&mut self, watch: WatchId, kind: RawKind, is_dir: bool, name: &[u8]) {
+        if self.is_full() {
+            self.overflowed = true;
+            return;
+        }
+        let start = self.names.len();
+        self.names.extend_from_slice(name);
+        self.list.push(RawEvent { watch, kind, is_dir, name: start..self.names.len() });
+    }
+
+    /// The name that one of these signals is about.
+    pub fn name(&self, raw: &RawEvent) -> &[u8] {
+        &self.names[raw.name.clone()]
+    }
+
+    /// Whether one more would be an overflow.
+    pub fn is_full(&self) -> bool {
+        self.list.len() >= MAX_RAW_EVENTS
+    }
+
+    /// Whether there is nothing to apply.
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty() && !self.overflowed && self.mounts.is_empty()
+    }
+
+    /// Removes the signals from position `first` on for which `unwanted` holds.
+    pub fn discard_from(&mut self, first: usize, mut unwanted: impl FnMut(&RawEvent, &[u8]) -> bool) {
+        self.list.extract_if(first.., |raw| unwanted(raw, &self.names[raw.name.clone()])).for_each(drop);
+        self.names.truncate(self.list.last().map_or(0, |raw| raw.name.end));
+    }
+
+    /// Forgets all.
+    pub fn clear(&mut self) {
+        self.list.clear();
+        self.names.clear();
+        self.mounts.clear();
+        self.overflowed = false;
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl RawEvents {
+    /// Adds the mount points that are not noted yet.
+    pub(super) fn add_mounts(&mut self, points: &[PathBuf]) {
+        for point in points {
+            if self.mounts.len() >= MAX_MOUNTS {
+                self.overflowed = true;
+            } else if !self.mounts.contains(point) {
+                self.mounts.push(point.clone());
+            }
+        }
+    }
+
+    /// Moves all to the end of `other`, except the signals after the first `count`.
+    pub(super) fn hand_over(&mut self, count: usize, other: &mut Self) {
+        if count == self.list.len() && other.is_empty() {
+            std::mem::swap(self, other);
+            // The room that a flood has needed is not kept twice.
+            return if self.list.capacity() > KEPT_CAPACITY { *self = Self::default() } else { self.clear() };
+        }
+        let mut all = std::mem::take(self);
+        other.overflowed |= all.overflowed;
+        other.mounts.append(&mut all.mounts);
+        for (position, raw) in all.list.iter().enumerate() {
+            let taker = if position < count { &mut *other } else { &mut *self };
+            taker.push(raw.watch, raw.kind, raw.is_dir, all.name(raw));
+        }
+    }
+}

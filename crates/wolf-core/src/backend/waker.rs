@@ -1,0 +1,71 @@
+//! How a backend asks for its engine to be stepped.
+
+#![cfg_attr(target_family = "wasm", allow(dead_code, reason = "a timer steps the engine there"))]
+
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use crate::util::lock::lock;
+
+#[derive(Default)]
+struct Parts {
+    is_pending: AtomicBool,
+    was_read: AtomicBool,
+    later: Mutex<Option<Instant>>,
+    wake: Option<Box<dyn Fn() + Send + Sync>>,
+}
+
+/// Rings from the moment that there are signals until they are read. The default wakes nobody.
+#[derive(Clone, Default)]
+pub(crate) struct Waker(Arc<Parts>);
+
+impl Waker {
+    /// `wake` is called, on any thread, each time the bell begins to ring.
+    pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
+        Self(Arc::new(Parts { wake: Some(Box::new(wake)), ..Parts::default() }))
+    }
+
+    pub fn wake(&self) {
+        if !self.0.is_pending.swap(true, SeqCst)
+            && let Some(wake) = &self.0.wake
+        {
+            wake();
+        }
+    }
+
+    /// The signals are being taken.
+    pub fn reset(&self) {
+        self.0.is_pending.store(false, SeqCst);
+        self.0.was_read.store(true, SeqCst);
+        *lock(&self.0.later) = None;
+    }
+
+    /// Whether signals have been taken since the last call.
+    pub fn take_was_read(&self) -> bool {
+        self.0.was_read.swap(false, SeqCst)
+    }
+
+    /// When the backend should next be read.
+    pub fn due(&self, now: Instant) -> Option<Instant> {
+        if self.0.is_pending.load(SeqCst) { Some(now) } else { *lock(&self.0.later) }
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl Waker {
+    /// Wakes nobody until [`Self::reset`], since the reader is here already.
+    pub fn suppress(&self) {
+        self.0.is_pending.store(true, SeqCst);
+    }
+
+    /// Whether anybody heeds it. An engine without a driver is stepped when its owner likes.
+    pub fn has_driver(&self) -> bool {
+        self.0.wake.is_some()
+    }
+
+    /// Asks, during a step, for another by this time.
+    pub fn wake_at(&self, due: Instant) {
+        *lock(&self.0.later) = Some(due);
+    }
+}

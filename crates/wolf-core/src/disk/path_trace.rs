@@ -1,0 +1,156 @@
+//! Resolving a path one name at a time, noting everything whose change could make it lead elsewhere.
+
+use std::io;
+use std::path::{Component, Path, PathBuf};
+
+use super::{Disk, Links, Stat};
+use crate::Kind;
+
+/// As many links as Linux follows.
+const MAX_LINKS: usize = 40;
+
+/// One thing that a path depends on.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Step {
+    /// A directory on the way, which must stay where it is.
+    Directory(PathBuf),
+    /// A link on the way, or the name where the way breaks off.
+    LinkOrBreak(PathBuf),
+    /// The last name, whether or not it exists.
+    End(PathBuf),
+}
+
+/// How a path is spelt, and where that leads.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct ResolvedPath {
+    /// The path with its links, but without `.` and `..`.
+    pub name: PathBuf,
+    /// Where it leads, or would if all on the way existed, free of links.
+    pub real: PathBuf,
+    /// How many of the last names in `name` are no links.
+    pub plain: usize,
+}
+
+impl ResolvedPath {
+    /// The route of a path that is free of links.
+    pub fn direct(real: &Path) -> Self {
+        Self { name: real.to_owned(), real: real.to_owned(), plain: real.components().count() }
+    }
+
+    pub fn is_direct(&self) -> bool {
+        self.name.as_os_str() == self.real.as_os_str()
+    }
+}
+
+/// The way that a path takes.
+pub(crate) struct PathTrace {
+    pub steps: Vec<Step>,
+    pub route: ResolvedPath,
+    /// What is at its end.
+    pub found: io::Result<Stat>,
+}
+
+impl PathTrace {
+    /// Follows `path` from `base`, which must be free of links.
+    pub fn trace(disk: &dyn Disk, base: &Path, path: &Path) -> Self {
+        Self::extend(disk, ResolvedPath::direct(base), path, Links::Follow)
+    }
+
+    /// Follows `path` from the end of `route`. `last` says what to do if its last name is a link.
+    pub fn extend(disk: &dyn Disk, route: ResolvedPath, path: &Path, last: Links) -> Self {
+        let ResolvedPath { mut name, real, mut plain } = route;
+        let mut walk = Walk { disk, here: real, steps: Vec::new(), links: 0, last, found: None };
+        let mut components = path.components().peekable();
+        while let Some(component) = components.next() {
+            let links = walk.links;
+            walk.take(component, components.peek().is_none());
+            match component {
+                Component::CurDir => {}
+                Component::Normal(next) => {
+                    name.push(next);
+                    plain = if walk.links == links { plain + 1 } else { 0 };
+                }
+                _ => (name, plain) = (walk.here.clone(), walk.here.components().count()),
+            }
+        }
+        let Walk { here, mut steps, found, .. } = walk;
+        let found = found.unwrap_or_else(|| {
+            // The path ended in `..` or is the top of the file system.
+            steps.extend(here.parent().map(|_| Step::End(here.clone())));
+            disk.stat(&here, Links::Keep)
+        });
+        Self { steps, route: ResolvedPath { name, real: here, plain }, found }
+    }
+
+    /// The trail of `name` behind a route that has broken off.
+    pub fn broken(route: ResolvedPath, name: &Path, error: io::Error) -> Self {
+        let route = ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1 };
+        Self { steps: Vec::new(), route, found: Err(error) }
+    }
+
+    /// Where it arrives, free of links, and what is there.
+    pub fn target(self) -> io::Result<(PathBuf, Stat)> {
+        Ok((self.route.real, self.found?))
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        let end = |trace: &Self| trace.found.as_ref().ok().map(|found| (found.kind, found.identity()));
+        self.steps == other.steps && end(self) == end(other)
+    }
+}
+
+struct Walk<'a> {
+    disk: &'a dyn Disk,
+    here: PathBuf,
+    steps: Vec<Step>,
+    links: usize,
+    last: Links,
+    /// Set at the last name, or where the way breaks off.
+    found: Option<io::Result<Stat>>,
+}
+
+impl Walk<'_> {
+    fn take(&mut self, component: Component<'_>, is_last: bool) {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir => drop(self.here.pop()),
+            _ => self.here.push(component),
+        }
+        if self.found.is_some() || !matches!(component, Component::Normal(_)) {
+            return;
+        }
+        match self.disk.stat(&self.here, Links::Keep) {
+            Ok(found) if found.kind == Kind::Symlink && (!is_last || self.last == Links::Follow) => {
+                self.follow_link(is_last)
+            }
+            found if is_last => self.end(Step::End(self.here.clone()), found),
+            Ok(found) if found.kind == Kind::Dir => self.steps.push(Step::Directory(self.here.clone())),
+            found => {
+                self.end(Step::LinkOrBreak(self.here.clone()), found.and(Err(io::ErrorKind::NotADirectory.into())))
+            }
+        }
+    }
+
+    fn follow_link(&mut self, is_last: bool) {
+        let step = Step::LinkOrBreak(self.here.clone());
+        self.links += 1;
+        if self.links > MAX_LINKS {
+            return self.end(step, Err(io::ErrorKind::NotFound.into()));
+        }
+        let target = match self.disk.read_link(&self.here) {
+            Ok(target) => target,
+            Err(error) => return self.end(step, Err(error)),
+        };
+        self.steps.push(step);
+        self.here.pop();
+        let mut components = target.components().peekable();
+        while let Some(component) = components.next() {
+            self.take(component, is_last && components.peek().is_none());
+        }
+    }
+
+    fn end(&mut self, step: Step, found: io::Result<Stat>) {
+        self.steps.push(step);
+        self.found = Some(found);
+    }
+}

@@ -1,0 +1,23 @@
+//! The world as an engine sees it.
+
+use std::sync::Arc;
+
+use crate::backend::{QuietDisk, SystemBackends, Waker};
+use crate::{Backends, Clock, Disk};
+
+/// What an engine is handed: the system's own, or a test's.
+pub struct Host {
+    /// The time.
+    pub clock: Arc<dyn Clock>,
+    /// The file system.
+    pub disk: Arc<dyn Disk>,
+    /// What tells of its changes.
+    pub backends: Box<dyn Backends>,
+}
+
+impl Host {
+    /// The real disk, and the system's backends, which ring the bell.
+    pub(crate) fn system(clock: Arc<dyn Clock>, waker: Waker) -> Self {
+        Self { clock, disk: Arc::new(QuietDisk), backends: Box::new(SystemBackends(waker)) }
+    }
+}

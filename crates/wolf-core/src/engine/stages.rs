@@ -1,0 +1,96 @@
+//! The tracker, the pipeline and the state file, kept in step with each other.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::pipeline::{Pipeline, events_to_watch};
+use crate::state::Checkpoints;
+use crate::tracker::Tracker;
+use crate::util::hash_maps::HashSet;
+use crate::{Clock, Error, Host, Message, Options, RootId, RootSpec};
+
+pub(super) struct Stages {
+    pub clock: Arc<dyn Clock>,
+    pub tracker: Tracker,
+    pub pipeline: Pipeline,
+    pub state: Option<Checkpoints>,
+}
+
+impl Stages {
+    pub fn new(host: Host, options: Options, roots: &[RootSpec]) -> Result<Self, Error> {
+        Ok(Self {
+            clock: Arc::clone(&host.clock),
+            state: options.state.as_deref().map(|file| Checkpoints::open(file, roots)).transpose()?,
+            pipeline: Pipeline::new(&options, &host.disk),
+            tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host)?,
+        })
+    }
+
+    /// Takes one step of the tracker and of the pipeline. Returns how many signals were applied.
+    pub fn track(&mut self, messages: &mut Vec<Message>) -> usize {
+        let mut events = Vec::new();
+        let load = self.tracker.step(&mut events);
+        // Read after the step, so that no event is older than a change that it stands for.
+        let now = self.clock.now();
+        events.iter_mut().for_each(|event| event.time = now.wall_millis());
+        if let Some(state) = self.state.as_mut().filter(|_| !events.is_empty()) {
+            state.note_change(now.tick);
+        }
+        let from_tracker = self.tracker.take_messages();
+        let is_after_loss = from_tracker.iter().any(|it| matches!(it, Message::Warning(error) if error.is_overflow()));
+        self.pipeline.advance(events, is_after_loss, now, &mut self.tracker);
+        messages.extend(from_tracker);
+        let queries = self.tracker.take_queries();
+        messages.extend((!queries.is_empty()).then_some(Message::FilterQueries(queries)));
+        load
+    }
+
+    pub fn add_root(&mut self, root: RootSpec) -> Result<(), Error> {
+        let Some(state) = &mut self.state else { return self.tracker.add_root(root, None) };
+        self.tracker.add_root(root.clone(), state.sections.tree_of(&root))?;
+        state.sections.claim(&root);
+        Ok(())
+    }
+
+    /// Takes up the events that the last run left for the roots that have just been added.
+    pub fn resume(&mut self) {
+        if let Some(state) = &mut self.state {
+            self.pipeline.resume(state.sections.take_backlog(), self.clock.now(), &mut self.tracker);
+        }
+    }
+
+    pub fn remove_root(&mut self, root: RootId) {
+        self.state.iter_mut().for_each(|state| state.sections.release(root));
+        self.pipeline.forget_root(root);
+        self.tracker.remove_root(root);
+    }
+
+    pub fn unwatch_path(&mut self, path: &Path) {
+        self.pipeline.forget_files(path, &mut self.tracker);
+        self.tracker.unwatch_path(path);
+    }
+
+    pub fn note_consumed(&mut self, total: u64) {
+        if let Some(state) = &mut self.state {
+            state.note_consumed(total, self.clock.now().tick);
+        }
+    }
+
+    /// Has [`Self::time_until_trusted`] wait for the stamps that have been taken so far.
+    pub fn await_trust(&mut self) {
+        self.state.iter_mut().for_each(|state| state.await_trust(self.tracker.stamps_trusted_at()));
+    }
+
+    pub fn time_until_trusted(&self) -> Duration {
+        self.state.as_ref().map_or(Duration::ZERO, |state| state.time_until_trusted(self.clock.now()))
+    }
+
+    /// The roots whose first scan is under way keep the trees that they had.
+    pub fn save(&mut self, scanning: &[RootId]) -> Result<(), Error> {
+        let Some(state) = &mut self.state else { return Ok(()) };
+        let scanning: HashSet<_> = scanning.iter().collect();
+        let snapshot = |root| (!scanning.contains(&root)).then(|| self.tracker.snapshot(root));
+        state.save(snapshot, self.pipeline.held(), &*self.clock)
+    }
+}

@@ -1,0 +1,27 @@
+//! What the stages may ask of the tracker.
+
+use std::path::{Path, PathBuf};
+
+use crate::{Event, RootedPath};
+
+pub(crate) trait TreeView {
+    /// Where a place is on disk, if its root is still watched.
+    fn locate(&self, location: &RootedPath) -> Option<PathBuf>;
+
+    /// Whether each write and close of the file has a signal.
+    fn receives_closes(&self, location: &RootedPath) -> bool;
+
+    /// Whether the event came from the kernel's word about this very file, so that its close will be heard too.
+    fn is_notified(&self, event: &Event) -> bool {
+        !(event.recovered || event.initial) && self.receives_closes(&event.location)
+    }
+
+    /// The files that are reported below a directory.
+    fn files_below(&mut self, dir: &RootedPath) -> Vec<RootedPath>;
+
+    /// The files that are reported at and below an absolute path.
+    fn files_at(&mut self, path: &Path) -> Vec<RootedPath>;
+
+    /// Whether signals may be waiting for a pass to end.
+    fn is_behind(&self) -> bool;
+}

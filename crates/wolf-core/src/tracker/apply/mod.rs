@@ -1,0 +1,205 @@
+//! Applying what the backend heard to the index, in order, and each signal to whoever it concerns.
+
+mod name_changes;
+mod path_dependencies;
+pub(super) mod reader;
+
+use std::path::PathBuf;
+
+use self::name_changes::{NameChanges, Overwrite};
+use self::path_dependencies::PathDependencies;
+use super::ledger::Ledger;
+use super::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use super::rescan::scan_queue::ScanQueue;
+use super::roots::resolve::Resolver;
+use super::rules::reload::RuleChanges;
+use super::verify::VerifyQueue;
+use super::verify::mismatches::Mismatches;
+use super::watch_set::file_watches::FileWatches;
+use super::watch_set::{Role, Subscription, WatchSet};
+use crate::backend::{RawEvent, RawEvents, RawKind};
+use crate::index::{Coverage, Flags, NodeId};
+use crate::util::hash_maps::HashMap;
+use crate::{EventType, Kind};
+
+/// What one batch of signals leaves for the next.
+#[derive(Default)]
+pub(super) struct RenameCarryOver(Option<Overwrite>);
+
+pub(super) struct Applier<'a> {
+    pub ledger: &'a mut Ledger,
+    pub watch_set: &'a mut WatchSet,
+    pub scan_queue: &'a mut ScanQueue,
+    pub mismatches: &'a mut Mismatches,
+    pub to_verify: &'a mut VerifyQueue,
+    pub file_watches: &'a mut FileWatches,
+}
+
+impl Applier<'_> {
+    /// Puts the questions that applying the signals will raise, as far as that can be told beforehand.
+    pub fn prefetch_queries(&mut self, raw_events: &RawEvents) {
+        let Ledger { tree, rules, .. } = &mut *self.ledger;
+        // A root must also know whether another reports in its place.
+        let is_asked =
+            |it: &&RawEvent| tree.roots.len() > 1 || matches!(it.kind, RawKind::Created | RawKind::MovedTo(_));
+        for raw in raw_events.list.iter().filter(is_asked).filter(|it| !raw_events.name(it).is_empty()) {
+            let name = raw_events.name(raw);
+            for dir in self.watch_set.watches.dirs_of(raw.watch, &tree.index) {
+                let kind = match raw.kind {
+                    _ if raw.is_dir => Some(Kind::Dir),
+                    RawKind::Created | RawKind::MovedTo(_) => {
+                        tree.kind_on_disk(dir, name).filter(|&kind| kind != Kind::Dir)
+                    }
+                    _ => tree.index.child(dir, name).map(|node| tree.index.kind(node)),
+                };
+                rules.prefetch_queries(tree, dir, tree.index.location(dir).join(name), kind.unwrap_or_default());
+            }
+        }
+    }
+
+    pub fn apply(&mut self, raw_events: &RawEvents, carry: &mut RenameCarryOver) {
+        let mut second_halves: HashMap<u32, &RawEvent> = HashMap::default();
+        second_halves.extend(raw_events.list.iter().filter_map(|raw| match raw.kind {
+            RawKind::MovedTo(cookie) => Some((cookie, raw)),
+            _ => None,
+        }));
+        for (position, raw) in raw_events.list.iter().enumerate() {
+            let name = raw_events.name(raw);
+            match raw.kind {
+                RawKind::MovedFrom(cookie) => {
+                    let to = second_halves.remove(&cookie).map(|to| (to.watch, raw_events.name(to)));
+                    let Self { ledger, scan_queue, mismatches, to_verify, watch_set, .. } = self;
+                    let mut names = NameChanges { ledger, scan_queue, mismatches, to_verify };
+                    names.rename(&watch_set.watches, &mut carry.0, (raw.watch, name), to, raw.is_dir);
+                }
+                RawKind::MovedTo(cookie) if !second_halves.contains_key(&cookie) => {}
+                _ => self.each_dir(raw, |this, dir| this.apply_to_dir(dir, raw, name)),
+            }
+            let is_change = !matches!(raw.kind, RawKind::Used(used) if used != EventType::Write);
+            if is_change && self.ledger.rules.files.reads(name) {
+                self.each_dir(raw, |Self { ledger, watch_set, scan_queue, .. }, dir| {
+                    RuleChanges { ledger, watch_set, scan_queue }.reload_dir_rules(dir);
+                });
+            }
+            if self.watch_set.watches.is_held(raw.watch) {
+                self.apply_to_dependencies(raw_events, position);
+            }
+        }
+        if !raw_events.mounts.is_empty() {
+            self.look_at_mounts(&raw_events.mounts);
+        }
+    }
+
+    fn each_dir(&mut self, raw: &RawEvent, mut apply: impl FnMut(&mut Self, NodeId)) {
+        for dir in self.watch_set.watches.dirs_of(raw.watch, &self.ledger.tree.index) {
+            // An earlier alias of this directory may have taken it along.
+            if self.ledger.tree.index.is_live(dir) {
+                apply(self, dir);
+            }
+        }
+    }
+
+    fn apply_to_dir(&mut self, dir: NodeId, raw: &RawEvent, name: &[u8]) {
+        let Self { ledger, scan_queue, mismatches, to_verify, watch_set, file_watches } = self;
+        // Other directories are spoken for by their parents.
+        let has_no_parent_watch = ledger.tree.index.has(dir, Flags::TOP | Flags::LINK);
+        let (caps, tick) = (ledger.tree.caps, ledger.now.tick);
+        match raw.kind {
+            RawKind::Created => {
+                let node = NameChanges { ledger, scan_queue, mismatches, to_verify }.enter(
+                    dir,
+                    name,
+                    raw.is_dir,
+                    Cause::NOTIFIED,
+                );
+                if let Some(file) = node.filter(|_| !raw.is_dir && ledger.policy.deduced_writes) {
+                    file_watches.note_new(&mut ledger.tree.index, file, tick);
+                }
+            }
+            RawKind::MovedTo(_) => {
+                NameChanges { ledger, scan_queue, mismatches, to_verify }.enter(dir, name, raw.is_dir, Cause::MOVED);
+            }
+            RawKind::Deleted => NameChanges { ledger, scan_queue, mismatches, to_verify }.delete(dir, name, raw.is_dir),
+            RawKind::Used(used) if !name.is_empty() => self.use_name(dir, name, used, raw.is_dir),
+            RawKind::Used(used) if has_no_parent_watch => to_verify.use_node(ledger, scan_queue, dir, used),
+            RawKind::Changed if !name.is_empty() => {
+                let racy = ledger.tree.index.child(dir, name).filter(|&it| ledger.tree.index.has(it, Flags::RACY));
+                racy.into_iter().for_each(|file| ledger.racy.note_notified(file));
+                scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::CHANGED);
+            }
+            RawKind::Changed if has_no_parent_watch => {
+                scan_queue.check_entry(ledger.tree.entry_ref(dir), ScanOptions::CHANGED)
+            }
+            RawKind::Hint if name.is_empty() => scan_queue.list(dir, ScanOptions::SHALLOW),
+            RawKind::Hint => scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::HINTED),
+            RawKind::SelfMoved if has_no_parent_watch && !caps.watches_inodes => {
+                scan_queue.check_entry(ledger.tree.entry_ref(dir), ScanOptions::HINTED);
+            }
+            RawKind::SelfMoved if has_no_parent_watch => mismatches.raise(ledger.tree.entry_ref(dir), tick),
+            RawKind::Ended => {
+                watch_set.watches.cover(&mut ledger.tree.index, dir, Coverage::None);
+                mismatches.raise(ledger.tree.entry_ref(dir), tick);
+            }
+            RawKind::Used(_) | RawKind::Changed | RawKind::SelfMoved | RawKind::MovedFrom(_) => {}
+        }
+    }
+
+    fn use_name(&mut self, dir: NodeId, name: &[u8], used: EventType, is_dir: bool) {
+        let ledger = &mut *self.ledger;
+        match ledger.tree.index.child(dir, name) {
+            Some(node) => self.to_verify.use_node(ledger, self.scan_queue, node, used),
+            // The hint that will bring it into the index has not been followed yet.
+            None if !ledger.tree.caps.reports_every_name => self.scan_queue.late_uses.push((dir, name.into(), used)),
+            None if ledger.policy.unlinked_files && !is_dir => {
+                let unlinked = ledger.create(dir, name, Kind::File, Flags::empty(), Cause::QUIET);
+                ledger.emit(unlinked, used, Cause::NOTIFIED);
+                ledger.remove_tree(unlinked, Cause::QUIET);
+            }
+            None => {}
+        }
+    }
+
+    fn apply_to_dependencies(&mut self, raw_events: &RawEvents, position: usize) {
+        let (raw, subscriptions) = (&raw_events.list[position], &self.watch_set.subscriptions);
+        // A file's own watch repeats what the watch on its name has just said.
+        let is_echo = |&(owner, role): &Subscription| {
+            role == Role::File
+                && raw_events.list[position.saturating_sub(2)..position].iter().any(|earlier| {
+                    earlier.kind == raw.kind
+                        && subscriptions
+                            .at(earlier.watch, raw_events.name(earlier))
+                            .any(|subscription| subscription == (owner, Role::End))
+                })
+        };
+        let subscriptions: Vec<_> = match raw.kind {
+            RawKind::SelfMoved | RawKind::Ended => subscriptions.under(raw.watch).collect(),
+            _ => subscriptions
+                .at(raw.watch, raw_events.name(raw))
+                .filter(|subscription| !is_echo(subscription))
+                .collect(),
+        };
+        let Self { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches } = self;
+        let mut dependencies = PathDependencies {
+            resolver: Resolver { ledger, watch_set, scan_queue },
+            mismatches,
+            to_verify,
+            file_watches,
+        };
+        subscriptions.into_iter().for_each(|subscription| dependencies.apply(subscription, raw.kind));
+    }
+
+    fn look_at_mounts(&mut self, mount_points: &[PathBuf]) {
+        let tree = &self.ledger.tree;
+        tree.fs_cache.forget();
+        self.watch_set.invalidate_prefixes();
+        for &id in tree.roots.keys() {
+            self.scan_queue.check_entry(EntryRef::Root(id), ScanOptions::SHALLOW);
+            let nodes = mount_points.iter().filter_map(|point| tree.node_at(&tree.location_under(id, point)?));
+            let before = self.scan_queue.entries.len();
+            nodes.for_each(|node| self.scan_queue.check_entry(tree.entry_ref(node), ScanOptions::SHALLOW));
+            if self.scan_queue.entries.len() > before {
+                self.file_watches.check_mounts_of(id);
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Signals about names that come, go and move in a watched directory.
+
+use crate::backend::WatchId;
+use crate::disk::Stamp;
+use crate::index::{Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use crate::tracker::rescan::scan_queue::ScanQueue;
+use crate::tracker::rules::Verdict;
+use crate::tracker::verify::VerifyQueue;
+use crate::tracker::verify::mismatches::Mismatches;
+use crate::tracker::watch_set::DirWatches;
+use crate::{EventType, Kind};
+
+pub(super) type Side<'a> = (WatchId, &'a [u8]);
+
+/// A rename onto a name that was taken, which may turn out to be the first half of an exchange.
+pub(super) struct Overwrite {
+    from: (WatchId, Box<[u8]>),
+    to: (WatchId, Box<[u8]>),
+}
+
+pub(super) struct NameChanges<'a> {
+    pub ledger: &'a mut Ledger,
+    pub scan_queue: &'a mut ScanQueue,
+    pub mismatches: &'a mut Mismatches,
+    pub to_verify: &'a mut VerifyQueue,
+}
+
+impl NameChanges<'_> {
+    /// A name has appeared, created or moved in. Returns its node if that is new.
+    pub fn enter(&mut self, dir: NodeId, name: &[u8], is_dir: bool, cause: Cause) -> Option<NodeId> {
+        let (alike, options) = (self.signalled_child(dir, name, is_dir), ScanOptions { cause, ..ScanOptions::SHALLOW });
+        let tree = &mut self.ledger.tree;
+        match tree.index.child(dir, name) {
+            // A scan has seen it first.
+            Some(known) if !cause.moved => self.touch(known),
+            Some(known) if alike.is_some() && !is_dir && !tree.index.has(known, Flags::LINK) => {
+                tree.index.set_ino(known, 0);
+                tree.index.set_stamp(known, Stamp::default());
+                self.ledger.emit(known, EventType::Write, cause);
+                self.touch(known);
+            }
+            None if is_dir || !tree.follows_links(dir) || tree.kind_on_disk(dir, name) != Some(Kind::Symlink) => {
+                return self.enter_new(dir, name, if is_dir { Kind::Dir } else { Kind::File }, options);
+            }
+            _ => self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options),
+        }
+        None
+    }
+
+    fn enter_new(&mut self, dir: NodeId, name: &[u8], kind: Kind, options: ScanOptions) -> Option<NodeId> {
+        let verdict = self.ledger.admit(dir, name, kind);
+        if verdict == Verdict::Unknown {
+            self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+        }
+        let Verdict::Enter(flags) = verdict else { return None };
+        let node = self.ledger.create(dir, name, kind, flags, options.cause);
+        if kind == Kind::Dir {
+            self.scan_queue.list(node, options.below());
+        }
+        if kind != Kind::Dir || self.ledger.has_stats() {
+            self.touch(node);
+        }
+        Some(node)
+    }
+
+    pub fn delete(&mut self, dir: NodeId, name: &[u8], is_dir: bool) {
+        match self.signalled_child(dir, name, is_dir) {
+            Some(node) => self.ledger.remove_tree(node, Cause::NOTIFIED),
+            None if self.ledger.tree.index.child(dir, name).is_some() => self.to_verify.vacate(dir, name),
+            None => {}
+        }
+    }
+
+    /// A move where both names are reported, and otherwise a departure and an entry.
+    pub fn rename(
+        &mut self,
+        watches: &DirWatches,
+        last: &mut Option<Overwrite>,
+        from: Side<'_>,
+        to: Option<Side<'_>>,
+        is_dir: bool,
+    ) {
+        let tree = &self.ledger.tree;
+        let sources = watches.dirs_of(from.0, &tree.index);
+        let mut targets = to.map(|(watch, _)| watches.dirs_of(watch, &tree.index)).unwrap_or_default();
+        let new_name = to.map_or(&[][..], |(_, name)| name);
+        // RENAME_EXCHANGE sounds like `mv a b; mv b a`, but leaves `b` in place.
+        let is_exchange = last.take().is_some_and(|first| {
+            (first.to.0, &*first.to.1) == from
+                && Some((first.from.0, &*first.from.1)) == to
+                && sources.iter().any(|&dir| tree.kind_on_disk(dir, from.1).is_some())
+        });
+        if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
+            *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });
+        }
+        for dir in sources {
+            self.to_verify.vacate(dir, from.1);
+            let Some(node) = self.signalled_child(dir, from.1, is_dir).filter(|_| !is_exchange) else { continue };
+            let nearest = (0..targets.len()).min_by_key(|&at| self.ledger.tree.distance(dir, targets[at]));
+            match nearest.filter(|&at| self.ledger.can_move(node, targets[at], new_name)) {
+                Some(at) => self.move_node(node, targets.remove(at), new_name, is_dir),
+                None => self.ledger.remove_tree(node, Cause::MOVED),
+            }
+        }
+        for dir in targets {
+            if self.ledger.tree.index.is_live(dir) {
+                self.enter(dir, new_name, is_dir, Cause::MOVED);
+            }
+        }
+    }
+
+    fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], is_dir: bool) {
+        self.signalled_child(dir, name, is_dir);
+        let tree = &self.ledger.tree;
+        let escapes_comparison = tree.index.parent(node).is_some_and(|parent| tree.is_uncompared(parent));
+        self.ledger.move_node(node, dir, name, Cause::NOTIFIED, self.scan_queue);
+        if escapes_comparison && self.ledger.tree.index.kind(node) == Kind::Dir {
+            self.ledger.tree.index.mark(node, Flags::UNCOMPARED);
+            self.scan_queue.list(node, ScanOptions::DEEP);
+        } else if escapes_comparison {
+            self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
+        }
+        let (Ledger { tree, rules, .. }, options) =
+            (&*self.ledger, ScanOptions { cause: Cause::MOVED, ..ScanOptions::NAMES });
+        // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere. Where
+        // numbers are shared, a check by the old path may have been answered by another directory.
+        if tree.index.has(node, Flags::LINK) {
+            self.scan_queue.check_entry(tree.entry_ref(node), options);
+        } else if is_dir
+            && (rules.go_by_path() || tree.follows_links(node) || tree.fs_traits_of(dir).may_share_numbers())
+        {
+            self.scan_queue.list(node, options);
+        }
+        self.touch(node);
+    }
+
+    /// The entry that a signal about a name coming or going means. One of another kind is from a later scan.
+    fn signalled_child(&mut self, dir: NodeId, name: &[u8], is_dir: bool) -> Option<NodeId> {
+        self.mismatches.clear_entry(dir, name);
+        let index = &self.ledger.tree.index;
+        let node = index.child(dir, name)?;
+        (is_dir == (index.kind(node) == Kind::Dir && !index.has(node, Flags::LINK))).then_some(node)
+    }
+
+    fn touch(&mut self, node: NodeId) {
+        self.to_verify.touch(&mut self.ledger.tree.index, node);
+    }
+}

@@ -1,0 +1,132 @@
+//! Signals about what lies on a trail.
+
+use crate::backend::RawKind;
+use crate::disk::Links;
+use crate::index::{Flags, NodeId};
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use crate::tracker::roots::resolve::{Resolver, remove_top};
+use crate::tracker::verify::VerifyQueue;
+use crate::tracker::verify::mismatches::Mismatches;
+use crate::tracker::watch_set::file_watches::FileWatches;
+use crate::tracker::watch_set::{Owner, Role, Subscription};
+use crate::{EventType, Kind, RootId};
+
+pub(super) struct PathDependencies<'a> {
+    pub resolver: Resolver<'a>,
+    pub mismatches: &'a mut Mismatches,
+    pub to_verify: &'a mut VerifyQueue,
+    pub file_watches: &'a mut FileWatches,
+}
+
+impl PathDependencies<'_> {
+    pub fn apply(&mut self, (owner, role): Subscription, kind: RawKind) {
+        match (kind, owner) {
+            (RawKind::Used(_) | RawKind::Changed, _) if role == Role::Prefix => {}
+            (RawKind::Used(used), _) => self.apply_use(owner, role, used),
+            (RawKind::Changed, _) => self.resolver.retrace(owner, ScanOptions::CHANGED),
+            // Its directory tells where it goes.
+            (_, Owner::File(_)) => {}
+            (_, Owner::Prefix(prefix)) => {
+                self.resolver
+                    .watch_set
+                    .invalidate_prefix(prefix)
+                    .into_iter()
+                    .for_each(|user| self.apply((user, Role::Prefix), kind));
+            }
+            (RawKind::Deleted | RawKind::MovedFrom(_) | RawKind::Created | RawKind::MovedTo(_), Owner::Root(root))
+                if role == Role::End =>
+            {
+                self.apply_to_root_name(root, kind);
+            }
+            _ => {
+                // The path may lead elsewhere now, so what happens next at its former end says nothing of it.
+                if role == Role::Prefix {
+                    self.resolver.watch_set.forget(owner);
+                }
+                if let (RawKind::MovedTo(_), Owner::Link(link), Role::End) = (kind, owner, role) {
+                    self.note_new_target(link);
+                }
+                let reports_moves = self.resolver.ledger.tree.caps.reports_every_name;
+                let moved = matches!(kind, RawKind::SelfMoved | RawKind::MovedFrom(_)) && reports_moves;
+                self.resolver
+                    .retrace(owner, ScanOptions { cause: Cause { moved, ..Cause::RECOVERED }, ..ScanOptions::SHALLOW });
+            }
+        }
+    }
+
+    fn apply_use(&mut self, owner: Owner, role: Role, used: EventType) {
+        let ledger = &*self.resolver.ledger;
+        let node = match owner {
+            Owner::Root(root) => ledger.tree.top(root),
+            Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| ledger.tree.index.is_live(node)),
+            _ if used == EventType::Write => return self.resolver.retrace(owner, ScanOptions::SHALLOW),
+            _ => None,
+        };
+        let is_reported = |&node: &NodeId| match ledger.tree.index.kind(node) {
+            Kind::File => true,
+            Kind::Symlink => ledger.tree.index.has(node, Flags::TOP),
+            Kind::Dir => false,
+        };
+        let Some(file) = node.filter(is_reported) else { return };
+        if owner == Owner::File(file) && !self.file_watches.is_mounted(file) {
+            return self.apply_to_linked(file, used);
+        }
+        // The file's own watch also hears it lose its last name, which is no news.
+        if used == EventType::Permission && role == Role::File && !ledger.policy.unlinked_files {
+            let found = ledger.tree.disk.stat(&ledger.tree.path_of(file), Links::Follow);
+            let Some(found) = found.ok().filter(|found| found.ino == ledger.tree.index.ino(file)) else { return };
+            // Its number may have gone to another file already.
+            if ledger.tree.index.stamp(file).difference(&found, i64::MAX, true).content {
+                return self.resolver.retrace(owner, ScanOptions::SHALLOW);
+            }
+        }
+        self.to_verify.use_node(self.resolver.ledger, self.resolver.scan_queue, file, used);
+    }
+
+    /// A file that is renamed to a link's target is a write, even if it has the number and times of the last one.
+    fn note_new_target(&mut self, link: NodeId) {
+        let ledger = &mut *self.resolver.ledger;
+        let index = &ledger.tree.index;
+        if index.kind(link) == Kind::File
+            && !index.has(link, Flags::REMOVED | Flags::WRITTEN)
+            && let Some(write) = ledger.emit(link, EventType::Write, Cause { rerouted: true, ..Cause::RECOVERED })
+        {
+            write.replaced = Some(Kind::File);
+        }
+    }
+
+    /// The own watch of a file that was linked into place adds only the writes that its directory has not told.
+    fn apply_to_linked(&mut self, file: NodeId, used: EventType) {
+        let Resolver { ledger, watch_set, scan_queue } = &mut self.resolver;
+        if used == EventType::Write && !ledger.tree.index.has(file, Flags::WRITTEN) {
+            self.to_verify.use_node(ledger, scan_queue, file, used);
+        } else if matches!(used, EventType::CloseWrite | EventType::Permission) {
+            self.to_verify.note_use(&mut ledger.tree.index, file, used);
+        }
+        if used == EventType::CloseWrite {
+            self.file_watches.note_closed(watch_set, file);
+        }
+    }
+
+    /// The root's own name has come or gone. This cannot wait, as the next signal may be a write to the new file.
+    fn apply_to_root_name(&mut self, id: RootId, kind: RawKind) {
+        let cause =
+            if matches!(kind, RawKind::MovedFrom(_) | RawKind::MovedTo(_)) { Cause::MOVED } else { Cause::NOTIFIED };
+        self.mismatches.clear(&EntryRef::Root(id));
+        let tree = &self.resolver.ledger.tree;
+        // `.` and `..` have no name of their own, and go wherever the working directory does.
+        let is_named = tree.roots.get(&id).is_some_and(|it| it.path.is_absolute() || it.path.file_name().is_some());
+        if kind == RawKind::Deleted || matches!(kind, RawKind::MovedFrom(_)) && is_named {
+            remove_top(self.resolver.ledger, id, cause);
+            // An exchange leaves the name taken.
+            return self.mismatches.raise(EntryRef::Root(id), self.resolver.ledger.now.tick);
+        }
+        let former = tree.top(id).filter(|&node| cause.moved && tree.index.kind(node) == Kind::File);
+        self.resolver.refresh(id, ScanOptions { cause, ..ScanOptions::SHALLOW });
+        // A file renamed over the root is a write, even if it has the inode number and times of an earlier one.
+        let ledger = &mut *self.resolver.ledger;
+        if let Some(file) = former.filter(|&file| !ledger.tree.index.has(file, Flags::REMOVED | Flags::WRITTEN)) {
+            ledger.emit(file, EventType::Write, cause);
+        }
+    }
+}

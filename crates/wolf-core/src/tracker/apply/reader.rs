@@ -1,0 +1,91 @@
+//! Taking in what the backend has heard, and noticing when some of it was lost.
+
+use super::{Applier, RenameCarryOver};
+use crate::Error;
+use crate::backend::RawEvents;
+use crate::tracker::roots::resolve::Resolver;
+use crate::tracker::watch_set::DirWatches;
+
+/// How often one step listens again in the hope of dispelling a doubt before its events go out.
+const MAX_READS: usize = 3;
+
+#[derive(Default)]
+pub(crate) struct EventReader {
+    /// Heard and not yet applied.
+    raw_events: RawEvents,
+    carry: RenameCarryOver,
+    /// Whether the questions about those have been put.
+    awaits_answers: bool,
+    /// Whether the backend had more than could be taken at once.
+    is_behind: bool,
+    /// Whether signals have been left unread for the consumer's sake.
+    was_stalled: bool,
+}
+
+impl EventReader {
+    pub fn has_raw_events(&self) -> bool {
+        !self.raw_events.is_empty() || self.is_behind
+    }
+
+    /// Whether signals that the backend had at the last hearing are yet to be applied.
+    pub fn is_behind(&self) -> bool {
+        self.is_behind || self.awaits_answers
+    }
+
+    pub fn note_stall(&mut self) {
+        self.was_stalled = true;
+    }
+
+    pub fn read(&mut self, watches: &mut DirWatches) {
+        if let Some(backend) = watches.backend.as_mut().filter(|_| !self.awaits_answers) {
+            backend.read(&mut self.raw_events);
+            self.is_behind = self.raw_events.is_full();
+        }
+    }
+
+    /// Behaves as if the backend had just lost all that it has heard.
+    pub fn lose_raw_events(&mut self, watches: &mut DirWatches) {
+        self.awaits_answers = false;
+        if let Some(backend) = &mut watches.backend {
+            backend.catch_up();
+        }
+        self.read(watches);
+        self.raw_events.clear();
+        self.raw_events.overflowed = true;
+    }
+
+    /// Applies and verifies all that has been heard, unless that must wait for answers. Returns how many signals it was.
+    pub fn catch_up(&mut self, mut parts: Applier<'_>) -> usize {
+        let (mut applied, mut overflowed) = (0, false);
+        for _ in 0..MAX_READS {
+            self.read(&mut parts.watch_set.watches);
+            if parts.ledger.rules.have_functions() && !self.awaits_answers {
+                parts.prefetch_queries(&self.raw_events);
+            }
+            self.awaits_answers = parts.ledger.rules.queries.are_open() && !self.raw_events.is_empty();
+            if self.raw_events.is_empty() || self.awaits_answers {
+                break;
+            }
+            applied += self.raw_events.list.len();
+            overflowed |= self.raw_events.overflowed;
+            parts.apply(&self.raw_events, &mut self.carry);
+            self.raw_events.clear();
+            if parts.to_verify.verify(parts.ledger, parts.scan_queue, parts.mismatches, overflowed) {
+                break;
+            }
+        }
+        let Applier { ledger, watch_set, scan_queue, file_watches, .. } = parts;
+        if overflowed {
+            if !ledger.tree.caps.reports_every_write {
+                ledger.racy.note_loss();
+            }
+            ledger.diagnostics.warn(Error::overflow(self.was_stalled));
+            ledger.tree.roots.keys().for_each(|&root| file_watches.check_mounts_of(root));
+            Resolver { ledger, watch_set, scan_queue }.recover();
+        } else if !self.awaits_answers {
+            ledger.racy.note_complete(ledger.now.wall);
+        }
+        self.was_stalled &= self.awaits_answers;
+        applied
+    }
+}

@@ -1,0 +1,63 @@
+//! Warnings and notices, each told once.
+
+use std::path::Path;
+
+use crate::util::hash_maps::HashSet;
+use crate::{Error, EventSet, Message, Notice, RootedPath};
+
+/// Past this many, distinct warnings and notices are no longer sent.
+const MAX_DIAGNOSTICS: usize = 10_000;
+
+#[derive(Default)]
+pub(crate) struct Diagnostics {
+    messages: Vec<Message>,
+    warned: HashSet<String>,
+    /// Present if ignored entries are to be explained.
+    explained: Option<HashSet<RootedPath>>,
+    /// The events asked for that polling cannot see.
+    unpollable: EventSet,
+}
+
+impl Diagnostics {
+    pub fn new(explains: bool, unpollable: EventSet) -> Self {
+        Self { explained: explains.then(HashSet::default), unpollable, ..Self::default() }
+    }
+
+    pub fn warn(&mut self, error: Error) {
+        self.messages.push(Message::Warning(error));
+    }
+
+    pub fn warn_once(&mut self, error: Error) {
+        if self.warned.len() < MAX_DIAGNOSTICS && self.warned.insert(error.summary.clone()) {
+            self.warn(error);
+        }
+    }
+
+    /// Says which of the events asked for cannot be seen, now that something is polled.
+    pub fn warn_of_polling(&mut self, path: Option<&Path>) {
+        if self.unpollable != EventSet::default() {
+            self.warn_once(Error::unseen_events("poll", self.unpollable, path));
+        }
+    }
+
+    pub fn explain(&mut self, location: &RootedPath, reason: &dyn ToString) {
+        if self.explained.as_mut().is_some_and(|seen| seen.len() < MAX_DIAGNOSTICS && seen.insert(location.clone())) {
+            self.messages
+                .push(Message::Notice(Notice::Ignored { location: location.clone(), reason: reason.to_string() }));
+        }
+    }
+
+    pub fn take(&mut self) -> Vec<Message> {
+        std::mem::take(&mut self.messages)
+    }
+}
+
+#[test]
+fn a_warning_or_an_explanation_is_not_repeated() {
+    let mut diagnostics = Diagnostics::new(true, EventSet::READS);
+    for _ in 0..2 {
+        diagnostics.warn_of_polling(None);
+        diagnostics.explain(&RootedPath::default(), &"why");
+    }
+    assert!(matches!(diagnostics.take()[..], [Message::Warning(_), Message::Notice(_)]));
+}

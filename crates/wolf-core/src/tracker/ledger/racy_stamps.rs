@@ -1,0 +1,146 @@
+//! Files that were stamped so soon after a change that the next one could leave the stamp as it is.
+//!
+//! One that is watched will have a signal for that change. Of any other the content is hashed.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use crate::Clock;
+use crate::disk::{self, Disk, Stat};
+use crate::index::NodeId;
+use crate::util::hash_maps::{HashMap, HashSet};
+
+/// How late a backend that is not exact may tell of a write.
+const LATENCY: i64 = 1_000_000_000;
+/// A deadline that is set by one clock may come this early by the other.
+const DRIFT: i64 = 2_000_000;
+
+pub(in crate::tracker) struct RacyStamps {
+    clock: Arc<dyn Clock>,
+    /// Whether watched files are hashed too, since their watches have gaps.
+    pub hashes_watched: bool,
+    /// `None` for a file that was too large, or could not be read.
+    digests: HashMap<NodeId, Option<u64>>,
+    /// Those that a signal has said have changed, though not how, and that have not been examined since.
+    notified: HashSet<NodeId>,
+    /// When the last stamp without a digest becomes trustworthy and, if stamps are saved, when each recent one does.
+    until: i64,
+    recent: Option<HashMap<NodeId, i64>>,
+    /// Nothing that is yet to be stamped was examined before this moment.
+    examined_from: i64,
+    /// The last moment up to which no signal was lost, and the one before.
+    complete_at: [i64; 2],
+}
+
+impl RacyStamps {
+    pub fn new(clock: Arc<dyn Clock>, hashes_watched: bool, is_saved: bool) -> Self {
+        let wall = clock.now().wall;
+        let (digests, notified) = Default::default();
+        Self {
+            clock,
+            hashes_watched,
+            digests,
+            notified,
+            until: 0,
+            recent: is_saved.then(HashMap::default),
+            examined_from: wall,
+            complete_at: [wall; 2],
+        }
+    }
+
+    /// No pass is under way.
+    pub fn note_idle(&mut self, wall: i64) {
+        self.examined_from = wall;
+    }
+
+    /// Whether the entry may have been examined within a tick of its last change. A pass can take any time.
+    pub fn is_racy(&self, found: &Stat) -> bool {
+        found.is_racy(self.examined_from)
+            || found.ctime > self.examined_from && found.is_racy(found.ctime.min(self.clock.now().wall))
+    }
+
+    pub fn note_hashed(&mut self, node: NodeId, digest: Option<u64>) {
+        self.digests.insert(node, digest);
+    }
+
+    pub fn note_watched(&mut self, node: NodeId, stat: &Stat) {
+        let until = stat.ctime.saturating_add(stat.time_resolution());
+        self.until = self.until.max(until);
+        if let Some(recent) = &mut self.recent {
+            recent.insert(node, until - DRIFT);
+        }
+    }
+
+    /// Whether a backend that is not exact may yet tell of a write that has this stamp.
+    pub fn may_be_reported_late(&self, found: &Stat) -> bool {
+        found.ctime > self.examined_from - LATENCY
+    }
+
+    /// A backend that is not exact has lost events, which may be from before it was last heard.
+    pub fn note_loss(&mut self) {
+        self.complete_at[0] -= LATENCY;
+    }
+
+    /// What a state file must keep: the digest, or that there is none though a write may have hidden and not been heard.
+    pub fn to_save(&self, node: NodeId) -> Option<Option<u64>> {
+        let until = self.recent.as_ref().and_then(|recent| recent.get(&node));
+        self.digest(node).or(until.filter(|&&until| until > self.complete_at[0]).map(|_| None))
+    }
+
+    pub fn note_complete(&mut self, wall: i64) {
+        self.complete_at = [wall, self.complete_at[0]];
+        if let Some(recent) = self.recent.as_mut().filter(|recent| self.until <= wall && !recent.is_empty()) {
+            *recent = HashMap::default();
+        }
+    }
+
+    /// The file may have another name by the time it is examined.
+    pub fn note_notified(&mut self, node: NodeId) {
+        self.notified.insert(node);
+    }
+
+    pub fn is_notified(&self, node: NodeId) -> bool {
+        self.notified.contains(&node)
+    }
+
+    /// Returns the digest that the file had.
+    pub fn forget(&mut self, node: NodeId) -> Option<Option<u64>> {
+        if !self.notified.is_empty() {
+            self.notified.remove(&node);
+        }
+        if let Some(recent) = &mut self.recent {
+            recent.remove(&node);
+        }
+        (!self.digests.is_empty()).then(|| self.digests.remove(&node))?
+    }
+
+    pub fn digest(&self, node: NodeId) -> Option<Option<u64>> {
+        self.digests.get(&node).copied()
+    }
+
+    /// From this wall-clock time on, a further write cannot hide behind the stamps of the watched files.
+    pub fn trusted_at(&self) -> i64 {
+        self.until
+    }
+
+    /// Whether a write among the changes that have just been heard of could have given the file this mtime.
+    pub fn is_fresh(&self, found: &Stat) -> bool {
+        found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.complete_at[1])
+    }
+
+    /// Whether a write whose signal is waiting for the end of this pass could have given the file this mtime.
+    pub fn is_of_this_rescan(&self, found: &Stat) -> bool {
+        found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.examined_from)
+    }
+
+    /// Whether such a file, whose stamp is still the same, may have been written again.
+    pub fn hides_write(&self, node: NodeId, found: &Stat, disk: &dyn Disk, path: impl Fn() -> PathBuf) -> bool {
+        match self.digest(node) {
+            Some(Some(digest)) => disk::hash_small_file(disk, &path()) != Some(digest),
+            // One that can be read now had just moved.
+            Some(None) => !self.is_racy(found) || disk::hash_small_file(disk, &path()).is_some(),
+            // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.
+            None => found.is_after(found.mtime, self.complete_at[0]),
+        }
+    }
+}

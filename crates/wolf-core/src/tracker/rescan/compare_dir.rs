@@ -1,0 +1,209 @@
+//! Comparing what is on disk with the index, entry by entry.
+
+use std::io;
+
+use super::compare_entry::recheck;
+use super::listing::Listing;
+use super::rename_pairing::{Arrival, RenamePairing};
+use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions};
+use super::scan_queue::ScanQueue;
+use crate::Kind;
+use crate::disk::{self, FsTraits, Links, Purpose, Stat};
+use crate::index::{Coverage, Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rules::Verdict;
+use crate::tracker::rules::reload::RuleChanges;
+use crate::tracker::tree::dir_cache::DirCache;
+use crate::tracker::tree::identity::IdentityMatch;
+use crate::tracker::verify::mismatches::Mismatches;
+use crate::tracker::watch_set::WatchSet;
+use crate::util::hash_maps::{HashMap, HashSet};
+
+/// A listing, and how far it has been compared.
+pub(super) struct Comparison {
+    scan: DirScan,
+    listing: Listing,
+    /// The entries known beforehand, once it has begun.
+    known: Option<Vec<NodeId>>,
+    /// Those that the listing has too.
+    seen: Vec<NodeId>,
+}
+
+impl Comparison {
+    pub fn new((scan, listing): (DirScan, Listing)) -> Self {
+        Self { scan, listing, known: None, seen: Vec::new() }
+    }
+
+    /// Puts the questions that the next chunk will raise.
+    pub fn prefetch_queries(&self, Ledger { tree, rules, .. }: &mut Ledger) {
+        let DirScan { dir, options, .. } = self.scan;
+        if !rules.have_functions() || !tree.index.is_live(dir) {
+            return;
+        }
+        let home = tree.index.location(dir);
+        for (name, found) in self.listing.chunk() {
+            if !options.periodic || tree.index.child(dir, name).is_none() {
+                rules.prefetch_queries(tree, dir, home.child(name), found.kind);
+            }
+        }
+    }
+}
+
+/// What is kept open or read while single names are looked at.
+#[derive(Default)]
+pub(super) struct Lookups {
+    dir_cache: DirCache,
+    spellings: HashMap<NodeId, HashSet<Box<[u8]>>>,
+}
+
+pub(super) struct Comparer<'a> {
+    pub ledger: &'a mut Ledger,
+    pub scan_queue: &'a mut ScanQueue,
+    pub pairing: &'a mut RenamePairing,
+}
+
+impl Comparer<'_> {
+    /// Compares the next chunk. Returns how many entries that was, and the comparison if there are more.
+    pub fn compare_chunk(&mut self, mut work: Comparison, watch_set: &mut WatchSet) -> (usize, Option<Comparison>) {
+        let (dir, mut count) = (work.scan.dir, 0);
+        if !self.ledger.tree.index.is_live(dir) {
+            return (0, None);
+        }
+        if work.known.is_none() {
+            let mut rule_changes = RuleChanges { ledger: self.ledger, watch_set, scan_queue: self.scan_queue };
+            work.scan.options.deep |= rule_changes.before_comparing(work.scan, work.listing.names());
+            work.known = Some(self.ledger.tree.index.children(dir).collect());
+            self.ledger.tree.index.reserve(dir, work.listing.len());
+        }
+        for (name, found) in work.listing.chunk() {
+            work.seen.extend(self.compare_entry(dir, name, &found, work.scan.options));
+            count += 1;
+        }
+        if work.listing.advance() {
+            work.prefetch_queries(self.ledger);
+            return (count, Some(work));
+        }
+        work.seen.sort_unstable();
+        let index = &mut self.ledger.tree.index;
+        for node in work.known.into_iter().flatten().filter(|node| work.seen.binary_search(node).is_err()) {
+            if index.is_live(node) && index.parent(node) == Some(dir) {
+                self.pairing.depart(index, node, work.scan.options.cause);
+            }
+        }
+        (count, None)
+    }
+
+    /// Compares one name, whether or not it exists.
+    pub fn compare_name(
+        &mut self,
+        dir: NodeId,
+        name: Box<[u8]>,
+        options: ScanOptions,
+        mismatches: &mut Mismatches,
+        lookups: &mut Lookups,
+    ) {
+        let tree = &self.ledger.tree;
+        if !tree.index.is_live(dir) || tree.index.coverage(dir) == Coverage::None {
+            return;
+        }
+        let Some(found) = tree.stat_entry(dir, &name, Links::Keep, &mut lookups.dir_cache) else {
+            return mismatches.raise_behind(tree.entry_ref(dir), EntryRef::Entry(dir, name), self.ledger.now.tick);
+        };
+        let known = tree.index.child(dir, &name);
+        let is_plain_change = |found: &Stat| {
+            let is_there = |node| {
+                !tree.index.has(node, Flags::DEPARTED | Flags::LINK)
+                    && tree.match_identity(node, found) == IdentityMatch::Same
+            };
+            options.notified && known.is_some_and(is_there)
+        };
+        let is_plain_change = found.as_ref().is_ok_and(is_plain_change);
+        match found.and_then(|found| {
+            if is_plain_change { Ok(found) } else { self.check_spelling(dir, &name, lookups).map(|()| found) }
+        }) {
+            Ok(found) => drop(self.compare_entry(dir, &name, &found, options)),
+            Err(error) if !disk::is_absent(&error) => self.ledger.mark_unreadable(dir, &error),
+            Err(_) => {
+                known.into_iter().for_each(|node| self.pairing.depart(&mut self.ledger.tree.index, node, options.cause))
+            }
+        }
+    }
+
+    /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
+    fn check_spelling(&mut self, dir: NodeId, name: &[u8], lookups: &mut Lookups) -> io::Result<()> {
+        let tree = &self.ledger.tree;
+        if !tree.fs_traits_of(dir).contains(FsTraits::IGNORES_CASE) {
+            return Ok(());
+        }
+        if !lookups.spellings.contains_key(&dir) {
+            let mut names = HashSet::<Box<[u8]>>::default();
+            let opened = tree.disk.open_dir(&tree.path_of(dir), Purpose::List);
+            if opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)]))).is_err() {
+                // A job knows what to do about that.
+                self.scan_queue.list(dir, ScanOptions::SHALLOW);
+                return Ok(());
+            }
+            lookups.spellings.insert(dir, names);
+        }
+        if lookups.spellings.get(&dir).is_some_and(|names| names.contains(name)) {
+            return Ok(());
+        }
+        self.scan_queue.list(dir, ScanOptions::SHALLOW);
+        Err(io::ErrorKind::NotFound.into())
+    }
+
+    /// Compares one name that exists. Returns the entry that the index had for it.
+    fn compare_entry(&mut self, dir: NodeId, name: &[u8], found: &Stat, options: ScanOptions) -> Option<NodeId> {
+        let tree = &self.ledger.tree;
+        let known = tree.index.child(dir, name);
+        let is_link = found.kind == Kind::Symlink && tree.follows_links(dir);
+        let found = if is_link { tree.look_through(dir, name, found) } else { *found };
+        let mut flags = match (self.verdict(dir, name, known, found.kind, options), known) {
+            (Verdict::Enter(flags), _) => flags,
+            (Verdict::Unknown, _) => {
+                self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+                return known;
+            }
+            // The rules have changed, and it has not.
+            (Verdict::Skip, Some(node)) if self.ledger.tree.index.kind(node) == found.kind => {
+                self.ledger.remove_tree(node, Cause::QUIET);
+                return known;
+            }
+            (Verdict::Skip, _) => {
+                return known.inspect(|&node| self.pairing.depart(&mut self.ledger.tree.index, node, options.cause));
+            }
+        };
+        flags.set(Flags::LINK, is_link);
+        let tree = &mut self.ledger.tree;
+        match known {
+            Some(node)
+                if tree.is_like(node, found.kind, flags)
+                    && tree.match_identity(node, &found) != IdentityMatch::Other =>
+            {
+                recheck(self.ledger, self.scan_queue, node, &found, options, false);
+            }
+            _ => {
+                known.into_iter().for_each(|node| self.pairing.depart(&mut tree.index, node, options.cause));
+                self.pairing.arrive(self.ledger, self.scan_queue, Arrival { dir, name, found, flags, options });
+            }
+        }
+        known
+    }
+
+    /// A poll does not ask the caller again about every entry that it knows. Changed rules have a pass of their own.
+    fn verdict(
+        &mut self,
+        dir: NodeId,
+        name: &[u8],
+        known: Option<NodeId>,
+        kind: Kind,
+        options: ScanOptions,
+    ) -> Verdict {
+        let index = &self.ledger.tree.index;
+        match known.filter(|&node| options.periodic && !options.deep && index.kind(node) == kind) {
+            Some(node) if index.has(node, Flags::HIDDEN) => Verdict::Enter(Flags::HIDDEN),
+            Some(_) => Verdict::Enter(Flags::empty()),
+            None => self.ledger.admit(dir, name, kind),
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Comparing an entry with its own later state.
+
+use super::scan_options::{Cause, ScanOptions};
+use super::scan_queue::ScanQueue;
+use crate::disk::Stat;
+use crate::index::{Coverage, Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::tree::identity::IdentityMatch;
+use crate::{EventType, Kind};
+
+/// Reports how `found` differs from what was last seen of the node, and leaves jobs for what lies behind it.
+pub(crate) fn recheck(
+    ledger: &mut Ledger,
+    scan_queue: &mut ScanQueue,
+    node: NodeId,
+    found: &Stat,
+    options: ScanOptions,
+    renamed: bool,
+) {
+    let is_uncertain = ledger.tree.match_identity(node, found) == IdentityMatch::Uncertain;
+    ledger.tree.index.set(node, Flags::DEPARTED, false);
+    if (options.contents || is_uncertain) && found.examined {
+        report_differences(ledger, node, found, options, renamed);
+        ledger.adopt(node, found);
+    }
+    let index = &mut ledger.tree.index;
+    if index.has(node, Flags::LINK) {
+        scan_queue.links.push(node);
+    }
+    if found.kind != Kind::Dir {
+        return;
+    }
+    if is_uncertain {
+        // Whichever directory has the name is compared, and known by its number from then on.
+        index.forget_device(node);
+        scan_queue.list(node, ScanOptions { deep: options.deep, contents: true, ..options.below() });
+    } else if options.deep || index.coverage(node) == Coverage::None {
+        scan_queue.list(node, ScanOptions { periodic: options.periodic && !renamed, ..options.below() });
+    }
+}
+
+fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: ScanOptions, renamed: bool) {
+    let Ledger { tree, racy, .. } = &*ledger;
+    // An unpublished create or write already stands for all that has happened up to now.
+    if tree.index.has(node, Flags::NEW | Flags::WRITTEN) {
+        return;
+    }
+    let difference = tree.index.stamp(node).difference(found, tree.since(node), renamed);
+    let is_hidden = || {
+        // New attributes explain the signal, unless they are from the same tick as the content. And signals come twice.
+        let lag = found.ctime.saturating_sub(found.mtime);
+        let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
+        // Windows says that a file has changed when it has only been made.
+        (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
+            // The signal would come under a name that the file no longer has.
+            || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found)
+            || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
+    };
+    let cause = Cause { moved: false, ..options.cause };
+    if difference.content || tree.index.has(node, Flags::RACY) && is_hidden() {
+        ledger.emit(node, EventType::Write, cause);
+    }
+    if difference.attributes {
+        ledger.emit(node, EventType::Permission, cause);
+    }
+}

@@ -1,0 +1,172 @@
+//! A pass: one comparison of the disk with the index, advanced a bounded piece at a time.
+//!
+//! It works off the agenda. New names wait for the known directories, and missing ones for the new directories, so that
+//! both ends of a rename have been seen before either is reported.
+
+mod compare_dir;
+pub(super) mod compare_entry;
+mod listing;
+mod parallel_read;
+pub(super) mod poll_schedule;
+mod read_dirs;
+mod rename_pairing;
+pub(super) mod scan_options;
+pub(super) mod scan_queue;
+mod symlink_aliases;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use self::compare_dir::{Comparer, Comparison, Lookups};
+use self::read_dirs::{DirReader, ReadState};
+use self::rename_pairing::RenamePairing;
+use self::scan_options::{EntryRef, ScanOptions};
+use self::scan_queue::ScanQueue;
+use super::ledger::Ledger;
+use super::roots::resolve::Resolver;
+use super::tree::Tree;
+use super::verify::links;
+use super::verify::mismatches::Mismatches;
+use super::watch_set::{DirWatches, WatchSet};
+use crate::disk::{self, Links};
+use crate::index::Index;
+
+/// How many entries one step compares, which bounds the events that it makes.
+const ENTRIES_PER_STEP: usize = 16_384;
+
+#[derive(Default)]
+pub(super) struct Rescan {
+    comparisons: VecDeque<Comparison>,
+    pairing: RenamePairing,
+    read_state: ReadState,
+    /// When the polled directories were last all read, until this pass has looked again at those changed since.
+    polled_at: Option<i64>,
+}
+
+impl Rescan {
+    pub fn new(longest_retry: Duration) -> Self {
+        let mut rescan = Self::default();
+        rescan.read_state.longest_retry = longest_retry;
+        rescan
+    }
+
+    /// Whether it has nothing in hand. The agenda may have more.
+    pub fn is_idle(&self) -> bool {
+        self.comparisons.is_empty() && self.pairing.is_empty()
+    }
+
+    /// This pass polls. `full_poll_at` is when the last poll of everything began.
+    pub fn note_polling(&mut self, full_poll_at: i64) {
+        self.polled_at = Some(full_poll_at);
+    }
+
+    /// Does a piece of the work. It stops early when it has put a question to the caller.
+    pub fn advance(
+        &mut self,
+        ledger: &mut Ledger,
+        watch_set: &mut WatchSet,
+        scan_queue: &mut ScanQueue,
+        mismatches: &mut Mismatches,
+    ) {
+        for (top, cause) in std::mem::take(&mut scan_queue.prunings) {
+            ledger.prune(top, cause, scan_queue);
+        }
+        self.check_entries(ledger, watch_set, scan_queue, mismatches);
+        if self.comparisons.is_empty() && !scan_queue.scans.is_empty() && !ledger.rules.queries.are_open() {
+            // A first scan never comes back to an entry, unless a question has sent it to the agenda.
+            if scan_queue.scans.iter().rev().take(1).all(|scan| scan.options.first) && self.pairing.is_empty() {
+                ledger.rules.queries.make_room();
+            }
+            let mut reader = DirReader {
+                ledger,
+                watches: &mut watch_set.watches,
+                scan_queue,
+                mismatches,
+                read_state: &mut self.read_state,
+            };
+            self.comparisons.extend(reader.read_round().into_iter().map(Comparison::new));
+            self.comparisons.iter().for_each(|work| work.prefetch_queries(ledger));
+        }
+        self.compare_some(ledger, watch_set, scan_queue);
+        if !self.is_reading(scan_queue) {
+            self.poll_changed_dirs(&ledger.tree, &watch_set.watches, scan_queue);
+        }
+        if !self.is_reading(scan_queue) {
+            self.pairing.settle_arrivals(ledger, scan_queue);
+        }
+        if !self.is_reading(scan_queue) {
+            self.pairing.settle_some_departures(ledger);
+        }
+        for link in std::mem::take(&mut scan_queue.links) {
+            links::watch_path(&ledger.tree, watch_set, mismatches, link, ledger.now);
+        }
+    }
+
+    /// Lets go of the nodes that have been removed, and takes up the names that this makes room for.
+    pub fn release(&mut self, index: &Index, scan_queue: &mut ScanQueue) {
+        let entered: Vec<_> = index.removed().iter().filter_map(|&node| self.read_state.aliases.forget(node)).collect();
+        entered.into_iter().filter(|&dir| index.is_live(dir)).for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+    }
+
+    fn is_reading(&self, scan_queue: &ScanQueue) -> bool {
+        scan_queue.has_reading() || !self.comparisons.is_empty()
+    }
+
+    fn check_entries(
+        &mut self,
+        ledger: &mut Ledger,
+        watch_set: &mut WatchSet,
+        scan_queue: &mut ScanQueue,
+        mismatches: &mut Mismatches,
+    ) {
+        let mut entries = std::mem::take(&mut scan_queue.entries);
+        // An outer root first, so that it is there to report for the roots inside it.
+        entries.sort_by_cached_key(|(entry, _)| match entry {
+            EntryRef::Root(root) => ledger.tree.roots.get(root).map_or(0, |root| root.path.as_os_str().len()),
+            EntryRef::Entry(..) => usize::MAX,
+        });
+        entries.dedup();
+        let mut lookups = Lookups::default();
+        for (entry, options) in entries {
+            match entry {
+                EntryRef::Root(root) => Resolver { ledger, watch_set, scan_queue }.refresh(root, options),
+                EntryRef::Entry(dir, name) => {
+                    Comparer { ledger, scan_queue, pairing: &mut self.pairing }.compare_name(
+                        dir,
+                        name,
+                        options,
+                        mismatches,
+                        &mut lookups,
+                    );
+                }
+            }
+        }
+    }
+
+    fn compare_some(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
+        let mut compared = 0;
+        while compared < ENTRIES_PER_STEP
+            && !ledger.rules.queries.are_open()
+            && let Some(work) = self.comparisons.pop_front()
+        {
+            let (count, rest) =
+                Comparer { ledger, scan_queue, pairing: &mut self.pairing }.compare_chunk(work, watch_set);
+            compared += count;
+            rest.into_iter().for_each(|work| self.comparisons.push_front(work));
+        }
+        if self.comparisons.is_empty() {
+            self.comparisons = VecDeque::new();
+        }
+    }
+
+    /// A rename may have one end in a directory that this poll read too early, or not at all. This finds that end.
+    fn poll_changed_dirs(&mut self, tree: &Tree, watches: &DirWatches, scan_queue: &mut ScanQueue) {
+        let Some(since) = self.polled_at.take().filter(|_| !self.pairing.is_empty()) else { return };
+        for &dir in watches.polled() {
+            let found = tree.disk.stat(&tree.path_of(dir), Links::Follow);
+            if found.is_ok_and(|found| found.is_after(found.ctime, since - disk::CLOCK_TICK)) {
+                scan_queue.list(dir, ScanOptions::POLL);
+            }
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! Reading directories: open, watch, then list, so that what the listing misses the watch hears.
+//!
+//! Nothing here touches the index, which lets several threads share the work.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::thread;
+
+use super::listing::Listing;
+use crate::backend::{Backend, Interest};
+use crate::disk::{self, Dir, Disk, FsTraits, Identity, Links, Purpose, Stat};
+use crate::index::Coverage;
+use crate::path_bytes;
+use crate::tracker::tree::dir_cache::{DirCache, Expected};
+use crate::util::hash_maps::HashMap;
+
+/// A round stops taking on directories once it holds this many entries.
+/// In WebAssembly a step holds up the event loop.
+const ENTRY_BUDGET: usize = if cfg!(target_family = "wasm") { 256 } else { 8192 };
+/// Neighbouring requests often share a parent, so a thread takes several.
+const CLAIM: usize = 4;
+/// Fewer directories than this for each thread do not pay for starting it.
+const DIRS_PER_THREAD: usize = 32;
+
+/// How to be sure of opening the right directory.
+pub(super) enum OpenBy {
+    Known(Identity),
+    ChildOf(Expected, Links),
+    /// It is a root, and whichever the path leads to will do.
+    ByPath,
+}
+
+pub(super) struct Request {
+    pub path: PathBuf,
+    pub open_by: OpenBy,
+    pub examine: bool,
+    pub interest: Interest,
+}
+
+pub(super) struct DirContents {
+    pub stat: Stat,
+    pub fs_traits: FsTraits,
+    pub coverage: Coverage,
+    /// Why the backend would not watch it.
+    pub refusal: Option<io::Error>,
+    pub listing: io::Result<Listing>,
+}
+
+pub(super) struct Scanner<'a> {
+    pub disk: &'a dyn Disk,
+    pub backend: Option<&'a dyn Backend>,
+    /// What is known of each device so far.
+    pub fs_cache: &'a HashMap<u64, FsTraits>,
+    pub polls_remote: bool,
+    pub parallel: bool,
+}
+
+/// Answers the first of the requests, in order: at least one, and as many as fit the budget.
+pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::Result<DirContents>> {
+    let (next, entries) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    let work = || {
+        let (mut dir_cache, mut scratch, mut done) = (DirCache::default(), Vec::new(), Vec::new());
+        while entries.load(Relaxed) < ENTRY_BUDGET {
+            let first = next.fetch_add(CLAIM, Relaxed);
+            let Some(claimed) = requests.get(first..).filter(|rest| !rest.is_empty()) else { break };
+            for (request, position) in claimed.iter().take(CLAIM).zip(first..) {
+                let contents = scanner.read(request, &mut dir_cache, &mut scratch);
+                let listing = contents.as_ref().ok().and_then(|it| it.listing.as_ref().ok());
+                entries.fetch_add(listing.map_or(0, Listing::len), Relaxed);
+                done.push((position, contents));
+            }
+        }
+        done
+    };
+    let wanted = if scanner.parallel { requests.len() / DIRS_PER_THREAD } else { 0 };
+    let helpers = if wanted > 1 { wanted.min(scanner.disk.parallelism()) - 1 } else { 0 };
+    let mut done = thread::scope(|scope| {
+        // Where no thread can be had, this one does it all.
+        let helpers: Vec<_> =
+            (0..helpers).filter_map(|_| thread::Builder::new().spawn_scoped(scope, work).ok()).collect();
+        let mut done = work();
+        for helper in helpers {
+            done.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        done
+    });
+    done.sort_by_cached_key(|&(position, _)| position);
+    done.into_iter().map(|(_, contents)| contents).collect()
+}
+
+impl Scanner<'_> {
+    fn read(&self, request: &Request, dir_cache: &mut DirCache, scratch: &mut Vec<u8>) -> io::Result<DirContents> {
+        let (dir, stat) = self.open(request, dir_cache)?;
+        let fs_traits = match self.fs_cache.get(&stat.dev) {
+            Some(&known) => known,
+            None => self
+                .disk
+                .fs_traits(&request.path)
+                .or_else(|error| if disk::is_absent(&error) { Err(error) } else { Ok(FsTraits::empty()) })?,
+        };
+        let backend = self.backend.filter(|_| !self.polls_remote || !fs_traits.contains(FsTraits::REMOTE));
+        let (coverage, refusal) = match backend.map(|it| it.watch(&request.path, Some(&*dir), request.interest)) {
+            Some(Ok(watch)) => (Coverage::Watched(watch), None),
+            Some(Err(error)) if disk::is_absent(&error) => return Err(error),
+            refused => (Coverage::Polled, refused.and_then(Result::err)),
+        };
+        // Where numbers say nothing, only a stamp tells one file from another.
+        let examine = request.examine || coverage == Coverage::Polled || fs_traits.may_share_numbers();
+        let listing = Listing::read(dir, examine, scratch);
+        Ok(DirContents { stat, fs_traits, coverage, refusal, listing })
+    }
+
+    fn open(
+        &self,
+        Request { path, open_by, .. }: &Request,
+        dir_cache: &mut DirCache,
+    ) -> io::Result<(Box<dyn Dir>, Stat)> {
+        let dir = match *open_by {
+            OpenBy::Known(_) | OpenBy::ByPath => self.disk.open_dir(path, Purpose::List)?,
+            OpenBy::ChildOf(parent, links) => {
+                let parent =
+                    dir_cache.locate(self.disk, parent, || path.parent().map(Path::to_owned).unwrap_or_default())?;
+                parent.open_child(path_bytes(path.file_name().unwrap_or_default().as_ref()), links)?
+            }
+        };
+        let stat = dir.stat()?;
+        match *open_by {
+            OpenBy::Known(identity) if identity != stat.identity() => Err(io::ErrorKind::NotFound.into()),
+            _ => Ok((dir, stat)),
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Turning jobs into listings: which directories to read, under which watch, and what to do when that fails.
+
+use std::io;
+use std::time::Duration;
+
+use super::listing::Listing;
+use super::parallel_read::{self, DirContents, OpenBy, Request, Scanner};
+use super::scan_options::{Cause, DirScan, ScanOptions};
+use super::scan_queue::ScanQueue;
+use super::symlink_aliases::{Aliases, Key, MAX_NAMES};
+use crate::backend::Interest;
+use crate::disk::{self, FsTraits, Links, Stat};
+use crate::index::{Coverage, Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::verify::mismatches::{Mismatches, TIMEOUT};
+use crate::tracker::watch_set::DirWatches;
+use crate::util::hash_maps::HashSet;
+use crate::{Error, EventType, Kind};
+
+/// How many directories are read before their listings are compared.
+const ROUND: usize = 512;
+
+/// What reading keeps from one round to the next.
+#[derive(Default)]
+pub(super) struct ReadState {
+    pub aliases: Aliases,
+    /// The longest wait before a job that has failed is tried again.
+    pub longest_retry: Duration,
+    has_refused_alias: bool,
+    /// The devices whose peculiarities have been told.
+    warned_devices: HashSet<u64>,
+}
+
+pub(super) struct DirReader<'a> {
+    pub ledger: &'a mut Ledger,
+    pub watches: &'a mut DirWatches,
+    pub scan_queue: &'a mut ScanQueue,
+    pub mismatches: &'a mut Mismatches,
+    pub read_state: &'a mut ReadState,
+}
+
+impl DirReader<'_> {
+    /// Does some of the jobs, and returns the listings that are to be compared.
+    pub fn read_round(&mut self) -> Vec<(DirScan, Listing)> {
+        let scans = self.scan_queue.scans.split_off(self.scan_queue.scans.len().saturating_sub(ROUND));
+        let (scans, requests): (Vec<_>, Vec<_>) =
+            scans.into_iter().rev().filter_map(|scan| Some((scan, self.request(scan)?))).unzip();
+        let tree = &self.ledger.tree;
+        let results = parallel_read::read_some(
+            &Scanner {
+                disk: &*tree.disk,
+                backend: self.watches.backend.as_deref(),
+                fs_cache: &tree.fs_cache.known(),
+                polls_remote: self.watches.polls_remote,
+                // Polling is background work, and keeps to one core.
+                parallel: scans.iter().any(|scan| !scan.options.periodic),
+            },
+            &requests,
+        );
+        self.scan_queue.scans.extend(scans[results.len()..].iter().rev());
+        let outcomes = scans.into_iter().zip(results);
+        outcomes
+            .filter_map(|(scan, it)| {
+                it.and_then(|it| self.accept(scan, it)).inspect_err(|error| self.fail(scan, error)).ok()?
+            })
+            .collect()
+    }
+
+    /// How to read the job's directory, if it is still to be read.
+    fn request(&mut self, DirScan { dir, options, .. }: DirScan) -> Option<Request> {
+        let tree = &self.ledger.tree;
+        tree.index.dir(dir).filter(|_| !tree.index.has(dir, Flags::REMOVED | Flags::DEPARTED))?;
+        let depth = tree.root_of(dir)?.scope.depth;
+        let levels_left =
+            depth.map(|depth| (depth as usize).checked_sub(tree.index.ancestors_inclusive(dir).count() - 1));
+        if levels_left == Some(None) {
+            // It has moved down, or is from a saved tree that goes deeper than this run does.
+            self.clear_dir(dir, Cause::QUIET);
+            self.stamp_unopened(dir);
+            return None;
+        }
+        let links = if tree.index.has(dir, Flags::LINK) { Links::Follow } else { Links::Keep };
+        let open_by = match (tree.index.identity(dir), tree.index.parent(dir)) {
+            (Some(identity), _) => OpenBy::Known(identity),
+            (None, Some(parent)) => OpenBy::ChildOf(tree.expected(parent)?, links),
+            (None, None) => OpenBy::ByPath,
+        };
+        let interest = if levels_left == Some(Some(0)) { Interest::Entries } else { Interest::Tree };
+        Some(Request { path: tree.path_of(dir), open_by, examine: options.examine, interest })
+    }
+
+    /// Returns the listing, unless the directory is not to be entered.
+    fn accept(&mut self, mut scan: DirScan, contents: DirContents) -> io::Result<Option<(DirScan, Listing)>> {
+        let (dir, DirContents { stat, fs_traits, coverage, refusal, listing }) = (scan.dir, contents);
+        self.ledger.tree.fs_cache.learn(stat.dev, fs_traits);
+        // In case it is not taken up.
+        if self.ledger.tree.index.coverage(dir) != coverage {
+            self.watches.abandon(coverage);
+        }
+        let listing = listing?;
+        if !self.ledger.tree.index.is_live(dir) {
+            return Ok(None);
+        }
+        if self.is_loop(dir, &stat) {
+            // It may have come here with its entries.
+            self.clear_dir(dir, scan.options.cause);
+            return Ok(None);
+        }
+        match self.ledger.tree.index.identity(dir) {
+            // Two jobs for one new directory can each have opened another under its name.
+            Some(identity) if identity != stat.identity() => return Err(io::ErrorKind::NotFound.into()),
+            Some(_) => {}
+            None => {
+                self.ledger.tree.index.dir_mut(dir).into_iter().for_each(|info| info.dev = Some(stat.dev));
+                let index = &self.ledger.tree.index;
+                if !index.has(dir, Flags::NEW) && index.stamp(dir).difference(&stat, 0, false).attributes {
+                    self.ledger.emit(dir, EventType::Permission, Cause { moved: false, ..scan.options.cause });
+                }
+                self.ledger.adopt(dir, &stat);
+            }
+        }
+        if !self.has_room_for(dir, &stat, fs_traits) {
+            self.clear_dir(dir, scan.options.cause);
+            return Ok(None);
+        }
+        let tree = &mut self.ledger.tree;
+        let former = tree.index.coverage(dir);
+        // Another watch on what seemed the same directory: its inode number was reused.
+        scan.options.deep |= matches!(former, Coverage::Watched(_)) && former != coverage;
+        // No signal will tell of a write from before a new watch, and one that goes by path may be new each time.
+        scan.options.contents |= former != coverage || !tree.caps.watches_inodes;
+        if scan.options.contents && scan.options.deep {
+            tree.index.set(dir, Flags::UNCOMPARED, false);
+        }
+        self.watches.cover(&mut tree.index, dir, coverage);
+        if let Some(error) = refusal {
+            self.watches.note_refusal(|| tree.label_of(dir), &error);
+        }
+        self.warn_of_fs(dir, stat.dev, fs_traits);
+        match &listing.unexaminable {
+            Some(error) => self.ledger.mark_unreadable(dir, error),
+            None => self.ledger.mark_readable(dir),
+        }
+        Ok(Some((scan, listing)))
+    }
+
+    /// Only behind a link can a directory be one of those above it.
+    fn is_loop(&self, dir: NodeId, found: &Stat) -> bool {
+        let tree = &self.ledger.tree;
+        let parent = tree.index.parent(dir).filter(|_| tree.is_behind_link(dir));
+        parent.is_some_and(|parent| tree.is_within(parent, found, &tree.path_of(dir)))
+    }
+
+    fn has_room_for(&mut self, dir: NodeId, found: &Stat, fs_traits: FsTraits) -> bool {
+        let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
+        if !tree.is_behind_link(dir) {
+            self.read_state
+                .aliases
+                .forget(dir)
+                .into_iter()
+                .for_each(|next| self.scan_queue.list(next, ScanOptions::DEEP));
+            return true;
+        }
+        let key = match tree.index.root(dir) {
+            root if fs_traits.contains(FsTraits::LOOSE_IDENTITY) => Key::RealPath(root, tree.real(&tree.path_of(dir))),
+            root => Key::Number(root, found.identity()),
+        };
+        let has_room = self.read_state.aliases.admit(&tree.index, dir, key);
+        if !has_room && !std::mem::replace(&mut self.read_state.has_refused_alias, true) {
+            diagnostics.warn(Error::too_many_names(&tree.label_of(dir), MAX_NAMES));
+        }
+        has_room
+    }
+
+    /// Without a stamp, a change of its mode could not be found after an overflow.
+    fn stamp_unopened(&mut self, dir: NodeId) {
+        let tree = &self.ledger.tree;
+        if !tree.index.stamp(dir).is_known()
+            && let Ok(found) = tree.disk.stat(&tree.path_of(dir), Links::Keep)
+            && found.kind == Kind::Dir
+        {
+            self.ledger.adopt(dir, &found);
+        }
+    }
+
+    /// Leaves a directory in the index with nothing in it.
+    fn clear_dir(&mut self, dir: NodeId, cause: Cause) {
+        for child in self.ledger.tree.index.children(dir).collect::<Vec<_>>() {
+            self.ledger.remove_tree(child, cause);
+        }
+        self.watches.cover(&mut self.ledger.tree.index, dir, Coverage::None);
+    }
+
+    /// Warns of what cannot be seen on a file system, at the first directory on it.
+    fn warn_of_fs(&mut self, dir: NodeId, dev: u64, fs_traits: FsTraits) {
+        if !fs_traits.intersects(FsTraits::REMOTE | FsTraits::SYNTHETIC) || !self.read_state.warned_devices.insert(dev)
+        {
+            return;
+        }
+        let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
+        if fs_traits.contains(FsTraits::SYNTHETIC) {
+            diagnostics.warn_once(Error::synthetic(&tree.label_of(dir)));
+        } else if self.watches.polls_remote && self.watches.backend.is_some() {
+            diagnostics.warn_of_polling(Some(&tree.label_of(dir)));
+        }
+    }
+
+    fn fail(&mut self, scan: DirScan, error: &io::Error) {
+        let (index, tick) = (&mut self.ledger.tree.index, self.ledger.now.tick);
+        if !index.is_live(scan.dir) {
+            return;
+        }
+        if scan.options.contents && scan.options.deep && !scan.options.periodic {
+            index.mark(scan.dir, Flags::UNCOMPARED);
+        }
+        if !disk::is_absent(error) {
+            self.ledger.mark_unreadable(scan.dir, error);
+        } else if !scan.options.periodic || self.ledger.tree.fs_traits_of(scan.dir).may_share_numbers() {
+            // A poll makes do with what the directory above shows, unless this one may have been renumbered since.
+            self.mismatches.raise(self.ledger.tree.entry_ref(scan.dir), tick);
+        }
+        // A change of mode brings a signal; nothing announces the end of other trouble.
+        if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {
+            let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
+            // By then the consumer may have been told that all is watched, so nothing found may be kept quiet.
+            let options = if scan.options.first { ScanOptions::DEEP } else { scan.options };
+            self.scan_queue.postpone(DirScan { options, failures: scan.failures + 1, ..scan }, tick + delay);
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Names that a pass finds new or missing. Two that share an inode are a rename.
+
+use std::collections::VecDeque;
+
+use smallvec::SmallVec;
+
+use super::compare_entry::recheck;
+use super::scan_options::{Cause, EntryRef, ScanOptions};
+use super::scan_queue::ScanQueue;
+use crate::disk::{Stamp, Stat};
+use crate::index::{Flags, Index, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rules::Verdict;
+use crate::tracker::tree::Tree;
+use crate::tracker::tree::identity::IdentityMatch;
+use crate::util::hash_maps::HashMap;
+use crate::{EventType, Kind};
+
+/// The longest chain of renames (`log.1` to `log.2`, `log` to `log.1`) that is put in order.
+const MAX_CHAIN: usize = 32;
+/// How many names of one inode are weighed against each other.
+const MAX_NAMES: usize = 16;
+/// Past this many new names, the rest are reported at once and not tried as the ends of renames.
+const MAX_WAITING_ARRIVALS: usize = 16_384;
+/// Bounds the events that one step makes.
+const DEPARTURES_PER_STEP: usize = 16_384;
+
+/// An entry that is new under its name.
+pub(super) struct Arrival<Name> {
+    pub dir: NodeId,
+    pub name: Name,
+    pub found: Stat,
+    pub flags: Flags,
+    pub options: ScanOptions,
+}
+
+#[derive(Default)]
+pub(super) struct RenamePairing {
+    arrivals: Vec<Arrival<Box<[u8]>>>,
+    departures: VecDeque<(NodeId, Cause)>,
+    /// The first so many departures, by inode. It is filled only when there is an arrival to pair.
+    by_inode: HashMap<u64, SmallVec<[NodeId; 2]>>,
+    indexed: usize,
+}
+
+impl RenamePairing {
+    pub fn is_empty(&self) -> bool {
+        self.arrivals.is_empty() && self.departures.is_empty()
+    }
+
+    pub fn depart(&mut self, index: &mut Index, node: NodeId, cause: Cause) {
+        if !index.has(node, Flags::DEPARTED) {
+            index.mark(node, Flags::DEPARTED);
+            self.departures.push_back((node, cause));
+        }
+    }
+
+    /// Keeps the arrival until the other end of a rename may have been seen.
+    pub fn arrive(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: Arrival<&[u8]>) {
+        if arrival.options.first || self.arrivals.len() >= MAX_WAITING_ARRIVALS {
+            self.index_departures(&ledger.tree.index);
+            return self.enter(ledger, scan_queue, &arrival);
+        }
+        let Arrival { dir, name, found, flags, options } = arrival;
+        self.arrivals.push(Arrival { dir, name: name.into(), found, flags, options });
+    }
+
+    pub fn settle_arrivals(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue) {
+        let mut waiting = std::mem::take(&mut self.arrivals);
+        if !waiting.is_empty() {
+            self.index_departures(&ledger.tree.index);
+        }
+        // Renames to free names first: each frees a name that another may need.
+        for _ in 0..MAX_CHAIN {
+            let tree = &ledger.tree;
+            let is_clear = |it: &mut Arrival<Box<[u8]>>| {
+                tree.index.child(it.dir, &it.name).is_none() && self.origin(tree, it).is_some()
+            };
+            let clear: Vec<_> = waiting.extract_if(.., is_clear).collect();
+            if clear.is_empty() {
+                break;
+            }
+            clear.iter().for_each(|it| self.enter_late(ledger, scan_queue, it));
+        }
+        waiting.sort_by_cached_key(|it| self.origin(&ledger.tree, it).is_none());
+        waiting.iter().for_each(|it| self.enter_late(ledger, scan_queue, it));
+    }
+
+    pub fn settle_some_departures(&mut self, ledger: &mut Ledger) {
+        (self.by_inode, self.indexed) = (HashMap::default(), 0);
+        for (node, cause) in self.departures.drain(..self.departures.len().min(DEPARTURES_PER_STEP)) {
+            if ledger.tree.index.is_live(node) && ledger.tree.index.has(node, Flags::DEPARTED) {
+                ledger.remove_tree(node, cause);
+            }
+        }
+        if self.departures.is_empty() {
+            self.departures = VecDeque::new();
+        }
+    }
+
+    fn index_departures(&mut self, index: &Index) {
+        for &(node, _) in self.departures.range(self.indexed..) {
+            self.by_inode.entry(index.ino(node)).or_default().push(node);
+        }
+        self.indexed = self.departures.len();
+    }
+
+    /// Its directory may have moved while it waited, to where it is not wanted.
+    fn enter_late(&self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: &Arrival<Box<[u8]>>) {
+        let Arrival { dir, name, found, flags, options } = arrival;
+        if !ledger.tree.index.is_live(*dir) {
+            return;
+        }
+        // A name that was looked at by itself may have changed again before its directory had a watch once more.
+        if ledger.tree.caps.drops_moved_watches && !(options.deep && options.cause.recovered) {
+            scan_queue
+                .check_entry(EntryRef::Entry(*dir, name.clone()), ScanOptions { deep: false, ..ScanOptions::NAMES });
+        }
+        match ledger.admit(*dir, name, found.kind) {
+            Verdict::Enter(now) if now == *flags & Flags::HIDDEN => self.enter(ledger, scan_queue, arrival),
+            Verdict::Unknown => scan_queue.check_entry(EntryRef::Entry(*dir, name.clone()), *options),
+            _ => {}
+        }
+    }
+
+    fn enter(&self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: &Arrival<impl AsRef<[u8]>>) {
+        let (&Arrival { dir, ref found, flags, options, .. }, name) = (arrival, arrival.name.as_ref());
+        let index = &ledger.tree.index;
+        let occupant = index.child(dir, name);
+        if !index.is_live(dir) {
+            return;
+        }
+        // Another look in this pass may have got there first, without knowing that the entry has changed.
+        if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
+            return scan_queue.entries.extend(options.notified.then(|| (EntryRef::Entry(dir, name.into()), options)));
+        }
+        if let Some(node) = self.origin(&ledger.tree, arrival).filter(|&node| ledger.can_move(node, dir, name)) {
+            ledger.move_node(node, dir, name, options.cause, scan_queue);
+            return recheck(
+                ledger,
+                scan_queue,
+                node,
+                found,
+                ScanOptions { deep: true, contents: true, ..options },
+                true,
+            );
+        }
+        let node = match occupant {
+            Some(file) if found.kind != Kind::Dir && ledger.tree.is_like(file, found.kind, flags) => {
+                ledger.tree.index.set(file, Flags::DEPARTED, false);
+                // A link that leads to another file has not written that file.
+                let is_rerouted = options.cause.rerouted || flags.contains(Flags::LINK);
+                let is_reported = flags.contains(Flags::LINK) && ledger.tree.index.has(file, Flags::WRITTEN);
+                if !is_reported
+                    && let Some(write) =
+                        ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..options.cause })
+                {
+                    write.replaced = Some(found.kind);
+                }
+                file
+            }
+            _ => {
+                occupant.into_iter().for_each(|node| ledger.remove_tree(node, options.cause));
+                ledger.create(dir, name, found.kind, flags, options.cause)
+            }
+        };
+        ledger.adopt(node, found);
+        if found.linked && !options.first {
+            ledger.note_linked(node, true);
+        }
+        scan_queue.links.extend(flags.contains(Flags::LINK).then_some(node));
+        if found.kind == Kind::Dir {
+            scan_queue.list(node, options.below());
+        }
+    }
+
+    /// The departed entry that the arrival is. One that we know under several names pairs within its directory or root.
+    fn origin<Name>(&self, tree: &Tree, arrival: &Arrival<Name>) -> Option<NodeId> {
+        let nodes =
+            self.by_inode.get(&arrival.found.ino).filter(|_| arrival.found.examined && arrival.found.ino != 0)?;
+        let matches = nodes.iter().copied().filter(|&node| has_become(tree, node, arrival));
+        matches.take(MAX_NAMES).min_by_key(|&node| tree.distance(tree.index.parent(node).unwrap_or(node), arrival.dir))
+    }
+}
+
+/// Inode numbers are reused at once, so an equal number alone proves little.
+fn has_become<Name>(tree: &Tree, node: NodeId, Arrival { dir, found, flags, .. }: &Arrival<Name>) -> bool {
+    let index = &tree.index;
+    let dev_of = |dir: NodeId| index.dir(dir).and_then(|info| info.dev);
+    let stamp = index.stamp(node);
+    let is_old_enough = || match (stamp.is_known(), found.birth) {
+        (true, 0) => stamp.content == Stamp::of(found).content,
+        (true, _) => true,
+        (false, 0) => found.mtime < tree.since(node),
+        (false, birth) => birth < tree.since(node),
+    };
+    index.is_live(node)
+        && index.has(node, Flags::DEPARTED)
+        && tree.is_like(node, found.kind, *flags)
+        && tree.match_identity(node, found) == IdentityMatch::Same
+        && index.parent(node).and_then(dev_of) == dev_of(*dir)
+        && is_old_enough()
+}

@@ -1,0 +1,47 @@
+//! Turning a root's part of the index into its saved form, and back.
+
+use crate::RootId;
+use crate::index::{Flags, NodeId};
+use crate::state::{SavedEntry, SavedTree};
+use crate::tracker::ledger::Ledger;
+
+pub(crate) fn take(Ledger { tree, racy, .. }: &Ledger, id: RootId) -> SavedTree {
+    let (index, mut saved) = (&tree.index, SavedTree::default());
+    let mut stack: Vec<(NodeId, u32)> = tree.top(id).map(|top| (top, 0)).into_iter().collect();
+    while let Some((node, level)) = stack.pop() {
+        saved.push(&SavedEntry {
+            level,
+            name: index.name(node),
+            kind: index.kind(node),
+            hidden: index.has(node, Flags::HIDDEN),
+            followed: index.has(node, Flags::LINK),
+            ino: index.ino(node),
+            stamp: index.stamp(node),
+            racy: racy.to_save(node),
+        });
+        stack.extend(index.children(node).map(|child| (child, level + 1)));
+    }
+    saved
+}
+
+/// Puts a saved tree into the index and returns its top, unless the root was missing when it was saved.
+pub(crate) fn restore(Ledger { tree, racy, .. }: &mut Ledger, id: RootId, saved: &SavedTree) -> Option<NodeId> {
+    let (index, mut ancestors_inclusive) = (&mut tree.index, Vec::<NodeId>::new());
+    for entry in saved.entries() {
+        let mut flags = Flags::empty();
+        flags.set(Flags::HIDDEN, entry.hidden);
+        flags.set(Flags::LINK, entry.followed);
+        flags.set(Flags::RACY, entry.racy.is_some());
+        ancestors_inclusive.truncate(entry.level as usize);
+        let node = match ancestors_inclusive.last() {
+            Some(&parent) => index.insert(parent, entry.name, entry.kind, flags),
+            None => index.insert_top(id, entry.kind),
+        };
+        index.mark(node, flags);
+        index.set_ino(node, entry.ino);
+        index.set_stamp(node, entry.stamp);
+        entry.racy.into_iter().for_each(|digest| racy.note_hashed(node, digest));
+        ancestors_inclusive.push(node);
+    }
+    ancestors_inclusive.first().copied()
+}

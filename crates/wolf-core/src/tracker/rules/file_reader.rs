@@ -1,0 +1,96 @@
+//! Reading the files that rules come from, and telling cheaply whether any of them has changed since.
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use crate::disk::{CLOCK_TICK, Disk, Identity, Links, Stamp, Stat};
+use crate::filter::{FileAccess, Found};
+use crate::tracker::ledger::diagnostics::Diagnostics;
+use crate::{Error, Kind};
+
+/// What was at a path, or why nothing could be seen.
+type Observed = Result<(Identity, Stamp), io::ErrorKind>;
+
+/// Every path that some rules depend on. Without a list, they must be read again.
+#[derive(Default)]
+pub(super) struct Sources(Option<Vec<(PathBuf, Links, Observed)>>);
+
+impl Sources {
+    pub fn are_unchanged(&self, disk: &dyn Disk) -> bool {
+        let is_same =
+            |(path, links, then): &(PathBuf, Links, Observed)| observed(disk.stat(path, *links).as_ref()) == *then;
+        self.0.as_ref().is_some_and(|all| all.iter().all(is_same))
+    }
+}
+
+/// Watches the way to a path, and says where it leads.
+type Follow<'a> = &'a mut dyn FnMut(&Path) -> io::Result<(PathBuf, Stat)>;
+
+pub(in crate::tracker) struct RuleFileReader<'a> {
+    disk: &'a dyn Disk,
+    follow: Follow<'a>,
+    diagnostics: &'a mut Diagnostics,
+    /// The wall-clock time.
+    now: i64,
+    sources: Sources,
+    has_found_any: bool,
+}
+
+impl<'a> RuleFileReader<'a> {
+    pub fn new(disk: &'a dyn Disk, follow: Follow<'a>, diagnostics: &'a mut Diagnostics, now: i64) -> Self {
+        Self { disk, follow, diagnostics, now, sources: Sources(Some(Vec::new())), has_found_any: false }
+    }
+
+    pub(super) fn has_found_any(&self) -> bool {
+        self.has_found_any
+    }
+
+    pub(super) fn into_sources(self) -> Sources {
+        self.sources
+    }
+
+    fn note(&mut self, path: &Path, links: Links, found: Result<&Stat, &io::Error>) {
+        self.has_found_any |= found.is_ok();
+        // Another write could leave the stamp as it is. `now` is from before the look, so it may be the earlier.
+        if found.is_ok_and(|it| it.is_racy(self.now) || it.kind == Kind::File && it.ctime > self.now) {
+            self.sources = Sources(None);
+        }
+        if let Some(all) = self.sources.0.as_mut().filter(|all| !all.iter().any(|it| it.0 == path && it.1 == links)) {
+            all.push((path.to_owned(), links, observed(found)));
+        }
+    }
+}
+
+impl FileAccess for RuleFileReader<'_> {
+    fn find(&mut self, path: &Path) -> io::Result<Found> {
+        let target = (self.follow)(path);
+        self.note(path, Links::Follow, target.as_ref().map(|(_, found)| found));
+        let (real, found) = target?;
+        let is_fine = found.time_resolution() == CLOCK_TICK;
+        let version = is_fine.then_some((found.dev, found.ino, found.size, [found.mtime, found.ctime]));
+        Ok(Found { real, kind: found.kind, device: found.dev, version })
+    }
+
+    fn peek(&mut self, path: &Path) -> io::Result<Kind> {
+        let found = self.disk.stat(path, Links::Keep);
+        self.note(path, Links::Keep, found.as_ref());
+        found.map(|found| found.kind)
+    }
+
+    fn read(&mut self, real: &Path, most: u64) -> io::Result<Vec<u8>> {
+        let bytes = self.disk.open_file(real).and_then(|file| {
+            let mut bytes = Vec::with_capacity(usize::try_from(file.size.min(most)).unwrap_or(0));
+            file.content.take(most).read_to_end(&mut bytes).map(|_| bytes)
+        });
+        // Trouble may pass without a change of stamp.
+        bytes.inspect_err(|_| self.sources = Sources(None))
+    }
+
+    fn warn(&mut self, error: Error) {
+        self.diagnostics.warn_once(error);
+    }
+}
+
+fn observed(found: Result<&Stat, &io::Error>) -> Observed {
+    found.map(|found| (found.identity(), Stamp::of(found))).map_err(io::Error::kind)
+}

@@ -1,0 +1,182 @@
+//! Reading rule files again when they change, and bringing the index into line.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::{RuleFileReader, RuleFiles, Verdict};
+use crate::disk::{Links, PathTrace};
+use crate::filter::Change;
+use crate::index::{Coverage, Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions};
+use crate::tracker::rescan::scan_queue::ScanQueue;
+use crate::tracker::tree::identity::IdentityMatch;
+use crate::tracker::watch_set::{Owner, WatchSet};
+use crate::{Error, Kind, RootId};
+
+/// A file that is being saved is empty or missing for a moment, which must not let in all that it ignores.
+const SAVE_TIME: Duration = Duration::from_millis(100);
+/// How long the rules of a nested repository outlast it.
+const REPOSITORY_GRACE_TIME: Duration = Duration::from_millis(500);
+
+pub(crate) struct RuleChanges<'a> {
+    pub ledger: &'a mut Ledger,
+    pub watch_set: &'a mut WatchSet,
+    pub scan_queue: &'a mut ScanQueue,
+}
+
+impl RuleChanges<'_> {
+    /// Reads the user's ignore files, and returns what is wrong with them.
+    pub fn load_ignore_files(&mut self, is_start: bool) -> Vec<Error> {
+        let mut errors = Vec::new();
+        if self.read(Owner::IgnoreFiles, |rules, reader| rules.load_ignore_files(reader, is_start, &mut errors)) {
+            for top in self.ledger.tree.roots.values().filter_map(|root| root.node).collect::<Vec<_>>() {
+                self.apply(top, Some(Change::Rules));
+            }
+        }
+        errors
+    }
+
+    /// A root has another node or route. A new node has yet to be listed, so nothing below it is to be mended.
+    pub fn settle_root(&mut self, id: RootId, is_new_node: bool) {
+        let Ledger { tree, rules, diagnostics, .. } = &mut *self.ledger;
+        let Some(top) = tree.top(id).filter(|&top| tree.index.kind(top) == Kind::Dir) else { return };
+        // One that comes from a saved tree has had none of its rules read.
+        let is_listed = !is_new_node && tree.index.coverage(top) != Coverage::None;
+        let (has_other_patterns, path) = (rules.place_root(tree, id, diagnostics), tree.path_of(top));
+        let change = self.load_ancestor_rules(id, path);
+        self.apply(top, has_other_patterns.then_some(Change::Rules).or(change).filter(|_| is_listed));
+    }
+
+    /// Something on the owner's trails may have changed, or it is time to poll them.
+    pub fn retrace(&mut self, owner: Owner) {
+        let is_polled = self.watch_set.polled().contains(&owner);
+        match owner {
+            Owner::AncestorRules(id) if self.ledger.rules.files.reads_dir_rules() => {
+                let tree = &self.ledger.tree;
+                let Some(top) = tree.top(id).filter(|&top| tree.index.kind(top) == Kind::Dir) else {
+                    return self.watch_set.forget(owner);
+                };
+                let Some(path) = self.locate(owner, top) else { return };
+                if !is_polled || !self.ledger.rules.files.are_ancestor_rules_current(&*self.ledger.tree.disk, id, &path)
+                {
+                    let change = self.load_ancestor_rules(id, path);
+                    self.apply(top, change);
+                }
+            }
+            Owner::DirRules(dir) if self.ledger.tree.index.is_live(dir) && !(is_polled && self.is_current(dir)) => {
+                self.reload_dir_rules(dir);
+            }
+            Owner::IgnoreFiles => {
+                self.load_ignore_files(false).into_iter().for_each(|error| self.ledger.diagnostics.warn_once(error));
+            }
+            _ => {}
+        }
+    }
+
+    /// Reads the rules in a directory that has these names, and says whether they have changed.
+    pub fn before_comparing<'a>(
+        &mut self,
+        DirScan { dir, options, .. }: DirScan,
+        mut names: impl Iterator<Item = &'a [u8]>,
+    ) -> bool {
+        let files = &self.ledger.rules.files;
+        let is_needed = if files.has_dir_rules(dir) {
+            !self.is_current(dir)
+        } else {
+            files.reads_dir_rules() && names.any(|it| files.reads(it))
+        };
+        // Such as the look that was put off for a fading repository, and unlike a poll or the look after a move.
+        let last = options.deep && !options.periodic && !options.cause.moved;
+        match is_needed.then(|| self.load_dir_rules(dir, last)).flatten() {
+            Some(Change::RepositoryGone) => self.apply(dir, Some(Change::RepositoryGone)),
+            change => return change.is_some(),
+        }
+        false
+    }
+
+    /// An entry that holds rules for its directory has changed.
+    pub fn reload_dir_rules(&mut self, dir: NodeId) {
+        let change = self.load_dir_rules(dir, false);
+        self.apply(dir, change);
+    }
+
+    fn is_current(&self, dir: NodeId) -> bool {
+        let Ledger { tree, rules, .. } = &*self.ledger;
+        rules.files.are_dir_rules_current(&*tree.disk, dir, &tree.path_of(dir))
+    }
+
+    fn load_ancestor_rules(&mut self, id: RootId, path: PathBuf) -> Option<Change> {
+        self.read(Owner::AncestorRules(id), |rules, reader| rules.load_ancestor_rules(reader, id, path))
+    }
+
+    fn load_dir_rules(&mut self, dir: NodeId, last: bool) -> Option<Change> {
+        let (path, is_root) = (self.locate(Owner::DirRules(dir), dir)?, self.ledger.tree.index.has(dir, Flags::TOP));
+        self.read(Owner::DirRules(dir), |rules, reader| rules.load_dir_rules(reader, dir, path, is_root, last))
+    }
+
+    /// The directory's path, unless it has moved ahead of the index. Then it keeps its rules until that has caught up.
+    fn locate(&mut self, owner: Owner, dir: NodeId) -> Option<PathBuf> {
+        let (tree, path) = (&self.ledger.tree, self.ledger.tree.path_of(dir));
+        if tree
+            .disk
+            .stat(&path, Links::Follow)
+            .is_ok_and(|found| tree.match_identity(dir, &found) != IdentityMatch::Other)
+        {
+            return Some(path);
+        }
+        self.ledger.rules.files.invalidate(dir, self.ledger.tree.index.root(dir));
+        self.watch_set.poll(owner);
+        None
+    }
+
+    /// Lets `load` lay the owner's trails anew.
+    fn read<T>(&mut self, owner: Owner, load: impl FnOnce(&mut RuleFiles, RuleFileReader<'_>) -> T) -> T {
+        let (Ledger { tree, rules, diagnostics, now, .. }, watch_set) = (&mut *self.ledger, &mut *self.watch_set);
+        watch_set.forget(owner);
+        // Where trails are polled in any case, a watch on `/` or the home directory would only bring a flood.
+        let is_watched = tree.caps.watches_inodes || owner == Owner::IgnoreFiles;
+        let mut follow = |path: &Path| {
+            if is_watched {
+                return watch_set.watch_path(tree, owner, path, Links::Follow).target();
+            }
+            watch_set.poll(owner);
+            PathTrace::trace(&*tree.disk, Path::new(""), path).target()
+        };
+        load(&mut rules.files, RuleFileReader::new(&*tree.disk, &mut follow, diagnostics, now.wall))
+    }
+
+    fn apply(&mut self, top: NodeId, change: Option<Change>) {
+        match change {
+            None => {}
+            Some(Change::RepositoryGone) => self
+                .scan_queue
+                .postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now.tick + REPOSITORY_GRACE_TIME),
+            // What is now ignored goes at once, and what no longer is comes a little later.
+            Some(Change::Rules) => {
+                self.ledger.prune(top, Cause::QUIET, self.scan_queue);
+                self.scan_queue.postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now.tick + SAVE_TIME);
+            }
+            Some(Change::Tracking(paths)) => {
+                let dirs: BTreeSet<_> = paths.iter().filter_map(|path| self.reconsider_path(top, path)).collect();
+                dirs.into_iter()
+                    .for_each(|dir| self.scan_queue.list(dir, ScanOptions { deep: false, ..ScanOptions::NAMES }));
+            }
+        }
+    }
+
+    /// Judges again each name on the way to a path. Returns the directory where the index lacks one that may be let in.
+    fn reconsider_path(&mut self, mut dir: NodeId, path: &[u8]) -> Option<NodeId> {
+        for name in path.split(|&byte| byte == b'/') {
+            let Ledger { tree, rules, .. } = &mut *self.ledger;
+            let Some(node) = tree.index.child(dir, name) else { return tree.index.dir(dir).map(|_| dir) };
+            if rules.reconsider(tree, node) == Verdict::Skip {
+                self.ledger.leave_out(node, Cause::QUIET);
+                return None;
+            }
+            dir = node;
+        }
+        None
+    }
+}

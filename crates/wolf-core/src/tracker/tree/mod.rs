@@ -1,0 +1,225 @@
+//! The index, the roots that it hangs from and the disk that it mirrors: where a node is, and what is there now.
+//!
+//! Nothing here reports or decides anything.
+
+pub(super) mod dir_cache;
+pub(super) mod identity;
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use self::dir_cache::{DirCache, Expected};
+use self::identity::{FsTraitsCache, IdentityMatch, Known};
+use super::report_policy::BackendCaps;
+use super::rescan::scan_options::EntryRef;
+use crate::disk::{self, Disk, FsTraits, Links, PathTrace, ResolvedPath, Stat};
+use crate::index::{Coverage, Flags, Index, NodeId};
+use crate::{Kind, RootId, RootedPath, Scope, path_bytes};
+
+/// A watched path. It is a path, not an inode: whatever it leads to is watched, and it may lead nowhere.
+pub(super) struct Root {
+    pub path: PathBuf,
+    /// The path as the user gave it.
+    pub label: PathBuf,
+    pub scope: Arc<Scope>,
+    /// The working directory when last seen, for a relative path.
+    pub base: PathBuf,
+    /// Where the path last led.
+    pub route: Arc<ResolvedPath>,
+    pub node: Option<NodeId>,
+    /// The earliest file time that a change since watching began can have.
+    pub since: i64,
+    /// Whether the path itself is polled.
+    pub is_polled: bool,
+}
+
+pub(super) struct Tree {
+    pub index: Index,
+    /// Boxed, since the map makes room for eleven at a time, and most watchers have one.
+    pub roots: BTreeMap<RootId, Box<Root>>,
+    pub fs_cache: FsTraitsCache,
+    pub disk: Arc<dyn Disk>,
+    pub caps: BackendCaps,
+}
+
+impl Tree {
+    pub fn new(disk: Arc<dyn Disk>, caps: BackendCaps) -> Self {
+        Self { index: Index::default(), roots: BTreeMap::new(), fs_cache: FsTraitsCache::default(), disk, caps }
+    }
+
+    pub fn top(&self, root: RootId) -> Option<NodeId> {
+        self.roots.get(&root)?.node
+    }
+
+    pub fn root_of(&self, node: NodeId) -> Option<&Root> {
+        self.roots.get(&self.index.root(node)).map(Box::as_ref)
+    }
+
+    /// Where the entry is on disk, if its root is still watched.
+    pub fn locate(&self, location: &RootedPath) -> Option<PathBuf> {
+        self.roots.get(&location.root).map(|root| disk::join(&root.route.real, &location.path))
+    }
+
+    pub fn node_at(&self, location: &RootedPath) -> Option<NodeId> {
+        location.names().try_fold(self.top(location.root)?, |dir, name| self.index.child(dir, name))
+    }
+
+    /// The place that an absolute path has under the root, by the root's own spelling or free of links.
+    pub fn location_under(&self, id: RootId, path: &Path) -> Option<RootedPath> {
+        let route = &self.roots.get(&id)?.route;
+        let inside = path.strip_prefix(&route.name).or_else(|_| path.strip_prefix(&route.real)).ok()?;
+        Some(
+            inside
+                .iter()
+                .fold(RootedPath { root: id, path: Vec::new() }, |it, name| it.join(path_bytes(name.as_ref()))),
+        )
+    }
+
+    pub fn path_of(&self, node: NodeId) -> PathBuf {
+        self.locate(&self.index.location(node)).unwrap_or_default()
+    }
+
+    /// The node's path as the user knows it.
+    pub fn label_of(&self, node: NodeId) -> PathBuf {
+        disk::join(self.root_of(node).map_or(Path::new(""), |root| &root.label), &self.index.location(node).path)
+    }
+
+    pub fn entry_ref(&self, node: NodeId) -> EntryRef {
+        match self.index.parent(node) {
+            Some(parent) => EntryRef::Entry(parent, self.index.name(node).into()),
+            None => EntryRef::Root(self.index.root(node)),
+        }
+    }
+
+    /// What stands in for the stamp of a node that has none: the moment when its root began to be watched.
+    pub fn since(&self, node: NodeId) -> i64 {
+        self.root_of(node).map_or(0, |root| root.since)
+    }
+
+    pub fn follows_links(&self, node: NodeId) -> bool {
+        self.root_of(node).is_some_and(|root| root.scope.follow_symlinks)
+    }
+
+    /// Whether the node is, or lies behind, a followed link.
+    pub fn is_behind_link(&self, node: NodeId) -> bool {
+        self.index.ancestors_inclusive(node).any(|above| self.index.has(above, Flags::LINK))
+    }
+
+    /// Whether a directory lies below the last level whose entries are watched.
+    pub fn is_too_deep(&self, dir: NodeId) -> bool {
+        let depth = self.root_of(dir).and_then(|root| root.scope.depth);
+        depth.is_some_and(|depth| self.index.ancestors_inclusive(dir).count() - 1 > depth as usize)
+    }
+
+    /// Whether a comparison of the node is still owed.
+    pub fn is_uncompared(&self, node: NodeId) -> bool {
+        self.index.ancestors_inclusive(node).any(|above| self.index.has(above, Flags::UNCOMPARED))
+    }
+
+    pub fn is_polled(&self, node: NodeId) -> bool {
+        match self.index.parent(node) {
+            Some(parent) => self.index.coverage(parent) == Coverage::Polled,
+            None => self.root_of(node).is_some_and(|root| root.is_polled),
+        }
+    }
+
+    /// The file system of a node that is on this device.
+    pub fn fs_traits(&self, node: NodeId, dev: u64) -> FsTraits {
+        self.fs_cache.of(&*self.disk, dev, || self.path_of(node))
+    }
+
+    /// The file system of a directory that has been opened.
+    pub fn fs_traits_of(&self, dir: NodeId) -> FsTraits {
+        self.index.identity(dir).map_or(FsTraits::empty(), |it| self.fs_traits(dir, it.dev))
+    }
+
+    /// Whether `found` is the file or directory that the node stands for, as far as is known.
+    pub fn match_identity(&self, node: NodeId, found: &Stat) -> IdentityMatch {
+        let (kind, dev) = (self.index.kind(node), self.index.dir(node).and_then(|dir| dir.dev));
+        let known = Known { kind, dev, ino: self.index.ino(node), stamp: self.index.stamp(node) };
+        known.match_identity(found, || self.fs_traits(node, found.dev))
+    }
+
+    /// Whether the node has this kind, and is followed and hidden just as `flags` say.
+    pub fn is_like(&self, node: NodeId, kind: Kind, flags: Flags) -> bool {
+        self.index.kind(node) == kind
+            && [Flags::LINK, Flags::HIDDEN].into_iter().all(|flag| self.index.has(node, flag) == flags.contains(flag))
+    }
+
+    /// Ranks the ways to pair the ends of a rename, when its directories are known under several names.
+    pub fn distance(&self, from: NodeId, to: NodeId) -> impl Ord + use<> {
+        let nearest_link =
+            |dir: NodeId| self.index.ancestors_inclusive(dir).find(|&above| self.index.has(above, Flags::LINK));
+        (from != to, self.index.root(from) != self.index.root(to), nearest_link(from) != nearest_link(to))
+    }
+
+    /// How to know a directory that has been opened before.
+    pub fn expected(&self, dir: NodeId) -> Option<Expected> {
+        let identity = self.index.identity(dir)?;
+        let is_pinned = self.caps.watches_inodes && matches!(self.index.coverage(dir), Coverage::Watched(_));
+        let is_loose = !is_pinned && self.fs_traits(dir, identity.dev).contains(FsTraits::LOOSE_IDENTITY);
+        Some(Expected { node: dir, identity, is_loose })
+    }
+
+    pub fn stat_node(&self, node: NodeId, dir_cache: &mut DirCache) -> Option<io::Result<Stat>> {
+        let is_followed = self.index.has(node, Flags::LINK) && self.index.kind(node) != Kind::Symlink;
+        let links = if is_followed { Links::Follow } else { Links::Keep };
+        match self.index.parent(node) {
+            Some(parent) => self.stat_entry(parent, self.index.name(node), links, dir_cache),
+            None => Some(self.disk.stat(&self.path_of(node), links)),
+        }
+    }
+
+    /// Examines a name in a directory. `None` means that the directory is not where the index has it.
+    pub fn stat_entry(
+        &self,
+        dir: NodeId,
+        name: &[u8],
+        links: Links,
+        dir_cache: &mut DirCache,
+    ) -> Option<io::Result<Stat>> {
+        match dir_cache.locate(&*self.disk, self.expected(dir)?, || self.path_of(dir)) {
+            Ok(handle) => Some(handle.stat_child(name, links)),
+            Err(error) => (!disk::is_absent(&error)).then_some(Err(error)),
+        }
+    }
+
+    /// The kind of whatever has this name now, if the directory is still where the index has it.
+    pub fn kind_on_disk(&self, dir: NodeId, name: &[u8]) -> Option<Kind> {
+        self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep).ok().map(|found| found.kind)
+    }
+
+    /// What a link leads to, or the link itself if that is nothing or a directory that holds it.
+    pub fn look_through(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
+        let path = disk::join(&self.path_of(dir), name);
+        let target = self.disk.stat(&path, Links::Follow).ok();
+        target.filter(|target| !self.is_within(dir, target, &path)).unwrap_or(*link)
+    }
+
+    /// Whether `dir`, or a directory above it, is the one that was `found` at `path`.
+    pub fn is_within(&self, dir: NodeId, found: &Stat, path: &Path) -> bool {
+        if found.kind != Kind::Dir {
+            return false;
+        }
+        if !self.fs_cache.of(&*self.disk, found.dev, || path.to_owned()).contains(FsTraits::LOOSE_IDENTITY) {
+            return self
+                .index
+                .ancestors_inclusive(dir)
+                .any(|above| self.index.identity(above) == Some(found.identity()));
+        }
+        // Each directory above is the real parent of the one below it, unless that one is a link.
+        let (target, mut real) = (self.real(path), None);
+        self.index.ancestors_inclusive(dir).any(|above| {
+            let here = real.take().unwrap_or_else(|| self.real(&self.path_of(above)));
+            real = here.parent().filter(|_| !self.index.has(above, Flags::LINK)).map(Path::to_owned);
+            here == target
+        })
+    }
+
+    /// Where the path leads, free of links.
+    pub fn real(&self, path: &Path) -> PathBuf {
+        PathTrace::trace(&*self.disk, Path::new(""), path).route.real
+    }
+}

@@ -1,0 +1,75 @@
+//! Entries that have other names: followed symbolic links, and hard links.
+
+use std::path::Path;
+
+use super::mismatches::Mismatches;
+use crate::disk::{self, PathTrace, Stat};
+use crate::index::{Coverage, Flags, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rescan::scan_options::Cause;
+use crate::tracker::tree::Tree;
+use crate::tracker::tree::dir_cache::DirCache;
+use crate::tracker::tree::identity::IdentityMatch;
+use crate::tracker::watch_set::{Owner, WatchSet};
+use crate::util::hash_maps::HashSet;
+use crate::{EventType, Kind, Now};
+
+/// Watches the way to a link's target, which may lie outside the watched tree or not exist yet.
+pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut Mismatches, link: NodeId, now: Now) {
+    watch_set.forget(Owner::Link(link));
+    let is_watched = |&dir: &NodeId| tree.index.is_live(link) && tree.index.coverage(dir) != Coverage::Polled;
+    let Some(dir) = tree.index.parent(link).filter(is_watched) else { return };
+    let name = tree.index.name(link);
+    let base = PathTrace::trace(&*tree.disk, Path::new(""), &tree.path_of(dir)).target();
+    let Ok((target, base)) = base.and_then(|(base, _)| Ok((tree.disk.read_link(&disk::join(&base, name))?, base)))
+    else {
+        // It has just moved, which a signal will tell, or its way has too many links to trace.
+        return watch_set.poll(Owner::Link(link));
+    };
+    watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
+    // The target may have changed before its trail was watched.
+    let found = tree.look_through(dir, name, &Stat::listed(Kind::Symlink, 0));
+    if tree.match_identity(link, &found) == IdentityMatch::Other {
+        mismatches.raise(tree.entry_ref(link), now.tick);
+    }
+}
+
+/// A backend reports a write only under the name it was made through. This finds it under the files' other names.
+pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, bool)>) {
+    // Each inode is looked at once, so from the name that says most.
+    files.sort_by_key(|&(file, may_have_missed_write)| {
+        (!ledger.tree.index.has(file, Flags::WRITTEN), !may_have_missed_write)
+    });
+    let (mut inodes, mut dir_cache) = (HashSet::default(), DirCache::default());
+    for (file, may_have_missed_write) in files {
+        let ino = ledger.tree.index.ino(file);
+        let others = if inodes.contains(&ino) { Vec::new() } else { ledger.tree.index.sharing_inode(file) };
+        for other in others {
+            inodes.insert(ino);
+            let tree = &ledger.tree;
+            if tree.index.has(other, Flags::NEW | Flags::WRITTEN) {
+                continue;
+            }
+            let found = tree.stat_node(other, &mut dir_cache).and_then(Result::ok);
+            let found = found.filter(|found| tree.match_identity(other, found) != IdentityMatch::Other);
+            let is_written = match &found {
+                // Linking changes ctime just as renaming does.
+                Some(found) if tree.index.stamp(other).difference(found, tree.since(other), true).content => true,
+                // Within one tick of the clock, a write leaves the stamp as it is.
+                Some(found) => {
+                    // A name that is given to a file counts as written too, and that changes only its ctime.
+                    let is_reported = tree.index.has(file, Flags::WRITTEN);
+                    let is_suspect = is_reported && found.ctime == found.mtime
+                        || (is_reported || may_have_missed_write) && ledger.racy.is_fresh(found);
+                    is_suspect && tree.index.has(other, Flags::RACY)
+                }
+                // It has just moved, and where to is not known yet.
+                None => tree.index.has(file, Flags::WRITTEN),
+            };
+            if is_written {
+                ledger.emit(other, EventType::Write, Cause::RECOVERED);
+                found.inspect(|found| ledger.adopt(other, found));
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Checking against the disk what the signals have said.
+
+pub(super) mod links;
+pub(super) mod mismatches;
+
+use self::mismatches::Mismatches;
+use super::ledger::Ledger;
+use super::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use super::rescan::scan_queue::ScanQueue;
+use super::tree::dir_cache::DirCache;
+use super::tree::identity::IdentityMatch;
+use crate::disk::{self, FsTraits, Links, Stat};
+use crate::index::{Coverage, Flags, Index, NodeId};
+use crate::{EventType, Kind};
+
+/// Entries that signals spoke of, and names that they said are free, waiting to be verified.
+#[derive(Default)]
+pub(super) struct VerifyQueue {
+    nodes: Vec<NodeId>,
+    vacated: Vec<(NodeId, Box<[u8]>)>,
+}
+
+impl VerifyQueue {
+    pub fn touch(&mut self, index: &mut Index, node: NodeId) {
+        if !index.has(node, Flags::TOUCHED) {
+            index.mark(node, Flags::TOUCHED);
+            self.nodes.push(node);
+        }
+    }
+
+    pub fn vacate(&mut self, dir: NodeId, name: &[u8]) {
+        self.vacated.push((dir, name.into()));
+    }
+
+    /// Reports a use of the node, and keeps what it means for the check.
+    pub fn use_node(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, node: NodeId, used: EventType) {
+        let is_dir = ledger.tree.index.kind(node) == Kind::Dir;
+        if is_dir && used == EventType::Write && !ledger.policy.written_dirs {
+            return;
+        }
+        ledger.emit(node, used, Cause::NOTIFIED);
+        self.note_use(&mut ledger.tree.index, node, used);
+        if ledger.has_stats() {
+            self.touch(&mut ledger.tree.index, node);
+        }
+        if is_dir && used == EventType::Permission {
+            ledger.unreadable().for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+        }
+    }
+
+    /// Keeps what a use means for the check, and reports nothing.
+    pub fn note_use(&mut self, index: &mut Index, node: NodeId, used: EventType) {
+        match used {
+            EventType::Write => {}
+            EventType::CloseWrite => index.mark(node, Flags::CLOSED),
+            EventType::Permission if index.has(node, Flags::CLOSED) => index.mark(node, Flags::ALTERED_AFTER_CLOSE),
+            EventType::Permission => index.mark(node, Flags::ALTERED),
+            _ => return,
+        }
+        if used != EventType::Permission {
+            index.set(node, Flags::NO_WRITE_SEEN, false);
+        }
+        self.touch(index, node);
+    }
+
+    /// Checks them all, and says whether the disk agreed on all.
+    pub fn verify(
+        &mut self,
+        ledger: &mut Ledger,
+        scan_queue: &mut ScanQueue,
+        mismatches: &mut Mismatches,
+        overflowed: bool,
+    ) -> bool {
+        let before = mismatches.count();
+        let mut verifier = Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::default(), overflowed };
+        for node in self.nodes.drain(..) {
+            if verifier.ledger.tree.index.is_live(node) {
+                verifier.check_node(node);
+            }
+            verifier.ledger.tree.index.set(node, Flags::TOUCHED | Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
+        }
+        self.nodes.shrink_to(1024);
+        std::mem::take(&mut self.vacated).into_iter().for_each(|(dir, name)| verifier.check_vacated(dir, name));
+        mismatches.count() == before
+    }
+}
+
+struct Verifier<'a> {
+    ledger: &'a mut Ledger,
+    scan_queue: &'a mut ScanQueue,
+    mismatches: &'a mut Mismatches,
+    dir_cache: DirCache,
+    overflowed: bool,
+}
+
+impl Verifier<'_> {
+    fn check_vacated(&mut self, dir: NodeId, name: Box<[u8]>) {
+        let tree = &self.ledger.tree;
+        if !tree.index.is_live(dir) {
+            return;
+        }
+        if let Some(node) = tree.index.child(dir, &name) {
+            // The signal has dispelled any doubt about this entry, without removing it.
+            self.check_node(node);
+            // Its name may answer only because another spelling of it is there.
+            let fs_traits = self.ledger.tree.fs_traits_of(dir);
+            if fs_traits.contains(FsTraits::IGNORES_CASE) {
+                self.mismatch(node);
+            }
+            // Or another directory has its number, which only its watch will show.
+            if fs_traits.may_share_numbers() && self.ledger.tree.index.kind(node) == Kind::Dir {
+                self.scan_queue.list(node, ScanOptions::NAMES);
+            }
+        } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.dir_cache).is_none_or(|found| found.is_ok()) {
+            self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now.tick);
+        }
+    }
+
+    fn check_node(&mut self, node: NodeId) {
+        let tree = &mut self.ledger.tree;
+        let found = match tree.stat_node(node, &mut self.dir_cache) {
+            Some(Ok(found)) => found,
+            Some(Err(error)) if !disk::is_absent(&error) => {
+                let dir = tree.index.parent(node).unwrap_or(node);
+                return self.ledger.mark_unreadable(dir, &error);
+            }
+            _ => return self.mismatch(node),
+        };
+        // inotify does not tell a new link from a new file.
+        let is_guess = tree.index.has(node, Flags::NEW) && tree.index.kind(node) == Kind::File;
+        if is_guess && found.kind == Kind::Symlink && !tree.follows_links(node) {
+            tree.index.make_symlink(node);
+        }
+        if !self.matches_index(node, &found) {
+            return self.mismatch(node);
+        }
+        self.take_stamp(node, &found);
+        if found.linked {
+            self.ledger.note_linked(node, false);
+        }
+        let index = &self.ledger.tree.index;
+        // The signal may have dispelled a doubt about where it leads.
+        if found.kind == Kind::Symlink && index.has(node, Flags::LINK) {
+            self.scan_queue.check_entry(self.ledger.tree.entry_ref(node), ScanOptions::SHALLOW);
+        }
+        if found.kind == Kind::Dir && index.coverage(node) == Coverage::None && !index.has(node, Flags::NEW) {
+            self.scan_queue.list(node, ScanOptions::DEEP);
+        }
+    }
+
+    fn matches_index(&self, node: NodeId, found: &Stat) -> bool {
+        let tree = &self.ledger.tree;
+        match tree.match_identity(node, found) {
+            IdentityMatch::Same => true,
+            // Had its name gone to another with the same number, a signal would say so. An event covers any file.
+            IdentityMatch::Uncertain => {
+                tree.index.ino(node) == found.ino || found.kind != Kind::Dir && tree.index.has(node, Flags::WRITTEN)
+            }
+            IdentityMatch::Other => false,
+        }
+    }
+
+    /// Where a write may have gone unheard or is still to be deduced, the old stamp is the evidence, and is kept.
+    fn take_stamp(&mut self, node: NodeId, found: &Stat) {
+        let Ledger { tree, policy, .. } = &*self.ledger;
+        let (has, deduces) =
+            (|flags: Flags| tree.index.has(node, flags), policy.deduced_writes && found.kind == Kind::File);
+        let (is_closed, mut is_reported) = (has(Flags::CLOSED), has(Flags::NEW | Flags::WRITTEN));
+        let is_notified = tree.caps.reports_every_write && !self.overflowed && !tree.is_uncompared(node);
+        if !is_reported && deduces && is_closed && has(Flags::SPARSE) {
+            // It may have been filled within the same tick of the file system's clock.
+            self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
+            is_reported = true;
+        } else if !is_reported && deduces && (is_notified || is_closed) && self.has_unreported_write(node, found) {
+            self.mismatch(node);
+            return self.ledger.note_stats(node, found);
+        }
+        if is_reported || is_closed {
+            self.ledger.tree.index.set(node, Flags::SPARSE, found.sparse && !is_closed);
+        }
+        if is_notified || is_reported { self.ledger.adopt(node, found) } else { self.ledger.note_stats(node, found) }
+    }
+
+    /// Whether a file's content has a new stamp that no signal accounts for, as after a write through `mmap`.
+    fn has_unreported_write(&self, file: NodeId, found: &Stat) -> bool {
+        let tree = &self.ledger.tree;
+        let stamp = tree.index.stamp(file);
+        let difference = stamp.difference(found, tree.since(file), true);
+        // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
+        let is_retimed = tree.index.has(file, Flags::ALTERED)
+            || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
+        difference.content && !is_retimed && (stamp.is_known() || tree.index.has(file, Flags::CLOSED))
+    }
+
+    fn mismatch(&mut self, node: NodeId) {
+        self.mismatches.raise(self.ledger.tree.entry_ref(node), self.ledger.now.tick);
+    }
+}

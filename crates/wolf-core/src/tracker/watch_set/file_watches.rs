@@ -1,0 +1,129 @@
+//! Files that can be written without their directory's watch hearing of it. Each gets a watch of its own.
+//!
+//! The kernel names a write by how the file was opened. So the directory is not told of a file that is mounted into it,
+//! nor of one that was linked into it while open, as with `O_TMPFILE`. The second kind looks like any new file, except
+//! that no write or close follows under its name.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::{Owner, WatchSet};
+use crate::disk::FsTraits;
+use crate::index::{Flags, Index, NodeId};
+use crate::tracker::ledger::Ledger;
+use crate::tracker::rescan::scan_options::ScanOptions;
+use crate::tracker::rescan::scan_queue::ScanQueue;
+use crate::tracker::tree::Tree;
+use crate::tracker::tree::dir_cache::DirCache;
+use crate::tracker::verify::mismatches::TIMEOUT;
+use crate::util::hash_maps::HashSet;
+use crate::{Kind, RootId};
+
+/// Most such links have no writer, and so no close that would end the watch. The oldest make way.
+const MAX_LINKED: usize = 1024;
+
+#[derive(Default)]
+pub(crate) struct FileWatches {
+    /// New files, each with when it gets a watch unless it has been heard of by then.
+    new: VecDeque<(NodeId, Duration)>,
+    linked: VecDeque<NodeId>,
+    mounted: HashSet<NodeId>,
+    /// Roots whose mount points are to be looked at.
+    unchecked: Vec<RootId>,
+}
+
+impl FileWatches {
+    pub fn note_new(&mut self, index: &mut Index, file: NodeId, tick: Duration) {
+        index.mark(file, Flags::NO_WRITE_SEEN);
+        self.new.push_back((file, tick + TIMEOUT));
+    }
+
+    pub fn is_mounted(&self, file: NodeId) -> bool {
+        self.mounted.contains(&file)
+    }
+
+    /// The writer of a file that was linked into place has closed it.
+    pub fn note_closed(&mut self, watch_set: &mut WatchSet, file: NodeId) {
+        self.linked.retain(|&other| other != file);
+        watch_set.forget(Owner::File(file));
+    }
+
+    pub fn check_mounts_of(&mut self, root: RootId) {
+        self.unchecked.push(root);
+    }
+
+    pub fn has_unchecked_mounts(&self) -> bool {
+        !self.unchecked.is_empty()
+    }
+
+    pub fn deadline(&self) -> Option<Duration> {
+        self.new.front().map(|&(_, due)| due)
+    }
+
+    /// Watches the new files whose time has come, and has them compared for what was written meanwhile.
+    pub fn watch_due(&mut self, tree: &Tree, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue, tick: Duration) {
+        let due = self.new.partition_point(|&(_, due)| due <= tick);
+        let due: Vec<_> =
+            self.new.drain(..due).map(|(file, _)| file).filter(|&it| may_have_missed_write(&tree.index, it)).collect();
+        for &file in &due[due.len().saturating_sub(MAX_LINKED)..] {
+            if self.linked.len() == MAX_LINKED {
+                self.linked.pop_front().into_iter().for_each(|oldest| watch_set.forget(Owner::File(oldest)));
+            }
+            self.linked.extend(watch_set.watch_file(Owner::File(file), &tree.path_of(file)).then_some(file));
+            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::SHALLOW);
+        }
+    }
+
+    /// Watches the files that are mount points, once the pass has put them into the index.
+    pub fn watch_mounted(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
+        for root in std::mem::take(&mut self.unchecked) {
+            let tree = &ledger.tree;
+            let Some(top) = tree.top(root).filter(|&top| tree.index.kind(top) == Kind::Dir) else { continue };
+            let former: Vec<_> = self.mounted.extract_if(|&file| tree.index.root(file) == root).collect();
+            former.into_iter().for_each(|file| watch_set.forget(Owner::File(file)));
+            let points = watch_set.watches.backend.as_ref().map(|backend| backend.mount_points(&tree.path_of(top)));
+            let nodes = points.iter().flatten().filter_map(|point| tree.node_at(&tree.location_under(root, point)?));
+            let files: Vec<_> =
+                nodes.filter(|&node| tree.index.kind(node) == Kind::File && !tree.is_polled(node)).collect();
+            files.into_iter().for_each(|file| self.watch_mount_point(ledger, watch_set, scan_queue, file));
+        }
+    }
+
+    fn watch_mount_point(
+        &mut self,
+        ledger: &mut Ledger,
+        watch_set: &mut WatchSet,
+        scan_queue: &mut ScanQueue,
+        file: NodeId,
+    ) {
+        let tree = &ledger.tree;
+        let is_watched = watch_set.watch_file(Owner::File(file), &tree.path_of(file));
+        self.mounted.insert(file);
+        let Some(Ok(found)) = tree.stat_node(file, &mut DirCache::default()) else { return };
+        if !is_watched || watch_set.watches.polls_remote && tree.fs_traits(file, found.dev).contains(FsTraits::REMOTE) {
+            watch_set.poll(Owner::File(file));
+        }
+        if tree.index.stamp(file).is_known() {
+            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::SHALLOW);
+        } else {
+            // The first scan has only listed it, with the number of the file that it hides.
+            ledger.adopt(file, &found);
+        }
+    }
+
+    /// Lets go of the files that have been removed or heard of.
+    pub fn release(&mut self, index: &Index, watch_set: &mut WatchSet) {
+        self.new.retain(|&(file, _)| may_have_missed_write(index, file));
+        if !index.removed().is_empty() {
+            let gone = self.mounted.extract_if(|&file| !index.is_live(file));
+            for file in gone.chain(self.linked.iter().copied().filter(|&file| !index.is_live(file))) {
+                watch_set.forget(Owner::File(file));
+            }
+            self.linked.retain(|&file| index.is_live(file));
+        }
+    }
+}
+
+fn may_have_missed_write(index: &Index, file: NodeId) -> bool {
+    index.is_live(file) && index.has(file, Flags::NO_WRITE_SEEN) && index.kind(file) == Kind::File
+}

@@ -1,0 +1,251 @@
+//! All that is watched: the directories in the index, and the trails of roots, followed links and rule files.
+//!
+//! A trail is every directory and link that a path depends on. Its owner is told when any of it changes, and lays it
+//! again. An owner whose trail cannot be watched is polled.
+
+mod dir_watches;
+pub(super) mod file_watches;
+mod prefix_cache;
+mod subscriptions;
+
+use std::collections::BTreeSet;
+use std::io;
+use std::path::Path;
+
+pub(super) use self::dir_watches::DirWatches;
+use self::prefix_cache::PrefixCache;
+use self::subscriptions::Subscriptions;
+pub(super) use self::subscriptions::{Owner, Role, Subscription};
+use super::tree::Tree;
+use crate::backend::{Interest, WatchId};
+use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat, Step};
+use crate::index::{Flags, Index};
+use crate::{Kind, path_bytes};
+
+/// A longer path is traced in one go, which takes no stack.
+const MAX_PREFIX_DEPTH: usize = 64;
+/// How often a trail that keeps changing is traced before its owner is polled.
+const MAX_TRACES: usize = 3;
+
+pub(super) struct WatchSet {
+    pub watches: DirWatches,
+    pub subscriptions: Subscriptions,
+    prefixes: PrefixCache,
+    polled: BTreeSet<Owner>,
+}
+
+/// Where a trail starts.
+struct Start {
+    route: ResolvedPath,
+    prefix: Option<u32>,
+}
+
+impl WatchSet {
+    pub fn new(watches: DirWatches) -> Self {
+        Self {
+            watches,
+            subscriptions: Subscriptions::default(),
+            prefixes: PrefixCache::default(),
+            polled: BTreeSet::new(),
+        }
+    }
+
+    /// Resolves an absolute path, and watches all that it depends on.
+    pub fn watch_path(&mut self, tree: &Tree, owner: Owner, path: &Path, last: Links) -> PathTrace {
+        let (trace, is_watched) = self.watch_with_prefixes(tree, owner, path, last);
+        self.polled.extend((!is_watched).then_some(owner));
+        trace
+    }
+
+    /// Like [`Self::watch_path`], from a directory that is free of links and is watched already.
+    pub fn watch_path_from(&mut self, tree: &Tree, owner: Owner, base: &Path, path: &Path) {
+        let start = Start { route: ResolvedPath::direct(base), prefix: None };
+        let (_, is_watched) = self.watch_suffix(tree, owner, &start, path, Links::Follow);
+        self.polled.extend((!is_watched).then_some(owner));
+    }
+
+    /// Watches a file itself, wherever it goes. Says whether that worked.
+    pub fn watch_file(&mut self, owner: Owner, path: &Path) -> bool {
+        let watch = self.watches.backend.as_ref().and_then(|backend| backend.watch(path, None, Interest::File).ok());
+        watch.inspect(|&watch| self.subscriptions.add(&mut self.watches, watch, b"", (owner, Role::File))).is_some()
+    }
+
+    pub fn poll(&mut self, owner: Owner) {
+        self.polled.insert(owner);
+    }
+
+    pub fn polled(&self) -> &BTreeSet<Owner> {
+        &self.polled
+    }
+
+    pub fn polls_anything(&self) -> bool {
+        !self.polled.is_empty() || !self.watches.polled().is_empty()
+    }
+
+    pub fn forget(&mut self, owner: Owner) {
+        self.polled.remove(&owner);
+        self.subscriptions.remove_all_of(&mut self.watches, owner);
+        self.prefixes.leave(owner).into_iter().for_each(|prefix| self.forget(Owner::Prefix(prefix)));
+    }
+
+    /// A way may lead elsewhere now. Returns all whose trails go through it.
+    pub fn invalidate_prefix(&mut self, prefix: u32) -> Vec<Owner> {
+        self.prefixes.give_up(prefix)
+    }
+
+    /// Any way may have changed unheard, so no new trail is to rely on one.
+    pub fn invalidate_prefixes(&mut self) {
+        self.prefixes.outdate_all();
+    }
+
+    /// Lets go of what the removed nodes had, and ends the watches that nobody uses.
+    pub fn release(&mut self, index: &Index) {
+        for &node in index.removed() {
+            self.watches.uncover(node, index.coverage(node));
+            if index.has(node, Flags::LINK) {
+                self.forget(Owner::Link(node));
+            }
+            if index.kind(node) == Kind::Dir {
+                self.forget(Owner::DirRules(node));
+            }
+        }
+        self.subscriptions.stop_asking(&mut self.watches);
+        self.watches.release_unused();
+    }
+
+    fn watch_with_prefixes(&mut self, tree: &Tree, owner: Owner, path: &Path, last: Links) -> (PathTrace, bool) {
+        let mut components = path.components();
+        let name = components.next_back().map(|it| Path::new(it.as_os_str()));
+        let parent = components.as_path();
+        // A lone root has nobody to share its way with.
+        let is_shared = tree.roots.len() > 1 && tree.caps.watches_inodes;
+        let has_prefix = is_shared && parent.has_root() && components.count() <= MAX_PREFIX_DEPTH;
+        let Some(name) = name.filter(|_| has_prefix) else {
+            return self.watch_suffix(tree, owner, &Start { route: ResolvedPath::default(), prefix: None }, path, last);
+        };
+        let (id, failure) =
+            self.prefixes.current(parent).map_or_else(|| self.watch_prefix(tree, parent), |id| (id, None));
+        self.prefixes.join(id, owner);
+        let prefix = self.prefixes.get_mut(id).map(|prefix| (prefix.route.clone(), prefix.is_watched));
+        let (route, is_prefix_watched) = prefix.unwrap_or_default();
+        if let Some(error) = failure {
+            return (PathTrace::broken(route, name, error), is_prefix_watched);
+        }
+        let (trace, is_watched) = self.watch_suffix(tree, owner, &Start { route, prefix: Some(id) }, name, last);
+        (trace, is_watched && is_prefix_watched)
+    }
+
+    /// Returns the new way, and why it does not lead to a directory if it does not.
+    fn watch_prefix(&mut self, tree: &Tree, dir: &Path) -> (u32, Option<io::Error>) {
+        let id = self.prefixes.next_id();
+        let (PathTrace { route, found, .. }, is_watched) =
+            self.watch_with_prefixes(tree, Owner::Prefix(id), dir, Links::Follow);
+        let dev =
+            found.and_then(|it| (it.kind == Kind::Dir).then_some(it.dev).ok_or(io::ErrorKind::NotADirectory.into()));
+        self.prefixes.insert(id, dir, route, *dev.as_ref().unwrap_or(&0), is_watched);
+        if dev.is_err() {
+            self.prefixes.give_up(id);
+        }
+        (id, dev.err())
+    }
+
+    /// Returns the trail, and whether all of it is watched.
+    fn watch_suffix(
+        &mut self,
+        tree: &Tree,
+        owner: Owner,
+        start: &Start,
+        path: &Path,
+        last: Links,
+    ) -> (PathTrace, bool) {
+        let resolve = || PathTrace::extend(&*tree.disk, start.route.clone(), path, last);
+        let mut trace = resolve();
+        // Watches only count if the trail is the same once they are in place. And a trail that breaks off may have been
+        // traced through a link that was swapped meanwhile.
+        for _ in 0..MAX_TRACES {
+            let end = trace.found.as_ref().ok();
+            let failures =
+                trace.steps.iter().filter(|step| self.subscription(tree, owner, start, step, end).is_none()).count();
+            if end.is_some() && !tree.caps.watches_inodes {
+                break;
+            }
+            if std::mem::replace(&mut trace, resolve()).is_same_as(&trace) {
+                let is_readable = trace.found.as_ref().err().is_none_or(disk::is_absent);
+                return (trace, failures == 0 && is_readable && tree.caps.watches_inodes);
+            }
+        }
+        (trace, false)
+    }
+
+    /// Watches one step of a trail that arrives at `end`, or fails if the step must be polled.
+    fn subscription(
+        &mut self,
+        tree: &Tree,
+        owner: Owner,
+        start: &Start,
+        step: &Step,
+        end: Option<&Stat>,
+    ) -> Option<()> {
+        let (is_prefix, ends_in_dir) = (matches!(owner, Owner::Prefix(_)), end.is_some_and(|it| it.kind == Kind::Dir));
+        let (path, interest, role) = match step {
+            Step::End(path) if !ends_in_dir && !is_prefix => (path, Interest::NamedEntries, Role::End),
+            _ if !tree.caps.watches_inodes => return None,
+            Step::End(path) if !is_prefix => (path, Interest::Names, Role::End),
+            Step::End(path) if !ends_in_dir => (path, Interest::Names, Role::Prefix),
+            Step::LinkOrBreak(path) => (path, Interest::Names, Role::Prefix),
+            Step::Directory(dir) | Step::End(dir) => {
+                let watch = self.watch(dir, Interest::Itself)?;
+                self.subscriptions.add(&mut self.watches, watch, b"", (owner, Role::Prefix));
+                return Some(());
+            }
+        };
+        let file = end.filter(|it| role == Role::End && it.kind == Kind::File);
+        if file.is_some() && tree.caps.watches_inodes {
+            self.watch_file(owner, path);
+        }
+        let parent = path.parent()?;
+        let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
+        self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
+        // A directory in which the trail breaks off may be empty. If it is removed while it is some process's working
+        // directory, only its parent hears of that.
+        if let Some((above, name)) =
+            parent.parent().zip(parent.file_name()).filter(|_| end.is_none() && tree.caps.watches_inodes)
+        {
+            let watch = self.watch(above, Interest::Names)?;
+            self.subscriptions.add(&mut self.watches, watch, path_bytes(name.as_ref()), (owner, Role::Prefix));
+        }
+        // A container can have a single file mounted from elsewhere.
+        let own = file.map(|file| tree.fs_cache.of(&*tree.disk, file.dev, || path.clone())).unwrap_or_default();
+        (!self.watches.polls_remote || !(home | own).contains(FsTraits::REMOTE)).then_some(())
+    }
+
+    fn watch_parent(
+        &mut self,
+        tree: &Tree,
+        start: &Start,
+        dir: &Path,
+        interest: Interest,
+    ) -> Option<(WatchId, FsTraits)> {
+        let Some(id) = start.prefix.filter(|_| start.route.real == dir) else {
+            return Some((self.watch(dir, interest)?, tree.disk.fs_traits(dir).unwrap_or_default()));
+        };
+        let prefix = self.prefixes.get_mut(id)?;
+        let fs_traits = tree.fs_cache.of(&*tree.disk, prefix.dev, || dir.to_owned());
+        if let Some(&(_, watch)) = prefix.watches.iter().find(|(had, _)| *had == interest) {
+            return Some((watch, fs_traits));
+        }
+        let watch = self.watch(dir, interest)?;
+        // Kept for as long as the way is, whoever else comes and goes.
+        self.subscriptions.add(&mut self.watches, watch, b"", (Owner::Prefix(id), Role::Prefix));
+        self.prefixes.get_mut(id)?.watches.push((interest, watch));
+        Some((watch, fs_traits))
+    }
+
+    fn watch(&mut self, path: &Path, interest: Interest) -> Option<WatchId> {
+        let watch = self.watches.backend.as_ref()?.watch(path, None, interest);
+        if let Some(error) = watch.as_ref().err().filter(|error| error.kind() == io::ErrorKind::StorageFull) {
+            self.watches.note_refusal(|| path.to_owned(), error);
+        }
+        watch.ok()
+    }
+}

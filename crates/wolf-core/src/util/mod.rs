@@ -1,0 +1,6 @@
+//! Small helpers that know nothing about watching.
+
+pub(crate) mod clock;
+pub(crate) mod hash_maps;
+pub(crate) mod lock;
+pub(crate) mod text_encoding;

@@ -1,0 +1,102 @@
+//! A batch of events, packed into one string: that crosses into JavaScript in one call, and far sooner than an object
+//! or a typed array does.
+//!
+//! An event is three characters, whose codes are its type, kind and flags, and then fields that each end in a NUL.
+//! An entry is the same without the type, and its context is only its root.
+
+use std::fmt::{Display, Write};
+
+use napi_derive::napi;
+use wolf_core::{Event, Kind, RootedPath};
+
+#[napi]
+pub const MOVED: u32 = 1;
+#[napi]
+pub const RECOVERED: u32 = 2;
+/// Root and time come before the path. Without this, they are the last event's.
+#[napi]
+pub const HAS_CONTEXT: u32 = 4;
+/// The former root and path follow the path.
+#[napi]
+pub const HAS_OLD_PATH: u32 = 8;
+/// Size and modification time come last.
+#[napi]
+pub const HAS_STATS: u32 = 16;
+/// One of its paths is not valid UTF-8, so both are in hexadecimal.
+#[napi]
+pub const IN_HEX: u32 = 32;
+#[napi]
+pub const INITIAL: u32 = 64;
+#[napi]
+pub const REPLACED: u32 = 128;
+
+pub(crate) fn pack(events: &[Event]) -> String {
+    let mut text = String::with_capacity(32 + events.iter().map(|event| event.location.path.len() + 4).sum::<usize>());
+    let mut context = None;
+    for event in events {
+        let is_new_context = context.replace((event.location.root, event.time)) != context;
+        let (path, from) = (as_text(&event.location), event.from.as_deref());
+        let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
+        let flags = (u32::from(event.moved) * MOVED)
+            | (u32::from(event.recovered) * RECOVERED)
+            | (u32::from(event.initial) * INITIAL)
+            | (u32::from(from.is_some() && event.replaced.is_some()) * REPLACED)
+            | (u32::from(is_new_context) * HAS_CONTEXT)
+            | (u32::from(from.is_some()) * HAS_OLD_PATH)
+            | (u32::from(event.stats.is_some()) * HAS_STATS)
+            | (u32::from(in_hex) * IN_HEX);
+        text.extend([event.event_type as u8, event.kind as u8, flags as u8].map(char::from));
+        if is_new_context {
+            push_number(&mut text, event.location.root);
+            push_number(&mut text, event.time);
+        }
+        push_path(&mut text, &event.location, path.filter(|_| !in_hex));
+        if let Some(from) = from {
+            push_number(&mut text, from.root);
+            push_path(&mut text, from, as_text(from).filter(|_| !in_hex));
+        }
+        if let Some(stats) = event.stats {
+            push_number(&mut text, stats.size);
+            push_number(&mut text, millis(stats.mtime));
+        }
+    }
+    text
+}
+
+pub(crate) fn pack_entries(entries: &[(RootedPath, Kind)]) -> String {
+    let mut text =
+        String::with_capacity(16 + entries.iter().map(|(location, _)| location.path.len() + 3).sum::<usize>());
+    let mut root = None;
+    for (location, kind) in entries {
+        let (is_new_root, path) = (root.replace(location.root) != root, as_text(location));
+        let flags = (u32::from(is_new_root) * HAS_CONTEXT) | (u32::from(path.is_none()) * IN_HEX);
+        text.extend([*kind as u8, flags as u8].map(char::from));
+        if is_new_root {
+            push_number(&mut text, location.root);
+        }
+        push_path(&mut text, location, path);
+    }
+    text
+}
+
+fn as_text(location: &RootedPath) -> Option<&str> {
+    str::from_utf8(&location.path).ok()
+}
+
+fn push_path(text: &mut String, location: &RootedPath, as_text: Option<&str>) {
+    match as_text {
+        Some(path) => text.push_str(path),
+        None => text.extend(location.path.iter().map(|byte| format!("{byte:02x}"))),
+    }
+    text.push('\0');
+}
+
+fn push_number(text: &mut String, number: impl Display) {
+    // Writing to a String cannot fail.
+    let _ = write!(text, "{number}\0");
+}
+
+/// Rounded as Node rounds `mtimeMs`, so that the two compare equal.
+fn millis(nanos: i64) -> f64 {
+    nanos.div_euclid(1_000_000_000) as f64 * 1e3 + nanos.rem_euclid(1_000_000_000) as f64 / 1e6
+}
