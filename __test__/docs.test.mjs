@@ -111,9 +111,9 @@ test('links between the pages lead somewhere', (t) => {
 })
 
 test('every code that the engine gives has a type and is documented', (t) => {
-  const codes = new Set(read('crates/wolf-core/src/error.rs').match(/WOLF_[A-Z_]+/g))
+  const codes = new Set(read('crates/wolf-core/src/api/error.rs').match(/WOLF_[A-Z_]+/g))
   t.true(codes.size > 10)
-  for (const page of ['src/errors.ts', 'docs/api.md']) {
+  for (const page of ['src/api/errors.ts', 'docs/api.md']) {
     const known = read(page).match(/WOLF_[A-Z_]+/g)
     t.deepEqual(
       [...codes].filter((code) => !known.includes(code)),

@@ -4,8 +4,8 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { PREBUILT } from '../dist/loader/installed.js'
-import { guestToWindows, windowsToGuest } from '../dist/wasm/paths.js'
+import { PREBUILT } from '../dist/binding/loader/installed-binaries.js'
+import { guestToWindows, windowsToGuest } from '../dist/binding/wasm/paths.js'
 import { PLATFORMS, readManifest } from '../scripts/release/platforms.mjs'
 import { populate, PROJECT, scratch } from './helpers/basics.mjs'
 
@@ -48,7 +48,7 @@ test("the platform's package is loaded, and nothing that only a failure needs", 
   const { modules } = load(t, platformPackage(PLATFORM, BINARY))
   t.true(modules.some((file) => file.endsWith(path.join(`${NAME}-${PLATFORM}`, ADDON))))
   t.deepEqual(
-    modules.filter((file) => /dist.(loader|wasm)/.test(file)),
+    modules.filter((file) => /binding.(loader|wasm)/.test(file)),
     [],
   )
 })

@@ -53,7 +53,7 @@ function buildAddon() {
   }
   const crate = ['--manifest-path', 'crates/wolf-node/Cargo.toml', '--output-dir', OUT]
   runTool('@napi-rs/cli', 'napi', ['build', '--release', '--platform', '--no-js', '--dts', 'binding.d.ts', ...crate])
-  fs.copyFileSync(path.join(OUT, 'binding.d.ts'), 'src/binding.d.ts')
+  fs.copyFileSync(path.join(OUT, 'binding.d.ts'), 'src/binding/addon.d.ts')
   // Renamed into place, since overwriting a loaded addon crashes the processes that use it.
   for (const name of addons(OUT)) fs.renameSync(path.join(OUT, name), path.join('dist', name))
 }

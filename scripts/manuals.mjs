@@ -5,10 +5,10 @@ import { createRequire } from 'node:module'
 /** The module in dist/ that exports each command's `TABLE`. The tests of man pages and completions go by this too. */
 const MODULES = [
   // One a line.
-  'cli/flags.js',
-  'wolfrun/flags.js',
-  'table/daemon/flags.js',
-  'table/editor/flags.js',
+  'commands/wolf/flags.js',
+  'commands/wolfrun/flags.js',
+  'commands/incron/wolfd/flags.js',
+  'commands/incron/wolftab/flags.js',
 ]
 
 const load = createRequire(new URL('../dist/', import.meta.url))
@@ -21,13 +21,13 @@ function write(dir, name, text) {
 }
 
 export function writeManuals({ version, bin }) {
-  const { manPage } = load('./command/man-page.js')
-  const { completionFile, completionScript } = load('./command/completions/index.js')
+  const { manPage } = load('./cli-kit/man-page.js')
+  const { completionFile, completionScript } = load('./cli-kit/completions/index.js')
   // Distributions set this, so that a build can be repeated exactly.
   const date = new Date(process.env.SOURCE_DATE_EPOCH * 1000 || Date.now()).toISOString().slice(0, 10)
   for (const table of loadTables()) {
     write('man', `${table.name}.1`, manPage(table, { version, date, commands: Object.keys(bin) }))
-    for (const shell of load('./command/flag-table.js').SHELLS) {
+    for (const shell of load('./cli-kit/flag-table.js').SHELLS) {
       write('completions', completionFile(table, shell), completionScript(table, shell))
     }
   }

@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from './cli/main.js'
+import { main } from './commands/wolf/main.js'
 
 void main(process.argv.slice(2))

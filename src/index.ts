@@ -1,4 +1,4 @@
-import { WolfError } from './errors.js'
+import { WolfError } from './api/errors.js'
 
 try {
   require('node:fs')
@@ -9,8 +9,8 @@ try {
 }
 
 export { WolfError }
-export { backends } from './backends.js'
-export { changes } from './changes.js'
-export { watch } from './watcher.js'
-export type { WolfErrorCode } from './errors.js'
-export type * from './types.js'
+export { backends } from './api/backends.js'
+export { changes } from './api/changes.js'
+export { watch } from './api/watcher.js'
+export type { WolfErrorCode } from './api/errors.js'
+export type * from './api/types.js'

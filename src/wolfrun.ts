@@ -1,4 +1,4 @@
 #!/usr/bin/env node
-import { main } from './wolfrun/main.js'
+import { main } from './commands/wolfrun/main.js'
 
 void main(process.argv.slice(2))

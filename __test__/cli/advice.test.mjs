@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { adviseOn, warningsOn } from '../../dist/cli/advice/index.js'
+import { suggestFor, warningsOn } from '../../dist/commands/wolf/suggestions/index.js'
 import { CLI, scratch } from '../helpers/basics.mjs'
 import { Child, wolf } from '../helpers/child.mjs'
 
@@ -87,7 +87,7 @@ test('a line that fails is answered with the one that was meant, or with no gues
       ['scr test', undefined],
       ['missing --run make', undefined],
     ]) {
-      t.is(adviseOn(line.split(' '), true)?.[1].trim(), advised, line)
+      t.is(suggestFor(line.split(' '), true)?.[1].trim(), advised, line)
     }
   })
 })

@@ -2,8 +2,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { completionFile, completionScript } from '../../dist/command/completions/index.js'
-import { shownFlags } from '../../dist/command/spelling.js'
+import { completionFile, completionScript } from '../../dist/cli-kit/completions/index.js'
+import { shownFlags } from '../../dist/cli-kit/flag-syntax.js'
 import { loadTables } from '../../scripts/manuals.mjs'
 import { PROJECT, canRun, scratch, sh } from '../helpers/basics.mjs'
 import { Child, wolf } from '../helpers/child.mjs'
@@ -16,15 +16,15 @@ const { bin } = JSON.parse(fs.readFileSync(path.join(PROJECT, 'package.json'), '
 /** Has what a table can have and `wolf` has not. */
 const SAMPLE = {
   name: 'sample',
-  operands: { spelling: '[command...]', offer: 'command' },
+  operands: { syntax: '[command...]', completion: 'command' },
   groups: [
     {
       flags: [
-        { spelling: '-r, --restart', help: "it's [odd]: $(exit) `exit` \\" },
-        { spelling: '-c, --clear [mode]', help: 'clear', choices: ['clear', 'reset'] },
-        { spelling: '-E, --env <KEY=VALUE>', help: 'set' },
-        { spelling: '-u, --user <name>', help: 'as', offer: 'user' },
-        { spelling: '--workdir <dir>', help: 'in', offer: 'directory' },
+        { syntax: '-r, --restart', help: "it's [odd]: $(exit) `exit` \\" },
+        { syntax: '-c, --clear [mode]', help: 'clear', choices: ['clear', 'reset'] },
+        { syntax: '-E, --env <KEY=VALUE>', help: 'set' },
+        { syntax: '-u, --user <name>', help: 'as', completion: 'user' },
+        { syntax: '--workdir <dir>', help: 'in', completion: 'directory' },
       ],
     },
   ],

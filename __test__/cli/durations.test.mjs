@@ -1,6 +1,6 @@
 import test from 'ava'
-import { parseDuration } from '../../dist/command/duration.js'
-import { parse } from '../../dist/cli/program.js'
+import { parseDuration } from '../../dist/cli-kit/parse-duration.js'
+import { parse } from '../../dist/commands/wolf/parse-args.js'
 import { scratch } from '../helpers/basics.mjs'
 import { wolf } from '../helpers/child.mjs'
 

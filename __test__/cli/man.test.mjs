@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { manPage } from '../../dist/command/man-page.js'
+import { manPage } from '../../dist/cli-kit/man-page.js'
 import { loadTables } from '../../scripts/manuals.mjs'
 import { PROJECT, canRun, scratch, sh } from '../helpers/basics.mjs'
 
@@ -34,8 +34,8 @@ withMan('what means something to roff is shown as it was written', (t) => {
   const table = {
     name: 'sample',
     summary: 'Show text.',
-    operands: { spelling: '[file]', help: 'a file' },
-    groups: [{ title: 'Flags', flags: texts.map((help) => ({ spelling: '--flag', help })) }],
+    operands: { syntax: '[file]', help: 'a file' },
+    groups: [{ title: 'Flags', flags: texts.map((help) => ({ syntax: '--flag', help })) }],
   }
   const page = manPage(table, { version: '1', date: '2026-07-29', commands: [] })
   const text = shown(path.join(scratch(t, { 'sample.1': page }), 'sample.1'))

@@ -1,8 +1,8 @@
 // What the command decides for Windows, as logic that runs anywhere.
 import { win32 } from 'node:path'
 import test from 'ava'
-import { batchLaunch } from '../../dist/command/batch-file.js'
-import { typedPath } from '../../dist/command/styles.js'
+import { batchLaunch } from '../../dist/process/windows-batch-file.js'
+import { typedPath } from '../../dist/cli-kit/output-formats.js'
 
 const FILES = [
   'C:\\node\\npm',

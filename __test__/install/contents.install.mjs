@@ -25,7 +25,7 @@ test('the main package has no binary, source or script, and depends on each plat
     files.filter((file) => !needed.test(file)),
     [],
   )
-  t.false(files.includes('dist/native.d.ts'), 'only public types are packed')
+  t.false(files.includes('dist/binding/load-addon.d.ts'), 'only public types are packed')
   t.like(manifest, { scripts: undefined, devDependencies: undefined, bin: checkout.bin })
   t.deepEqual(
     manifest.optionalDependencies,

@@ -1,8 +1,8 @@
 // Which changes make which runs, and what is said about them.
 import test from 'ava'
-import { Feed } from '../../dist/run/feed.js'
-import { describeLoop } from '../../dist/run/loop-advice.js'
-import { LoopDetector } from '../../dist/run/loops.js'
+import { Batcher } from '../../dist/runner/batcher.js'
+import { describeLoop } from '../../dist/runner/loop-warning.js'
+import { LoopDetector } from '../../dist/runner/loop-detector.js'
 import { populate, scratch, sh } from '../helpers/basics.mjs'
 import { wolf } from '../helpers/child.mjs'
 import { count, ranTimes, wolfrun } from './support.mjs'
@@ -30,7 +30,7 @@ test.serial('a burst that never ends is cut after 30 periods', async (t) => {
   // Each look at the watcher finds one more change.
   const watcher = { flush: async () => feed.note([{ time: Date.now() }]) }
   const { promise, resolve } = withResolvers()
-  const feed = new Feed(watcher, period, { settled: resolve })
+  const feed = new Batcher(watcher, period, { settled: resolve })
   const began = performance.now()
   feed.note([{ time: Date.now() - period }])
   await promise

@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { commandWords } from '../../dist/run/command.js'
+import { commandWords } from '../../dist/runner/shell-command.js'
 import { scratch, sh, until } from '../helpers/basics.mjs'
 import { Child, wolf } from '../helpers/child.mjs'
 import { isAlive } from '../helpers/processes.mjs'

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { Supervisor } from '../../dist/run/supervisor.js'
+import { Supervisor } from '../../dist/process/supervisor.js'
 import { scratch, until } from '../helpers/basics.mjs'
 import { isAlive } from '../helpers/processes.mjs'
 

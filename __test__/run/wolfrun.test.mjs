@@ -1,9 +1,9 @@
 // What wolfrun has beyond watchexec, and its command line. watchexec.test.mjs has what they share.
 import fs from 'node:fs'
 import test from 'ava'
-import { parseGlob } from '../../dist/wolfrun/glob.js'
-import { readLines } from '../../dist/wolfrun/lines.js'
-import { splitLine } from '../../dist/wolfrun/words.js'
+import { parseGlob } from '../../dist/commands/wolfrun/glob.js'
+import { readLines } from '../../dist/commands/wolfrun/read-lines.js'
+import { splitLine } from '../../dist/commands/wolfrun/argv.js'
 import { scratch, sh } from '../helpers/basics.mjs'
 import { ranTimes, wolfrun } from './support.mjs'
 

@@ -3,8 +3,8 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
-import { invocation } from '../../dist/table/jobs/shell.js'
-import { parseTable } from '../../dist/table/syntax/table.js'
+import { invocation } from '../../dist/commands/incron/jobs/shell.js'
+import { parseTable } from '../../dist/commands/incron/syntax/table.js'
 import { scratch } from '../helpers/basics.mjs'
 
 /** Each makes the file `ran` if it is evaluated in the right way. */

@@ -1,8 +1,8 @@
 import fs from 'node:fs'
 import test from 'ava'
-import { Feeds } from '../../dist/table/events/feeds.js'
-import { subscribe } from '../../dist/table/events/subscription.js'
-import { parseTable } from '../../dist/table/syntax/table.js'
+import { WatcherPool } from '../../dist/commands/incron/events/watcher-pool.js'
+import { subscribe } from '../../dist/commands/incron/events/subscription.js'
+import { parseTable } from '../../dist/commands/incron/syntax/table.js'
 import { canRun, until } from '../helpers/basics.mjs'
 import { Child } from '../helpers/child.mjs'
 import { Site } from './daemon.mjs'
@@ -111,10 +111,10 @@ test.serial('held back for longer than the engine can queue, each of 30,000 file
   let release
   let brake = new Promise((resolve) => (release = resolve))
   const log = (message) => t.regex(message, /overflow/)
-  const feeds = new Feeds(log, () => brake)
-  t.teardown(() => feeds.close())
+  const watchers = new WatcherPool(log, () => brake)
+  t.teardown(() => watchers.close())
   const [{ path, mask }] = parseTable(Buffer.from(site.expand(CLOSES))).rules
-  await subscribe(path, { feeds, mask, log, fire: ({ name }) => names.push(name) }).ready
+  await subscribe(path, { watchers, mask, log, fire: ({ name }) => names.push(name) }).ready
   await new Child(t, ['sh', '-c', 'for n in $(seq 30000); do echo > w/$n; done'], { cwd: site.dir }).ended()
   t.true(names.length <= 1)
   brake = release()
@@ -122,7 +122,7 @@ test.serial('held back for longer than the engine can queue, each of 30,000 file
     () => new Set(names).size === 30_000,
     () => names.length,
   )
-  await feeds.close()
+  await watchers.close()
   t.is(names.length, 30_000)
 })
 

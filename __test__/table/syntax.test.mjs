@@ -1,7 +1,7 @@
 import test from 'ava'
 import fc from 'fast-check'
-import { compilePath, matchesName, roughSource } from '../../dist/table/syntax/glob.js'
-import { parseTable, remarksOn } from '../../dist/table/syntax/table.js'
+import { compilePath, matchesName, roughSource } from '../../dist/commands/incron/syntax/glob.js'
+import { parseTable, diagnosticsOf } from '../../dist/commands/incron/syntax/table.js'
 
 const SEEDED = { seed: 6, numRuns: 500 }
 const parse = (text) => parseTable(Buffer.from(text))
@@ -101,7 +101,7 @@ const BAD_LINES = [
 for (const [line, cause] of BAD_LINES) {
   test(`refuses ${line.slice(0, 50)}`, (t) => {
     const table = parse(`# comment\n${line}\n/ok 1 x`)
-    const [remark, ...others] = remarksOn(table, 'file')
+    const [remark, ...others] = diagnosticsOf(table, 'file')
     t.true(remark.startsWith('file:2: ') && remark.includes(cause), remark)
     t.deepEqual([others, table.rules.length], [[], 1])
   })
@@ -121,15 +121,15 @@ test('reads or names other encodings', (t) => {
   t.regex(parseTable(utf16.subarray(2)).errors[0].message, /UTF-16 without a byte-order mark/)
   t.regex(parseTable(Buffer.from('fffe00002f000000', 'hex')).errors[0].message, /UTF-32/)
   const latin = parseTable(Buffer.from('# é\n/é 1 x\n/e 1 x', 'latin1'))
-  t.regex(remarksOn(latin, 'f').join(), /^f:2: .*Latin-1/)
+  t.regex(diagnosticsOf(latin, 'f').join(), /^f:2: .*Latin-1/)
   t.is(latin.rules.length, 1)
 })
 
 test('refuses a table past a limit as a whole', (t) => {
   t.is(parse('/a 1 x\n'.repeat(4096)).rules.length, 4096)
-  t.regex(remarksOn(parse('/a 1 x\n'.repeat(4097)), 'f').join(), /^f: .*4096 rules/)
+  t.regex(diagnosticsOf(parse('/a 1 x\n'.repeat(4097)), 'f').join(), /^f: .*4096 rules/)
   t.is(parse('/a 1 x\n'.padEnd(2 ** 20, '#')).rules.length, 1)
-  t.regex(remarksOn(parse('/a 1 x\n'.padEnd(2 ** 20 + 1, '#')), 'f').join(), /^f: .*1 MiB/)
+  t.regex(diagnosticsOf(parse('/a 1 x\n'.padEnd(2 ** 20 + 1, '#')), 'f').join(), /^f: .*1 MiB/)
 })
 
 test('warns of a name that is handed on as code', (t) => {

@@ -3,7 +3,7 @@ import path from 'node:path'
 import { types } from 'node:util'
 import type { EntryKind } from '../../index.js'
 import { withSlashes } from '../paths.js'
-import type { Dialect, PathTest } from './dialect.js'
+import type { VersionRules, PathTest } from './version-differences.js'
 import { lazyStats, statsOf, Vanished } from './stats.js'
 import type { FSWInstanceOptions, MatcherObject, MatchFunction } from './types.js'
 
@@ -24,7 +24,7 @@ export class Ignored {
 
   constructor(
     options: FSWInstanceOptions,
-    dialect: Dialect,
+    rules: VersionRules,
     private readonly onError: (error: unknown) => void,
   ) {
     const cwd = options.cwd ?? ''
@@ -34,8 +34,8 @@ export class Ignored {
       // Unlike `test`, `search` does not go on from the last match of a global expression.
       else if (types.isRegExp(matcher)) this.#tests.push((other) => other.search(matcher) >= 0)
       else if (typeof matcher !== 'string') this.#tests.push(...(matcher?.path ? [placeTest(matcher)] : []))
-      else if (dialect.hasNegation && matcher[0] === '!') this.#exceptions.push(dialect.test(matcher.slice(1), cwd))
-      else if (matcher !== '') this.#tests.push(dialect.test(matcher, cwd))
+      else if (rules.hasNegation && matcher[0] === '!') this.#exceptions.push(rules.test(matcher.slice(1), cwd))
+      else if (matcher !== '') this.#tests.push(rules.test(matcher, cwd))
     }
   }
 

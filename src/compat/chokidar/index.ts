@@ -1,5 +1,5 @@
 // The API of chokidar 4 and 5.
-import { LITERAL } from './dialect.js'
+import { LITERAL } from './version-differences.js'
 import type { ChokidarOptions, Paths } from './types.js'
 import { BaseWatcher } from './watcher.js'
 

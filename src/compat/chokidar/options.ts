@@ -1,11 +1,11 @@
 import type { AWF, ChokidarOptions, FSWInstanceOptions, Matcher } from './types.js'
 
-const LONGEST_DELAY = 2 ** 31 - 1
+const MAX_DELAY = 2 ** 31 - 1
 
 /** Options come from command lines and configuration files too, so a number may be a string, or nonsense. */
 export function millis(value: unknown, otherwise: number): number {
   const number = Number(value ?? Number.NaN)
-  return number >= 0 ? Math.min(number, LONGEST_DELAY) : otherwise
+  return number >= 0 ? Math.min(number, MAX_DELAY) : otherwise
 }
 
 function writeFinish(given: ChokidarOptions['awaitWriteFinish']): AWF | false {

@@ -4,27 +4,27 @@ import path from 'node:path'
 import { WolfError, type Entry } from '../../index.js'
 import { namesBelow } from '../paths.js'
 import { warn } from '../warnings.js'
-import { Changes, type Step } from './changes.js'
-import type { Dialect } from './dialect.js'
+import { EventCoalescer, type Step } from './coalesce-events.js'
+import type { VersionRules } from './version-differences.js'
 import { Ignored } from './ignored.js'
 import { depthOf } from './options.js'
-import { Scopes } from './scope.js'
-import { Source } from './source.js'
+import { Scopes } from './add-options.js'
+import { WolfWatcher } from './wolf-watcher.js'
 import { statsOf } from './stats.js'
 import { Targets } from './targets.js'
-import { Turn } from './turn.js'
+import { ReadyOrder } from './ready-order.js'
 import type { ChangeName, FSWInstanceOptions } from './types.js'
-import { Watched } from './watched.js'
-import { WriteFinish } from './write-finish.js'
+import { Watched } from './get-watched.js'
+import { WriteFinish } from './await-write-finish.js'
 
 /** An `FSWatcher` from its first `add` to its `close`. It wires source → changes → write finish → listeners. */
 export class Session {
   readonly #targets: Targets
-  readonly #source: Source
-  readonly #changes: Changes
+  readonly #source: WolfWatcher
+  readonly #changes: EventCoalescer
   readonly #writeFinish: WriteFinish | undefined
   readonly #cwd: string | undefined
-  #turn: Turn | undefined
+  #readyOrder: ReadyOrder | undefined
   #lastError: string | undefined
   #isReady = false
   #isClosed = false
@@ -32,25 +32,26 @@ export class Session {
   constructor(
     private readonly emitter: EventEmitter,
     private readonly options: FSWInstanceOptions,
-    dialect: Dialect,
+    rules: VersionRules,
   ) {
     const { cwd, awaitWriteFinish } = options
     const error = (problem: unknown): void => this.#fail(problem)
-    const targets = (this.#targets = new Targets(dialect, cwd ?? '', depthOf(options)))
-    const scopes = new Scopes(options, targets, new Ignored(options, dialect, error))
+    const targets = (this.#targets = new Targets(rules, cwd ?? '', depthOf(options)))
+    const scopes = new Scopes(options, targets, new Ignored(options, rules, error))
     this.#cwd = cwd ? path.resolve(cwd) : undefined
-    this.#writeFinish = awaitWriteFinish ? new WriteFinish(awaitWriteFinish, this.#tell) : undefined
-    this.#changes = new Changes(
+    this.#writeFinish = awaitWriteFinish ? new WriteFinish(awaitWriteFinish, this.#emitChange) : undefined
+    this.#changes = new EventCoalescer(
       options,
-      (...change) => (this.#writeFinish && this.#isReady ? this.#writeFinish.take(...change) : this.#tell(...change)),
+      (...change) =>
+        this.#writeFinish && this.#isReady ? this.#writeFinish.take(...change) : this.#emitChange(...change),
       ({ path: full, root }) => {
         const target = targets.ownerOf(full, root)
         return target !== undefined && scopes.leavesOut(target, namesBelow(target.full, full))
       },
     )
-    this.#source = new Source(options, targets, scopes, {
+    this.#source = new WolfWatcher(options, targets, scopes, {
       step: (step) => this.#step(step),
-      awaitTurn: async () => this.#turn?.wait(),
+      awaitReadyOrder: async () => this.#readyOrder?.wait(),
       ready: () => this.#becomeReady(),
       warning: (warning) => this.#warn(warning),
       error,
@@ -58,7 +59,7 @@ export class Session {
   }
 
   add(paths: readonly string[]): void {
-    if (paths.length > 0) this.#turn ??= new Turn()
+    if (paths.length > 0) this.#readyOrder ??= new ReadyOrder()
     for (const given of paths) this.#source.add(this.#targets.add(given))
   }
 
@@ -73,7 +74,7 @@ export class Session {
     for (const { full } of this.#targets.all()) watched.addRoot(full, this.options.followSymlinks)
     for (const entry of this.#source.list()) {
       const isDir = entry.kind === 'dir'
-      if (this.#targets.ownerOf(entry.path, entry.root, isDir) && !this.#changes.isUntold(entry)) {
+      if (this.#targets.ownerOf(entry.path, entry.root, isDir) && !this.#changes.isUnreported(entry)) {
         watched.add(entry.path, isDir)
       }
     }
@@ -82,7 +83,7 @@ export class Session {
 
   close(): Promise<void> {
     this.#isClosed = true
-    this.#turn?.end()
+    this.#readyOrder?.end()
     this.#changes.stop()
     this.#writeFinish?.keep(() => false)
     return this.#source.close()
@@ -100,7 +101,7 @@ export class Session {
     this.#changes.take(step)
   }
 
-  readonly #tell = (name: ChangeName, { path: full, root }: Entry, stats?: Stats): void => {
+  readonly #emitChange = (name: ChangeName, { path: full, root }: Entry, stats?: Stats): void => {
     const target = this.#targets.ownerOf(full, root)
     if (!target) return
     const spelt = target.spell(namesBelow(target.full, full))
@@ -113,7 +114,7 @@ export class Session {
   #becomeReady(): void {
     this.#isReady = true
     this.#emit('ready')
-    this.#turn?.end()
+    this.#readyOrder?.end()
   }
 
   /** chokidar goes round such a link until the system refuses, and that error is how its users learn of it. */

@@ -1,7 +1,7 @@
 // What has been asked for with `add`, and taken back with `unwatch`.
 import path from 'node:path'
 import { isWithin, namesBelow, upwardsFrom } from '../paths.js'
-import { spell, type Dialect, type Glob, type PathTest } from './dialect.js'
+import { spell, type VersionRules, type Glob, type PathTest } from './version-differences.js'
 
 /** One path that the engine watches, for its own sake or for that of globs below it. */
 export class Target {
@@ -41,7 +41,7 @@ export class Targets {
   #hasGlobs = false
 
   constructor(
-    private readonly dialect: Dialect,
+    private readonly rules: VersionRules,
     private readonly cwd: string,
     private readonly depth: number,
   ) {}
@@ -64,9 +64,9 @@ export class Targets {
 
   /** Gives the target if there is something new to scan. */
   add(given: string): Target | undefined {
-    if (this.dialect.hasNegation && given[0] === '!') return void this.#exclude(given.slice(1))
+    if (this.rules.hasNegation && given[0] === '!') return void this.#exclude(given.slice(1))
     const wasExcluded = this.#exclusions.delete(given)
-    const { base, glob } = this.dialect.wish(given)
+    const { base, glob } = this.rules.parseTarget(given)
     const spelt = spell(base, this.cwd)
     const full = path.resolve(spelt)
     const known = this.at(full)
@@ -81,7 +81,7 @@ export class Targets {
 
   /** Gives the paths that the engine is to let go of, in order. */
   unwatch(given: string): string[] {
-    const { base, glob } = this.dialect.wish(given)
+    const { base, glob } = this.rules.parseTarget(given)
     const full = path.resolve(spell(base, this.cwd))
     const target = this.at(full)
     if (glob) {
@@ -151,7 +151,7 @@ export class Targets {
   }
 
   #exclude(given: string): void {
-    const { dialect, cwd } = this
-    this.#exclusions.set(given, [dialect.test(given, cwd), dialect.test(given, path.resolve(cwd))])
+    const { rules, cwd } = this
+    this.#exclusions.set(given, [rules.test(given, cwd), rules.test(given, path.resolve(cwd))])
   }
 }

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events'
-import type { Dialect } from './dialect.js'
+import type { VersionRules } from './version-differences.js'
 import { resolveOptions } from './options.js'
 import { Session } from './session.js'
 import type { ChokidarOptions, FSWatcherEventMap, FSWInstanceOptions, Paths } from './types.js'
@@ -16,15 +16,15 @@ export abstract class BaseWatcher extends EventEmitter<FSWatcherEventMap> {
   readonly options: FSWInstanceOptions
   /** True from `close` until the next `add`. */
   closed = false
-  readonly #dialect: Dialect
+  readonly #rules: VersionRules
   #session: Session | undefined
   #closing: Promise<void> | undefined
 
   /** @internal */
-  constructor(options: ChokidarOptions, dialect: Dialect) {
+  constructor(options: ChokidarOptions, rules: VersionRules) {
     super()
-    this.options = resolveOptions(options, dialect.isAtomicWhenPolling)
-    this.#dialect = dialect
+    this.options = resolveOptions(options, rules.isAtomicWhenPolling)
+    this.#rules = rules
   }
 
   /** Watches more paths. One that does not exist yet is waited for. */
@@ -32,7 +32,7 @@ export abstract class BaseWatcher extends EventEmitter<FSWatcherEventMap> {
     const list = flatten(paths)
     this.closed = false
     this.#closing = undefined
-    this.#session ??= new Session(this as EventEmitter, this.options, this.#dialect)
+    this.#session ??= new Session(this as EventEmitter, this.options, this.#rules)
     this.#session.add(list)
     return this
   }

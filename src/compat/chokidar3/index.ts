@@ -1,6 +1,6 @@
 // The API of chokidar 3, which is that of chokidar 4 with globs.
 import { BaseWatcher } from '../chokidar/watcher.js'
-import { GLOBBING, WITHOUT_WATCHED_GLOBS } from './dialect.js'
+import { GLOBBING, WITHOUT_WATCHED_GLOBS } from './globs.js'
 import type { Paths, WatchOptions } from './types.js'
 
 export type * from './types.js'

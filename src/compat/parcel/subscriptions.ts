@@ -1,6 +1,6 @@
 import path from 'node:path'
 import { watch, type WatchEvent, type Watcher } from '../../index.js'
-import { Alarm, now } from '../clock.js'
+import { DeadlineTimer, now } from '../timers.js'
 import { warn } from '../warnings.js'
 import { patternsOf, refuseFile } from './arguments.js'
 import { Batch } from './batch.js'
@@ -13,7 +13,7 @@ const LONGEST = 500
 class Subscription {
   readonly ready: Promise<void>
   readonly #watcher: Watcher
-  readonly #alarm = new Alarm(() => this.#deliverIfDue())
+  readonly #deadline = new DeadlineTimer(() => this.#deliverIfDue())
   #batch: Batch | undefined
   #firstAt = 0
   #lastAt = 0
@@ -34,13 +34,13 @@ class Subscription {
   }
 
   close(): Promise<void> {
-    this.#alarm.stop()
+    this.#deadline.stop()
     return this.#watcher.close()
   }
 
   async #listen(): Promise<void> {
     for await (const events of this.#watcher.batches()) this.#take(events)
-    this.#alarm.stop()
+    this.#deadline.stop()
   }
 
   #take(events: WatchEvent[]): void {
@@ -51,12 +51,12 @@ class Subscription {
       // @parcel/watcher says nothing of a directory that is back. Unlike it, we go on with what is in there.
       if (event.type !== 'create' || event.path !== event.root) this.#batch.add(event)
     }
-    this.#alarm.ringBy(this.#lastAt + QUIET)
+    this.#deadline.fireBy(this.#lastAt + QUIET)
   }
 
   #deliverIfDue(): void {
     const due = Math.min(this.#lastAt + QUIET, this.#firstAt + LONGEST)
-    if (due > now()) return this.#alarm.ringBy(due)
+    if (due > now()) return this.#deadline.fireBy(due)
     this.#batch?.addSuccessors((dir) => this.#watcher.listSync(dir))
     const events = this.#batch?.toEvents() ?? []
     this.#batch = undefined

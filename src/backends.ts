@@ -1,7 +1,0 @@
-import { native } from './native.js'
-import type { BackendInfo } from './types.js'
-
-/** The backends of this build, the best first, each with the event types that it can see. */
-export function backends(): BackendInfo[] {
-  return native().backends() as BackendInfo[]
-}

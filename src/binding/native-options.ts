@@ -1,0 +1,78 @@
+// Options that have been checked, as the engine takes them.
+import fs from 'node:fs'
+import type { NativeIdentity, NativeOptions, NativePattern, NativeRoots, NativeScope } from './addon.js'
+import * as internal from '../api/options.js'
+import { absolute, bytesOf, rawPath } from '../api/root-paths.js'
+import type { AddOptions, Pattern } from '../api/types.js'
+
+const { listOf } = internal
+
+export function nativeOptions(options: internal.InternalOptions, roots: NativeRoots): NativeOptions {
+  return {
+    roots,
+    scope: nativeScope(options),
+    events: [...(options.events ?? internal.DEFAULT_EVENTS)],
+    ownFiles: options[internal.IGNORE_OUTPUT] ? [1, 2].flatMap(regularFileAt) : [],
+    ignoreFiles: listOf(options.ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
+    gitProject: options.gitignore === true || options.gitignore === 'project',
+    gitGlobal: options.gitignore === true || options.gitignore === 'global',
+    dotIgnore: options.dotIgnore ?? false,
+    ignoreCase: options.ignoreCase ?? false,
+    kind: options.kind,
+    debounce: options.debounce ?? 0,
+    ifChanged: options.ifChanged ?? false,
+    settle: options.settle ?? 100,
+    everyClose: options[internal.EVERY_CLOSE] ?? false,
+    moves: options.moves ?? true,
+    allowMissing: options.allowMissing ?? false,
+    backend: options.backend ?? 'auto',
+    pollInterval: options.pollInterval,
+    state: options.state === undefined ? undefined : nativePath(options.state, "The option 'state'"),
+    acknowledges: options[internal.ACKNOWLEDGES] ?? false,
+    once: options[internal.ONCE] ?? false,
+    stats: options.stats ?? false,
+    explain: options.explain ?? false,
+    classic: options[internal.CLASSIC] ?? false,
+  }
+}
+
+/** Each of a root's `own` options stands in place of the watcher's. */
+export function nativeScope(base: AddOptions, own: AddOptions = {}): NativeScope {
+  const reach = own.recursive === undefined && own.depth === undefined ? base : own
+  const depth = reach.recursive === false ? 0 : (reach.depth ?? Infinity)
+  const [include, ignore] = [listOf(own.include ?? base.include), listOf(own.ignore ?? base.ignore)]
+  return {
+    depth: depth < 2 ** 32 ? depth : undefined,
+    include: include.flatMap(nativePattern),
+    ignore: ignore.flatMap(nativePattern),
+    hasIncludeCallback: include.some((pattern) => typeof pattern === 'function'),
+    hasIgnoreCallback: ignore.some((pattern) => typeof pattern === 'function'),
+    initial: own.initial ?? base.initial ?? false,
+    followSymlinks: own.followSymlinks ?? base.followSymlinks ?? false,
+    followRoot: own.followRoots ?? base.followRoots ?? true,
+  }
+}
+
+function nativePath(value: unknown, what: string): Buffer {
+  return bytesOf(absolute(rawPath(value, what)))
+}
+
+function nativePattern(pattern: Pattern): NativePattern | [] {
+  if (typeof pattern === 'function') return []
+  if (typeof pattern === 'string') return { source: pattern }
+  // A sticky expression matches only at the start. `g` and `d` change nothing about whether there is a match.
+  return {
+    source: pattern.sticky ? `^(?:${pattern.source})` : pattern.source,
+    flags: pattern.flags.replace(/[dgy]/g, ''),
+  }
+}
+
+function regularFileAt(fd: number): NativeIdentity | [] {
+  try {
+    const stats = fs.fstatSync(fd, { bigint: true })
+    const unsigned = (number: bigint): string => String(BigInt.asUintN(64, number))
+    return stats.isFile() ? { dev: unsigned(stats.dev), ino: unsigned(stats.ino) } : []
+  } catch {
+    return []
+  }
+}

@@ -1,0 +1,40 @@
+import { Command, Option } from 'commander'
+import { groupsOf, type CommandTable, type Flag, type Shell } from './flag-table.js'
+import { writeStdout } from '../shared/stdio.js'
+
+/**
+ * Makes the parser of a command, which answers `--completions` by itself. `program` may come with its own output and
+ * handling of errors.
+ */
+export function makeParser(table: CommandTable, program = new Command()): Command {
+  program.name(table.name).description(table.summary).argument(table.operands.syntax, table.operands.help)
+  // Help is a flag of the table like any other, which the command answers with `helpText`.
+  program.helpOption(false)
+  program.configureOutput({ getOutHelpWidth: () => Math.min(process.stdout.columns || 120, 120) })
+  if (table.operands.completion === 'command') program.passThroughOptions()
+  for (const { title, remark, flags } of groupsOf(table)) {
+    program.optionsGroup(remark ? `${title} (${remark}):` : `${title}:`)
+    for (const flag of flags) program.addOption(makeOption(flag))
+  }
+  return program.on('option:completions', (shell: Shell) => {
+    const { completionScript } = require('./completions/index.js') as typeof import('./completions/index.js')
+    writeStdout(completionScript(table, shell))
+    process.exit(0)
+  })
+}
+
+function makeOption(flag: Flag): Option {
+  const option = new Option(flag.syntax, flag.help).hideHelp(flag.isHidden ?? false)
+  if (flag.choices) option.choices(flag.choices)
+  if (flag.parse) option.argParser(flag.parse)
+  return flag.default === undefined ? option : option.default(flag.default)
+}
+
+/** What `--help` prints. */
+export function helpText(table: CommandTable): string {
+  const { notes, examples = [] } = table
+  const width = Math.max(...examples.map(([line]) => line.length)) + 4
+  const rows = examples.map(([line, purpose]) => `  ${line.padEnd(width)}${purpose}\n`)
+  const parts = [makeParser(table).helpInformation(), notes && `${notes}\n`, rows[0] && `Examples:\n${rows.join('')}`]
+  return parts.filter(Boolean).join('\n')
+}

@@ -1,0 +1,96 @@
+import { posix } from 'node:path'
+import { toSystemPath } from '../../../shared/escaped-text.js'
+import { isBelow, realPath } from '../host/paths.js'
+import { literalSource, matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
+import { describeFlag, END, IN, type Mask } from '../syntax/mask.js'
+import type { Scope } from './shared-watcher.js'
+import type { Change } from './to-inotify.js'
+
+/** Anything in a hidden directory. The directory itself is an entry like any other. */
+const IN_HIDDEN_DIR = '\\.[^/]*/'
+
+/** An event as a rule's command gets it. Its names are raw text. */
+export interface Trigger {
+  /** `$@` */
+  dir: string
+  /** `$#` */
+  name: string
+  flag: number
+  isDir: boolean
+  time: number
+}
+
+export function describeTrigger({ flag, isDir, dir, name }: Trigger): string {
+  return `${describeFlag(flag, isDir).text} ${posix.join(dir, name)}`
+}
+
+/** Decides what a change below one watched path means to one rule. */
+export class Matcher {
+  constructor(
+    readonly root: string,
+    /** The root as `$@` gives it. */
+    private readonly label: string,
+    /** What the first names below the root must match. An entry that matches them all is a target of the rule. */
+    readonly patterns: readonly NamePattern[],
+    private readonly mask: Mask,
+  ) {}
+
+  /** Keeps the watcher out of the directories that can hold nothing of interest, and out of wolfd's own. */
+  scope(stateDir: string | undefined): Scope {
+    const { root, patterns, mask } = this
+    const wanted = patterns.reduceRight((below, name) => `${roughSource(name)}(?:$|/${below})`, '')
+    const ignore = patterns.length > 0 ? [`^(?!${wanted})`] : []
+    if (!mask.dotdirs && mask.recursive) ignore.push(`^(?:[^/]*/){${patterns.length},}${IN_HIDDEN_DIR}`)
+    const way = stateDir === undefined ? '' : posix.relative(realPath(root), realPath(stateDir))
+    if (way !== '' && way.split('/')[0] !== '..') ignore.push(`^${literalSource(way)}$`)
+    const followRoots = !mask.dontFollow || patterns.length > 0
+    return { root, depth: mask.recursive ? Infinity : patterns.length, ignore, followRoots }
+  }
+
+  /** The path's names below the root, if they match as far as both they and the patterns go. */
+  namesOf(path: string): string[] | undefined {
+    const names = path.slice(this.root.length).split('/').filter(Boolean)
+    const fits = (pattern: NamePattern, at: number): boolean =>
+      at >= names.length || matchesName(pattern, toSystemPath(names[at]!).toString(), this.mask.dotdirs)
+    return (path === this.root || isBelow(path, this.root)) && this.patterns.every(fits) ? names : undefined
+  }
+
+  triggerFor(change: Change): Trigger | undefined {
+    const { path, isDir, time, alsoReportedAs = 0 } = change
+    const names = this.namesOf(path)
+    if (!names || names.length < this.patterns.length || alsoReportedAs & this.mask.events) return undefined
+    if (names.length === this.patterns.length) return this.#aboutTarget(change, names.length > 0 ? path : this.label)
+    const way = names.slice(this.patterns.length, -1)
+    const isBarred = (name: string): boolean => !this.mask.recursive || (name.startsWith('.') && !this.mask.dotdirs)
+    if (way.some(isBarred) || !(change.flag & this.mask.events)) return undefined
+    const dir = names.length === 1 ? this.label : posix.dirname(path)
+    return { dir, name: names.at(-1)!, flag: change.flag, isDir, time }
+  }
+
+  #aboutTarget(change: Change, dir: string): Trigger | undefined {
+    if (this.mask.onlyDir && !change.isDir) return undefined
+    const flag = this.#flagsForTarget(change).find((it) => it & this.mask.events)
+    // The kernel does not mark these as being about a directory.
+    const isDir = change.isDir && !((flag ?? 0) & (IN.DELETE_SELF | IN.MOVE_SELF | END.IGNORED))
+    return flag === undefined ? undefined : { dir, name: '', flag, isDir, time: change.time }
+  }
+
+  /** The flags that can stand for a change to the target itself, the best first. */
+  #flagsForTarget({ flag, isDir, from, alsoReportedAs }: Change): number[] {
+    switch (flag) {
+      case IN.DELETE:
+        return isDir ? [IN.DELETE_SELF, END.IGNORED] : [IN.DELETE_SELF, flag, END.IGNORED]
+      case IN.MOVED_FROM:
+        return isDir ? [IN.MOVE_SELF] : [IN.MOVE_SELF, flag]
+      case IN.CREATE:
+        return isDir ? [] : [flag]
+      case IN.MOVED_TO: {
+        // Renaming over a file is how many programs save it. One target renamed to another has no new content.
+        const wasTarget = from !== undefined && this.namesOf(from)?.length === this.patterns.length
+        return isDir ? [] : wasTarget || alsoReportedAs ? [flag] : [flag, IN.CLOSE_WRITE, IN.MODIFY]
+      }
+      default:
+        return [flag]
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import fs from 'node:fs'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { toSystemPath } from '../../../shared/escaped-text.js'
+import { EVERY_CLOSE, type InternalOptions } from '../../../api/options.js'
+import type { Watcher } from '../../../api/types.js'
+import { watch } from '../../../api/watcher.js'
+import type { Log } from '../log.js'
+import { codeOf } from '../errors.js'
+import { eventTypesFor, Translator, type Change } from './to-inotify.js'
+
+/** What to watch, and how. */
+export interface Scope {
+  root: string
+  depth: number
+  /** Sources of regular expressions. */
+  ignore: string[]
+  followRoots: boolean
+  state?: string | undefined
+}
+
+export interface Listener {
+  /** The bits of `IN.ALL_EVENTS` that it needs. */
+  flags: number
+  onChange(change: Change): void
+  /** The path is not watched, or no longer. */
+  fail(error: unknown): void
+  /** Whether it may go on while the brake holds the others. */
+  hasShortQueue?: (() => boolean) | undefined
+  /** Makes what it has heard last. The state file moves on only after that. */
+  commit?: (() => Promise<void>) | undefined
+}
+
+/** Holds back events while too many jobs wait: gives a promise to wait for, or nothing. */
+export type Backpressure = () => Promise<void> | undefined
+
+/** One watcher of one path, which asks the kernel only for what its listeners need. */
+export class SharedWatcher {
+  readonly listeners = new Set<Listener>()
+  /** Resolves once the path is watched, or the listeners have been told why not. */
+  readonly ready: Promise<void>
+  #watcher: Watcher | undefined
+  /** The batch that is being told. */
+  #delivery: Promise<void> | undefined
+  #isClosed = false
+
+  /** Listeners may be added until `start` resolves. */
+  constructor(
+    private readonly scope: Scope,
+    start: Promise<unknown>,
+    private readonly log: Log,
+    private readonly backpressure: Backpressure,
+  ) {
+    this.ready = start.then(() => this.#open()).catch((error: unknown) => this.#fail(error))
+  }
+
+  /** Resolves once all that has happened so far has been told. */
+  async flush(): Promise<void> {
+    await this.ready
+    // A watcher that fails tells the listeners.
+    const flush = (): Promise<void> | undefined => this.#watcher?.flush().catch(() => {})
+    await flush()
+    // A flush hands nothing to a loop that is busy with an earlier batch.
+    if (this.#delivery) await this.#delivery.then(() => nextTurn()).then(flush)
+    do {
+      await this.#delivery
+      await nextTurn()
+    } while (this.#delivery && this.backpressure())
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true
+    // The state would count a batch that is half told as dealt with.
+    await this.#delivery
+    await this.#watcher?.close()
+  }
+
+  async #open(): Promise<void> {
+    if (this.#isClosed) return
+    const { root, ignore, ...settings } = this.scope
+    const flags = [...this.listeners].reduce((all, it) => all | it.flags, 0)
+    const translator = new Translator(root, flags, settings.state !== undefined)
+    const options: InternalOptions = {
+      ...settings,
+      events: eventTypesFor(flags),
+      ignore: ignore.map((source) => new RegExp(source)),
+      allowMissing: true,
+      onWarning: (warning) => this.log(`warning: ${warning.message}`),
+      [EVERY_CLOSE]: true,
+    }
+    this.#watcher = watch([toSystemPath(root)], options)
+    try {
+      await this.#watcher.ready
+    } catch (error) {
+      if (!settings.state || !['WOLF_STATE_DAMAGED', 'WOLF_STATE_ROOTS'].includes(codeOf(error) ?? '')) throw error
+      fs.renameSync(settings.state, `${settings.state}.damaged`)
+      this.log(`warning: ${settings.state} is damaged, so what happened in ${root} before now fires no job`)
+      return this.#open()
+    }
+    this.#pump(this.#watcher, translator).catch((error: unknown) => this.#fail(error))
+  }
+
+  async #pump(watcher: Watcher, translator: Translator): Promise<void> {
+    for await (const batch of watcher.batches()) {
+      await (this.#delivery = this.#deliver(translator.changesIn(batch)))
+      this.#delivery = undefined
+      // Taking another would race with the close.
+      if (this.#isClosed) return
+    }
+  }
+
+  async #deliver(changes: Iterable<Change>): Promise<void> {
+    const listeners = [...this.listeners]
+    for (const change of changes) {
+      for (const listener of listeners) listener.onChange(change)
+      const pause = listeners.every((it) => it.hasShortQueue?.()) ? undefined : this.backpressure()
+      if (pause) await pause
+    }
+    for (const listener of listeners) await listener.commit?.()
+  }
+
+  #fail(error: unknown): void {
+    this.#delivery = undefined
+    for (const listener of Array.from(this.listeners)) listener.fail(error)
+  }
+}

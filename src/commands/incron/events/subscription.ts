@@ -1,0 +1,122 @@
+import { posix } from 'node:path'
+import { entriesOf, entryAt, isBelow, realPath } from '../host/paths.js'
+import { isRoot } from '../host/accounts.js'
+import type { Log } from '../log.js'
+import { causeOf } from '../errors.js'
+import type { NamePattern, PathPattern } from '../syntax/glob.js'
+import { IN, type Mask } from '../syntax/mask.js'
+import type { Listener } from './shared-watcher.js'
+import type { WatcherPool, Registration } from './watcher-pool.js'
+import { Matcher, type Trigger } from './matcher.js'
+import { AccessCheck } from './access-check.js'
+import type { Change } from './to-inotify.js'
+
+const RETRY_DELAY = 2000
+const COMINGS = IN.CREATE | IN.MOVED_TO
+const GOINGS = IN.DELETE | IN.MOVED_FROM
+
+export interface Subscriber extends Pick<Listener, 'hasShortQueue' | 'commit'> {
+  watchers: WatcherPool
+  mask: Mask
+  fire: (trigger: Trigger) => void
+  log: Log
+  /** With --state: its directory, which no rule hears of, and the file that keeps what is known of a path. */
+  state?: { dir: string; fileFor: (root: string) => string | undefined } | undefined
+}
+
+/** Watches a rule's path until it is cancelled. */
+export function subscribe({ base, names }: PathPattern, subscriber: Subscriber): Subscription {
+  // `..` leads to the parent of a link's target, so it cannot just be cancelled against the name before it.
+  const root = base.split('/').reduce((dir, name) => posix.join(name === '..' ? realPath(dir) : dir, name), '/')
+  return new Subscription(root, names, subscriber, base)
+}
+
+export class Subscription {
+  /** Resolves once the path is watched, or has failed to be for the first time. */
+  readonly ready: Promise<void>
+  readonly #matcher: Matcher
+  readonly #accessCheck: AccessCheck | undefined
+  /** Links that the patterns match. The watcher does not go through them, so each is watched as a path of its own. */
+  readonly #links = new Map<string, Subscription>()
+  #registration: Registration | undefined
+  #retry: NodeJS.Timeout | undefined
+  #lastFailure = ''
+
+  constructor(
+    root: string,
+    patterns: readonly NamePattern[],
+    private readonly subscriber: Subscriber,
+    label = root,
+  ) {
+    this.#matcher = new Matcher(root, label, patterns, subscriber.mask)
+    this.#accessCheck = isRoot() ? undefined : new AccessCheck(root, subscriber.log)
+    this.ready = this.#listen()
+  }
+
+  /** Resolves once all that has happened so far has fired. */
+  async flush(): Promise<void> {
+    await this.#registration?.watcher.flush()
+    await Promise.all([...this.#links.values()].map((link) => link.flush()))
+  }
+
+  /** With `isPermanent`, what the state knows of the path goes too. */
+  cancel(isPermanent: boolean): void {
+    clearTimeout(this.#retry)
+    this.#registration?.leave(isPermanent)
+    this.#registration = undefined
+    for (const link of this.#links.values()) link.cancel(isPermanent)
+    this.#links.clear()
+  }
+
+  #onChange(change: Change): void {
+    const { flag, path } = change
+    const trigger = this.#matcher.triggerFor(change)
+    // Asked for every new name, so that the answer is known when the name goes.
+    const isSeen = (trigger || flag & COMINGS) && this.#accessCheck?.reaches(path) !== false
+    if (trigger && isSeen) this.subscriber.fire(trigger)
+    const { patterns } = this.#matcher
+    if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#registration) return
+    if ((this.#matcher.namesOf(path)?.length ?? Infinity) > patterns.length) return
+    for (const [linkPath, link] of this.#links) {
+      if (linkPath !== path && !isBelow(linkPath, path)) continue
+      if (flag & COMINGS && entryAt(linkPath)?.isSymbolicLink()) continue
+      link.cancel(true)
+      this.#links.delete(linkPath)
+    }
+    if (flag & COMINGS && isSeen) this.#followLinks(path)
+  }
+
+  #fail(error: unknown): void {
+    this.cancel(false)
+    const cause = causeOf(error)
+    if (cause !== this.#lastFailure) this.subscriber.log(`${cause} The rule starts when that is put right.`)
+    this.#lastFailure = cause
+    this.#retry = setTimeout(() => void this.#listen(), RETRY_DELAY).unref()
+  }
+
+  async #listen(): Promise<void> {
+    const { watchers, mask, state, hasShortQueue, commit, log } = this.subscriber
+    const { root, patterns } = this.#matcher
+    const scope = { ...this.#matcher.scope(state?.dir), state: state?.fileFor(root) }
+    const [onChange, fail] = [this.#onChange.bind(this), this.#fail.bind(this)]
+    this.#registration = watchers.listen(scope, { flags: mask.events, onChange, fail, hasShortQueue, commit })
+    await this.#registration.watcher.ready
+    if (!this.#registration) return
+    if (this.#lastFailure) log('the rule has started')
+    this.#lastFailure = ''
+    if (patterns.length > 0) this.#followLinks(root)
+    await Promise.all([...this.#links.values()].map((link) => link.ready))
+  }
+
+  #followLinks(path: string): void {
+    const { patterns } = this.#matcher
+    const depth = this.#matcher.namesOf(path)?.length
+    if (depth === undefined || this.#links.has(path)) return
+    if (depth > 0 && entryAt(path)?.isSymbolicLink()) {
+      if (depth === patterns.length && this.subscriber.mask.dontFollow) return
+      this.#links.set(path, new Subscription(path, patterns.slice(depth), this.subscriber))
+    } else if (depth < patterns.length) {
+      for (const entry of entriesOf(path)) this.#followLinks(entry)
+    }
+  }
+}

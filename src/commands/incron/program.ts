@@ -1,0 +1,49 @@
+import type { Command } from 'commander'
+import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
+import { helpText, makeParser } from '../../cli-kit/parser.js'
+import { writeStderr, writeStdout } from '../../shared/stdio.js'
+import { WolfError } from '../../api/errors.js'
+import { logWithPrefix, printable } from './log.js'
+import { UserError } from './errors.js'
+
+export const COMMON_FLAGS: readonly Flag[] = [
+  { syntax: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', completion: 'file' },
+  { syntax: '-V, --version', help: 'print the version' },
+  { syntax: '-h, --help', help: 'print this help' },
+]
+
+/** Reads the command line of `wolfd` or `wolftab`. It exits on bad input, and after the help or the version. */
+export function parseArguments(table: CommandTable, args: readonly string[]): Command {
+  const { name } = table
+  const { version } = require('../../../package.json') as { version: string }
+  const answer = (text: string): never => {
+    writeStdout(text)
+    process.exit(0)
+  }
+  const outputError = (text: string): void =>
+    writeStderr(
+      `${name}: ${printable(
+        text
+          .replace(/^error: /, '')
+          .trim()
+          .replace('\n(Did', ' (did'),
+      )}\n`,
+    )
+  return makeParser(table)
+    .showHelpAfterError(`Try '${name} --help'.`)
+    .configureOutput({ writeOut: writeStdout, writeErr: writeStderr, outputError })
+    .on('option:version', () => answer(`${name} ${version}\n`))
+    .on('option:help', () => answer(helpText(table)))
+    .parse(args, { from: 'user' })
+}
+
+/** Exits with the status that `main` gives, or with 1 and a message if it refuses. */
+export async function runCommand(name: string, main: () => number | Promise<number>): Promise<never> {
+  try {
+    process.exit(await main())
+  } catch (error) {
+    if (!(error instanceof UserError || error instanceof WolfError)) throw error
+    logWithPrefix(`${name}: `)(error.message)
+    process.exit(1)
+  }
+}

@@ -1,0 +1,68 @@
+import type { CommandTable } from '../../../cli-kit/flag-table.js'
+import { nonEmpty, wholeNumber } from '../../../cli-kit/value-parsers.js'
+import { COMMON_FLAGS } from '../program.js'
+
+export interface Flags {
+  config?: string
+  kill?: true
+  maxJobs: number
+  state?: string
+}
+
+export const TABLE: CommandTable = {
+  name: 'wolfd',
+  summary: 'Run incron tables in the foreground, and log each job to stderr.',
+  operands: { syntax: '[file...]', help: 'tables to run with your own rights', completion: 'file' },
+  groups: [
+    {
+      title: 'Options',
+      flags: [
+        {
+          syntax: '-j, --max-jobs <count>',
+          help: "how many of one user's jobs run at a time",
+          parse: wholeNumber(1, 9999),
+          default: 32,
+        },
+        {
+          syntax: '--state <dir>',
+          help: 'keep state here, and run the jobs for what happened while wolfd was down',
+          parse: nonEmpty,
+          completion: 'directory',
+        },
+        { syntax: '-k, --kill', help: 'stop the running wolfd' },
+        { syntax: '-n, --foreground', help: 'accepted for incrond; wolfd is always in the foreground' },
+        ...COMMON_FLAGS,
+      ],
+    },
+  ],
+  notes: `With no file, root's wolfd runs /etc/incron.d and /var/spool/incron, and another user's
+runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits them.`,
+  examples: [
+    ['wolfd inbox.tab', 'run one table'],
+    ['wolfd --state /var/lib/wolfd', "as root: run incron's tables, and miss nothing between runs"],
+  ],
+  manual: [
+    {
+      title: 'Signals',
+      body: [
+        ['SIGHUP', 'reload the tables'],
+        ['SIGTERM, SIGINT', 'stop once the running and waiting jobs have finished; a second one ends them'],
+      ],
+    },
+    { title: 'Exit status', body: ['0 after a stop, and 1 if wolfd cannot start or -k finds none running.'] },
+    {
+      title: 'Environment',
+      body: [['WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK', 'set for each job: the values of $@, $#, $% and $&']],
+    },
+    {
+      title: 'Files',
+      body: [
+        ['/etc/incron.d/*', 'the system tables'],
+        ['/var/spool/incron/USER', 'the user tables'],
+        ['/etc/incron.allow, /etc/incron.deny', 'who may have a user table'],
+        ['/etc/incron.conf', 'the configuration'],
+        ['~/.config/wolf/incrontab', "the table of an ordinary user's own wolfd"],
+      ],
+    },
+  ],
+}

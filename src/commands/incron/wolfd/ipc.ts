@@ -1,0 +1,9 @@
+import type { Account } from '../host/accounts.js'
+import type { Settings } from '../jobs/table-runner.js'
+
+/** What the daemon tells a worker. A worker's only answer is an empty message when a load is done. */
+export type WorkerMessage =
+  | { type: 'become'; account: Account; settings: Settings }
+  | { type: 'load'; file: string; base64: string; place?: string | undefined }
+  | { type: 'stop' }
+  | { type: 'abort' }

@@ -1,0 +1,66 @@
+import { watch } from '../../../api/watcher.js'
+import type { Settings } from '../jobs/table-runner.js'
+import { counted, type Log } from '../log.js'
+import { causeOf } from '../errors.js'
+import type { StateStore } from '../state/state-directory.js'
+import { pathsToWatch, type TableSources } from './table-sources.js'
+import { TableReloader } from './table-reloader.js'
+
+/** Long enough for an editor that renames a file away to put the new one in its place. */
+const RELOAD_DELAY = 150
+/** A stream of changes puts a reload off by no more than this. */
+const MAX_RELOAD_DELAY = 1000
+
+/** Runs the plan's tables until a signal stops it. */
+export async function serve(
+  sources: TableSources,
+  settings: Settings,
+  store: StateStore | undefined,
+  log: Log,
+): Promise<void> {
+  const tables = new TableReloader(sources, settings, store, log)
+  let pending: { timer: NodeJS.Timeout; since: number } | undefined
+  let isForced = false
+
+  const refresh = (): void => {
+    const force = isForced
+    ;[pending, isForced] = [undefined, false]
+    if (tables.refresh(force)) refreshSoon()
+  }
+  const refreshSoon = (): void => {
+    pending ??= { timer: setTimeout(refresh, RELOAD_DELAY), since: performance.now() }
+    if (performance.now() - pending.since < MAX_RELOAD_DELAY) pending.timer.refresh()
+  }
+
+  const stopped = new Promise<void>((resolve) => {
+    let signals = 0
+    const stop = (signal: NodeJS.Signals): void => {
+      log(`${signal}: ${signals === 0 ? 'stopping' : 'ending the jobs'}`)
+      if (signals++ === 0) resolve(tables.stop())
+      else tables.abort()
+    }
+    process.on('SIGTERM', stop).on('SIGINT', stop)
+  })
+  process.on('SIGHUP', () => {
+    log('SIGHUP: reloading')
+    isForced = true
+    refreshSoon()
+  })
+  // Without a listener, this would make Node open a debugger to every user of the machine.
+  process.on('SIGUSR1', () => {})
+
+  const start = async (): Promise<void> => {
+    await watchPaths(pathsToWatch(sources), refreshSoon, log)
+    refresh()
+    log(`ready: running ${counted(await tables.loaded(), 'table')} as process ${process.pid}`)
+  }
+  await Promise.race([start().then(() => stopped), stopped])
+  log('stopped')
+}
+
+async function watchPaths(paths: readonly string[], onChange: () => void, log: Log): Promise<void> {
+  const onWarning = (warning: Error): void => log(`warning: ${warning.message}`)
+  const watcher = watch([], { recursive: false, allowMissing: true, followSymlinks: true, onWarning }, onChange)
+  const explain = (error: unknown): void => log(`warning: ${causeOf(error)} A change to it needs SIGHUP.`)
+  await Promise.all(paths.map((path) => watcher.add(path).catch(explain)))
+}

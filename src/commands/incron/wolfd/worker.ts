@@ -1,0 +1,96 @@
+import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
+import path from 'node:path'
+import { describeExit } from '../../../process/supervisor.js'
+import type { Account } from '../host/accounts.js'
+import { KILL_DELAY, type Settings } from '../jobs/table-runner.js'
+import { relayLines, type Log } from '../log.js'
+import { causeOf } from '../errors.js'
+import type { WorkerMessage } from './ipc.js'
+
+const MAIN = path.join(__dirname, 'worker-main.js')
+const STDIO: StdioOptions = ['ignore', 'ignore', 'pipe', 'ipc']
+const FIRST_RESTART_DELAY = 100
+/** Also how long a worker must have lived for the delays to start afresh. */
+const MAX_RESTART_DELAY = 10_000
+
+/** Keeps a process running that runs one user's table. What it says is escaped and logged under that name. */
+export class Worker {
+  #child: ChildProcess | undefined
+  #table: WorkerMessage | undefined
+  #onLoaded: (() => void)[] = []
+  #restart: NodeJS.Timeout | undefined
+  #restartDelay = FIRST_RESTART_DELAY
+  #isStopping = false
+  #ended = Promise.resolve()
+
+  constructor(
+    readonly account: Account,
+    private readonly settings: Settings,
+    private readonly log: Log,
+  ) {}
+
+  /** Resolves once the rules are watching, or the process has died. */
+  load(file: string, content: Buffer, place: string | undefined): Promise<void> {
+    const loaded = new Promise<void>((resolve) => this.#onLoaded.push(resolve))
+    this.#table = { type: 'load', file, base64: content.toString('base64'), place }
+    if (this.#child) this.#send(this.#table)
+    else this.#start()
+    return loaded
+  }
+
+  /** Resolves once its jobs have finished and it has ended. */
+  stop(): Promise<void> {
+    this.#isStopping = true
+    clearTimeout(this.#restart)
+    this.#send({ type: 'stop' })
+    this.#child?.kill('SIGCONT')
+    return this.#ended
+  }
+
+  abort(): void {
+    this.#send({ type: 'abort' })
+    setTimeout(() => this.#child?.kill('SIGKILL'), 2 * KILL_DELAY).unref()
+  }
+
+  readonly #log: Log = (message) => this.log(`[${this.account.name}] ${message}`)
+
+  /** A failure means that the process has died, which is dealt with when it is reaped. */
+  #send(message: WorkerMessage): void {
+    if (this.#child?.connected) this.#child.send(message, () => {})
+  }
+
+  #start(): void {
+    clearTimeout(this.#restart)
+    const startedAt = performance.now()
+    this.#ended = this.#run()
+      .catch((error: unknown) => `could not be started: ${causeOf(error)}`)
+      .then((outcome) => {
+        this.#child = undefined
+        for (const resolve of this.#onLoaded.splice(0)) resolve()
+        if (this.#isStopping) return undefined
+        if (performance.now() - startedAt > MAX_RESTART_DELAY) this.#restartDelay = FIRST_RESTART_DELAY
+        this.#log(`the worker ${outcome}; restarting it in ${this.#restartDelay / 1000} s`)
+        this.#restart = setTimeout(() => this.#start(), this.#restartDelay)
+        this.#restartDelay = Math.min(2 * this.#restartDelay, MAX_RESTART_DELAY)
+        return undefined
+      })
+  }
+
+  #run(): Promise<string> {
+    return new Promise((resolve, reject) => {
+      // A session of its own keeps the user away from the daemon's terminal.
+      const child = spawn(process.execPath, [MAIN], { cwd: '/', env: {}, detached: true, stdio: STDIO })
+      this.#child = child
+      child
+        .on('error', reject)
+        .once('exit', (status, signal) =>
+          setImmediate(resolve, describeExit(signal ? { signal } : { status: status ?? 0 })),
+        )
+      child.on('message', () => this.#onLoaded.shift()?.())
+      if (child.stderr) relayLines(child.stderr, this.#log)
+      if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
+      this.#send({ type: 'become', account: this.account, settings: this.settings })
+      if (this.#table) this.#send(this.#table)
+    })
+  }
+}

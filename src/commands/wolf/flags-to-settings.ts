@@ -1,0 +1,131 @@
+import { FLAG_EVENTS, UsageError, type Style } from '../../cli-kit/settings.js'
+import { toSystemPath } from '../../shared/escaped-text.js'
+import { WolfError } from '../../api/errors.js'
+import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../../api/options.js'
+import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
+import type { Flags } from './flags.js'
+import type { Watching } from './request.js'
+
+/** Each flag, with those that it cannot be combined with. */
+const CONTRADICTIONS: Record<string, string> = {
+  '--json': '--print0 --format --one-per-batch --no-timestamp --time-format --utc',
+  '--one-per-batch': '--format --time-format --utc',
+  '--once': '--run --backend --poll',
+  '--no-timestamp': '--time-format --utc',
+  '--run': `--exec --json --stats --print0 --format --time-format --utc --no-timestamp --one-per-batch --batch-marker \
+--idle --one-event --timeout`,
+}
+
+/** Each flag, with those that mean nothing without it. */
+const PREREQUISITES: Record<string, string> = {
+  '--json': '--stats',
+  '--state': '--once',
+  '--run': '--restart --on-busy --signal --stop-timeout --shell --postpone --clear --quiet --no-default-ignore',
+}
+
+/** Turns flags into settings. `given` has the long name of each flag that was typed. */
+export function interpret(flags: Flags, paths: string[], given: ReadonlySet<string>): Watching {
+  checkCombination(flags, given)
+  const chosen = FLAG_EVENTS.filter((event) => flags.full ?? flags[event])
+  return {
+    paths: paths.length > 0 ? paths : ['.'],
+    selection: { flags: chosen, types: flags.events ?? (chosen.length > 0 ? [] : DEFAULT_EVENTS) },
+    watch: watchOptions(flags),
+    style: style(flags),
+    timeFormat: flags.timeFormat,
+    utc: flags.utc,
+    batchMarker: flags.batchMarkerText ?? flags.batchMarker,
+    exec: flags.exec,
+    oneEvent: flags.oneEvent,
+    timeout: flags.timeout,
+    idle: flags.idle,
+    stdinQuit: flags.stdinQuit,
+    verbose: flags.verbose,
+    run: flags.run === undefined ? undefined : runSettings(flags.run, flags),
+  }
+}
+
+function checkCombination(flags: Flags, given: ReadonlySet<string>): void {
+  const contradict = (first: string, second: string): never => {
+    throw new UsageError(`${first} and ${second} contradict each other; give one of them`)
+  }
+  const firstGiven = (names: string): string | undefined => names.split(' ').find((name) => given.has(name))
+  for (const [flag, others] of Object.entries(CONTRADICTIONS)) {
+    const other = firstGiven(others)
+    if (other && given.has(flag)) contradict(flag, other)
+  }
+  for (const [flag, dependents] of Object.entries(PREREQUISITES)) {
+    const dependent = firstGiven(dependents)
+    if (dependent && !given.has(flag)) throw new UsageError(`${dependent} needs ${flag}`)
+  }
+  const { poll, backend = 'auto', restart, onBusy = 'restart', kind, ext } = flags
+  if (poll !== undefined && backend !== 'auto' && backend !== 'poll') contradict('--poll', `--backend ${backend}`)
+  if (restart && onBusy !== 'restart') contradict('--restart', `--on-busy ${onBusy}`)
+  if (kind === 'dir' && ext) contradict('--kind dir', '--ext')
+  if (given.has('--gitignore') && given.has('--no-gitignore')) contradict('--gitignore', '--no-gitignore')
+}
+
+function regex(source: string): RegExp {
+  try {
+    return new RegExp(source)
+  } catch (error) {
+    const cause = (error as Error).message.split(': ').at(-1)
+    throw new WolfError('WOLF_BAD_PATTERN', `Bad pattern '${source}': ${cause}`, "The syntax is JavaScript's.")
+  }
+}
+
+function extensionRegex(extensions: string[]): RegExp {
+  const literals = extensions.map((extension) => extension.replace(/^\*?\./, '').replace(/\W/g, '\\$&'))
+  return new RegExp(`\\.(?:${literals.join('|')})$`)
+}
+
+function watchOptions(flags: Flags): InternalOptions {
+  const isRun = flags.run !== undefined
+  const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext } = flags
+  return {
+    recursive: flags.recursive ?? (isRun || flags.depth !== undefined),
+    depth: flags.depth,
+    include: [...include, ...includeRegex.map(regex), ...(ext ? [extensionRegex(ext)] : [])],
+    // The user's come last, so that `!name` can take one of the defaults back.
+    ignore: [...(isRun && flags.defaultIgnore ? DEFAULT_IGNORES : []), ...ignore, ...ignoreRegex.map(regex)],
+    ignoreFiles: flags.ignoreFile?.map(toSystemPath),
+    ignoreCase: flags.ignoreCase,
+    gitignore: flags.gitignore ?? isRun,
+    kind: flags.kind,
+    debounce: flags.debounce ?? (isRun ? RUN_DEBOUNCE : 0),
+    settle: flags.settle,
+    [ONCE]: flags.once ?? false,
+    ifChanged: flags.ifChanged,
+    initial: flags.initial,
+    allowMissing: flags.allowMissing,
+    followSymlinks: flags.followSymlinks,
+    backend: flags.backend ?? (flags.poll === undefined ? 'auto' : 'poll'),
+    pollInterval: flags.poll,
+    state: flags.state === undefined ? undefined : toSystemPath(flags.state),
+    stats: flags.stats,
+    [IGNORE_OUTPUT]: true,
+  }
+}
+
+function style({ json, onePerBatch, format, print0, timestamp }: Flags): Style {
+  const nul = print0 ?? false
+  if (json) return { name: 'json' }
+  if (onePerBatch) return { name: 'count', nul }
+  if (format !== undefined || nul) return { name: 'template', template: format ?? '%p', nul }
+  return { name: 'line', timestamp }
+}
+
+function runSettings(command: string, flags: Flags): RunSettings {
+  const onBusy = flags.onBusy ?? (flags.restart ? 'restart' : 'queue')
+  return {
+    command,
+    shell: flags.shell ?? (process.platform === 'win32' ? 'cmd' : 'sh'),
+    onBusy,
+    busySignal: flags.signal ?? 'SIGHUP',
+    stopSignal: (onBusy === 'signal' ? undefined : flags.signal) ?? 'SIGTERM',
+    stopTimeout: flags.stopTimeout ?? 10_000,
+    postpone: flags.postpone ?? false,
+    clear: flags.clear ?? false,
+    quiet: flags.quiet ?? false,
+  }
+}

@@ -1,0 +1,135 @@
+import fs from 'node:fs'
+import path from 'node:path'
+import { warn } from '../../cli-kit/start-watcher.js'
+import { UsageError, type Settings } from '../../cli-kit/settings.js'
+import { toSystemPath } from '../../shared/escaped-text.js'
+import { WolfError } from '../../api/errors.js'
+import { IGNORE_OUTPUT } from '../../api/options.js'
+import { isProgram, shellWords } from '../../runner/shell-command.js'
+import type { Source } from '../../runner/run-on-changes.js'
+import { RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
+import { FS_EVENTS, kindsOf, TYPES_FOR, type FsEvent } from '../../runner/watchexec-events.js'
+import type { Watcher, WatchEvent } from '../../api/types.js'
+import { filtersOf } from './filters.js'
+import type { Flags } from './flags.js'
+import { readLines, readStdinLines } from './read-lines.js'
+import { WatchPaths } from './watch-paths.js'
+
+/** Turns a command line into what the runner takes. */
+export async function interpret(flags: Flags, words: string[]): Promise<[Settings, RunSettings, Source]> {
+  checkCombination(flags, words)
+  const run = runSettings(flags, words)
+  const watchPaths = new WatchPaths(
+    [...(flags.watch ?? []), ...(await listOf(flags))],
+    flags.watchNonRecursive ?? [],
+    flags.workdir,
+  )
+  const [first = { depth: Infinity, paths: [] }, ...others] = watchPaths.groups
+  const chosen = flags.fsEvents ?? FS_EVENTS.filter((it) => it !== 'access' && (flags.meta || it !== 'metadata'))
+  const chosenKinds = (event: WatchEvent): FsEvent[] =>
+    kindsOf(event).filter((it) => flags.events || chosen.includes(it))
+  const settings: Settings = {
+    paths: first.paths,
+    selection: { flags: [], types: flags.events ?? chosen.flatMap((kind) => TYPES_FOR[kind]) },
+    watch: {
+      ...filtersOf(
+        flags,
+        [first, ...others].flatMap((group) => group.paths),
+      ),
+      depth: first.depth,
+      followSymlinks: flags.followSymlinks,
+      debounce: flags.debounce ?? RUN_DEBOUNCE,
+      ifChanged: flags.ifChanged,
+      settle: flags.settle,
+      backend: flags.poll === undefined ? 'auto' : 'poll',
+      pollInterval: flags.poll,
+      state: flags.state === undefined ? undefined : toSystemPath(flags.state),
+      // Only its size tells that a new file was also written.
+      stats: flags.fsEvents !== undefined || run.extras?.emit !== 'none',
+      [IGNORE_OUTPUT]: true,
+    },
+    style: { name: 'json' },
+    stdinQuit: flags.stdinQuit,
+    verbose: flags.verbose,
+  }
+  const extend = async (watcher: Watcher): Promise<void> => {
+    for (const { paths, depth } of others) await watcher.add(paths.map(toSystemPath), { depth })
+  }
+  const accepts = (event: WatchEvent): boolean => chosenKinds(event).length > 0 && watchPaths.wants(event)
+  return [settings, run, { extend, accepts, kindsOf: chosenKinds }]
+}
+
+function checkCombination(flags: Flags, words: string[]): void {
+  const isListOnStdin = flags.watchFile === '-'
+  const pairs: [string, unknown, string, unknown][] = [
+    ['--restart', flags.restart, '--on-busy-update', flags.onBusyUpdate && flags.onBusyUpdate !== 'restart'],
+    ['--restart', flags.restart, '--signal', flags.signal],
+    ['--no-meta', !flags.meta, '--fs-events', flags.fsEvents],
+    ['--events', flags.events, flags.meta ? '--fs-events' : '--no-meta', flags.fsEvents ?? !flags.meta],
+    ['--stdin-quit', flags.stdinQuit, '--watch-file -', isListOnStdin],
+  ]
+  const [first, , second] = pairs.find(([, a, , b]) => a && b) ?? []
+  if (first) throw new UsageError(`${first} and ${second} contradict each other; give one of them`)
+  if (flags.settle !== undefined && !flags.events?.includes('complete'))
+    throw new UsageError('--settle needs --events complete')
+  if (words.join('').trim() === '') throw new UsageError('there is no command to run')
+}
+
+async function listOf({ watchFile }: Flags): Promise<string[]> {
+  if (watchFile === undefined) return []
+  const lines = watchFile === '-' ? await readStdinLines() : readLines(watchFile, 'the list of paths')
+  if (lines.length === 0) warn(`the list of paths in '${watchFile}' is empty, and is as if it were not given.`)
+  return lines
+}
+
+function runSettings(flags: Flags, words: string[]): RunSettings {
+  const { workdir, onBusyUpdate = 'queue', stopSignal = 'SIGTERM', color = 'auto' } = flags
+  if (workdir !== undefined && !fs.existsSync(toSystemPath(workdir + path.sep))) {
+    throw new WolfError('ENOENT', `Cannot run in '${workdir}': it is not a directory`, 'Check --workdir.', workdir)
+  }
+  if (words.length > 1 && isPlainFile(words[0]!, workdir) && (flags.watch ?? flags.filter ?? flags.ignore)) {
+    warn(`'${words[0]}' is taken for the command. If it came from a glob, put that in quotes.`)
+  }
+  const mode = onBusyUpdate === 'do-nothing' ? 'ignore' : onBusyUpdate
+  return {
+    command: words.join(' '),
+    shell: flags.n ? 'none' : shellOf(flags),
+    onBusy: flags.signal ? 'signal' : flags.restart ? 'restart' : mode,
+    busySignal: flags.signal ?? stopSignal,
+    stopSignal,
+    stopTimeout: flags.stopTimeout ?? 10_000,
+    postpone: flags.postpone ?? false,
+    clear: flags.clear !== undefined,
+    quiet: flags.quiet ?? false,
+    extras: {
+      words,
+      workdir,
+      env: flags.env ?? {},
+      emit: flags.emitEventsTo ?? 'none',
+      delay: flags.delayRun ?? 0,
+      timeout: flags.timeout,
+      exitAfter: flags.once ? 'any' : flags.exitOnError ? 'failure' : 'none',
+      interactive: flags.interactive ?? false,
+      isStdinFinished: flags.watchFile === '-',
+      resets: flags.clear === 'reset',
+      bell: flags.bell ?? false,
+      colour: color === 'auto' ? undefined : color === 'always',
+    },
+  }
+}
+
+function isPlainFile(word: string, workdir = '.'): boolean {
+  const isFile = fs.existsSync(toSystemPath(path.resolve(workdir, word))) && /[./]/.test(word)
+  return isFile && process.platform !== 'win32' && !isProgram(word, workdir, process.env.PATH)
+}
+
+function shellOf(flags: Flags): string {
+  const isWindows = process.platform === 'win32'
+  // Git Bash sets $SHELL to a path that Windows cannot open.
+  const inherited = isWindows && !fs.existsSync(process.env.SHELL ?? '') ? undefined : process.env.SHELL
+  const shell = (flags.shell ?? (inherited || (isWindows ? 'cmd' : 'sh'))).trim()
+  const [program = ''] = shellWords(shell)
+  if (shell === 'none' || (program !== '' && (isWindows || isProgram(program, '.', process.env.PATH)))) return shell
+  const remedy = `Check ${flags.shell === undefined ? '$SHELL' : '--shell'}, or give -n to run without a shell.`
+  throw new WolfError('ENOENT', `Cannot find the shell '${shell}'`, remedy)
+}

@@ -1,0 +1,45 @@
+import path from 'node:path'
+import { fromHere, holds } from './start-directory.js'
+import type { Loop } from './loop-detector.js'
+
+export interface LoopContext {
+  /** The watched paths. */
+  named: readonly string[]
+  /** Where a glob that begins with a slash starts, if not at each watched path. */
+  globBase: string | undefined
+  /** The flags that drop changes during a run. */
+  dropFlags: string
+  hasIfChanged: boolean
+}
+
+export const escapeGlob = (text: string): string => text.replace(/[\\*?[\]{}]|^[!#]| $/g, '\\$&')
+
+const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`
+
+/** The warning for a loop, with flags that end it when they are pasted. */
+export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChanged }: LoopContext): string {
+  const { event, isNewName } = loop
+  const cause = `the command seems to trigger itself by ${isNewName ? 'making files such as' : 'changing'} '${event.path}'.`
+  if (named.some((it) => fromHere(it) === fromHere(event.path))) {
+    return `${cause} A path that is named is never ignored: stop naming it, or use ${dropFlags}.`
+  }
+  const glob = globFor(loop, globBase)
+  if (glob === undefined) return `${cause} Put them in an ignored directory, or use ${dropFlags}.`
+  // It drops writes, and nothing else.
+  const mayBeSame = event.type === 'write' && !hasIfChanged
+  const alternative = mayBeSame ? ' If its content stays the same, --ignore or --if-changed will do.' : ''
+  return `${cause} Add --ignore ${quoted(glob)}.${alternative}`
+}
+
+function globFor({ event, isNewName }: Loop, globBase: string | undefined): string | undefined {
+  const [full, root] = [fromHere(event.path), fromHere(event.root)]
+  const target = isNewName ? path.dirname(full) : full
+  const base = globBase ?? root
+  const glob = (holds(base, target) ? path.relative(base, target) : target === base ? '' : target).split(path.sep)
+  const start = glob.filter(Boolean).map((name) => `/${escapeGlob(name)}`)
+  if (!isNewName) return start.join('')
+  // The directory may hold sources too, so only names of the same shape are left out.
+  const name = escapeGlob(path.basename(full))
+  if (/\d/.test(name)) return `${start.join('')}/${name.replace(/\d.*\d|\d/, '[0-9]*')}`
+  return target === root ? undefined : start.join('')
+}

@@ -1,0 +1,25 @@
+import { realpathSync } from 'node:fs'
+import path from 'node:path'
+import { escapeBytes } from '../shared/escaped-text.js'
+
+let startedIn: string | undefined
+
+/** Makes a path in raw text absolute, from the directory that we were started in. */
+export function fromHere(relative: string): string {
+  try {
+    startedIn ??= process.cwd().includes('\ufffd') ? escapeBytes(realpathSync.native('.', 'buffer')) : process.cwd()
+  } catch {
+    // It has been deleted, and may come back.
+    startedIn = process.env.PWD ?? path.sep
+  }
+  return path.resolve(startedIn, relative)
+}
+
+export function holds(dir: string, full: string): boolean {
+  return full.startsWith(dir) && (full[dir.length] === path.sep || dir.endsWith(path.sep))
+}
+
+/** The directory and all above it, the nearest first. */
+export function ancestors(dir: string): string[] {
+  return path.dirname(dir) === dir ? [dir] : [dir, ...ancestors(path.dirname(dir))]
+}

@@ -1,0 +1,58 @@
+// File names are bytes. In "raw text", a name that is not UTF-8 has each of its high bytes as a lone surrogate,
+// U+DC80 to U+DCFF, which valid text never contains. So names can be handled as strings and still be written exactly.
+
+const RAW_BYTES = /([\udc80-\udcff]+)/u
+// C0 and C1 controls and DEL, the C1 ones also as their two bytes within a raw name.
+// oxlint-disable-next-line no-control-regex
+const CONTROLS = /[\x00-\x1f\x7f-\x9f]|\udcc2[\udc80-\udc9f]/gu
+const NAMED_CONTROLS: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' }
+
+export function escapeBytes(bytes: Buffer): string {
+  const text = bytes.toString()
+  if (Buffer.from(text).equals(bytes)) return text
+  return bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(0xdc00 + byte.charCodeAt(0)))
+}
+
+/** What to hand to the system for this raw text: itself, unless it holds raw bytes. */
+export function toSystemPath(text: string): string | Buffer {
+  if (text.isWellFormed()) return text
+  return Buffer.concat(text.split(RAW_BYTES).map((piece, at) => Buffer.from(piece, at % 2 ? 'latin1' : 'utf8')))
+}
+
+/** Keeps a name from forging a line or steering a terminal. */
+export function escapeControls(text: string): string {
+  const escape = (control: string): string =>
+    NAMED_CONTROLS[control] ?? `\\x${(control.charCodeAt(control.length - 1) & 0xff).toString(16).padStart(2, '0')}`
+  return text.replace(CONTROLS, escape)
+}
+
+/** The arguments as raw text. Node has replaced bytes that are not UTF-8, but Linux still has them. */
+export function withRawArguments(args: string[]): string[] {
+  if (process.platform !== 'linux' || !args.some((arg) => arg.includes('\ufffd'))) return args
+  try {
+    const pendingRequests = (require('node:fs') as typeof import('node:fs')).readFileSync(
+      '/proc/self/cmdline',
+      'latin1',
+    )
+    const words = pendingRequests.split('\0').slice(-args.length - 1, -1)
+    return words.map((word) => escapeBytes(Buffer.from(word, 'latin1')))
+  } catch {
+    return args
+  }
+}
+
+/** Splits at spaces. A pair of quotes groups what it encloses; nothing else is special, not even a lone quote. */
+export function splitWords(command: string): string[] {
+  const words = command.match(/(?:"[^"]*"|'[^']*'|[^ ])+/g) ?? []
+  return words.map((word) => word.replace(/"([^"]*)"|'([^']*)'/g, '$1$2'))
+}
+
+/** The format from which the shell's printf makes these bytes. */
+export function octalEscapes(bytes: Buffer): string {
+  return [...bytes].map((byte) => `\\${byte.toString(8)}`).join('')
+}
+
+/** The text as one word of a POSIX shell, quoted only if it must be. */
+export function shellWord(text: string): string {
+  return /^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
+}

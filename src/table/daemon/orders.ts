@@ -1,9 +1,0 @@
-import type { Account } from '../host/system.js'
-import type { Settings } from '../jobs/runner.js'
-
-/** What the daemon tells a worker. A worker's only answer is an empty message when a load is done. */
-export type Order =
-  | { type: 'become'; account: Account; settings: Settings }
-  | { type: 'load'; file: string; base64: string; place?: string | undefined }
-  | { type: 'stop' }
-  | { type: 'abort' }
