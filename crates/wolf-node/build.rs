@@ -1,4 +1,4 @@
-/// The default is 64 MB. src/wasm/load.ts must start with more memory than this.
+/// The default is 64 MB. src/binding/wasm/load.ts must start with more memory than this.
 const WASI_STACK_SIZE: u32 = 4 << 20;
 
 fn main() {

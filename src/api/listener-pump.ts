@@ -28,7 +28,7 @@ export class ListenerPump {
         try {
           next = await this.buffer.nextEvent()
         } catch {
-          // The watcher's own failure is told through `ready` or as a warning.
+          // The watcher's own failure is reported through `ready` or as a warning.
           return
         }
         if (next.done) return

@@ -3,13 +3,13 @@ import type { AddOptions, EventType, Watcher, WatchOptions } from './types.js'
 
 /** The commands' own additions to the public options. */
 export interface InternalOptions extends WatchOptions {
-  /** Report what the kernel says to each root, exactly as the C program Wolf does. */
+  /** Report what the kernel says to each root, exactly as classic Wolf does. */
   [CLASSIC]?: boolean
   /** Never report the files that stdout and stderr go to. */
   [IGNORE_OUTPUT]?: boolean
   /**
-   * Make up each `close-write` that went unheard, as a `recovered` one, once its file is finished. Also report the `write`
-   * that is another file taking a name, whatever the `events`.
+   * Synthesize each `close-write` that the backend missed, marked `recovered`, once its file is finished. Also report a
+   * `write` when another file is renamed over a name, whatever `events` says.
    */
   [EVERY_CLOSE]?: boolean
   /** For the `state`, events are dealt with only by `acknowledge` and `close`, and not by asking for more. */
@@ -30,7 +30,7 @@ export const EVERY_CLOSE = Symbol('every close')
 export const ACKNOWLEDGES = Symbol('acknowledges')
 export const ONCE = Symbol('once')
 export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move', 'write', 'permission']
-/** All that a kernel can tell. */
+/** Every type that a kernel can report. */
 export const ALL_EVENTS: readonly EventType[] = [...DEFAULT_EVENTS, 'read', 'open', 'close-write', 'close-read']
 export const EVENT_TYPES: readonly EventType[] = [...ALL_EVENTS, 'complete']
 /** The longest time that a Node timer takes, about 25 days. */

@@ -15,7 +15,7 @@ export type Backend = 'inotify' | 'notify' | 'poll'
 /** A literal path, never a glob. A Buffer can hold a name that is not valid UTF-8. */
 export type WatchPath = string | URL | Buffer
 
-/** Says whether an entry matches. An exception ends the watcher. */
+/** Returns whether an entry matches. An exception ends the watcher. */
 export type PathTest = (path: string, kind: EntryKind) => boolean
 
 /** A glob in gitignore syntax, a RegExp or a function. Each gets the path below the root, with `/` between names. */

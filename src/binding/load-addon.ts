@@ -8,7 +8,7 @@ export type { Binding }
 
 let loaded: Loaded | undefined
 
-/** The addon, loaded on first use. The first `warn` that is given is told if it is not the best for this machine. */
+/** The addon, loaded on first use. The first `warn` that is given is called if Wolf had to fall back on WebAssembly. */
 export function native(warn?: (warning: WolfError) => void): Binding {
   loaded ??= load()
   const { binding, warning } = loaded

@@ -8,7 +8,7 @@ export type Binding = Omit<typeof Generated, Optional> & Partial<Pick<typeof Gen
 
 export interface Loaded {
   binding: Binding
-  /** Present until somebody has been told. */
+  /** Present until it has been passed to a watcher's `onWarning`. */
   warning?: WolfError
 }
 

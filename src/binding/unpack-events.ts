@@ -6,7 +6,7 @@ import type { Entry, EntryKind, EventType, WatchEvent } from '../api/types.js'
 let types: EventType[] | undefined
 let kinds: EntryKind[] | undefined
 
-/** Turns packed batches, whose layout crates/wolf-node/src/batch.rs gives, into events and entries. */
+/** Turns packed batches, whose layout crates/wolf-node/src/pack_events.rs gives, into events and entries. */
 export class Unpacker {
   readonly #types: EventType[]
   readonly #kinds: EntryKind[]

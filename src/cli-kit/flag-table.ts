@@ -38,7 +38,7 @@ export interface CommandTable {
   name: string
   /** One sentence. */
   summary: string
-  /** With the offer `command` they are a command line, whose first word ends the flags. */
+  /** With the completion `command`, the operands are a command line whose first word ends the flags. */
   operands: { syntax: string; help: string; completion: Completion }
   groups: readonly FlagGroup[]
   /** Follows the flags in `--help`, and is the man page's description. Indented lines are kept as they are. */

@@ -6,7 +6,7 @@ export class UsageError extends Error {}
 
 /** The events that the user chose. */
 export interface Selection {
-  /** By Wolf's flags, to which a move out of the watched set is a move. */
+  /** By the classic flags, to which a move out of the watched set is a move. */
   flags: readonly EventType[]
   /** By `--events` or by default, to which it is a delete, as in the API. */
   types: readonly EventType[]
@@ -18,7 +18,7 @@ export type Style =
   | { name: 'count'; nul: boolean }
   | { name: 'template'; template: string; nul: boolean }
 
-/** What a command line asks for. Paths are in the raw text of text.ts. */
+/** What a command line asks for. Paths are in the escaped text of shared/escaped-text.ts. */
 export interface Settings {
   paths: string[]
   selection: Selection

@@ -12,7 +12,9 @@ export function yieldToEventLoop(): Promise<void> {
   return new Promise((resolve) => afterTurn(resolve))
 }
 
-/** One timer for many deadlines: it rings at the earliest. It never keeps the process alive; the watcher does that. */
+/**
+ * One timer for many deadlines, which fires at the earliest. It never keeps the process alive; the watcher does that.
+ */
 export class DeadlineTimer {
   #timer: NodeJS.Timeout | undefined
   #time = Infinity
@@ -36,7 +38,7 @@ export class DeadlineTimer {
   }
 }
 
-/** An alarm that also rings, early, whenever another of its kind does. */
+/** A timer that also fires, early, whenever another of its class does. */
 export class SharedDeadlineTimer {
   static readonly #set = new Set<SharedDeadlineTimer>()
   static readonly #deadline = new DeadlineTimer(() => {

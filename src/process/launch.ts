@@ -2,7 +2,7 @@ import { constants } from 'node:os'
 import type { NativeExit, NativeLaunch, NativeUser } from '../binding/addon.js'
 import { toSystemPath } from '../shared/escaped-text.js'
 
-/** Bytes, or the raw text of cli/text.ts. */
+/** Bytes, or the escaped text of shared/escaped-text.ts. */
 type Text = string | Buffer
 
 /** A program to run. */

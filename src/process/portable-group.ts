@@ -92,7 +92,7 @@ export class PortableGroup implements Group {
     }, STOP_CHECK_INTERVAL)
   }
 
-  /** Signals the group, and says whether it has any process left. */
+  /** Signals the group, and returns whether it has any process left. */
   #reach(signal: NodeJS.Signals | 0): boolean {
     try {
       if (this.#child?.pid && !IS_WINDOWS) return process.kill(-this.#child.pid, signal)

@@ -1,6 +1,6 @@
 import type { Exit } from './launch.js'
 
-/** One run of the command. All is in the raw text of cli/text.ts; an undefined variable is removed. */
+/** One run of the command. All is in the escaped text of shared/escaped-text.ts; an undefined variable is removed. */
 export interface Run {
   words: readonly string[]
   cwd?: string | undefined

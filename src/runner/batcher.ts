@@ -39,7 +39,7 @@ export class Batcher {
     this.#read().catch((error: Error) => this.listener.failed(error))
   }
 
-  /** Resolves once the listener has heard of every change so far. */
+  /** Resolves once the listener has been given every change so far. */
   async flush(): Promise<void> {
     this.#flushes++
     await new Promise<void>((resolve) => {

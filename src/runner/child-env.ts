@@ -7,7 +7,7 @@ import type { RunSettings } from './settings.js'
 import { EventsFile } from './events-file.js'
 import * as watchexec from './watchexec-events.js'
 
-/** What a run is told of the changes that it is for. */
+/** How a run learns of the changes that caused it. */
 export interface RunInput {
   env: Record<string, string | undefined>
   /** An open file, for a command that reads them. */

@@ -31,7 +31,7 @@ export class DevLoop {
   readonly #keys: Keys | undefined
   #isReady = false
   #isPaused = false
-  /** A burst is over, and the runs have yet to hear of it. */
+  /** A burst has ended, and the lifecycle has not been notified yet. */
   #isChangeDue = false
   #isDelayed = false
   /** Changes have gone to a run that has not ended by itself. */

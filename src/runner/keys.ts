@@ -36,7 +36,7 @@ export class Keys {
     return `Enter or r runs the command, ${this.extras.interactive ? 's stops it, ' : ''}p pauses, q quits`
   }
 
-  /** They rest while the command may have the terminal. Says whether they can be pressed now. */
+  /** They rest while the command may have the terminal. Returns whether they can be pressed now. */
   follow(isBusy: boolean): boolean {
     this.#setListening(this.extras.interactive || !isBusy)
     return this.#isListening && this.#keyboard !== undefined

@@ -18,7 +18,7 @@ const LISTS: Partial<Record<EventType, string>> = {
 /** Of the latest paths, this many are kept in the hope that one still exists when the run starts. */
 const MAX_RECENT = 64
 
-/** The event's path, absolute and in raw text, after its former one if it has one. */
+/** The event's path, absolute and in escaped text, after its former one if it has one. */
 export function fullPaths({ path: text, pathBytes, oldPath, oldPathBytes }: WatchEvent): string[] {
   const paths = [oldPathBytes ? escapeBytes(oldPathBytes) : oldPath, pathBytes ? escapeBytes(pathBytes) : text]
   return paths.filter((it) => it !== undefined).map(fromHere)

@@ -7,7 +7,7 @@ import type { RunSettings } from './settings.js'
 import type { Purpose, StatusLines } from './status-lines.js'
 import { UnixGroup } from '../process/unix-group.js'
 
-/** `exitReason`: the command has ended, and the watcher has yet to tell what it changed. */
+/** `ending`: the command has ended, and the watcher has yet to report what it changed. */
 export type Phase = 'running' | 'ending' | 'lingering' | 'over'
 
 /** `itself`: nobody had told it to stop. */

@@ -11,7 +11,10 @@ export type ExitReason = number | NodeJS.Signals | Error | 'asked'
 /** The status for a run that took too long, as timeout(1) has it. */
 export const TIMED_OUT = 124
 
-/** npm passes on a Ctrl-C that we have had already, which is no second Ctrl-C. It hears of ours late if we told it. */
+/**
+ * npm forwards a Ctrl-C that we have already had, which must not count as a second one. It is later if we signalled
+ * npm.
+ */
 const ECHO_TIME = { direct: 50, passedOn: 500 }
 
 export interface SignalListener {

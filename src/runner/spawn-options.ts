@@ -43,7 +43,7 @@ export class SpawnOptions {
     return process.platform === 'win32' && !verbatim ? asBatchFile(run) : run
   }
 
-  /** A shell would mend it, and keep it if it only leads there through a link. */
+  /** A shell would correct `$PWD` if it is wrong, and keep it if it leads to the directory through a link. */
   #isPwdRight(): boolean {
     try {
       return process.platform === 'win32' || fs.realpathSync.native(process.env.PWD ?? '') === this.cwd

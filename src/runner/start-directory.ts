@@ -4,7 +4,7 @@ import { escapeBytes } from '../shared/escaped-text.js'
 
 let startedIn: string | undefined
 
-/** Makes a path in raw text absolute, from the directory that we were started in. */
+/** Makes a path in escaped text absolute, from the directory that we were started in. */
 export function fromHere(relative: string): string {
   try {
     startedIn ??= process.cwd().includes('\ufffd') ? escapeBytes(realpathSync.native('.', 'buffer')) : process.cwd()

@@ -38,13 +38,13 @@ export function kindsOf({ type, kind, moved, size }: WatchEvent): FsEvent[] {
   }
 }
 
-/** `what:/absolute/path` lines, in raw text. A name with a line break would forge a line, and is left out. */
+/** `what:/absolute/path` lines, in escaped text. A name with a line break would forge a line, and is left out. */
 export function textRecords(event: WatchEvent, kind: FsEvent): string {
   const paths = fullPaths(event).filter((full) => !/[\n\r]/.test(full))
   return paths.map((full) => `${kind === 'metadata' ? 'modify' : kind}:${full}\n`).join('')
 }
 
-/** A rename is told three times: by its old name, by its new one, and by both. */
+/** A rename has three records: one with the old name, one with the new name, and one with both. */
 export function jsonRecords(event: WatchEvent, kind: FsEvent): string {
   const simple = kind === 'rename' || kind === 'metadata' ? 'modify' : kind
   const record = (full: string, paths: string[]): string => {

@@ -1,4 +1,4 @@
-// File names are bytes. In "raw text", a name that is not UTF-8 has each of its high bytes as a lone surrogate,
+// File names are bytes. In "escaped text", a name that is not UTF-8 has each of its high bytes as a lone surrogate,
 // U+DC80 to U+DCFF, which valid text never contains. So names can be handled as strings and still be written exactly.
 
 const RAW_BYTES = /([\udc80-\udcff]+)/u
@@ -13,7 +13,7 @@ export function escapeBytes(bytes: Buffer): string {
   return bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(0xdc00 + byte.charCodeAt(0)))
 }
 
-/** What to hand to the system for this raw text: itself, unless it holds raw bytes. */
+/** What to hand to the system for this escaped text: itself, unless it holds raw bytes. */
 export function toSystemPath(text: string): string | Buffer {
   if (text.isWellFormed()) return text
   return Buffer.concat(text.split(RAW_BYTES).map((piece, at) => Buffer.from(piece, at % 2 ? 'latin1' : 'utf8')))
@@ -26,7 +26,7 @@ export function escapeControls(text: string): string {
   return text.replace(CONTROLS, escape)
 }
 
-/** The arguments as raw text. Node has replaced bytes that are not UTF-8, but Linux still has them. */
+/** The arguments as escaped text. Node has replaced bytes that are not UTF-8, but Linux still has them. */
 export function withRawArguments(args: string[]): string[] {
   if (process.platform !== 'linux' || !args.some((arg) => arg.includes('\ufffd'))) return args
   try {

@@ -1,9 +1,4 @@
 //! The engine of the Wolf file watcher.
-//!
-//! Data goes one way. A `backend` gives raw signals; the `tracker` applies them to the `index`, checks them against
-//! the `disk` and turns them into events, leaving out what the `filter` rejects; the `pipeline` debounces and queues
-//! the events. [`Engine`] ties these together as a state machine that is handed its clock and is stepped from outside:
-//! by a [`Driver`] on the `hub`'s threads, by a timer where there are no threads, or by a test.
 
 #![deny(missing_docs)]
 #![deny(unsafe_code)]

@@ -1,4 +1,4 @@
-//! `complete` and the made-up `close-write`, where the test must choose when signals are lost.
+//! `complete` and the made-up `close-write`, where the test must choose when raw events are lost.
 
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used, reason = "this is how a test fails")]

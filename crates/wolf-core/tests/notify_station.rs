@@ -26,11 +26,11 @@ struct Kernel {
     sink: Option<NotifySink>,
     /// Whether each is recursive, and its tag.
     watches: BTreeMap<PathBuf, (bool, u64)>,
-    /// Events on their way, with the watch that heard them.
+    /// Undelivered events, each with its watch.
     held: Vec<(PathBuf, Event)>,
 }
 
-/// The worst of both systems: only the nearest watch hears, and one that starts again forgets what it held.
+/// The worst of both systems: only the nearest watch gets an event, and restarting a watch drops its queue.
 #[derive(Clone, Default)]
 struct System(Arc<Mutex<Kernel>>);
 
@@ -103,7 +103,7 @@ impl World {
         raw_events
     }
 
-    /// The watches that are told of this name. The empty name asks for those that must look at their whole tree.
+    /// The watches that are reported this name. The empty name asks for those that must look at their whole tree.
     fn notified_of(&self, backend: &mut NotifyBackend, name: &str) -> Vec<WatchId> {
         let raw_events = self.read(backend);
         let kind = if name.is_empty() { RawKind::SelfMoved } else { RawKind::Hint };

@@ -11,7 +11,7 @@ use wolf_core::{
     Pattern, RootSpec, Scope,
 };
 
-/// Bits of an answer to a question.
+/// The bits of a filter callback's answer.
 #[napi]
 pub const INCLUDED: u32 = 1;
 #[napi]

@@ -11,7 +11,7 @@ use crate::options::{NativeCommand, NativeOptions};
 #[napi]
 pub struct SteppedEngine {
     engine: Option<Engine>,
-    /// Why there is no engine, until that has been told.
+    /// Why there is no engine, until that has been sent to JavaScript.
     failure: Option<Error>,
 }
 

@@ -1,4 +1,4 @@
-//! An engine on the hub's threads, whose messages come through a ThreadsafeFunction.
+//! An engine on the shared threads, whose messages reach JavaScript through a ThreadsafeFunction.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -34,7 +34,7 @@ impl ThreadedEngine {
         };
         let started = Driver::start(options.try_into()?, send.clone());
         let driver = Rc::new(RefCell::new(started.map_err(|error| send(Message::Closed(Err(error)))).ok()));
-        // When a Worker is terminated, the engine must fall silent before the function that it calls is destroyed.
+        // When a Worker is terminated, the engine must stop sending before the function that it calls is destroyed.
         let cleanup = env.add_env_cleanup_hook(Rc::clone(&driver), |driver| drop(driver.take()))?;
         Ok(Self { driver, listener: Some(listener), cleanup: Some(cleanup) })
     }

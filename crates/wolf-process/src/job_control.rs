@@ -47,9 +47,9 @@ pub enum Report {
 #[derive(Clone, Copy)]
 struct Leader {
     pid: Pid,
-    /// Whether it is lent the terminal whenever we come to the foreground.
+    /// Whether it is made the terminal's foreground group whenever we come to the foreground.
     wants_terminal: bool,
-    /// We have told it to stop, which is no Ctrl-Z.
+    /// We have sent it a stop signal ourselves, so its stop is not a Ctrl-Z.
     is_held: bool,
 }
 
@@ -107,7 +107,7 @@ impl JobControl {
                 placement = Placement::Foreground(terminal.fd());
             }
         }
-        // The sentinel comes first, or an early Ctrl-C would end the command unheard.
+        // The probe starts first, or we would miss a Ctrl-C that came early.
         let started = spawn::spawn_after(&launch, placement, &self.inherited, |group| {
             self.probe = TtySignalProbe::start(group).ok()
         });
@@ -201,7 +201,7 @@ impl JobControl {
         self.terminal.as_ref().is_some_and(|terminal| force || !terminal.is_in_pipeline())
     }
 
-    /// Sets the terminal up for reading single keys, and says whether it is ours to read.
+    /// Sets the terminal up for reading single keys, and returns whether it is ours to read.
     pub fn listen(&mut self, force: bool) -> bool {
         self.terminal.as_mut().is_some_and(|terminal| terminal.listen(force))
     }
@@ -278,7 +278,7 @@ impl JobControl {
             return self.reports.push(Report::NeedsTerminal);
         }
         leader.wants_terminal = true;
-        // In the background, the shell is to show our job as stopped, until `fg`. SIGCONT tells of that or of `bg`.
+        // In the background, the shell must show our job as stopped until `fg`. We get SIGCONT after `fg` or `bg`.
         if !terminal.is_ours() && !self.is_interrupted {
             self.stop_for(Signal::SIGTTIN, OWN_GROUP);
         }
@@ -302,7 +302,7 @@ impl JobControl {
         let _ = kill(target, signal);
     }
 
-    /// Gives the command the terminal if that is ours, and says whether it was.
+    /// Gives the command the terminal if that is ours, and returns whether it was.
     fn hand_over(&mut self) -> bool {
         let terminal = self.terminal.as_mut().filter(|terminal| terminal.is_ours());
         let (Some(terminal), Some(leader)) = (terminal, self.leader) else { return false };

@@ -1,8 +1,8 @@
-//! Taking the command along if we are killed outright.
+//! Kills the command if we are killed with SIGKILL.
 //!
-//! An idle shell reads a pipe that only we hold, on which we name the command's group. When the pipe closes without a
-//! farewell, it kills that group. Those who left the group have lost their link to us by then, so on Linux it finds
-//! them by a variable that they inherited.
+//! An idle shell reads a pipe that only we hold, to which we write the command's process group. If the pipe closes
+//! without our last line, the shell kills that group. On Linux it also finds the processes that have left the group, by
+//! an environment variable that they inherited.
 
 use std::ffi::OsString;
 use std::io::{self, PipeWriter, Write};

@@ -1,4 +1,4 @@
-//! Starting jobs, and hearing of their end.
+//! Starts jobs, and reaps them when they end.
 
 use std::io;
 

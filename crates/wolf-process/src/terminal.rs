@@ -1,7 +1,7 @@
-//! Lending the terminal to the command's group, and getting it back as it was.
+//! Makes the command's group the terminal's foreground group (`tcsetpgrp`), and restores the terminal afterwards.
 //!
-//! The user's shell can take the terminal at any moment, as when our parent is killed. So whose it is is asked anew
-//! each time, and nothing is done to a terminal that is another job's.
+//! The user's shell can take the terminal at any moment, as when our parent is killed. So `tcgetpgrp` is asked each
+//! time, and nothing is done to a terminal that belongs to another job.
 
 use std::fs::File;
 use std::io::{IsTerminal, Write};
@@ -67,12 +67,12 @@ impl Terminal {
         tcgetpgrp(&self.file) == Ok(getpgrp())
     }
 
-    /// Whether we can read or lend it without taking it from another process of our job.
+    /// Whether we can read it or hand it over without taking it from another process of our job.
     pub fn is_ours_alone(&self) -> bool {
         !self.is_in_pipeline && self.is_ours() && !procfs::has_siblings()
     }
 
-    /// Whether another process of our job, such as a second Wolf, has lent it to a child.
+    /// Whether another process of our job, such as a second Wolf, has handed it to a child.
     pub fn is_handed_over_by_sibling(&self) -> bool {
         let owner = tcgetpgrp(&self.file).ok().and_then(procfs::parent_of);
         owner.is_some_and(|owner| owner.group == getpgrp() && owner.pid != getpid()) && !self.is_ours()
@@ -123,7 +123,7 @@ impl Terminal {
         self.take_back();
     }
 
-    /// Forgets the command that has ended, and mends what it had no time to.
+    /// Forgets the command that has ended, and resets the screen if the command had no time to.
     pub fn reset(&mut self, was_interrupted: bool) {
         self.suspended_modes = None;
         let is_drawn_on = std::io::stdout().is_terminal() && std::env::var_os("TERM").is_some_and(|it| it != "dumb");

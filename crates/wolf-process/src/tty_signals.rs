@@ -1,7 +1,7 @@
-//! Hearing Ctrl-C and Ctrl-Z while the command has the terminal.
+//! Detects Ctrl-C and Ctrl-Z while the command has the terminal.
 //!
-//! The terminal signals only its foreground group, and the command may catch the signal. So an idle `cat` sits in that
-//! group, and what kills or stops it tells us which key was pressed.
+//! The terminal signals only its foreground group, and the command may catch the signal. So an idle `cat` runs in that
+//! group as a probe, and the signal that kills or stops it shows which key was pressed.
 
 use std::io::{self, PipeWriter};
 use std::os::fd::AsRawFd;
@@ -40,7 +40,7 @@ impl TtySignalProbe {
     }
 }
 
-/// The signal from the terminal that the sentinel's end tells of.
+/// The terminal's signal, if that is what killed the probe.
 pub(crate) fn interruption(exit: Exit) -> Option<Signal> {
     let Exit::Signal(number) = exit else { return None };
     [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP].into_iter().find(|&signal| signal as i32 == number)

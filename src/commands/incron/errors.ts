@@ -31,7 +31,7 @@ export function quoted(text: string): string {
   return `'${text.length > 80 ? `${text.slice(0, 77).toWellFormed()}...` : text}'`
 }
 
-/** The end of a message: a command that mends the problem, safe to paste whatever the words hold. */
+/** The end of a message: a command that fixes the problem, safe to paste whatever the words contain. */
 export function suggestCommand(command: string, ...words: string[]): string {
   return `run: ${[command, ...words.map(shellWord)].join(' ')}`
 }

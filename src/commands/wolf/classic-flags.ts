@@ -9,7 +9,7 @@ const ALL = [...WITH_LETTER, 'no-timestamp'] as const
 type Flag = readonly [name: (typeof ALL)[number], value?: string]
 
 /**
- * Reads a command line that uses only the C program's flags, by the rules of its getopt_long, abbreviations included.
+ * Reads a command line that uses only the classic flags, by the rules of its getopt_long, abbreviations included.
  * Returns undefined for any other.
  */
 export function parseClassic(args: readonly string[]): Request | undefined {
@@ -38,7 +38,7 @@ export function parseClassic(args: readonly string[]): Request | undefined {
   }
 }
 
-/** Spells out an abbreviation of one of the C program's long flags. Any other word stays as it is. */
+/** Spells out an abbreviation of one of the classic long flags. Any other word stays as it is. */
 export function fullFlagName(word: string): string {
   return word.replace(/^--([^=]+)/, (whole, typed: string) => {
     const name = abbreviated(typed)

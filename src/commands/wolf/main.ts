@@ -29,13 +29,13 @@ export async function main(args: string[]): Promise<void> {
 }
 
 function explain(error: UsageError | WolfError, words: string[], isClassic: boolean): string[] {
-  // Among the C program's flags, the only wrong usage is to leave something out.
+  // Among the classic flags, the only wrong usage is to leave something out.
   if (!(error instanceof WolfError))
     return [`Error: ${error.message}`, ...(suggestions().suggestFor(words, isClassic) ?? USAGE)]
   if (!error.summary.startsWith('Cannot watch')) return [`wolf: ${error.message}`]
   // Not only ENOENT: to Windows, a name with `*` is invalid.
   const found = error.code === 'EACCES' ? undefined : suggestions().suggestFor(words, true)
-  // Scripts written for the C program know the summary as a whole line.
+  // Scripts written for classic Wolf know the summary as a whole line.
   return [error.summary, ...(found ?? (isClassic ? [] : [error.remedy]))]
 }
 

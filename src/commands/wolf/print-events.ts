@@ -75,7 +75,7 @@ class Printer {
     }
   }
 
-  /** Prints the chosen events of a batch, and says whether it got to the end. */
+  /** Prints the chosen events of a batch, and returns whether it got to the end. */
   async #printBatch(events: WatchEvent[], batch: WatchEvent[]): Promise<boolean> {
     const [formatter, exec] = [this.#formatter, this.#exec]
     if (!exec) return this.#write(formatter.records(events) + formatter.marker())

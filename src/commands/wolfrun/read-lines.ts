@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import { toSystemPath, escapeBytes } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
 
-/** The lines of a file, in raw text and without the blank ones. With any NUL in it, those end the lines. */
+/** The lines of a file, in escaped text and without the blank ones. With any NUL in it, those end the lines. */
 export function readLines(file: string, what: string): string[] {
   try {
     return linesOf(fs.readFileSync(toSystemPath(file)))

@@ -11,7 +11,7 @@ const NOTHING = '/dev/null'
 
 /** What `-w`, `-W` and `-F` name: the roots to watch, and which of their events were asked for. */
 export class WatchPaths {
-  /** By their absolute paths. `tests` are the tests of a path below one, of which any may pass. */
+  /** By their absolute paths. An entry below a root is wanted if any of its `tests` passes. */
   readonly #roots = new Map<string, { given: string; depth: number; tests: ((below: string) => boolean)[] }>()
   #hasGlobs = false
 

@@ -21,7 +21,7 @@ export class Scopes {
     const globs = target.isWhole ? undefined : [...target.globs.values()]
     const ignore: Pattern[] = atomic ? [...EDITOR_FILES] : []
     if (globs) {
-      // A link may lead to a directory, and outside a listing it is not told from a file.
+      // A link may lead to a directory, and outside a listing the engine reports a link as a file.
       const mayBeDir = (kind: EntryKind): boolean => kind !== 'file' || !this.isScanning
       ignore.push((below, kind) => !globs.some((it) => it.matches(below) || (mayBeDir(kind) && it.leadsThrough(below))))
     }

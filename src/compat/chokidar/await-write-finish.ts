@@ -33,7 +33,7 @@ export class WriteFinish {
       return
     }
     if (writing) this.#end(writing)
-    // Nobody has heard of a file that was never finished.
+    // A file that was never finished has had no `add`, so it gets no `unlink`.
     if (writing?.name !== 'add') this.emitChange(name, entry, stats)
   }
 

@@ -1,4 +1,4 @@
-// From the engine's events, which tell each step, to chokidar's, which tell what a look at the disk finds.
+// Turns the engine's events, which report each step, into chokidar's, which report what a `stat` finds afterwards.
 import fs, { type Stats } from 'node:fs'
 import path from 'node:path'
 import type { Entry, EntryKind, WatchEvent } from '../../index.js'
@@ -46,7 +46,7 @@ function mayBeTouched({ atimeMs, mtimeMs, ctimeMs }: Stats): boolean {
   return atimeMs <= mtimeMs || mtimeMs === ctimeMs
 }
 
-/** Holds each path for a moment, and tells its net change. Parents are added first and removed last. */
+/** Holds each path for a moment, and emits its net change. Parents are added first and removed last. */
 export class EventCoalescer {
   /** In the order in which they came or went. */
   readonly #held = new Map<string, Held>()
@@ -54,7 +54,9 @@ export class EventCoalescer {
   readonly #withheld = new Map<string, Held>()
   /** Oldest first. An event may still be on its way for a write that these have covered. */
   readonly #lastEmitted = new Map<string, LastEmitted>()
-  /** chokidar's watchers share what they hear, so a program that has several finds them in step. */
+  /**
+   * chokidar's watchers share one `fs.watch` for each path, so a program that has several gets their events together.
+   */
   readonly #deadline = new SharedDeadlineTimer(() => this.#releaseDue())
   readonly #unlinkDelay: number
   readonly #memory: number
@@ -69,7 +71,7 @@ export class EventCoalescer {
     this.#memory = 1000 + (usePolling ? 2 * interval : 0)
   }
 
-  /** Whether the listeners have no word of an entry that the engine knows. */
+  /** Whether the engine knows an entry for which no `add` or `addDir` has been emitted. */
   isUnreported({ path: full, kind }: Entry): boolean {
     const held = this.#held.get(full) ?? this.#withheld.get(full)
     return held ? held.was === undefined : this.#leadsNowhere(kind)
@@ -81,7 +83,7 @@ export class EventCoalescer {
     if (this.#leadsNowhere(kind) || (kind === 'dir' && !isComingOrGoing)) return
     const known = this.#held.get(full) ?? this.#withheld.get(full)
     if (known && event.initial) return
-    // Polling tells a new time as a write.
+    // Polling reports a new mtime as a write.
     if (!known && type === 'permission' && this.options.usePolling) return
     const time = now()
     const was = type === 'create' ? undefined : kind === 'dir' ? 'dir' : 'file'

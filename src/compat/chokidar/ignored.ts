@@ -43,7 +43,7 @@ export class Ignored {
     return this.#tests.length + this.#functions.length === 0
   }
 
-  /** `listed` is the entry's kind where a listing has just told it. */
+  /** `listed` is the entry's kind, if a listing has just given it. */
   has(spelt: string, full: string, listed?: EntryKind): boolean {
     if (this.#exceptions.some((test) => test(spelt))) return false
     if (this.#tests.some((test) => test(spelt))) return true

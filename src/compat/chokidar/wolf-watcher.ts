@@ -11,7 +11,7 @@ type Asked = Map<Target, string | undefined>
 
 export interface Sink {
   step(step: Step): void
-  /** Resolves when `ready` may be told. */
+  /** Resolves when `ready` may be emitted. */
   awaitReadyOrder(): Promise<void>
   /** For the first time, all that was asked for is watched, and what `initial` found has been handed on. */
   ready(): void

@@ -174,7 +174,7 @@ impl RootedPath {
         ends.map(|end| Self { root: self.root, path: self.path[..end].to_vec() })
     }
 
-    /// Where this place, which is `from` or below it, is once `from` has moved to `to`.
+    /// The path that this entry, which is `from` or lies below it, has after `from` has moved to `to`.
     pub(crate) fn rebased(&self, from: &Self, to: &Self) -> Self {
         let rest = &self.path[from.path.len()..];
         to.clone().join(rest.strip_prefix(b"/").unwrap_or(rest))

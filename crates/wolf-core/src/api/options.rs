@@ -125,8 +125,8 @@ pub struct Options {
     pub debounce: Duration,
     /// How long a file must keep its name and content to be complete.
     pub settle: Duration,
-    /// Make up each `close-write` that went unheard, once its file is finished. Has no effect beside `complete`.
-    /// Also report the `write` that is another file taking a name, whatever the `events`.
+    /// Synthesize each `close-write` that the backend missed, once its file is finished. Has no effect together with
+    /// `complete`. Also report a `write` when another file is renamed over a name, whatever `events` says.
     pub every_close: bool,
     /// Drop writes that leave the content as it was.
     pub if_changed: bool,
@@ -148,7 +148,7 @@ pub struct Options {
     pub stats: bool,
     /// Send a [`crate::Notice`] for each ignored path.
     pub explain: bool,
-    /// Report what the kernel says to each root, as the C program Wolf does: overlapping roots each report a change,
+    /// Report what the kernel says to each root, as classic Wolf does: overlapping roots each report a change,
     /// unlinked files still report use, and a root that leaves is one event.
     pub classic: bool,
 }

@@ -16,7 +16,7 @@ pub enum Command {
     UnwatchPath(PathBuf),
     /// Bring out every change made so far. Answered by [`Message::Flushed`].
     Flush,
-    /// Tell what is reported below an absolute path, or everywhere. Answered by [`Message::Listed`].
+    /// List the entries at and below an absolute path, or all entries. Answered by [`Message::Listed`].
     List(Option<PathBuf>),
     /// Like `List`, but answered at once through the channel, ahead of any request that waits.
     Peek(Option<PathBuf>, Sender<Vec<(RootedPath, Kind)>>),

@@ -1,7 +1,7 @@
-//! The systems that tell us of changes.
+//! The operating systems' notification APIs, behind one trait.
 //!
-//! A backend watches single directories and files, and passes on what it hears as [`RawEvents`]. Recursion, recovery and
-//! polling belong to the tracker: the poll backend is the absence of one.
+//! A backend watches single directories and files, and delivers what the system reports as [`RawEvents`]. Recursion,
+//! recovery and polling belong to the tracker, so the `poll` backend is simply the absence of a backend.
 
 #[cfg(target_os = "linux")]
 mod inotify;
@@ -28,7 +28,7 @@ pub use self::raw_event::{RawEvent, RawEvents, RawKind};
 pub(crate) use self::system::SystemBackends;
 pub(crate) use self::waker::Waker;
 use crate::disk::Dir;
-/// Only Linux tells of reading.
+/// Only Linux reports reading.
 #[cfg(not(target_os = "linux"))]
 pub(crate) use crate::disk::SystemDisk as QuietDisk;
 use crate::{Error, EventSet, EventType};
@@ -37,7 +37,8 @@ use crate::{Error, EventSet, EventType};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct WatchId(pub i32);
 
-/// What a watch must tell. Each includes that the watched thing itself moves or ends. Watching again adds to it.
+/// Which events a watch must report. Every watch also reports that its own inode moved or the watch ended. Watching the
+/// same inode again adds to its interest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Interest {
     /// Everything about a directory and all its entries.
@@ -54,22 +55,22 @@ pub enum Interest {
     Itself,
 }
 
-/// What one watcher needs to hear, besides names that come and go.
+/// Which events one watcher needs, besides creations, deletions and renames.
 #[derive(Clone, Copy, Debug)]
 pub struct Requirements {
     /// The uses of entries.
     pub events: EventSet,
-    /// Whether a directory also tells of files that were opened in it and have been unlinked since.
+    /// Whether a directory also reports files that were opened in it and have been unlinked since.
     pub unlinked: bool,
 }
 
-/// One watcher's ear on the system. It never tells of reading that Wolf itself does.
+/// One watcher's connection to the system's notifications. It never reports Wolf's own reads.
 pub trait Backend: Send + Sync {
-    /// Whether signals tell exactly what happened, in order, and watches follow what they watch when it moves.
-    /// Otherwise a signal about a name is only a hint to look at it.
+    /// Whether raw events say exactly what happened, in order, and watches follow their inode when it moves. Otherwise
+    /// a raw event is only a hint to stat the name.
     fn is_exact(&self) -> bool;
 
-    /// Whether a directory that moves goes unheard until it is watched again.
+    /// Whether a directory that moves goes unreported until it is watched again.
     fn drops_moved_watches(&self) -> bool {
         false
     }
@@ -77,13 +78,13 @@ pub trait Backend: Send + Sync {
     /// Starts watching `path`. `opened` is the directory that it led to a moment ago.
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId>;
 
-    /// Starts or stops asking a watch for one name. A backend may also tell of names that nobody asked for.
+    /// Starts or stops asking a watch for one name. A backend may also report names that nobody asked for.
     fn ask(&mut self, _watch: WatchId, _name: &[u8], _is_wanted: bool) {}
 
-    /// Ends a watch, with all its interests and names. Signals that it has given already may still be read.
+    /// Ends a watch, with all its interests and names. Raw events that it has given already may still be read.
     fn unwatch(&mut self, watch: WatchId);
 
-    /// Appends all that has been heard.
+    /// Appends all that has been received.
     fn read(&mut self, raw_events: &mut RawEvents);
 
     /// Makes sure that the next `read` has every change made before this call. False if the system cannot promise that.
@@ -91,7 +92,7 @@ pub trait Backend: Send + Sync {
         self.is_exact()
     }
 
-    /// The mount points at or below `dir`, as far as [`RawEvents::mounts`] will tell of their changes.
+    /// The mount points at or below `dir`, as far as [`RawEvents::mounts`] will report their changes.
     fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {
         Vec::new()
     }

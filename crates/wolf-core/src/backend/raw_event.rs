@@ -1,4 +1,4 @@
-//! What a backend hears, in a form common to all of them.
+//! The events that a backend delivers, in a form common to all backends.
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -6,14 +6,14 @@ use std::path::PathBuf;
 use super::WatchId;
 use crate::EventType;
 
-/// More signals than this are not kept: comparing with the disk is cheaper.
+/// More raw events than this are not kept: comparing with the disk is cheaper.
 const MAX_RAW_EVENTS: usize = 65_536;
 #[cfg(target_os = "linux")]
 const MAX_MOUNTS: usize = 1024;
 #[cfg(target_os = "linux")]
 const KEPT_CAPACITY: usize = 8192;
 
-/// What a signal says.
+/// What a raw event says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RawKind {
     /// The name has been made.
@@ -36,10 +36,10 @@ pub enum RawKind {
     Ended,
 }
 
-/// One thing that a backend has heard.
+/// One notification from the system.
 #[derive(Clone, Debug)]
 pub struct RawEvent {
-    /// The watch that heard it.
+    /// The watch that delivered it.
     pub watch: WatchId,
     /// What happened.
     pub kind: RawKind,
@@ -48,20 +48,20 @@ pub struct RawEvent {
     name: Range<usize>,
 }
 
-/// What has been heard and not yet applied.
+/// What has been received and not yet applied.
 #[derive(Default)]
 pub struct RawEvents {
-    /// The signals, oldest first.
+    /// The raw events, oldest first.
     pub list: Vec<RawEvent>,
     names: Vec<u8>,
-    /// Some signals were dropped.
+    /// Some raw events were dropped.
     pub overflowed: bool,
     /// Where something was mounted or unmounted.
     pub mounts: Vec<PathBuf>,
 }
 
 impl RawEvents {
-    /// Adds a signal. An empty name means the watched thing itself.
+    /// Adds a raw event. An empty name means the watched thing itself.
     pub fn push(&mut self, watch: WatchId, kind: RawKind, is_dir: bool, name: &[u8]) {
         if self.is_full() {
             self.overflowed = true;
@@ -72,7 +72,7 @@ impl RawEvents {
         self.list.push(RawEvent { watch, kind, is_dir, name: start..self.names.len() });
     }
 
-    /// The name that one of these signals is about.
+    /// The name that one of these raw events is about.
     pub fn name(&self, raw: &RawEvent) -> &[u8] {
         &self.names[raw.name.clone()]
     }
@@ -87,7 +87,7 @@ impl RawEvents {
         self.list.is_empty() && !self.overflowed && self.mounts.is_empty()
     }
 
-    /// Removes the signals from position `first` on for which `unwanted` holds.
+    /// Removes the raw events from position `first` on for which `unwanted` holds.
     pub fn discard_from(&mut self, first: usize, mut unwanted: impl FnMut(&RawEvent, &[u8]) -> bool) {
         self.list.extract_if(first.., |raw| unwanted(raw, &self.names[raw.name.clone()])).for_each(drop);
         self.names.truncate(self.list.last().map_or(0, |raw| raw.name.end));
@@ -115,7 +115,7 @@ impl RawEvents {
         }
     }
 
-    /// Moves all to the end of `other`, except the signals after the first `count`.
+    /// Moves all to the end of `other`, except the raw events after the first `count`.
     pub(super) fn hand_over(&mut self, count: usize, other: &mut Self) {
         if count == self.list.len() && other.is_empty() {
             std::mem::swap(self, other);

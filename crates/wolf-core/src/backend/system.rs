@@ -10,7 +10,7 @@ use super::own_reads::{ExpectedEvents, OwnReadFilter};
 use super::{Backend, BackendChoice, Backends, Interest, NotifyBackend, RawEvents, Requirements, Waker, WatchId};
 use crate::disk::Dir;
 
-/// Starts backends that ring this bell when they have heard something.
+/// Starts backends that call this waker when they have raw events.
 pub(crate) struct SystemBackends(pub Waker);
 
 impl Backends for SystemBackends {
@@ -25,7 +25,7 @@ impl Backends for SystemBackends {
     }
 }
 
-/// `notify` with a bell, and on Linux, the one system where it hears reading, deaf to our own.
+/// The `notify` backend with a waker. On Linux, where `notify` reports reads, it also drops Wolf's own.
 struct WakingNotify {
     inner: NotifyBackend,
     waker: Waker,

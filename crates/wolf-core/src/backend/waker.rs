@@ -16,12 +16,12 @@ struct Parts {
     wake: Option<Box<dyn Fn() + Send + Sync>>,
 }
 
-/// Rings from the moment that there are signals until they are read. The default wakes nobody.
+/// Stays pending from the moment that there are raw events until they are read. The default wakes nobody.
 #[derive(Clone, Default)]
 pub(crate) struct Waker(Arc<Parts>);
 
 impl Waker {
-    /// `wake` is called, on any thread, each time the bell begins to ring.
+    /// `wake` is called, on any thread, each time the waker becomes pending.
     pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
         Self(Arc::new(Parts { wake: Some(Box::new(wake)), ..Parts::default() }))
     }
@@ -34,14 +34,14 @@ impl Waker {
         }
     }
 
-    /// The signals are being taken.
+    /// The raw events are being taken.
     pub fn reset(&self) {
         self.0.is_pending.store(false, SeqCst);
         self.0.was_read.store(true, SeqCst);
         *lock(&self.0.later) = None;
     }
 
-    /// Whether signals have been taken since the last call.
+    /// Whether raw events have been taken since the last call.
     pub fn take_was_read(&self) -> bool {
         self.0.was_read.swap(false, SeqCst)
     }
@@ -59,7 +59,7 @@ impl Waker {
         self.0.is_pending.store(true, SeqCst);
     }
 
-    /// Whether anybody heeds it. An engine without a driver is stepped when its owner likes.
+    /// Whether a driver is woken. An engine without a driver is stepped when its owner chooses.
     pub fn has_driver(&self) -> bool {
         self.0.wake.is_some()
     }

@@ -4,9 +4,9 @@ bitflags::bitflags! {
     /// The ways in which a file system differs from a plain local disk.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct FsTraits: u8 {
-        /// It can change without this kernel hearing of it.
+        /// Another machine can change it without this kernel sending an event.
         const REMOTE = 1;
-        /// Its files are made up as they are read, so that neither a signal nor a time tells of a change.
+        /// Its content is generated on each read, as in /proc, so neither an event nor a timestamp shows a change.
         const SYNTHETIC = 1 << 1;
         /// An inode number may be shared, and it or the birth time may change though nobody touched the entry.
         const LOOSE_IDENTITY = 1 << 2;
@@ -32,7 +32,7 @@ impl FsTraits {
     /// By `statfs`'s type, from linux/magic.h and each file system's own source.
     ///
     /// All disks that coreutils' `tail` polls are remote, except the two that containers are made of, overlayfs and AUFS,
-    /// which tell of every change made through them.
+    /// which report every change made through them.
     #[cfg(any(test, target_os = "linux"))]
     pub(super) fn of_linux_type(magic: u32) -> Self {
         match magic {

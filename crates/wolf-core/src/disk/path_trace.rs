@@ -12,9 +12,9 @@ const MAX_LINKS: usize = 40;
 /// One thing that a path depends on.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Step {
-    /// A directory on the way, which must stay where it is.
+    /// A directory in the path.
     Directory(PathBuf),
-    /// A link on the way, or the name where the way breaks off.
+    /// A symbolic link in the path, or the first name that is missing or not a directory.
     LinkOrBreak(PathBuf),
     /// The last name, whether or not it exists.
     End(PathBuf),
@@ -25,7 +25,7 @@ pub(crate) enum Step {
 pub(crate) struct ResolvedPath {
     /// The path with its links, but without `.` and `..`.
     pub name: PathBuf,
-    /// Where it leads, or would if all on the way existed, free of links.
+    /// Where it leads, free of links, or would lead if every directory in it existed.
     pub real: PathBuf,
     /// How many of the last names in `name` are no links.
     pub plain: usize,
@@ -82,7 +82,7 @@ impl PathTrace {
         Self { steps, route: ResolvedPath { name, real: here, plain }, found }
     }
 
-    /// The trail of `name` behind a route that has broken off.
+    /// The path trace of `name` behind a route that has broken off.
     pub fn broken(route: ResolvedPath, name: &Path, error: io::Error) -> Self {
         let route = ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1 };
         Self { steps: Vec::new(), route, found: Err(error) }
@@ -105,7 +105,7 @@ struct Walk<'a> {
     steps: Vec<Step>,
     links: usize,
     last: Links,
-    /// Set at the last name, or where the way breaks off.
+    /// Set at the last name, or at the first name that cannot be resolved.
     found: Option<io::Result<Stat>>,
 }
 

@@ -1,4 +1,4 @@
-//! Telling from `stat` alone whether an entry has changed.
+//! Detecting from `stat` alone whether an entry has changed.
 
 use xxhash_rust::xxh3::xxh3_64;
 

@@ -1,4 +1,4 @@
-//! File system access in WebAssembly, by path, through functions of the host (src/wasm/disk.ts).
+//! File system access in WebAssembly, by path, through functions of the host (src/binding/wasm/disk-imports.ts).
 //!
 //! WASI's own `stat` has no mode, owner or birth time: a `chmod` would pass for a write, and a new file that is given
 //! an old inode number for a move.

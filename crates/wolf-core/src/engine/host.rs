@@ -11,12 +11,12 @@ pub struct Host {
     pub clock: Arc<dyn Clock>,
     /// The file system.
     pub disk: Arc<dyn Disk>,
-    /// What tells of its changes.
+    /// What reports its changes.
     pub backends: Box<dyn Backends>,
 }
 
 impl Host {
-    /// The real disk, and the system's backends, which ring the bell.
+    /// The real disk, and the system's backends, which call the waker.
     pub(crate) fn system(clock: Arc<dyn Clock>, waker: Waker) -> Self {
         Self { clock, disk: Arc::new(QuietDisk), backends: Box::new(SystemBackends(waker)) }
     }

@@ -97,7 +97,7 @@ impl Engine {
         std::mem::take(&mut self.messages)
     }
 
-    /// How long the engine can do without a step if no command or signal comes. `None` is for ever.
+    /// How long the engine can do without a step if no command or raw event comes. `None` is for ever.
     pub fn idle_time(&self) -> Option<Duration> {
         let Stages { clock, tracker, pipeline, state } = &self.stages;
         let work = earliest([tracker.deadline(), pipeline.deadline(), state.as_ref().and_then(Checkpoints::due)]);
@@ -110,12 +110,12 @@ impl Engine {
         self.is_closed
     }
 
-    /// Throws away what the backend has heard, as an overflow of its queue would. For tests of the recovery.
+    /// Discards the backend's queued events, as an overflow would. Tests use this to exercise recovery.
     pub fn lose_raw_events(&mut self) {
         self.stages.tracker.lose_raw_events();
     }
 
-    /// How many signals the last step applied.
+    /// How many raw events the last step applied.
     #[cfg(not(target_family = "wasm"))]
     pub(crate) fn last_load(&self) -> usize {
         self.last_load
@@ -182,7 +182,7 @@ impl Engine {
         if state.due().is_none_or(|due| due > now.tick) || self.is_paused() {
             return;
         }
-        // A stamp may be ahead of a signal that is still to be read, so only a lull will do.
+        // A stamp may be newer than a raw event that is still unread, so the state is saved only when none is waiting.
         let is_quiet = self.last_load == 0 && scanning.is_none() && self.stages.tracker.stamps_trusted_at() <= now.wall;
         let has_failed = state.has_failed();
         if !is_quiet {
@@ -206,7 +206,7 @@ impl Engine {
 
     fn close(&mut self, outcome: Result<(), Error>) {
         if !std::mem::replace(&mut self.is_closed, true) {
-            // Frees the lock before anybody is told.
+            // Frees the lock before anybody is reported.
             self.stages.state = None;
             self.messages.push(Message::Closed(outcome));
         }

@@ -1,4 +1,4 @@
-//! The commands that take their turn: each is begun between two passes, and answered when its work is done.
+//! The commands that take their turn: each is begun between two rescans, and answered when its work is done.
 
 use std::collections::VecDeque;
 use std::iter::repeat_with;
@@ -9,7 +9,7 @@ use super::retired_roots::RetiredRoots;
 use super::stages::Stages;
 use crate::{Error, Message, RootId, RootSpec};
 
-/// When the first scan takes longer than this, its progress is told, and then at the interval.
+/// When the first scan takes longer than this, its progress is reported, and then at the interval.
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
 
@@ -43,7 +43,7 @@ struct Scan {
 pub(super) struct PendingCommands {
     waiting: VecDeque<Request>,
     current: Option<Task>,
-    /// How many requests the current errand serves: all neighbours of one kind.
+    /// How many requests the current task serves. Consecutive requests of one kind share a task.
     served: usize,
     retired: RetiredRoots,
 }
@@ -127,7 +127,7 @@ impl PendingCommands {
                 if !scan.advance(stages, messages) {
                     return Ok(());
                 }
-                // Saved before the consumer is told, or a crash would lose all changes up to the next start.
+                // Saved before the consumer is reported, or a crash would lose all changes up to the next start.
                 let saved = stages.save(&[]);
                 if scan.is_first {
                     saved?;
@@ -175,7 +175,7 @@ impl Scan {
         Self { roots, is_first, is_listed: false, next_progress: stages.clock.now().tick + PROGRESS_DELAY }
     }
 
-    /// Says whether it is over.
+    /// Returns whether it is over.
     fn advance(&mut self, stages: &mut Stages, messages: &mut Vec<Message>) -> bool {
         let now = stages.clock.now();
         if !self.is_listed && !stages.tracker.is_busy() {

@@ -27,7 +27,7 @@ impl Stages {
         })
     }
 
-    /// Takes one step of the tracker and of the pipeline. Returns how many signals were applied.
+    /// Takes one step of the tracker and of the pipeline. Returns how many raw events were applied.
     pub fn track(&mut self, messages: &mut Vec<Message>) -> usize {
         let mut events = Vec::new();
         let load = self.tracker.step(&mut events);

@@ -89,7 +89,7 @@ impl AncestorRules {
     }
 }
 
-/// Reads the layers that the options ask for.
+/// Reads the kinds of rule file that the options ask for.
 pub(crate) struct DirRulesReader {
     git: GitSources,
     dot_ignore: bool,
@@ -108,14 +108,14 @@ impl DirRulesReader {
         Self { git: options.gitignore, dot_ignore: options.dot_ignore, environment, indexes: Indexes::default() }
     }
 
-    /// Whether an entry of this name has a say in its directory's layer.
+    /// Whether an entry of this name is one of its directory's rule files.
     pub fn reads(&self, name: &[u8]) -> bool {
         self.dot_ignore && name == DOT_IGNORE.as_bytes()
             || self.git.project && name == GITIGNORE.as_bytes()
             || self.git.any() && name == GIT_DIR.as_bytes()
     }
 
-    /// The layer of a directory that is watched. A root's repository is part of its surroundings.
+    /// Reads the rules of a watched directory. A root's own repository belongs to its [`AncestorRules`].
     pub fn inside(&self, files: &mut dyn FileAccess, dir: &Path, is_root: bool, former: Option<&DirRules>) -> DirRules {
         let mut kind = |name: &str| self.reads(name.as_bytes()).then(|| files.peek(&dir.join(name)).ok())?;
         let (dot_ignore, gitignore, git_dir) = (kind(DOT_IGNORE), kind(GITIGNORE), kind(GIT_DIR).filter(|_| !is_root));

@@ -15,7 +15,7 @@ const MAX_MEBIBYTES: u64 = 1;
 
 pub(crate) struct IgnoreFile {
     globs: Globs,
-    /// Tells whether the text has changed.
+    /// A hash of the text, to detect changes.
     pub digest: u64,
 }
 

@@ -19,7 +19,8 @@ pub(crate) struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
-    /// `inner` are the layers in the root's tree, the nearest first, each with where its part starts in an entry's path.
+    /// `inner` has the rules of the directories inside the root, nearest first, each with the offset in an entry's path
+    /// at which its patterns start to apply.
     pub fn new(
         filter: &'a Filter,
         ignore_files: &'a [IgnoreFile],

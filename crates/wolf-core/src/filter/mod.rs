@@ -1,10 +1,10 @@
-//! Which paths are reported. Nothing here knows of the index or of watches.
+//! Decides which paths are reported. Nothing here knows about the index or about watches.
 //!
-//! The user's own `patterns` and each `ignore_file` are made of `glob`s. `by_dir` are the rules that directories hold,
-//! among them `git`'s, and are read through [`FileAccess`]. The [`Matcher`] ranks them all. `root`, `warnings` and `includes` work
-//! out what a pattern was meant to do.
+//! The user's `patterns` and each `ignore_file` consist of globs (`glob`). `dir_rules` are the rule files inside
+//! directories, among them git's (`git`), and are read through [`FileAccess`]. The [`Matcher`] applies them in order of
+//! precedence. `lint` warns about patterns that cannot do what they seem to.
 //!
-//! Every question is about one entry whose parents have already been let in.
+//! Each query is about one entry whose parents are already known not to be ignored.
 
 mod case_fold;
 mod dir_rules;

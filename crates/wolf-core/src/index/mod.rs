@@ -1,4 +1,4 @@
-//! The tree as the consumer has been told it is.
+//! The tree as the consumer has been reported it is.
 //!
 //! An entry is a 24-byte node with its name stored once and a link to its parent, so renaming a directory is one
 //! update. A removed node keeps its number, kind and inode until [`Index::recycle`], so lists of nodes made during a
@@ -47,7 +47,7 @@ bitflags::bitflags! {
         const DEPARTED = 1 << 7;
         /// Stamped so soon after a change that the next could leave the same stamp.
         const RACY = 1 << 8;
-        /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unheard.
+        /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unreported.
         const UNCOMPARED = 1 << 9;
         /// A new file that has not been written or closed under its name.
         const NO_WRITE_SEEN = 1 << 10;

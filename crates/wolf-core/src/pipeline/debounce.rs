@@ -61,7 +61,7 @@ impl Debouncer {
         self.clone().release_all()
     }
 
-    /// Whether an event that must come before any other about this place is waiting.
+    /// Whether an event for this path is waiting, which must be delivered before any later one.
     pub fn holds(&self, location: &RootedPath) -> bool {
         !self.released.is_empty() || self.pending.contains_key(location)
     }
@@ -135,7 +135,7 @@ impl Debouncer {
         }
     }
 
-    /// Notes activity at the event's place, where the consumer has `before` unless something is pending there.
+    /// Records activity at the event's path. `before` is what the consumer has there, unless an event is pending.
     fn record(&mut self, event: &Event, before: Option<Kind>) -> &mut Pending {
         self.count += 1;
         let (order, tick) = (self.count, self.tick);

@@ -1,5 +1,5 @@
-//! The way from the tracker to the consumer: debounce, drop unchanged writes, say which files are finished, choose the
-//! types, queue.
+//! The stages between the tracker and the consumer: debounce, drop unchanged writes, detect finished files, select the
+//! event types, and queue.
 
 mod debounce;
 mod finished;
@@ -48,7 +48,7 @@ impl Pipeline {
         }
     }
 
-    /// Takes in new events, and moves on those whose time has come. `is_after_loss` says that signals were lost.
+    /// Takes in new events, and moves on those whose time has come. `is_after_loss` says that raw events were lost.
     pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, tree: &mut dyn TreeView) {
         if let Some(finished) = &mut self.finished {
             events = finished.push(events, now.tick, tree);

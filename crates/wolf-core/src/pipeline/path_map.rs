@@ -1,4 +1,4 @@
-//! Maps keyed by place, in which a directory's contents sort together.
+//! Operations on maps keyed by [`RootedPath`], in which a directory's contents sort together.
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included};

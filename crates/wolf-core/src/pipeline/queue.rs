@@ -1,7 +1,7 @@
 //! The bounded queue in front of the consumer.
 //!
 //! When the consumer falls behind, repeats for one path are merged. If the queue fills even so, the engine stops reading
-//! signals; should the backend then overflow, recovery reports each path's net change.
+//! raw events; should the backend then overflow, recovery reports each path's net change.
 
 use std::collections::VecDeque;
 

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use crate::{Event, RootedPath};
 
 pub(crate) trait TreeView {
-    /// Where a place is on disk, if its root is still watched.
+    /// Where an entry is on disk, if its root is still watched.
     fn locate(&self, location: &RootedPath) -> Option<PathBuf>;
 
-    /// Whether each write and close of the file has a signal.
+    /// Whether each write and close of the file has a raw event.
     fn receives_closes(&self, location: &RootedPath) -> bool;
 
-    /// Whether the event came from the kernel's word about this very file, so that its close will be heard too.
+    /// Whether the kernel reported the event for this very file, so that it will report the close too.
     fn is_notified(&self, event: &Event) -> bool {
         !(event.recovered || event.initial) && self.receives_closes(&event.location)
     }
@@ -22,6 +22,6 @@ pub(crate) trait TreeView {
     /// The files that are reported at and below an absolute path.
     fn files_at(&mut self, path: &Path) -> Vec<RootedPath>;
 
-    /// Whether signals may be waiting for a pass to end.
+    /// Whether raw events may be waiting for a rescan to end.
     fn is_behind(&self) -> bool;
 }

@@ -74,7 +74,7 @@ impl UnchangedWrites {
         self.checks.get(location).is_some_and(|check| check.write.is_some())
     }
 
-    /// Has the writes that wait now judged without delay.
+    /// Compares the waiting writes now, without the usual delay.
     pub fn flush(&mut self) {
         for check in self.checks.values_mut().filter(|check| check.write.is_some()) {
             (check.due, check.is_flushed) = (Duration::ZERO, true);
@@ -85,7 +85,7 @@ impl UnchangedWrites {
         self.checks.values().any(|check| check.is_flushed && check.write.is_some())
     }
 
-    /// Forgets the hashes at and below a place. A write that waits there is then reported.
+    /// Forgets the hashes at and below a path. A write that is waiting there is then reported.
     pub fn forget(&mut self, top: &RootedPath) {
         remove_tree(&mut self.digests, top);
     }

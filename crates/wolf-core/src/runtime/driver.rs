@@ -1,4 +1,4 @@
-//! An engine as a job of the hub.
+//! Runs an engine as a job on the shared executor.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -29,7 +29,7 @@ type MessageCallback = Box<dyn FnMut(Message) + Send>;
 /// What a driver shares with its job.
 struct Shared {
     mailbox: Mutex<Mailbox>,
-    /// Absent once the last message has been told, or nobody listens.
+    /// Absent once the last message has been reported, or nobody listens.
     send: Mutex<Option<MessageCallback>>,
 }
 
@@ -40,7 +40,7 @@ impl Shared {
         }
     }
 
-    /// Nothing is told after this, and no command is kept.
+    /// Nothing is reported after this, and no command is kept.
     fn end(&self, outcome: Option<Result<(), Error>>) {
         let former = std::mem::replace(&mut *lock(&self.mailbox), Mailbox { is_abandoned: true, ..Mailbox::default() });
         // The lock is held until `send` is gone, so that a driver that is dropped can rely on that.
@@ -144,7 +144,7 @@ struct EngineJob {
     options: Option<Box<Options>>,
     engine: Option<Box<Engine>>,
     paused_until: Option<Instant>,
-    /// Whether unread signals are the only reason for the next step.
+    /// Whether unread raw events are the only reason for the next step.
     is_for_raw_events: bool,
 }
 
@@ -158,7 +158,7 @@ impl Job for EngineJob {
             Ok(Progress::Break(outcome)) => outcome,
             Err(_) => Err(Error::internal("the engine panicked")),
         };
-        // Told only once the engine is dropped and its descriptors are closed.
+        // `Closed` is sent only once the engine is dropped and its descriptors are closed.
         let _ = catch_unwind(AssertUnwindSafe(|| self.engine = None));
         self.shared.end(Some(outcome));
         Next::Never
@@ -205,7 +205,7 @@ impl EngineJob {
         let is_pulled = !mailbox.can_pull_wait && !mailbox.commands.is_empty();
         drop(mailbox);
         let work_due = if is_pulled { Some(now) } else { idle_time.and_then(|idle_time| now.checked_add(idle_time)) };
-        // An engine that waits for its consumer leaves its signals unread. The bell then rings on, and wakes nobody.
+        // An engine that waits for its consumer leaves its raw events unread. Its waker then stays pending.
         let is_not_reading = !self.waker.take_was_read() && was_for_raw_events;
         let read_due = self.waker.due(now).filter(|_| !is_not_reading);
         self.is_for_raw_events = read_due.is_some_and(|due| due <= now) && work_due.is_none_or(|due| now < due);

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::Error;
 
-/// A watcher that has just been told to close needs a moment for its last save.
+/// A watcher that has just been reported to close needs a moment for its last save.
 const ATTEMPTS: u32 = 50;
 const PAUSE: Duration = Duration::from_millis(10);
 
@@ -24,7 +24,7 @@ pub(super) struct Lock {
 }
 
 impl Lock {
-    /// WebAssembly has no locks, so there the host takes one (src/wasm/lock.ts).
+    /// WebAssembly has no locks, so there the host takes one (src/binding/wasm/state-lock.ts).
     pub fn take(file: &Path) -> Result<Option<Self>, Error> {
         if cfg!(target_family = "wasm") {
             return Ok(None);

@@ -1,18 +1,18 @@
 //! Knowing that every change up to some moment has been reported.
 //!
-//! A round takes in all that the backend has, or compares with the disk, and runs the pass that follows to its end. If it
-//! leaves doubts, they get their time, and another round takes in the signals that explain them.
+//! A round takes in all that the backend has, or compares with the disk, and runs the rescan that follows to its end. If it
+//! leaves mismatches, they get their time, and another round takes in the raw events that explain them.
 
 use std::time::Duration;
 
-/// A tree that never rests has doubts at the end of every round. By now they are about later changes.
+/// A tree that never rests has mismatches at the end of every round. By now they are about later changes.
 const MAX_ROUNDS: u32 = 4;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Phase {
     #[default]
     Down,
-    /// The next round may begin at this time, or as soon as no doubt is left.
+    /// The next round may begin at this time, or as soon as no mismatch is left.
     Waiting(Duration),
     Running,
 }
@@ -41,7 +41,7 @@ impl Barrier {
         }
     }
 
-    /// Begins a round if one is due, and says whether it is the first.
+    /// Begins a round if one is due, and returns whether it is the first.
     pub fn begin_round(&mut self, tick: Duration, has_mismatches: bool) -> Option<bool> {
         matches!(self.phase, Phase::Waiting(due) if due <= tick || !has_mismatches).then(|| {
             (self.phase, self.rounds) = (Phase::Running, self.rounds + 1);
@@ -49,7 +49,7 @@ impl Barrier {
         })
     }
 
-    /// The pass is over. `mismatch` is when the first doubt that is left falls due. Says whether the barrier has come down.
+    /// The rescan is over. `mismatch` is when the first mismatch that is left falls due. Returns whether the barrier has come down.
     pub fn end_round(&mut self, mismatch: Option<Duration>) -> bool {
         if self.phase == Phase::Running {
             self.phase = mismatch.filter(|_| self.rounds < MAX_ROUNDS).map_or(Phase::Down, Phase::Waiting);

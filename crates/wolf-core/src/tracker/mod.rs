@@ -1,17 +1,17 @@
 //! Keeps the index equal to the disk, and reports each edit of the index as an event.
 //!
-//! The difficulty is that signals tell of the past while the disk shows the present. So a step has three stages:
+//! Raw events describe the past, while the disk shows the present. So a step has three stages:
 //!
-//! 1. `raw_events` are applied to the index in order, without looking at the disk.
-//! 2. The entries that they touched are checked against the disk (`verify`). A mismatch usually means that more signals
-//!    are on their way, so it is only noted among the `mismatches`, and the next signal about that name dispels it.
-//! 3. What signals cannot tell is found by a `rescan` that compares the disk with the index: new directories, polling,
-//!    overflow, saved state, changed rules and doubts that have lasted.
+//! 1. `apply` edits the index for each raw event, in order, without reading the disk.
+//! 2. `verify` checks the entries that were edited with `stat`. A mismatch usually means that more raw events are
+//!    queued, so it is only recorded, and the next raw event for that name clears it.
+//! 3. `rescan` lists directories and compares them with the index. It handles whatever has no raw event: the contents
+//!    of new directories, polling, overflow, saved state, changed rules, and mismatches that have lasted.
 //!
-//! No signal is applied while a pass is under way. Whatever races with a pass has a signal that is applied after it,
-//! and ends in another check, so the last word on every name comes from a quiet disk.
+//! No raw event is applied during a rescan. A change that races with a rescan has a raw event, which is applied and
+//! verified afterwards. So the final check of every name happens after its last change.
 //!
-//! Each part owns its state, and is handed the others that it may touch. [`Tracker`] only wires them.
+//! [`Tracker`] schedules the stages, and lends each the parts that it may change.
 
 mod apply;
 mod flush_barrier;
@@ -120,7 +120,7 @@ impl Tracker {
         self.roots.unwatch_path(&mut self.ledger, &mut self.watch_set, &mut self.barrier, path);
     }
 
-    /// Has the next steps hear or poll all that has happened up to now.
+    /// Makes the next steps read or poll every change that has happened up to now.
     pub fn flush(&mut self) {
         self.barrier.raise();
     }
@@ -130,12 +130,12 @@ impl Tracker {
         self.roots.has_new() || self.barrier.is_up() || self.file_watches.has_unchecked_mounts() || self.has_removed()
     }
 
-    /// Whether a pass is under way.
+    /// Whether a rescan is under way.
     pub fn is_comparing(&self) -> bool {
         !self.rescan.is_idle() || !self.scan_queue.is_clear() || self.is_asking()
     }
 
-    /// Does a bounded piece of work and appends its events. Returns how many signals it applied.
+    /// Does a bounded piece of work and appends its events. Returns how many raw events it applied.
     pub fn step(&mut self, events: &mut Vec<Event>) -> usize {
         if self.is_asking() {
             return 0;
@@ -144,14 +144,14 @@ impl Tracker {
         self.ledger.now = began;
         let applied = if self.is_comparing() { 0 } else { self.start_work() };
         if self.is_comparing() && !self.is_asking() {
-            // The pass takes new stamps, which no longer show that a write may have hidden behind the old ones.
+            // The rescan takes new stamps, which no longer show that a write may have hidden behind the old ones.
             self.check_other_names();
             self.advance_rescan();
         }
         self.publish(events);
         self.polls.charge(|| self.clock.now().tick.saturating_sub(began.tick));
         if self.is_comparing() {
-            // A long pass must not fill the backend's queue.
+            // A long rescan must not fill the backend's queue.
             self.reader.read(&mut self.watch_set.watches);
         } else {
             self.finish_rescan();
@@ -159,7 +159,7 @@ impl Tracker {
         applied
     }
 
-    /// When there will be work even if nothing more is heard.
+    /// When there will be work even if nothing more is received.
     pub fn deadline(&self) -> Option<Duration> {
         if self.is_asking() {
             return None;
@@ -186,17 +186,17 @@ impl Tracker {
         self.ledger.rules.queries.take_unsent()
     }
 
-    /// Takes one answer for each question, in their order.
+    /// Takes one answer for each query, in the same order.
     pub fn answer(&mut self, answers: &[FilterAnswer]) {
         self.ledger.rules.queries.answer(answers);
     }
 
-    /// The engine leaves signals unread, because the consumer is behind.
+    /// The engine leaves raw events unread, because the consumer is behind.
     pub fn note_stall(&mut self) {
         self.reader.note_stall();
     }
 
-    /// Behaves as if the backend had just lost all that it has heard.
+    /// Discards the backend's queued events, as an overflow would.
     pub fn lose_raw_events(&mut self) {
         self.reader.lose_raw_events(&mut self.watch_set.watches);
     }
@@ -206,7 +206,7 @@ impl Tracker {
         self.ledger.tree.locate(location)
     }
 
-    /// Whether each write and close of the file has a signal.
+    /// Whether each write and close of the file has a raw event.
     pub fn receives_closes(&self, location: &RootedPath) -> bool {
         let tree = &self.ledger.tree;
         tree.caps.reports_every_write && !tree.node_at(location).is_some_and(|node| tree.is_polled(node))
@@ -247,7 +247,7 @@ impl Tracker {
         !self.ledger.tree.index.removed().is_empty()
     }
 
-    /// Applies the signals, and puts on the agenda what has fallen due.
+    /// Applies the raw events, and queues the checks and polls that are due.
     fn start_work(&mut self) -> usize {
         let Self { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches, .. } = self;
         let tick = ledger.now.tick;
@@ -330,7 +330,7 @@ impl Tracker {
         }
     }
 
-    /// Releases what only a pass in progress could still have needed, and ends what has waited for it.
+    /// Releases what only a rescan in progress could still have needed, and ends what has waited for it.
     fn finish_rescan(&mut self) {
         let Self { ledger, watch_set, scan_queue, file_watches, barrier, roots, .. } = self;
         let scanned = roots.finish_scan(ledger, barrier);

@@ -1,6 +1,4 @@
-//! The one place where it matters which backend is in use, and whether the C program is being imitated.
-//!
-//! The other parts read these decisions, each of which is named for what it does.
+//! Which events are reported and requested, given the options and whether classic Wolf is being imitated.
 
 use crate::backend::{Backend, Requirements};
 use crate::{EventType, Options};
@@ -8,16 +6,16 @@ use crate::{EventType, Options};
 /// What follows from the backend.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct BackendCaps {
-    /// Every write under a standing watch has a signal, so a file needs no stamp until it changes.
+    /// Every write under a standing watch has a raw event, so a file needs no stamp until it changes.
     pub reports_every_write: bool,
     /// A watch stays on its directory or file wherever that moves, and keeps its inode number from changing. So the way
     /// to a root can be watched too.
     pub watches_inodes: bool,
-    /// Signals say how a name came or went, so a use of an unknown name is of nothing that is reported.
+    /// Raw events say how a name came or went, so a use of an unknown name is of nothing that is reported.
     pub reports_every_name: bool,
-    /// A signal says when a directory may have become readable. Otherwise one that is not is polled.
+    /// A raw event says when a directory may have become readable. Otherwise one that is not is polled.
     pub reports_modes: bool,
-    /// A directory that moves goes unheard until it is watched again.
+    /// A directory that moves goes unreported until it is watched again.
     pub drops_moved_watches: bool,
 }
 
@@ -34,10 +32,10 @@ impl BackendCaps {
     }
 }
 
-/// What is reported. The C program prints what the kernel says to each of its arguments, no more and no less.
+/// What is reported. Classic Wolf prints what the kernel says to each of its arguments, no more and no less.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ReportPolicy {
-    /// Writes that had no signal under an entry's name: through another link, `mmap` or a mount.
+    /// Writes that had no raw event under an entry's name: through another link, `mmap` or a mount.
     pub deduced_writes: bool,
     /// Each entry of a tree that leaves, and not only its top.
     pub each_entry_leaving: bool,
@@ -68,7 +66,7 @@ pub(super) fn requirements(options: &Options) -> Requirements {
     let own = [
         // Setting a file's times must not pass for a write, in this run or the next.
         (EventType::Permission, follows_content(options) || options.state.is_some()),
-        // Our own closes are told by our own opens.
+        // Our own closes are reported by our own opens.
         (EventType::Open, options.events.contains(EventType::CloseRead)),
         (EventType::Write, options.filter.has_rule_files() || follows_content(options)),
         // A close is all that a write through `mmap` gives.

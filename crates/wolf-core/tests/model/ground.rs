@@ -27,7 +27,7 @@ pub struct Site {
 }
 
 impl TestFs {
-    /// Says whether the test can go on in this process. If not, it has been run in a namespace, or must be skipped.
+    /// Returns whether the test can go on in this process. If not, it has been run in a namespace, or must be skipped.
     pub fn is_available(self, test: &str) -> bool {
         if self == Self::Plain || std::env::var_os(IN_NAMESPACE).is_some() {
             return true;

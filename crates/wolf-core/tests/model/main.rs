@@ -168,7 +168,7 @@ impl Run {
         }
     }
 
-    /// Signals are lost, with some heard before and after.
+    /// Raw events are lost, and some are received before and after the loss.
     fn overflow(&mut self, count: u64) {
         self.interleave(count / 4);
         // A real queue takes at least a tick of the file system's clock to fill.
@@ -187,7 +187,7 @@ impl Run {
         self.replica.difference(&read_disk(&self.tree, self.scenario.view)).inspect(|failure| self.fail(failure));
     }
 
-    /// Adds or removes a root while changes are waiting to be heard.
+    /// Adds or removes a root while changes are waiting to be received.
     fn change_roots(&mut self) {
         let Some((name, command)) = self.roots.as_mut().map(|roots| roots.request(&mut self.rng)) else { return };
         (0..self.rng.u32(0..6)).for_each(|_| self.changer.change());
@@ -252,7 +252,7 @@ impl Run {
         }
     }
 
-    /// Lets the engine finish, and requires that the events have told the whole truth.
+    /// Lets the engine finish, and requires that replaying the events gives the tree on disk.
     fn settle(&mut self) {
         let (disk, started) = (read_disk(&self.tree, self.scenario.view), Instant::now());
         for round in 0.. {

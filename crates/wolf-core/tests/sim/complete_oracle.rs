@@ -56,7 +56,7 @@ impl Completions {
         let is_owed =
             !self.settled.contains_key(&key) || self.was_open == Some(entry.node) || self.overdue.contains(&entry.node);
         let versions = world.history.write_count(entry.node) + usize::from(is_owed);
-        // Times cannot tell a write from just before the start from one just after it. Nor, where signals are missing,
+        // Times cannot tell a write from just before the start from one just after it. Nor, where raw events are missing,
         // can they tell any other change of the inode from a write whose mtime was put back.
         let is_ambiguous = file.written_at + MARGIN >= self.started_at && file.version <= self.early
             || world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at

@@ -144,7 +144,7 @@ impl History {
     }
 
     /// Whether the file was written through a name that is out of view, or that may have gone before it was seen. No
-    /// system tells of that under the file's other names.
+    /// system reports that under the file's other names.
     pub fn is_written_by_lost_name(&self, file: NodeId) -> bool {
         let mut writes = self.uses_of(file, EventType::Write);
         writes.any(|write| write.has_other_names && write.key.as_ref().is_none_or(|key| self.is_disturbed(key)))

@@ -1,11 +1,11 @@
 //! The promise, tested by deterministic simulation: the real engine on a simulated disk, backend and clock.
 //!
-//! A seed makes a `script` of changes, and says between which two of the engine's calls each one falls. The `world`
-//! plays it, the `ears` tell of it as each system would, and the `oracle` holds the events against the `history`. A case
-//! that fails is shrunk, and printed with every call of the engine's.
+//! A seed generates a `script` of changes, and says between which two of the engine's calls each one happens. The
+//! `world` runs it, the `backends` report it as each system would, and the `oracle` checks the events against the
+//! `history`. A case that fails is shrunk, and printed with every call that the engine made.
 //!
 //! `WOLF_SIM_OPERATIONS` sets how many changes each scenario makes, and `WOLF_SIM_SEED` the first seed. With
-//! `WOLF_SIM_CASE`, that one case is played and traced.
+//! `WOLF_SIM_CASE`, that one case is run and traced.
 
 #![cfg(target_os = "linux")]
 #![allow(clippy::unwrap_used, clippy::panic, reason = "these are how a test fails")]

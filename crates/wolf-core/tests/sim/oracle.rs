@@ -26,7 +26,7 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    /// From now on the consumer must be told of each change. With `initial` it knows of nothing but the roots.
+    /// From now on the consumer must be reported each change. With `initial` it knows of nothing but the roots.
     pub fn new(scenario: &Scenario, world: &World) -> Self {
         let mut tree = disk_tree(world);
         tree.retain(|path, _| !scenario.is_initial || !path.contains('/'));
@@ -75,18 +75,18 @@ impl Oracle {
         let Some(entry) = history.entry(key) else { return false };
         let (serial, time) = world.kernel.fs.nodes[entry.node].touched;
         let margin = MARGINS[usize::from(self.scenario.profile.tick >= Duration::from_secs(1))];
-        // A change may be told again where a comparison cannot rule it out, and so may one from just before the start.
+        // A change may be reported again where a comparison cannot rule it out, and so may one from just before the start.
         let may_repeat = time + margin >= if self.scenario.repeats() { self.started_at } else { history.round.1 };
         matches!(event_type, EventType::Write | EventType::Permission) && (serial > history.round.0 || may_repeat)
     }
 
-    /// Whether the events so far tell of every change up to this one, as they must after a flush.
+    /// Whether the events so far report every change up to this one, as they must after a flush.
     pub fn check_up_to(&self, serial: u64, world: &World) -> Result<(), Failure> {
         let is_unchanged = |path: &String| {
             let key = key_of(path.as_bytes());
             let is_rewritten = |entry: &Entry| {
                 world.kernel.fs.nodes[entry.node].version > serial || self.is_excused(entry, world)
-                    // There the write is told late, and a comparison cannot find it.
+                    // There the write is reported late, and a comparison cannot find it.
                     || self.scenario.profile.system == System::Windows && world.kernel.fs.nodes[entry.node].is_write_hidden
             };
             !world.history.is_disturbed_in(&key, serial + 1..) && !world.history.entry(&key).is_some_and(is_rewritten)
@@ -97,7 +97,7 @@ impl Oracle {
         difference.map_or(Ok(()), |why| Err(Failure(Violation::Unflushed, why)))
     }
 
-    /// Whether the events so far tell the whole truth. If so, a new round begins.
+    /// Whether replaying the events so far gives the tree on disk. If so, a new round begins.
     pub fn check(&mut self, world: &mut World) -> Result<(), Failure> {
         let (disk, mut excused) = (disk_tree(world), Vec::new());
         for entry in world.history.entries.iter().filter(|entry| entry.is_reported) {
@@ -125,7 +125,7 @@ impl Oracle {
     fn is_excused(&self, entry: &Entry, world: &World) -> bool {
         let is_windows = self.scenario.profile.system == System::Windows;
         let file = &world.kernel.fs.nodes[entry.node];
-        // Windows tells of it when the file is closed, and Wolf may have been stopped by then.
+        // Windows reports it when the file is closed, and Wolf may have been stopped by then.
         let is_never_delivered = file.is_write_hidden && file.appended == file.version && self.scenario.restarts;
         is_windows && is_never_delivered
             || !self.scenario.polls() && world.history.is_written_by_lost_name(entry.node)

@@ -1,6 +1,6 @@
-//! The shrunk cases of faults that have been mended.
+//! Shrunk cases of bugs that have been fixed.
 //!
-//! Which call a race must fall behind changes with the engine, so each case is also played with many other timings.
+//! The call after which a race must happen changes with the engine, so each case is also run with many other timings.
 
 use fastrand::Rng;
 

@@ -30,7 +30,7 @@ pub struct Outcome {
 }
 
 thread_local! {
-    /// Whether a panic is a case's failure, which is told once it has been shrunk.
+    /// Whether a panic is a case's failure, which is reported once it has been shrunk.
     static IS_PLAYING: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -173,7 +173,7 @@ impl<'a> Run<'a> {
         self.watcher.iter_mut().for_each(|watcher| watcher.take_limit = None);
         let started = {
             let mut world = self.sim.world();
-            // macOS and Windows tell of a write only when the file is closed.
+            // macOS and Windows report a write only when the file is closed.
             if self.scenario.profile.system != System::Linux {
                 world.change(Change::Close);
             }
@@ -208,7 +208,7 @@ impl<'a> Run<'a> {
         self.watcher.as_ref().map_or(Duration::ZERO, |watcher| watcher.last_event_at)
     }
 
-    /// Works on something that the engine owes.
+    /// Steps the engine, and fails if it would sleep for ever.
     fn work_or_fail(&mut self) -> Result<(), Failure> {
         if self.work(None)? { Ok(()) } else { Err(Failure(Violation::Broken, "the engine sleeps for ever".into())) }
     }

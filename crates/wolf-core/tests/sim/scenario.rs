@@ -103,7 +103,7 @@ impl Scenario {
         self.backend == BackendChoice::Poll
     }
 
-    /// Whether a change may be reported again long after it was made. Polling reads the files whose times leave a doubt.
+    /// Whether a change may be reported again long after it was made. Polling reads the files whose times leave a mismatch.
     pub fn repeats(&self) -> bool {
         !self.polls() || self.restarts
     }

@@ -37,7 +37,7 @@ pub enum Step {
     Run(u32),
     /// This many milliseconds pass while the engine gets no processor, perhaps between two of its calls.
     Freeze(u32),
-    /// The next change shows on the disk at once, but its process loses the processor before the kernel tells of it.
+    /// The next change shows on the disk at once, but its process loses the processor before the kernel reports it.
     Preempt,
     /// From now on `notify` passes an event on after this many microseconds.
     Latency(u32),
@@ -66,7 +66,7 @@ pub enum UserAction {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Case {
-    /// Decides the order of listings, and whether inotify tells of names that nobody asked for.
+    /// Decides the order of listings, and whether inotify reports names that nobody asked for.
     pub seed: u64,
     pub steps: Vec<Step>,
 }

@@ -1,4 +1,4 @@
-//! An engine, and the consumer who hands its events to the judge.
+//! An engine, and a consumer that hands its events to the oracle.
 
 use std::collections::VecDeque;
 use std::fmt;

@@ -9,7 +9,7 @@ import type { Change } from './to-inotify.js'
 /** Anything in a hidden directory. The directory itself is an entry like any other. */
 const IN_HIDDEN_DIR = '\\.[^/]*/'
 
-/** An event as a rule's command gets it. Its names are raw text. */
+/** An event as a rule's command gets it. Its names are escaped text. */
 export interface Trigger {
   /** `$@` */
   dir: string

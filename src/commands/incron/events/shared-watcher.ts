@@ -24,9 +24,9 @@ export interface Listener {
   onChange(change: Change): void
   /** The path is not watched, or no longer. */
   fail(error: unknown): void
-  /** Whether it may go on while the brake holds the others. */
+  /** Whether it may go on receiving changes while backpressure holds the others. */
   hasShortQueue?: (() => boolean) | undefined
-  /** Makes what it has heard last. The state file moves on only after that. */
+  /** Writes the jobs for the changes so far to disk. The state file advances only after that. */
   commit?: (() => Promise<void>) | undefined
 }
 
@@ -36,10 +36,10 @@ export type Backpressure = () => Promise<void> | undefined
 /** One watcher of one path, which asks the kernel only for what its listeners need. */
 export class SharedWatcher {
   readonly listeners = new Set<Listener>()
-  /** Resolves once the path is watched, or the listeners have been told why not. */
+  /** Resolves once the path is watched, or the listeners have been given the error. */
   readonly ready: Promise<void>
   #watcher: Watcher | undefined
-  /** The batch that is being told. */
+  /** The batch that is being delivered. */
   #delivery: Promise<void> | undefined
   #isClosed = false
 
@@ -53,10 +53,10 @@ export class SharedWatcher {
     this.ready = start.then(() => this.#open()).catch((error: unknown) => this.#fail(error))
   }
 
-  /** Resolves once all that has happened so far has been told. */
+  /** Resolves once every change so far has been delivered. */
   async flush(): Promise<void> {
     await this.ready
-    // A watcher that fails tells the listeners.
+    // A watcher that fails calls the listeners' `fail`.
     const flush = (): Promise<void> | undefined => this.#watcher?.flush().catch(() => {})
     await flush()
     // A flush hands nothing to a loop that is busy with an earlier batch.
@@ -69,7 +69,7 @@ export class SharedWatcher {
 
   async close(): Promise<void> {
     this.#isClosed = true
-    // The state would count a batch that is half told as dealt with.
+    // The state file would count a half-delivered batch as consumed.
     await this.#delivery
     await this.#watcher?.close()
   }

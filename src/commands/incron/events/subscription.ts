@@ -20,7 +20,7 @@ export interface Subscriber extends Pick<Listener, 'hasShortQueue' | 'commit'> {
   mask: Mask
   fire: (trigger: Trigger) => void
   log: Log
-  /** With --state: its directory, which no rule hears of, and the file that keeps what is known of a path. */
+  /** With --state: its directory, which every rule ignores, and the state file for a path. */
   state?: { dir: string; fileFor: (root: string) => string | undefined } | undefined
 }
 

@@ -14,7 +14,7 @@ export interface Change {
   time: number
   /** On IN_MOVED_TO: the former path, if it was watched. */
   from?: string
-  /** The same fact is also told with these flags, so a rule that has one of them needs no second telling. */
+  /** The same change is also reported with these flags, so a rule that has one of them skips this one. */
   alsoReportedAs?: number
 }
 

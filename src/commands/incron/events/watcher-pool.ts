@@ -32,7 +32,7 @@ export class WatcherPool {
     return { watcher, leave }
   }
 
-  /** Resolves once all that has happened so far has been told. */
+  /** Resolves once every change so far has been delivered. */
   async flush(): Promise<void> {
     await Promise.all([...this.#open.keys()].map((watcher) => watcher.flush()))
   }

@@ -1,4 +1,4 @@
-// Paths here are the raw text of command/text.ts. These looks at the disk cannot fail: what has gone or cannot be read is
+// Paths here are the escaped text of shared/escaped-text.ts. These looks at the disk cannot fail: what has gone or cannot be read is
 // for the watcher to report.
 
 import fs from 'node:fs'

@@ -1,5 +1,5 @@
-// IN_NO_LOOP. Nothing tells a job's own changes from those of others, so all that happens while a rule's jobs run is
-// dropped. To keep that from being the rest of the burst that caused them, they start only once it has gone quiet.
+// IN_NO_LOOP. inotify does not say which process made a change, so everything that happens while a rule's jobs run is
+// dropped. The jobs start only after their burst of events has ended, so that the rest of it is not dropped too.
 
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Trigger } from '../events/matcher.js'
@@ -51,7 +51,7 @@ export class NoLoopGuard {
     this.#gathered.clear()
   }
 
-  /** A job is starting. What happened while it only waited for a place is no echo. */
+  /** A job is starting. It cannot have caused what happened while it was queued. */
   begin(): void {
     this.#busy.from = Math.min(this.#busy.from, Date.now())
   }

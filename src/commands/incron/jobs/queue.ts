@@ -1,4 +1,4 @@
-// The places for jobs, shared among rules. Each rule has a lane, in which its jobs start in order.
+// Shares the slots that --max-jobs allows among the rules. Each rule has a lane, in which its jobs start in order.
 
 import { counted, type Log } from '../log.js'
 
@@ -8,7 +8,7 @@ const MAX_WAITING = 100_000
 const SHORT_LANE = 100
 /** How many milliseconds jobs must have waited for that to be logged, and for lanes to take turns. */
 const LONG_WAIT = 500
-/** The share of the places that is kept free for rules that have no job running. */
+/** The share of the slots that is kept free for rules that have no job running. */
 const RESERVE = 1 / 4
 
 /** Few enough that events and signals are not kept waiting. */
@@ -65,7 +65,7 @@ export class JobQueue {
     return lane
   }
 
-  /** Its jobs still run, but no place is kept for it. */
+  /** Its jobs still run, but no slot is kept free for it. */
   close(lane: Lane): void {
     this.#open.delete(lane)
     this.#schedule()
@@ -91,7 +91,7 @@ export class JobQueue {
     return this.#until(() => this.size === 0)
   }
 
-  /** Forgets the jobs that wait, and tells how many they were. */
+  /** Drops the waiting jobs, and returns how many there were. */
   clear(): number {
     const count = this.#waiting
     for (const lane of this.#withWaiting) Object.assign(lane, { first: undefined, last: undefined, waiting: 0 })

@@ -8,12 +8,12 @@ import type { RunnerContext } from './active-rule.js'
 import { ActiveTable } from './active-table.js'
 import { JobQueue } from './queue.js'
 
-/** How many milliseconds a job has to heed SIGTERM. */
+/** How many milliseconds a job has between SIGTERM and SIGKILL. */
 export const KILL_DELAY = 2000
 /** How long a stop waits for a watcher, which may sit on a mount that hangs. */
 const TIMEOUT = 10_000
 
-/** What every runner of one daemon is told. */
+/** The settings that all table runners of one daemon share. */
 export interface Settings {
   maxJobs: number
   given: Inherited
@@ -72,7 +72,7 @@ export class TableRunner {
     await Promise.race([watchers.flush(), sleep(TIMEOUT)])
     for (const table of tables) table.retire()
     if (jobs.size > 0) log(`waiting for ${counted(jobs.size, 'job')}; a second signal ends them`)
-    // The rules still listen, so that the next start does not take what IN_NO_LOOP jobs do for news.
+    // The rules keep watching, so that the next start does not run jobs for what IN_NO_LOOP jobs changed.
     await jobs.finished()
     await Promise.race([watchers.close(), sleep(TIMEOUT)])
     for (const table of tables) table.finish()

@@ -1,4 +1,4 @@
-// A sketch is a command with its quoting taken off and its structure spelt with signs of its own, so that plain
+// An outline is a command with its quoting taken off and its structure spelt with signs of its own, so that plain
 // patterns can search it:
 //
 //   §  a name     «…»  a command's output     ⟦…⟧  arithmetic     ⟨…⟩  what stands in ${…}     ‹ ›  quoted brackets

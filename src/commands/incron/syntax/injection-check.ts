@@ -1,6 +1,13 @@
-// Quoting keeps a name from being parsed, but bash also evaluates words: as arithmetic, as the name of a variable, or
-// as code. The first two run any `$(…)` in an index. This finds those places in a command's sketch, with ¤ for output
-// that may hold a name.
+// Finds the words in which bash would evaluate a file name.
+//
+// Quoting keeps a name from being parsed, but bash also evaluates some words: as arithmetic, as the name of a variable,
+// or as code. The first two run any `$(…)` inside an array index. The search works on a command's outline (see
+// command-outline.ts), in which § is a file name and ¤ is output that may contain one.
+//
+// For example, `n=$(basename $#); echo $((n + 1))` has the outline `n=°«basename §»; echo ⟦n + 1⟧`. The variable `n` is
+// evaluated as arithmetic and is assigned output that may contain a name, so the hazard is `indirect`, and the script
+// gets a guard that skips names with `$` in them. In `echo $(($# + 1))` the name itself is evaluated, so the rule is
+// refused.
 
 import { UserError } from '../errors.js'
 
@@ -28,7 +35,7 @@ const EVALUATED_VARIABLES = /(?<![\w$])(?:S?RANDOM|OPTIND|HISTCMD|SECONDS|BASHPI
 /** These can hold a name without being assigned one. */
 const FILLED_VARIABLES = /^(?:_|WOLF_(?:DIR|NAME)|BASH_\w+|REPLY|OPTARG|MAPFILE|(?:OLD)?PWD|DIRSTACK)$/
 
-/** Refuses a name where it can only be evaluated. Tells of one that may be, which needs a guard. */
+/** Throws if a name stands where it can only be evaluated. Returns the hazard if a name may be, which needs a guard. */
 export function hazardOf(outline: string): Hazard | undefined {
   if (outline.length > MAX_SEARCHED) return 'code'
   const evaluated: EvaluatedWords = { barred: [], compared: [], expanded: [], code: [] }

@@ -9,7 +9,7 @@ export interface Word {
   role: 'flag' | 'value' | 'operand' | 'end'
 }
 
-/** Tells the words apart, also of a line that cannot be carried out, so that advice can take it apart. */
+/** Classifies the words of a command line, also an invalid one, so that a correction can be suggested. */
 export function readWords(args: readonly string[]): Word[] {
   const awaitsValue = new RegExp(awaitsValuePattern(TABLE))
   const words: Word[] = []

@@ -33,7 +33,7 @@ export function lineWithIncludes(words: readonly Word[]): string {
   return commandLine(['wolf', ...flagsOf(words), ...descent, ...filters, ...end, ...paths])
 }
 
-/** Abbreviations are spelled out, since they are accepted only among the C program's flags. */
+/** Abbreviations are spelled out, since they are accepted only among the classic flags. */
 function flagsOf(words: readonly Word[]): string[] {
   const kept = words.filter(({ role }) => role === 'flag' || role === 'value')
   return kept.map(({ text, role }) => (role === 'flag' ? fullFlagName(text) : text))

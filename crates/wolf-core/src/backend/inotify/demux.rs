@@ -14,7 +14,7 @@ use super::subscribers::{SubscriberId, Subscribers};
 use crate::backend::own_reads::ExpectedEvents;
 use crate::backend::{RawEvents, Waker, WatchId};
 
-/// How many upsets are remembered. A call to the kernel that outlasts more is made again.
+/// How many invalidated watches are remembered. If more happen during one `inotify_add_watch`, that call is repeated.
 const REMEMBERED_INVALIDATIONS: usize = 1024;
 /// Room for this many watches is not worth giving back.
 const KEPT_CAPACITY: usize = 4096;
@@ -37,7 +37,7 @@ pub(super) struct Demux {
     /// The latest watches that have ended or had their mask replaced, and how many there have been.
     invalidations: VecDeque<i32>,
     invalidation_count: u64,
-    /// Those whose inboxes have been filled since the bells were last rung.
+    /// The subscribers that have received events since they were last woken.
     to_wake: Vec<SubscriberId>,
 }
 
@@ -70,7 +70,7 @@ impl Demux {
         }
     }
 
-    /// Ends the member's signals. Gives the watches that it must still release.
+    /// Ends the member's raw events. Gives the watches that it must still release.
     pub fn leave(&mut self, subscriber: SubscriberId) -> Vec<i32> {
         self.inboxes.remove(&subscriber).map(|inbox| inbox.watches.into_iter().collect()).unwrap_or_default()
     }
@@ -98,7 +98,7 @@ impl Demux {
         Some((all, self.excluding.contains(&watch)))
     }
 
-    /// Says whether that was the last user, so that the kernel's watch must go.
+    /// Returns whether that was the last user, so that the kernel's watch must go.
     pub fn unsubscribe(&mut self, subscriber: SubscriberId, watch: i32) -> bool {
         self.inboxes.entry(subscriber).and_modify(|inbox| _ = inbox.watches.remove(&watch));
         let Some(subscribers) = self.by_watch.get_mut(&watch) else { return false };
@@ -143,7 +143,7 @@ impl Demux {
             let Some(subscribers) = subscribers else { continue };
             subscribers.select(bit, record.name, |subscriber| {
                 let Some(inbox) = self.inboxes.get_mut(&subscriber) else { return };
-                // An inbox that holds back half a rename has a silent bell, so not only the first signal rings.
+                // An inbox that holds back half a rename has already reset its waker, so every new event must wake it.
                 if !std::mem::replace(&mut inbox.needs_wake, true) {
                     self.to_wake.push(subscriber);
                 }
@@ -191,7 +191,7 @@ impl Demux {
         Some(self.renames.among(&self.inboxes.get(&subscriber)?.raw_events.list).next_back()?.1)
     }
 
-    /// Hands over the member's signals, except those that must wait for the second half of a rename.
+    /// Hands over the member's raw events, except those that must wait for the second half of a rename.
     pub fn deliver(&mut self, subscriber: SubscriberId, raw_events: &mut RawEvents) {
         let Some(inbox) = self.inboxes.get_mut(&subscriber) else { return };
         let may_hold = inbox.waker.has_driver() && !inbox.raw_events.overflowed;

@@ -103,7 +103,7 @@ impl InotifyInstance {
         Ok(instance)
     }
 
-    /// Says whether others still use the instance. If not it is closed, and takes its watches along.
+    /// Returns whether others still use the instance. If not it is closed, and takes its watches along.
     pub(super) fn release(&self) -> bool {
         let mut current = lock(&CURRENT);
         *current =
@@ -139,7 +139,7 @@ impl InotifyInstance {
     }
 }
 
-/// The sole right to read the queue and to change who hears what.
+/// The lock that must be held to read the inotify queue or to change a watch's subscribers.
 pub(super) struct Locked<'a> {
     instance: &'a InotifyInstance,
     state: MutexGuard<'a, State>,

@@ -55,12 +55,12 @@ impl InotifyBackend {
         // An overflow or a mount from before is none of its business.
         let subscriber = instance.drained().demux().join(waker.clone());
         let own_reads = OwnReadFilter::begin(&instance.expected, events);
-        // A close of ours is told from those of others by the opens around it.
+        // A close of ours is reported from those of others by the opens around it.
         let events = if events.contains(EventType::CloseRead) { events.with(EventType::Open) } else { events };
         Ok(Self { instance, subscriber, waker, uses: masks::uses(events), unlinked, own_reads })
     }
 
-    /// Asks the kernel, and only then takes the lock. Also says whether the watch has the wrong `EXCL_UNLINK`.
+    /// Asks the kernel, and only then takes the lock. Also returns whether the watch has the wrong `EXCL_UNLINK`.
     fn subscribe(&self, path: &Path, wanted: WatchMask, identity: Option<Identity>) -> io::Result<(i32, bool)> {
         // The flag cannot be taken back by adding, so it waits until it is known whose watch this is.
         let is_mixed = self.instance.unlinked_watchers.load(SeqCst) > 0;
@@ -103,8 +103,8 @@ impl InotifyBackend {
         }
     }
 
-    /// Makes the watch leave out unlinked files exactly if none of its users wants them. Those who share it with one
-    /// who does hear them too, under their former names.
+    /// Sets `IN_EXCL_UNLINK` on the watch exactly if no subscriber wants events for unlinked files. If one does, the
+    /// others receive those events too, under the files' former names.
     fn correct_exclusion(&self, path: &Path, watch: i32) -> io::Result<()> {
         let pinned = rustix::fs::open(path, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?;
         let path = self.path_of_descriptor(path, pinned.as_raw_fd().try_into().ok());

@@ -22,7 +22,7 @@ struct Table {
 
 pub(super) struct MountTable {
     table: Mutex<Table>,
-    /// A `poll` uses up the news of its descriptor, so the thread that sleeps on the table has one of its own.
+    /// `poll` reports a change of mountinfo only once for each descriptor, so the polling thread has its own.
     poll_fd: File,
 }
 

@@ -1,7 +1,7 @@
-//! Renames whose second half has not been heard.
+//! Renames whose `IN_MOVED_TO` has not been read yet.
 //!
-//! The kernel queues the two halves one after the other, so a read can fall between them. A move out of all that is
-//! watched never gets a second half, and only time tells the two cases apart.
+//! The kernel queues `IN_MOVED_FROM` and `IN_MOVED_TO` one after the other, so a `read` can fall between them. A move
+//! out of all watched directories never gets an `IN_MOVED_TO`, and only a timeout distinguishes the two cases.
 
 use std::time::{Duration, Instant};
 
@@ -39,7 +39,7 @@ impl PendingRenames {
         });
     }
 
-    /// The deadlines of those among the signals, with their positions.
+    /// The deadlines of those among the raw events, with their positions.
     pub fn among(&self, raw_events: &[RawEvent]) -> impl DoubleEndedIterator<Item = (usize, Instant)> {
         let raw_events = if self.is_empty() { &[] } else { raw_events };
         raw_events.iter().enumerate().filter_map(|(position, raw)| match raw.kind {
@@ -48,7 +48,7 @@ impl PendingRenames {
         })
     }
 
-    /// How many of the signals can go without parting two halves, and until when the rest must wait at most.
+    /// How many of the raw events can go without parting two halves, and until when the rest must wait at most.
     pub fn hold(&self, raw_events: &[RawEvent]) -> Option<(usize, Instant)> {
         let (mut cut, due) = self.among(raw_events).next()?;
         let mut second_halves = HashSet::new();

@@ -15,7 +15,7 @@ type Name = Arc<[u8]>;
 #[derive(Default)]
 pub(super) struct SharedWatch {
     whole: SmallVec<[(SubscriberId, WatchMask); 1]>,
-    /// Those who hear only of the names that they ask for.
+    /// The subscribers that receive events only for the names that they asked for.
     by_subscriber: HashMap<SubscriberId, (WatchMask, Option<Box<Names>>)>,
     by_name: HashMap<Name, SmallVec<[SubscriberId; 4]>>,
 }
@@ -68,7 +68,7 @@ impl Subscribers {
         self.unnamed().find(|&(known, _)| known == subscriber).map(|(_, wanted)| wanted)
     }
 
-    /// Puts the wish in place of the member's former one, which it must include.
+    /// Replaces the subscriber's mask. The new mask must include the old one.
     pub fn set(&mut self, subscriber: SubscriberId, wanted: WatchMask) {
         let other = match *self {
             Self::Shared(ref mut shared) => return shared.set(subscriber, wanted),

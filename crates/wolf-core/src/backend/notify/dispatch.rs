@@ -1,7 +1,7 @@
-//! Turning `notify`'s events into signals, on its thread.
+//! Turns `notify`'s events into raw events, on `notify`'s thread.
 //!
-//! Events are merged, reordered and addressed by path, each system in its own way, so those about names are passed on
-//! as hints only.
+//! Each system merges and reorders events differently, and names them by path. So events about names are forwarded only
+//! as hints.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -120,7 +120,7 @@ impl EventDispatcher {
 
     /// Whether an entry may have gone whose name the event does not give.
     fn needs_listing(&self, kind: EventKind, path: &Path) -> bool {
-        // FSEvents need not tell of the `a` that a rename to `A` has replaced.
+        // FSEvents need not report the `a` that a rename to `A` has replaced.
         self.traits.ignores_case && kind == EventKind::Modify(ModifyKind::Name(RenameMode::Any))
             || self.traits.has_short_names && path.file_name().is_some_and(may_be_short)
     }

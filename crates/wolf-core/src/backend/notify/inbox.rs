@@ -1,4 +1,4 @@
-//! What one watcher has been told and has not read yet.
+//! What one watcher has been reported and has not read yet.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;
@@ -50,7 +50,7 @@ impl Inbox {
         self.fill(|contents| contents.raw_events.overflowed = true);
     }
 
-    /// Holds back the reader until `end_half`. One event counts once, however many of the watcher's ears hear it.
+    /// Blocks the reader until `end_half`. One event counts once, however many of the watcher's subscriptions match it.
     pub fn begin_half(&self, half: Half) {
         let contents = &mut *lock(&self.contents);
         if std::mem::replace(&mut contents.is_being_filled, true) {

@@ -32,7 +32,7 @@ struct Subscriptions {
     last_id: i32,
 }
 
-/// One watcher's share of a station.
+/// One watcher's subscriptions to [`SharedWatches`].
 pub struct NotifyBackend {
     shared: Arc<SharedWatches>,
     inbox: Arc<Inbox>,
@@ -45,8 +45,8 @@ impl NotifyBackend {
         Self { shared, inbox: Arc::new(Inbox::new(Box::new(wake))), subscriptions: Mutex::default() }
     }
 
-    /// On the real system. On macOS and Windows the whole process shares one station. Elsewhere watchers differ in the
-    /// uses that they ask the system for, so each has its own.
+    /// Starts a backend on the real system. On macOS and Windows the whole process shares one [`SharedWatches`].
+    /// Elsewhere watchers ask the system for different event types, so each has its own.
     pub(crate) fn start(events: EventSet, wake: impl Fn() + Send + Sync + 'static) -> io::Result<Self> {
         static SHARED: Mutex<Weak<SharedWatches>> = Mutex::new(Weak::new());
         let start = || SharedWatches::start(Arc::new(RealSystem(events)), Arc::new(SystemDisk));
@@ -99,7 +99,7 @@ impl Backend for NotifyBackend {
 
 impl Drop for NotifyBackend {
     fn drop(&mut self) {
-        // A station of its own ends now and takes its watches along, which is quicker.
+        // If nobody shares the watches, dropping them ends all at once, which is quicker.
         if Arc::strong_count(&self.shared) > 1 || Arc::weak_count(&self.shared) > 0 {
             lock(&self.subscriptions).by_id.values().for_each(|subscription| self.shared.unsubscribe(subscription));
         }

@@ -1,7 +1,7 @@
 //! The system's watches, which any number of watchers share.
 //!
-//! Starting a watch again can lose what it had heard, so one is started again only if it has ended, is on another
-//! directory than the one now at its path, or must become recursive. Then all who depend on it look again.
+//! Restarting a watch can lose its queued events. So a watch is restarted only if it has ended, is on a different
+//! directory from the one now at its path, or must become recursive. Its subscribers then rescan.
 
 use std::collections::HashMap;
 use std::io;
@@ -30,7 +30,7 @@ struct SystemWatches {
     last_tag: u64,
 }
 
-/// An ear's place at the station.
+/// A subscriber, and the system watch that serves it.
 pub(super) struct Subscription {
     pub subscriber: Subscriber,
     /// The system's path for the directory.
@@ -39,7 +39,7 @@ pub(super) struct Subscription {
     watch_root: Arc<Path>,
 }
 
-/// What an ear is to hear.
+/// The directory that a subscriber wants events for.
 pub(super) struct WatchRequest {
     dir: PathBuf,
     identity: Identity,
@@ -51,7 +51,7 @@ pub struct SharedWatches {
     system: Arc<dyn NotifySystem>,
     pub(super) traits: NotifyTraits,
     disk: Arc<dyn Disk>,
-    /// Locked before the board.
+    /// Lock this before `state`.
     watches: Mutex<SystemWatches>,
     state: Arc<Mutex<SharedState>>,
 }
@@ -73,7 +73,7 @@ impl SharedWatches {
         Ok(WatchRequest { dir, identity, is_tree: is_tree && self.traits.covers_trees })
     }
 
-    /// Has the ear hear the directory from now on. `former` is its seat so far, which is given up on success.
+    /// Sends the directory's events to the subscriber from now on. On success its `former` subscription ends.
     pub(super) fn subscription(
         &self,
         subscriber: Subscriber,
@@ -105,7 +105,7 @@ impl SharedWatches {
         self.release(watches, &subscription.watch_root);
     }
 
-    /// Finds or starts a watch that hears the directory.
+    /// Finds or starts a system watch that covers the directory.
     fn find_or_start_watch(
         &self,
         watches: &mut SystemWatches,

@@ -1,7 +1,7 @@
-//! Which watchers hear of which directory.
+//! Which watchers receive the events of which directory.
 //!
-//! Events are routed by their path alone, whichever of the system's watches brought them. So it does not matter that
-//! FSEvents tells only the most specific watch, or that two watchers reach one directory by different links.
+//! Events are routed by path alone, whichever system watch delivered them. So it does not matter that FSEvents notifies
+//! only the most specific watch, or that two watchers reach one directory through different links.
 
 use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
@@ -62,7 +62,7 @@ impl Subscribers {
         self.0.values().flatten()
     }
 
-    /// The ears on `top` and below it, each with its directory.
+    /// The subscribers of `top` and of the directories below it, each with its directory.
     pub fn within<'a>(&'a self, top: &'a Path) -> impl Iterator<Item = (&'a Path, &'a Subscriber)> {
         let mut prefix = top.as_os_str().to_owned();
         if top.parent().is_some() {
@@ -76,7 +76,7 @@ impl Subscribers {
         )
     }
 
-    /// Tells those who watch the directory that holds `path`.
+    /// Sends a raw event to the subscribers of the directory that contains `path`.
     pub fn notify_parent(&self, path: &Path, kind: RawKind) {
         let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else { return };
         let is_dir = !self.at(path).is_empty();
@@ -86,7 +86,7 @@ impl Subscribers {
     }
 
     /// Has the watchers look at `top` and all below it again. Only where a watcher comes into that tree, by a root, a
-    /// link or `top` itself, need it be told.
+    /// link or `top` itself, need it be reported.
     pub fn request_rescan(&self, top: &Path, spared: Option<&Subscriber>) {
         for (dir, subscriber) in self.within(top).filter(|(_, subscriber)| !spared.is_some_and(|it| it.is(subscriber)))
         {

@@ -43,9 +43,9 @@ pub struct NotifyTraits {
     pub ignores_case: bool,
     /// An event may spell a name in its short form, as in `LONGNA~1.TXT`.
     pub has_short_names: bool,
-    /// An event tells a write from a change of attributes, and never repeats an earlier one.
+    /// Events distinguish a write from a change of attributes, and never repeat an earlier event.
     pub reports_uses: bool,
-    /// A move to another directory is told as a removal and a creation.
+    /// A move to another directory is reported as a removal and a creation.
     pub splits_moves: bool,
     /// How long a read may wait, in real time, for the second half of a rename.
     pub rename_timeout: Duration,

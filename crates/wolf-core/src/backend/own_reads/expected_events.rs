@@ -1,4 +1,4 @@
-//! The signals that one source is about to give because of us.
+//! The raw events that one source is about to give because of us.
 
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -22,7 +22,7 @@ pub(super) enum Operation {
     /// Always followed by a close, also if it fails.
     Open,
     Read,
-    /// Only older kernels tell of a descriptor that serves to look up names.
+    /// Only older kernels report a descriptor that serves to look up names.
     Close {
         has_event: bool,
     },
@@ -32,7 +32,7 @@ pub(super) enum Operation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct EntryKey(Identity, u64);
 
-/// An entry, as its own watch and its parent's speak of it.
+/// An entry, with the keys under which its own watch and its parent's watch report it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Target {
     keys: [EntryKey; 2],
@@ -45,7 +45,7 @@ impl Target {
     }
 }
 
-/// The calls of one kind that are under way, and the signals still expected of them and of earlier ones.
+/// How many system calls of one kind are in progress, and how many events they and earlier calls will still cause.
 #[derive(Default)]
 struct Counts {
     calls: u32,
@@ -74,7 +74,7 @@ impl Expected {
         }
     }
 
-    /// Gives up on what is overdue, and says whether anything is left.
+    /// Gives up on what is overdue, and returns whether anything is left.
     fn refresh(&mut self, now: Instant) -> bool {
         if self.expires.take_if(|expires| *expires <= now).is_some() {
             self.foreign_opens = 0;
@@ -114,12 +114,12 @@ impl Expected {
 
 #[derive(Default)]
 struct State {
-    /// The watches that hear reading, and how many there are on each thing.
+    /// The watches that report reads, and how many of them each inode has.
     watches: HashMap<WatchId, Identity>,
     watch_counts: HashMap<Identity, u32>,
     receives_closes: bool,
     by_key: HashMap<EntryKey, Expected>,
-    /// What entries that were renamed while we had them open are noted under, and the rename that is under way.
+    /// The former keys of entries that were renamed while we had them open, and the rename in progress.
     former_keys: HashMap<EntryKey, SmallVec<[EntryKey; 1]>>,
     leaving: (u32, SmallVec<[EntryKey; 1]>),
     next_cleanup: Option<Instant>,
@@ -140,17 +140,17 @@ impl State {
 
 pub(in crate::backend) struct ExpectedEvents {
     state: Mutex<State>,
-    /// Passes all that the source has heard through [`Self::claim`], if it can be made to.
+    /// Reads the backend's queue at once, through [`Self::claim`]. Absent if the backend has a thread of its own.
     catch_up: Option<Box<dyn Fn() + Send + Sync>>,
 }
 
 impl ExpectedEvents {
-    /// For a source that can be read at once, so that a signal is ours only during our call.
+    /// For a source that can be read at once, so that a raw event is ours only during our call.
     pub fn synchronous(catch_up: impl Fn() + Send + Sync + 'static) -> Self {
         Self { state: Mutex::default(), catch_up: Some(Box::new(catch_up)) }
     }
 
-    /// For a source whose signals come when they come.
+    /// For a source whose raw events come when they come.
     pub fn asynchronous() -> Self {
         Self { state: Mutex::default(), catch_up: None }
     }
@@ -166,7 +166,7 @@ impl ExpectedEvents {
         lock(&self.state).remove_watch(watch);
     }
 
-    /// Says whether the signal is ours, and if so crosses it off. It must also see the renames.
+    /// Returns whether the raw event is ours, and if so crosses it off. It must also see the renames.
     pub fn claim(&self, watch: WatchId, name: &[u8], kind: RawKind) -> bool {
         use EventType::{CloseRead, CloseWrite, Open, Read};
         if !matches!(
@@ -213,7 +213,7 @@ impl ExpectedEvents {
             by_key.retain(|_, expected_for| expected_for.refresh(now));
             former_keys.retain(|_, keys| keys.iter().any(|key| by_key.contains_key(key)));
         }
-        // Noted even if no watch hears it, since one may begin during the call.
+        // Recorded even if nothing watches the entry, since a watch may be added during the call.
         for key in target.keys {
             let events = self.events_for(&state, target, key);
             let expected_for = state.by_key.entry(key).or_default();
@@ -224,7 +224,7 @@ impl ExpectedEvents {
         }
     }
 
-    /// Says whether the deed has been heard.
+    /// Returns whether the operation caused an event.
     pub(super) fn end(&self, target: &Target, operation: Operation) -> bool {
         self.drain_if_watching(target);
         let (mut state, now, mut had_event) = (lock(&self.state), Instant::now(), false);
@@ -242,7 +242,7 @@ impl ExpectedEvents {
             counts.calls -= 1;
             match timeout {
                 Some(timeout) => expected_for.expires = Some(now + timeout),
-                // The signal that is still owed may be that of another call under way.
+                // The event that is still expected may belong to another call in progress.
                 None if counts.expected_events > counts.calls => {
                     counts.expected_events = counts.expected_events.saturating_sub(events).max(counts.calls)
                 }
@@ -261,7 +261,7 @@ impl ExpectedEvents {
         had_event
     }
 
-    /// `notify` hears a directory twice, from within and from above, and tells each of its watches both times.
+    /// `notify` reports a directory twice, from its own watch and from its parent's, to each subscriber.
     fn events_for(&self, state: &State, target: &Target, key: EntryKey) -> u32 {
         let watches = state.watch_counts.get(&key.0).copied().unwrap_or(1);
         if self.catch_up.is_some() { 1 } else { watches << u32::from(target.is_dir) }

@@ -1,8 +1,8 @@
-//! Keeps Wolf's own reading out of the signals, for the whole process.
+//! Keeps Wolf's own reads out of the raw events, for the whole process.
 //!
-//! The system does not say who read. So while some watcher wants to hear of reading, the `disk` announces each open,
-//! read and close to the `expected` of every backend that may hear it, and the backend drops that many signals about that
-//! very entry. Another process's use is lost only if it is of the same entry during our own call.
+//! inotify does not say which process read a file. So while any watcher wants read events, [`QuietDisk`] records each
+//! of our opens, reads and closes in every backend's [`ExpectedEvents`], and the backend drops that many events for
+//! that entry. Another process's event is lost only if it concerns the same entry during our own system call.
 
 mod expected_events;
 mod quiet_disk;
@@ -20,11 +20,11 @@ use crate::disk::{Dir, Disk, Identity, Links, SystemDisk};
 use crate::util::lock::lock;
 use crate::{EventSet, EventType};
 
-/// The echoes that some watcher depends on, each with the number of such watchers.
+/// The filters in use, each with the number of watchers that depend on it.
 static FILTERS: Mutex<Vec<(Arc<ExpectedEvents>, usize)>> = Mutex::new(Vec::new());
 static HAS_FILTERS: AtomicBool = AtomicBool::new(false);
 
-/// One watcher's wish to hear of reading. Our own is announced for as long as this lives.
+/// Held by each watcher that wants read events. Wolf's own reads are recorded for as long as one exists.
 pub(super) struct OwnReadFilter(Arc<ExpectedEvents>);
 
 impl OwnReadFilter {
@@ -70,7 +70,7 @@ fn has_filters() -> bool {
     HAS_FILTERS.load(SeqCst)
 }
 
-/// Does something to the target, and says whether a backend was seen to hear it. No lock is held meanwhile.
+/// Runs an operation on the target, and returns whether it caused an event. No lock is held while it runs.
 fn announce<T>(target: &Target, operation: Operation, act: impl FnOnce() -> T) -> (T, bool) {
     let filters: SmallVec<[_; 2]> = lock(&FILTERS).iter().map(|(expected, _)| Arc::clone(expected)).collect();
     filters.iter().for_each(|expected| expected.begin(target, operation));

@@ -82,8 +82,8 @@ impl Entry {
     }
 }
 
-/// Watches speak of an entry by its real name, whatever link it was opened through. `parent` is its directory, if that
-/// is open: the path may have gone stale.
+/// inotify reports an entry under its real name, whichever link it was opened through. `parent` is its directory, if
+/// that is open: the path may have gone stale.
 fn find_target(path: &Path, parent: Option<&dyn Dir>) -> Option<Target> {
     let name = path.file_name().map_or(&b"/"[..], |name| path_bytes(name.as_ref()));
     let found = parent.map_or_else(|| SystemDisk.stat(path, Links::Keep), |dir| dir.stat_child(name, Links::Keep));

@@ -1,4 +1,4 @@
-//! The questions about an open file that Rust's library cannot ask yet.
+//! The Windows calls on an open file that Rust's standard library does not expose yet.
 
 #![allow(unsafe_code, reason = "these are calls into Windows")]
 

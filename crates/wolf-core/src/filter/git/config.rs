@@ -91,7 +91,7 @@ pub(super) fn boolean(value: Option<&[u8]>) -> bool {
     value.is_none_or(|value| gix_config::Boolean::try_from(&*String::from_utf8_lossy(value)).is_ok_and(|it| it.0))
 }
 
-/// A value that names a file, with `~` spelt out. None if it is empty, or speaks of a home that there is not.
+/// Expands `~` in a value that names a file. None if the value is empty, or names a home that does not exist.
 pub(super) fn expand_path(value: &[u8], home: Option<&Path>) -> Option<PathBuf> {
     let context = Context { home_dir: home, git_install_dir: Some(Path::new("/usr")), ..Context::default() };
     gix_config::Path::from(gix_config::AsBStr::as_bstr(value)).interpolate(context).ok()

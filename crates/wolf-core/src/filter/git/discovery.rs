@@ -59,7 +59,7 @@ impl RepositoryPaths {
         })
     }
 
-    /// The one that `GIT_DIR` or `GIT_WORK_TREE` speaks of.
+    /// The repository that `GIT_DIR` or `GIT_WORK_TREE` names.
     fn named(files: &mut dyn FileAccess, environment: &Environment) -> Option<Self> {
         let top = environment.path("GIT_WORK_TREE").and_then(|top| real(files, &top));
         let mut layout = match environment.path("GIT_DIR") {
@@ -87,7 +87,7 @@ impl RepositoryPaths {
         Self::open(files, top, &top.join(GIT_DIR), None)
     }
 
-    /// In a worktree or submodule, `.git` is a file that points the way.
+    /// In a worktree or submodule, `.git` is a file that holds the path of the real directory.
     fn open(files: &mut dyn FileAccess, top: &Path, dot_git: &Path, common: Option<PathBuf>) -> Option<Self> {
         let found = files.find(dot_git).ok()?;
         let own = if found.kind == Kind::Dir { None } else { pointer(files, dot_git, b"gitdir: ") };

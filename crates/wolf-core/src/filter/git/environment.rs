@@ -1,4 +1,4 @@
-//! The environment variables that git reads. src/wasm/wasi.ts passes the same ones into WebAssembly.
+//! The environment variables that git reads. src/binding/wasm/wasi-imports.ts passes the same ones into WebAssembly.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

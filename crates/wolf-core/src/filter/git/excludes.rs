@@ -21,7 +21,7 @@ pub(in crate::filter) struct Excludes {
     patterns: Vec<(gix_ignore::glob::Pattern, String)>,
     /// With regard to case, and without. Which is needed is up to the repository, and may change.
     compiled: [OnceLock<(Vec<Wildcard>, RuleIndex)>; 2],
-    /// Tells whether the text has changed.
+    /// A hash of the text, to detect changes.
     pub digest: u64,
 }
 

@@ -62,7 +62,7 @@ impl Repository {
     fn with_settings(files: &mut dyn FileAccess, config: &Config, excludes: impl IntoIterator<Item = PathBuf>) -> Self {
         Self {
             ignore_case: config.is_true("core.ignorecase"),
-            // Only git for macOS heeds it, and WebAssembly may be running there.
+            // Only git for macOS reads this setting, and WebAssembly may be running there.
             composes_accents: cfg!(any(target_os = "macos", target_family = "wasm"))
                 && config.is_true("core.precomposeunicode"),
             excludes: excludes.into_iter().filter_map(|file| Excludes::follow(files, &file)).collect(),

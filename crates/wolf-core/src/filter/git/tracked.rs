@@ -31,7 +31,7 @@ pub(super) struct Tracked {
 }
 
 /// The indexes that are in use. Many roots may lie in one repository, and each write of its index brings several
-/// signals, so it is parsed once for all of them.
+/// raw events, so it is parsed once for all of them.
 #[derive(Default)]
 pub(in crate::filter) struct Indexes(RefCell<HashMap<(Version, bool), Weak<Tracked>>>);
 

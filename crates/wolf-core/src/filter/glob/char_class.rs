@@ -45,7 +45,7 @@ impl Class {
     }
 }
 
-/// Reads the class that `text` begins with, and says how long it is.
+/// Reads the class that `text` begins with, and returns how long it is.
 pub(super) fn parse(text: &str) -> Result<(Class, usize), String> {
     let inside = &text[1..];
     let mut rest = inside.strip_prefix(['!', '^']).unwrap_or(inside);

@@ -90,7 +90,7 @@ impl Globs {
         self.with_names(path, |names| self.match_names(names, is_dir))
     }
 
-    /// The ruling on the entry or, failing that, on the nearest of its parents that has one.
+    /// The match for the entry or, if there is none, for its nearest parent that has one.
     pub fn match_with_parents(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
         self.with_names(path, |names| {
             (1..=names.len()).rev().find_map(|count| self.match_names(&names[..count], is_dir || count < names.len()))

@@ -1,4 +1,4 @@
-//! What the includes ask for, so that one which another rule hides can be told of.
+//! What the includes ask for, so that one which another rule hides can be reported.
 
 use crate::Error;
 use crate::filter::glob::{ANY_DEPTH, Form, Globs, Line, NameGlob, Start, plain};

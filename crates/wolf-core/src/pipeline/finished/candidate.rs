@@ -10,27 +10,27 @@ use crate::{Disk, Event, EventType, Kind, Links, Now, RootedPath, Stat, Writers}
 /// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
 const UNKNOWN_WRITERS_FACTOR: u32 = 30;
 const MAX_UNKNOWN_WRITERS_WAIT: Duration = Duration::from_secs(3);
-/// How long we wait for the close of a writer that was heard and cannot be seen. `truncate` by path has none.
+/// How long we wait for the close of a writer that was received and cannot be seen. `truncate` by path has none.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(600);
 /// The pauses between looks at a file that is open or missing double from the first to the longest.
 const FIRST_PAUSE: Duration = Duration::from_millis(32);
 const MAX_PAUSE: Duration = Duration::from_secs(1);
-/// A file that is missing at this many looks has gone for good. If it was moved, that is an event of its own.
+/// A file that is missing at this many checks is dropped. If it was moved, the move is an event of its own.
 const MAX_MISSES: u8 = 64;
 
-/// The last word about a file from a backend that tells of closes.
+/// The last event for a file, from a backend that reports closes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum LastEvent {
     #[default]
     Nothing,
-    /// It was found with this size under a standing watch, so any later write has a close that will be heard.
+    /// It was found with this size under a standing watch, so any later write has a close that will be received.
     Found(u64),
     Create,
     Write,
     Close,
 }
 
-/// When a look does not wait for quiet.
+/// When a flush may take a file as finished without waiting for it to be quiet.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum FlushMode {
     /// If it can see that there is no writer. Any other file waits in the state.
@@ -52,20 +52,20 @@ pub(super) struct Candidate {
     pub due: Duration,
     pub order: u64,
     pub last_event: LastEvent,
-    /// Its close is expected to be heard, so it is finished with no word from us.
+    /// A real `close-write` is expected, so none is synthesized when the file is finished.
     pub is_silent: bool,
-    /// For the next look.
+    /// Applies to the next check only.
     pub flush_mode: Option<FlushMode>,
-    /// A look has found it open, changed or missing since its last event.
+    /// A check has found it open, changed or missing since its last event.
     pub is_disturbed: bool,
     /// Of its last event.
     pub time: i64,
     pub moved: bool,
     pub recovered: bool,
     pub initial: bool,
-    /// Its content at the last look, and since when that has held with no writer in sight.
+    /// A hash of its size and mtime at the last check, and since when that has held with no known writer.
     seen: Option<(u64, Duration)>,
-    /// How many looks in a row have found it open or missing.
+    /// How many checks in a row have found it open or missing.
     retries: u8,
 }
 

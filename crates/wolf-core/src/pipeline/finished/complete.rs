@@ -10,7 +10,7 @@ use crate::pipeline::tree_view::TreeView;
 use crate::{Event, EventType, Kind, Now, Options, RootedPath, Stat, disk};
 
 pub(super) struct CompleteEvents {
-    /// The version last named at each place. A poll or a recovery may tell of it afterwards.
+    /// The version last reported at each path. A poll or a recovery may find the same version again.
     named: BoundedCache,
     compares_content: bool,
     is_once: bool,
@@ -65,7 +65,7 @@ impl CompleteEvents {
         }
     }
 
-    /// `is_held` says that an earlier event about the place has yet to go out.
+    /// `is_held` returns whether an earlier event for the path has yet to be delivered.
     pub fn take_finished(
         &mut self,
         files: &mut Settling,

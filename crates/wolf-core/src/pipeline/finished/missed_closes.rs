@@ -1,7 +1,7 @@
-//! One `close-write` for each time that a file is written, also where the kernel's word of it was never heard.
+//! One `close-write` for each time a file is written, also when the kernel's `IN_CLOSE_WRITE` was missed.
 //!
-//! A file that was found on disk is in doubt: it may be closed already, or its close may be yet to come. A real close
-//! settles the doubt. Otherwise a stand-in is made once the file is finished.
+//! A file that a rescan finds may be closed already, or may still be open. If a real close arrives, that is reported.
+//! Otherwise a close is synthesized once the file is finished.
 
 use std::time::Duration;
 
@@ -13,21 +13,21 @@ use crate::pipeline::tree_view::TreeView;
 use crate::util::hash_maps::HashSet;
 use crate::{Event, EventType, Kind, Now, RootedPath, Stat};
 
-/// When a file that was heard to come, and not to be closed, is first looked at. It may be a link, which has no close.
+/// When a file that was received to come, and not to be closed, is first looked at. It may be a link, which has no close.
 const FIRST_CHECK: Duration = Duration::from_millis(250);
 
 #[derive(Default)]
 pub(super) struct MissedCloses {
-    /// The version that got a stand-in at each place, in case the real close is still on its way.
+    /// The version that got a synthetic close at each path, in case the real close still arrives.
     synthesized: BoundedCache,
-    /// The contents whose close has been told. A recovery errs towards reporting them again.
+    /// The contents whose close has been reported. A recovery errs towards reporting them again.
     reported: BoundedCache,
     /// Directories that have just been renamed, which may bring files into view that were ignored.
     renamed: HashSet<RootedPath>,
 }
 
 impl MissedCloses {
-    /// Appends the event, after any stand-in that it calls for, unless it is a close that has been told.
+    /// Appends the event, after any synthetic close that it calls for, unless it is a close that has been reported.
     pub fn push(
         &mut self,
         files: &mut Settling,
@@ -83,7 +83,7 @@ impl MissedCloses {
         if !tree.is_behind() {
             self.renamed.clear();
         }
-        // The close of a silent file may be among signals that are about to be lost.
+        // A file's real close may be among the raw events that an overflow is about to lose.
         let finished = files.take_finished(now, tree, |_, candidate| candidate.is_silent && tree.is_behind());
         let mut events = Vec::new();
         for (location, candidate, stat) in finished.into_iter().filter(|(_, candidate, _)| !candidate.is_silent) {
@@ -111,7 +111,7 @@ impl MissedCloses {
         files.put_until(event.location.clone(), candidate, tick + FIRST_CHECK);
     }
 
-    /// A file in doubt that goes was most likely closed first.
+    /// A file that is deleted before its close was seen was most likely closed first.
     fn lose(&mut self, files: &mut Settling, location: &RootedPath) -> Option<Event> {
         self.synthesized.remove(key_of(location));
         files.remove(location).filter(|known| !known.is_silent).map(|known| synthetic_close(&known, location.clone()))

@@ -30,7 +30,7 @@ pub(super) struct Finished {
     policy: Policy,
 }
 
-/// The types that the tracker must hear, for the consumer to get those that it wants.
+/// The event types that the tracker must produce, so that the consumer gets those that it asked for.
 pub(crate) fn events_to_watch(options: &Options) -> EventSet {
     let wanted = options.events.without(EventSet::of(&[EventType::Complete]));
     if options.events.contains(EventType::Complete) {

@@ -66,16 +66,16 @@ impl Settling {
 
     pub fn follow_move(&mut self, from: &RootedPath, to: &RootedPath) {
         follow_move(&mut self.files, from, to);
-        // Those that were ripe are no longer where that list has them.
+        // The paths in `due_files` are out of date after the move.
         self.review_by(Duration::ZERO);
     }
 
-    /// Forgets the files at and below a place.
+    /// Forgets the files at and below a path.
     pub fn forget(&mut self, top: &RootedPath) {
         remove_tree(&mut self.files, top);
     }
 
-    /// Signals were lost, so no close can be counted on.
+    /// Raw events were lost, so no close can be counted on.
     pub fn note_loss(&mut self, tick: Duration) {
         for candidate in self.files.values_mut() {
             (candidate.last_event, candidate.is_silent, candidate.due) =
@@ -84,7 +84,7 @@ impl Settling {
         self.review_by(tick + self.settle);
     }
 
-    /// Makes all that are not silent ripe now.
+    /// Makes every file due now, except those whose real close is expected.
     pub fn flush(&mut self) {
         for candidate in self.files.values_mut().filter(|candidate| !candidate.is_silent) {
             (candidate.due, candidate.flush_mode) = (Duration::ZERO, Some(self.flush_mode));

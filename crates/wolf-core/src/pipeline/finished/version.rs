@@ -1,4 +1,4 @@
-//! Short names for places, and for the versions of a file.
+//! Hashes that identify a path, and a version of a file.
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// One save makes fewer signals than this, so on an idle system each goes out at once.
+/// One save makes fewer raw events than this, so on an idle system each goes out at once.
 const LOADED_FROM: usize = 6;
 const PAUSE_PER_EVENT: Duration = Duration::from_micros(50);
 const MAX_PAUSE: Duration = Duration::from_millis(4);
@@ -10,12 +10,12 @@ const MAX_PAUSE: Duration = Duration::from_millis(4);
 /// far from full should this thread be kept waiting for a core.
 const LARGE_BATCH: u32 = 1024;
 
-/// Long enough for a writer to finish a small file. Woken by each signal, we would often take its core at each of its
-/// calls, and never find enough signals at once to rest.
+/// Long enough for a writer to finish a small file. Woken by each raw event, we would often take its core at each of its
+/// calls, and never find enough raw events at once to rest.
 #[cfg(target_os = "linux")]
 pub(crate) const CLOSE_DELAY: Duration = Duration::from_micros(250);
 
-/// How long to rest after this many signals at once.
+/// How long to rest after this many raw events at once.
 pub(crate) fn delay_after(events: usize) -> Option<Duration> {
     let factor = u32::try_from(events).unwrap_or(u32::MAX);
     let longest = MAX_PAUSE * LARGE_BATCH / factor.max(LARGE_BATCH);

@@ -1,9 +1,9 @@
-//! The threads of a process's watchers.
+//! The threads that all watchers of a process share.
 //!
-//! Jobs take turns on a small `pool`. An idle pool is one thread, the leader, which sleeps on the `poller`. It reads the
-//! kernel's queue and then takes the turn itself, so an event costs one wake-up. If it stays away for long, the warden
-//! reads the queue in its place and starts another thread. The `run_queue` says whose turn it is, and the `size` how many
-//! threads there may be.
+//! Jobs take turns on a small `pool`. An idle pool has one thread, the leader, which sleeps in the `poller`. The leader
+//! reads the inotify queue and then runs the job itself, so an event costs one wake-up. If the leader stays busy, a
+//! watchdog thread reads the queue and starts another worker. `run_queue` decides which job runs next, and `pool_size`
+//! how many threads there may be.
 
 mod batch_delay;
 #[cfg_attr(target_os = "linux", path = "poller/linux.rs")]

@@ -34,7 +34,7 @@ struct State {
     leader: Leader,
     /// Open while the pool is, so that a ticket that is kept holds no descriptor.
     poller: Option<Arc<Poller>>,
-    /// The warden's. A lone job has nobody to hold up, and needs none.
+    /// The watchdog's. A lone job has nobody to hold up, and needs none.
     timer: Option<Arc<Timer>>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -78,7 +78,7 @@ impl JobWaker {
     }
 }
 
-/// A job's place in the pool.
+/// The handle of a job in the pool.
 pub(crate) struct JobHandle(pub JobWaker);
 
 impl JobHandle {
@@ -102,7 +102,7 @@ impl JobHandle {
             pool.start_worker(&mut state)?;
             *current = Arc::downgrade(pool);
         } else if state.timer.is_none() {
-            // Without a warden the jobs still get their turns. The next job tries again.
+            // Without a watchdog the jobs still get their turns. The next job tries again.
             let _ = pool.start_watchdog(&mut state);
         }
         state.last_id += 1;
@@ -211,13 +211,13 @@ impl Pool {
         state.leader = Leader::Asleep { until };
         drop(state);
         poller.sleep(&mut readiness, until);
-        // So that the jobs that it is about to wake do not knock.
+        // The jobs that it is about to wake then need not write to the eventfd.
         lock(&self.state).leader = Leader::Awake;
         readiness.finish();
         lock(&self.state)
     }
 
-    /// The warden never takes a turn, so it never hangs.
+    /// The watchdog never takes a turn, so it never hangs.
     fn run_watchdog(self: &Arc<Self>, timer: &Timer) {
         loop {
             timer.wait();

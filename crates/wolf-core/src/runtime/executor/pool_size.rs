@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-/// With the warden that makes four.
+/// With the watchdog that makes four.
 const MAX_WORKERS: usize = 3;
 /// How long the leader may be away. Well short of the time that the fastest writer needs to fill the kernel's queue.
 pub(crate) const ROUND: Duration = Duration::from_millis(4);
@@ -31,7 +31,7 @@ impl PoolSize {
         self.workers -= 1;
     }
 
-    /// Ends a round without a leader, and says how many workers to start.
+    /// Ends a round without a leader, and returns how many workers to start.
     pub fn wanted(&mut self, waiting_jobs: usize) -> usize {
         if self.workers < MAX_WORKERS {
             return 1;

@@ -60,7 +60,7 @@ impl RunQueue {
         self.ongoing.push_back(id);
     }
 
-    /// Says whether that has made the job wait for a thread.
+    /// Returns whether that has made the job wait for a thread.
     pub fn wake(&mut self, id: JobId) -> bool {
         let Some(entry) = self.entries.get_mut(&id) else { return false };
         match &mut entry.phase {

@@ -1,4 +1,4 @@
-//! Applying what the backend heard to the index, in order, and each signal to whoever it concerns.
+//! Stage 1: applies raw events to the index in order, and forwards each to the paths that depend on its name.
 
 mod name_changes;
 mod path_dependencies;
@@ -22,7 +22,7 @@ use crate::index::{Coverage, Flags, NodeId};
 use crate::util::hash_maps::HashMap;
 use crate::{EventType, Kind};
 
-/// What one batch of signals leaves for the next.
+/// What one batch of raw events leaves for the next.
 #[derive(Default)]
 pub(super) struct RenameCarryOver(Option<Overwrite>);
 
@@ -36,10 +36,10 @@ pub(super) struct Applier<'a> {
 }
 
 impl Applier<'_> {
-    /// Puts the questions that applying the signals will raise, as far as that can be told beforehand.
+    /// Queues the filter callbacks that applying these events will need, so that they go to the caller in one batch.
     pub fn prefetch_queries(&mut self, raw_events: &RawEvents) {
         let Ledger { tree, rules, .. } = &mut *self.ledger;
-        // A root must also know whether another reports in its place.
+        // A root must also know whether an overlapping root reports the entry instead.
         let is_asked =
             |it: &&RawEvent| tree.roots.len() > 1 || matches!(it.kind, RawKind::Created | RawKind::MovedTo(_));
         for raw in raw_events.list.iter().filter(is_asked).filter(|it| !raw_events.name(it).is_empty()) {

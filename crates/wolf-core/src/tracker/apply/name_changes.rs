@@ -1,4 +1,4 @@
-//! Signals about names that come, go and move in a watched directory.
+//! Raw events about names that come, go and move in a watched directory.
 
 use crate::backend::WatchId;
 use crate::disk::Stamp;
@@ -86,7 +86,7 @@ impl NameChanges<'_> {
         let sources = watches.dirs_of(from.0, &tree.index);
         let mut targets = to.map(|(watch, _)| watches.dirs_of(watch, &tree.index)).unwrap_or_default();
         let new_name = to.map_or(&[][..], |(_, name)| name);
-        // RENAME_EXCHANGE sounds like `mv a b; mv b a`, but leaves `b` in place.
+        // `RENAME_EXCHANGE` gives the same events as `mv a b; mv b a`, but `b` still exists afterwards.
         let is_exchange = last.take().is_some_and(|first| {
             (first.to.0, &*first.to.1) == from
                 && Some((first.from.0, &*first.from.1)) == to
@@ -136,7 +136,7 @@ impl NameChanges<'_> {
         self.touch(node);
     }
 
-    /// The entry that a signal about a name coming or going means. One of another kind is from a later scan.
+    /// The entry that a raw event about a name coming or going means. One of another kind is from a later scan.
     fn signalled_child(&mut self, dir: NodeId, name: &[u8], is_dir: bool) -> Option<NodeId> {
         self.mismatches.clear_entry(dir, name);
         let index = &self.ledger.tree.index;

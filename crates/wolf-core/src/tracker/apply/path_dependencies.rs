@@ -1,4 +1,4 @@
-//! Signals about what lies on a trail.
+//! Raw events about what lies on a path trace.
 
 use crate::backend::RawKind;
 use crate::disk::Links;
@@ -24,7 +24,7 @@ impl PathDependencies<'_> {
             (RawKind::Used(_) | RawKind::Changed, _) if role == Role::Prefix => {}
             (RawKind::Used(used), _) => self.apply_use(owner, role, used),
             (RawKind::Changed, _) => self.resolver.retrace(owner, ScanOptions::CHANGED),
-            // Its directory tells where it goes.
+            // The watch on its directory reports where it goes.
             (_, Owner::File(_)) => {}
             (_, Owner::Prefix(prefix)) => {
                 self.resolver
@@ -71,7 +71,7 @@ impl PathDependencies<'_> {
         if owner == Owner::File(file) && !self.file_watches.is_mounted(file) {
             return self.apply_to_linked(file, used);
         }
-        // The file's own watch also hears it lose its last name, which is no news.
+        // The file's own watch also gets `IN_ATTRIB` when its last name is unlinked, which is not a change of mode.
         if used == EventType::Permission && role == Role::File && !ledger.policy.unlinked_files {
             let found = ledger.tree.disk.stat(&ledger.tree.path_of(file), Links::Follow);
             let Some(found) = found.ok().filter(|found| found.ino == ledger.tree.index.ino(file)) else { return };
@@ -95,7 +95,7 @@ impl PathDependencies<'_> {
         }
     }
 
-    /// The own watch of a file that was linked into place adds only the writes that its directory has not told.
+    /// The own watch of a file that was linked into place adds only the writes that its directory has not reported.
     fn apply_to_linked(&mut self, file: NodeId, used: EventType) {
         let Resolver { ledger, watch_set, scan_queue } = &mut self.resolver;
         if used == EventType::Write && !ledger.tree.index.has(file, Flags::WRITTEN) {
@@ -108,7 +108,7 @@ impl PathDependencies<'_> {
         }
     }
 
-    /// The root's own name has come or gone. This cannot wait, as the next signal may be a write to the new file.
+    /// The root's own name has come or gone. This cannot wait, as the next raw event may be a write to the new file.
     fn apply_to_root_name(&mut self, id: RootId, kind: RawKind) {
         let cause =
             if matches!(kind, RawKind::MovedFrom(_) | RawKind::MovedTo(_)) { Cause::MOVED } else { Cause::NOTIFIED };
@@ -118,7 +118,7 @@ impl PathDependencies<'_> {
         let is_named = tree.roots.get(&id).is_some_and(|it| it.path.is_absolute() || it.path.file_name().is_some());
         if kind == RawKind::Deleted || matches!(kind, RawKind::MovedFrom(_)) && is_named {
             remove_top(self.resolver.ledger, id, cause);
-            // An exchange leaves the name taken.
+            // After `RENAME_EXCHANGE` the name still exists.
             return self.mismatches.raise(EntryRef::Root(id), self.resolver.ledger.now.tick);
         }
         let former = tree.top(id).filter(|&node| cause.moved && tree.index.kind(node) == Kind::File);

@@ -1,4 +1,4 @@
-//! Taking in what the backend has heard, and noticing when some of it was lost.
+//! Reads raw events from the backend, and starts recovery when some were lost.
 
 use super::{Applier, RenameCarryOver};
 use crate::Error;
@@ -6,19 +6,19 @@ use crate::backend::RawEvents;
 use crate::tracker::roots::resolve::Resolver;
 use crate::tracker::watch_set::DirWatches;
 
-/// How often one step listens again in the hope of dispelling a doubt before its events go out.
+/// How often one step reads again, in case the event that explains a mismatch has arrived meanwhile.
 const MAX_READS: usize = 3;
 
 #[derive(Default)]
 pub(crate) struct EventReader {
-    /// Heard and not yet applied.
+    /// Read and not yet applied.
     raw_events: RawEvents,
     carry: RenameCarryOver,
-    /// Whether the questions about those have been put.
+    /// Whether those events are waiting for the answers of filter callbacks.
     awaits_answers: bool,
     /// Whether the backend had more than could be taken at once.
     is_behind: bool,
-    /// Whether signals have been left unread for the consumer's sake.
+    /// Whether raw events have been left unread for the consumer's sake.
     was_stalled: bool,
 }
 
@@ -27,7 +27,7 @@ impl EventReader {
         !self.raw_events.is_empty() || self.is_behind
     }
 
-    /// Whether signals that the backend had at the last hearing are yet to be applied.
+    /// Whether raw events that the backend had at the last read are yet to be applied.
     pub fn is_behind(&self) -> bool {
         self.is_behind || self.awaits_answers
     }
@@ -43,7 +43,7 @@ impl EventReader {
         }
     }
 
-    /// Behaves as if the backend had just lost all that it has heard.
+    /// Discards the backend's queued events, as an overflow would.
     pub fn lose_raw_events(&mut self, watches: &mut DirWatches) {
         self.awaits_answers = false;
         if let Some(backend) = &mut watches.backend {
@@ -54,7 +54,7 @@ impl EventReader {
         self.raw_events.overflowed = true;
     }
 
-    /// Applies and verifies all that has been heard, unless that must wait for answers. Returns how many signals it was.
+    /// Applies and verifies all that has been received, unless that must wait for answers. Returns how many raw events it was.
     pub fn catch_up(&mut self, mut parts: Applier<'_>) -> usize {
         let (mut applied, mut overflowed) = (0, false);
         for _ in 0..MAX_READS {

@@ -1,4 +1,4 @@
-//! Warnings and notices, each told once.
+//! Warnings and notices, each sent once.
 
 use std::path::Path;
 

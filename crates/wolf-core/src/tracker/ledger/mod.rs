@@ -1,6 +1,6 @@
-//! What the consumer has been told. Entries come into the index, move and leave only here, each with its event.
+//! What the consumer has been reported. Entries come into the index, move and leave only here, each with its event.
 //!
-//! A node that is removed keeps its number until the pass is over. The parts that hold something for it let go then.
+//! A node that is removed keeps its number until the rescan is over. The parts that hold something for it let go then.
 
 pub(super) mod diagnostics;
 mod racy_stamps;
@@ -38,7 +38,7 @@ pub(super) struct Ledger {
     pub now: Now,
     /// Roots that do not report for those inside them, because they are not in step with them.
     pub out_of_step: HashSet<RootId>,
-    /// Those of them that report nothing yet, since their signals may be of changes that the others are reporting.
+    /// Those of them that report nothing yet, since their raw events may be of changes that the others are reporting.
     pub muted: HashSet<RootId>,
     /// Roots whose first scan reports what it finds, and is under way.
     pub announcing: HashSet<RootId>,
@@ -46,7 +46,7 @@ pub(super) struct Ledger {
     moves: bool,
     own_files: Vec<Identity>,
     unreadable: HashSet<NodeId>,
-    /// Files whose change may show under other names too, each with whether it may have been written unheard.
+    /// Files whose change may show under other hard links too, each with whether a write to it may have been missed.
     maybe_linked: Vec<(NodeId, bool)>,
 }
 
@@ -78,7 +78,7 @@ impl Ledger {
         })
     }
 
-    /// Decides on an entry of `dir`. If that takes the caller's answer, the question is put.
+    /// Decides whether an entry of `dir` is indexed. If that needs a filter callback, the query is queued.
     pub fn admit(&mut self, dir: NodeId, name: &[u8], kind: Kind) -> Verdict {
         self.rules.admit(&self.tree, dir, name, kind, &mut self.diagnostics)
     }
@@ -119,7 +119,7 @@ impl Ledger {
     pub fn can_move(&mut self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
         let index = &self.tree.index;
         let (kind, occupant) = (index.kind(node), index.child(dir, name));
-        // The first two cannot happen on disk, but can in an index that a scan has put ahead of the signals.
+        // The first two cannot happen on disk, but can in an index that a scan has put ahead of the raw events.
         let is_possible = index.ancestors_inclusive(dir).all(|above| above != node)
             && index.ancestors_inclusive(node).all(|above| Some(above) != occupant)
             && index.is_live(dir)
@@ -167,14 +167,14 @@ impl Ledger {
             if verdict != Verdict::Unknown && verdict != Verdict::Enter(flags) {
                 self.leave_out(node, cause);
             } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
-                // The pass gives up its watch.
+                // The rescan gives up its watch.
                 scan_queue.list(node, ScanOptions::NAMES);
             }
         }
         scan_queue.prunings.extend(is_undecided.then_some((top, cause)));
     }
 
-    /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the signals:
+    /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the raw events:
     /// `git rm` deletes a file and then stops tracking it. What is gone already is therefore still reported.
     pub fn leave_out(&mut self, top: NodeId, cause: Cause) {
         let mut dir_cache = DirCache::default();
@@ -250,7 +250,7 @@ impl Ledger {
         self.unreadable.iter().copied()
     }
 
-    /// The unreadable directories that no signal will speak of when they become readable.
+    /// The unreadable directories that must be polled, because no `IN_ATTRIB` will report that they are readable again.
     pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
         self.unreadable().filter(|_| !self.tree.caps.reports_modes)
     }

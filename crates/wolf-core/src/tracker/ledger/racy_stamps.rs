@@ -1,6 +1,6 @@
 //! Files that were stamped so soon after a change that the next one could leave the stamp as it is.
 //!
-//! One that is watched will have a signal for that change. Of any other the content is hashed.
+//! One that is watched will have a raw event for that change. Of any other the content is hashed.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use crate::disk::{self, Disk, Stat};
 use crate::index::NodeId;
 use crate::util::hash_maps::{HashMap, HashSet};
 
-/// How late a backend that is not exact may tell of a write.
+/// How late a backend that is not exact may report a write.
 const LATENCY: i64 = 1_000_000_000;
 /// A deadline that is set by one clock may come this early by the other.
 const DRIFT: i64 = 2_000_000;
@@ -21,14 +21,14 @@ pub(in crate::tracker) struct RacyStamps {
     pub hashes_watched: bool,
     /// `None` for a file that was too large, or could not be read.
     digests: HashMap<NodeId, Option<u64>>,
-    /// Those that a signal has said have changed, though not how, and that have not been examined since.
+    /// Those that a raw event has said have changed, though not how, and that have not been examined since.
     notified: HashSet<NodeId>,
     /// When the last stamp without a digest becomes trustworthy and, if stamps are saved, when each recent one does.
     until: i64,
     recent: Option<HashMap<NodeId, i64>>,
     /// Nothing that is yet to be stamped was examined before this moment.
     examined_from: i64,
-    /// The last moment up to which no signal was lost, and the one before.
+    /// The last moment up to which no raw event was lost, and the one before.
     complete_at: [i64; 2],
 }
 
@@ -48,12 +48,12 @@ impl RacyStamps {
         }
     }
 
-    /// No pass is under way.
+    /// No rescan is under way.
     pub fn note_idle(&mut self, wall: i64) {
         self.examined_from = wall;
     }
 
-    /// Whether the entry may have been examined within a tick of its last change. A pass can take any time.
+    /// Whether the entry may have been examined within a tick of its last change. A rescan can take any time.
     pub fn is_racy(&self, found: &Stat) -> bool {
         found.is_racy(self.examined_from)
             || found.ctime > self.examined_from && found.is_racy(found.ctime.min(self.clock.now().wall))
@@ -71,17 +71,17 @@ impl RacyStamps {
         }
     }
 
-    /// Whether a backend that is not exact may yet tell of a write that has this stamp.
+    /// Whether a backend that is not exact may yet report a write that has this stamp.
     pub fn may_be_reported_late(&self, found: &Stat) -> bool {
         found.ctime > self.examined_from - LATENCY
     }
 
-    /// A backend that is not exact has lost events, which may be from before it was last heard.
+    /// A backend that is not exact has lost events, which may be older than the last read.
     pub fn note_loss(&mut self) {
         self.complete_at[0] -= LATENCY;
     }
 
-    /// What a state file must keep: the digest, or that there is none though a write may have hidden and not been heard.
+    /// What a state file must keep: the content hash, or that there is none although a write may have been missed.
     pub fn to_save(&self, node: NodeId) -> Option<Option<u64>> {
         let until = self.recent.as_ref().and_then(|recent| recent.get(&node));
         self.digest(node).or(until.filter(|&&until| until > self.complete_at[0]).map(|_| None))
@@ -123,12 +123,12 @@ impl RacyStamps {
         self.until
     }
 
-    /// Whether a write among the changes that have just been heard of could have given the file this mtime.
+    /// Whether a write among the raw events that were just read could have given the file this mtime.
     pub fn is_fresh(&self, found: &Stat) -> bool {
         found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.complete_at[1])
     }
 
-    /// Whether a write whose signal is waiting for the end of this pass could have given the file this mtime.
+    /// Whether a write whose raw event is waiting for the end of this rescan could have given the file this mtime.
     pub fn is_of_this_rescan(&self, found: &Stat) -> bool {
         found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.examined_from)
     }

@@ -40,7 +40,7 @@ impl StagedEvents {
         }
     }
 
-    /// The nodes that have news.
+    /// The nodes that have staged events.
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
         self.staged.iter().map(|&(node, _)| node)
     }

@@ -34,7 +34,7 @@ impl Comparison {
         Self { scan, listing, known: None, seen: Vec::new() }
     }
 
-    /// Puts the questions that the next chunk will raise.
+    /// Queues the filter callbacks that the next chunk will need.
     pub fn prefetch_queries(&self, Ledger { tree, rules, .. }: &mut Ledger) {
         let DirScan { dir, options, .. } = self.scan;
         if !rules.have_functions() || !tree.index.is_live(dir) {
@@ -190,7 +190,7 @@ impl Comparer<'_> {
         known
     }
 
-    /// A poll does not ask the caller again about every entry that it knows. Changed rules have a pass of their own.
+    /// A poll does not ask the caller again about every entry that it knows. Changed rules have a rescan of their own.
     fn verdict(
         &mut self,
         dir: NodeId,

@@ -47,12 +47,12 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: 
     }
     let difference = tree.index.stamp(node).difference(found, tree.since(node), renamed);
     let is_hidden = || {
-        // New attributes explain the signal, unless they are from the same tick as the content. And signals come twice.
+        // New attributes explain the raw event, unless they are from the same tick as the content. And raw events come twice.
         let lag = found.ctime.saturating_sub(found.mtime);
         let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
         // Windows says that a file has changed when it has only been made.
         (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
-            // The signal would come under a name that the file no longer has.
+            // The raw event would come under a name that the file no longer has.
             || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found)
             || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
     };

@@ -73,7 +73,7 @@ impl Listing {
         })
     }
 
-    /// Moves on to the next chunk, and says whether there is one.
+    /// Moves on to the next chunk, and returns whether there is one.
     pub fn advance(&mut self) -> bool {
         self.chunk = self.chunk.end..self.len().min(self.chunk.end + CHUNK);
         if let Some(dir) = &self.dir {

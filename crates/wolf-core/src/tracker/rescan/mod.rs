@@ -1,7 +1,7 @@
-//! A pass: one comparison of the disk with the index, advanced a bounded piece at a time.
+//! Stage 3: compares the disk with the index, a bounded piece at a time.
 //!
-//! It works off the agenda. New names wait for the known directories, and missing ones for the new directories, so that
-//! both ends of a rename have been seen before either is reported.
+//! It works through the scan queue. Known directories are read first, then new names are added, and missing names are
+//! removed last. That way both ends of a rename have been seen before either is reported.
 
 mod compare_dir;
 pub(super) mod compare_entry;
@@ -39,7 +39,7 @@ pub(super) struct Rescan {
     comparisons: VecDeque<Comparison>,
     pairing: RenamePairing,
     read_state: ReadState,
-    /// When the polled directories were last all read, until this pass has looked again at those changed since.
+    /// When the polled directories were last all read, until this rescan has looked again at those changed since.
     polled_at: Option<i64>,
 }
 
@@ -50,17 +50,17 @@ impl Rescan {
         rescan
     }
 
-    /// Whether it has nothing in hand. The agenda may have more.
+    /// Whether it has no work in progress. The scan queue may still have some.
     pub fn is_idle(&self) -> bool {
         self.comparisons.is_empty() && self.pairing.is_empty()
     }
 
-    /// This pass polls. `full_poll_at` is when the last poll of everything began.
+    /// This rescan polls. `full_poll_at` is when the last poll of everything began.
     pub fn note_polling(&mut self, full_poll_at: i64) {
         self.polled_at = Some(full_poll_at);
     }
 
-    /// Does a piece of the work. It stops early when it has put a question to the caller.
+    /// Does a bounded piece of work. It stops early when it needs the answer of a filter callback.
     pub fn advance(
         &mut self,
         ledger: &mut Ledger,
@@ -73,7 +73,7 @@ impl Rescan {
         }
         self.check_entries(ledger, watch_set, scan_queue, mismatches);
         if self.comparisons.is_empty() && !scan_queue.scans.is_empty() && !ledger.rules.queries.are_open() {
-            // A first scan never comes back to an entry, unless a question has sent it to the agenda.
+            // A first scan visits each entry once, so the answers for earlier directories are no longer needed.
             if scan_queue.scans.iter().rev().take(1).all(|scan| scan.options.first) && self.pairing.is_empty() {
                 ledger.rules.queries.make_room();
             }

@@ -1,4 +1,4 @@
-//! Reading directories: open, watch, then list, so that what the listing misses the watch hears.
+//! Reads directories: open, watch, then list, so that the watch reports whatever the listing misses.
 //!
 //! Nothing here touches the index, which lets several threads share the work.
 
@@ -105,7 +105,7 @@ impl Scanner<'_> {
             Some(Err(error)) if disk::is_absent(&error) => return Err(error),
             refused => (Coverage::Polled, refused.and_then(Result::err)),
         };
-        // Where numbers say nothing, only a stamp tells one file from another.
+        // Where inode numbers are unreliable, only a stamp distinguishes one file from another.
         let examine = request.examine || coverage == Coverage::Polled || fs_traits.may_share_numbers();
         let listing = Listing::read(dir, examine, scratch);
         Ok(DirContents { stat, fs_traits, coverage, refusal, listing })

@@ -1,7 +1,7 @@
 //! When to poll, and what.
 //!
-//! A sweep looks at everything that is polled. With no interval given, sweeps are spaced by what they cost, and glances
-//! between them look only at what has changed lately.
+//! A full poll checks everything that is polled. Unless an interval was given, the pause between full polls grows with
+//! their cost, and smaller polls in between check only what has changed recently.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -10,13 +10,13 @@ use crate::Now;
 use crate::index::{Index, NodeId};
 
 const USUAL_INTERVAL: Duration = Duration::from_millis(500);
-/// The rest after a sweep, as a multiple of its cost.
+/// The pause after a full poll, as a multiple of its duration.
 const PAUSE_FACTOR: u32 = 14;
 const MAX_PAUSE: Duration = Duration::from_secs(60);
-/// For how long after a change, and at how many places at most, glances look.
+/// For how long a change counts as recent, and how many recent changes are remembered.
 const RECENT: Duration = Duration::from_secs(120);
 const MAX_RECENT: usize = 64;
-/// In a larger directory, a glance looks only at the entry that changed.
+/// In a larger directory, only the entry that changed is polled between full polls.
 const MAX_RECENT_DIR_SIZE: usize = 256;
 
 /// Something that has changed lately.
@@ -37,7 +37,7 @@ pub(crate) struct PollSchedule {
     given: Option<Duration>,
     next_full_poll: Option<Duration>,
     next_recent_poll: Option<Duration>,
-    /// What the sweep under way, or the last one, has cost.
+    /// How long the current or the last full poll has taken.
     cost: Duration,
     is_full_poll: bool,
     full_poll_at: i64,
@@ -54,7 +54,7 @@ impl PollSchedule {
         self.given.unwrap_or(USUAL_INTERVAL)
     }
 
-    /// When the last sweep began, by the wall clock.
+    /// When the last full poll began, by the wall clock.
     pub fn full_poll_at(&self) -> i64 {
         self.full_poll_at
     }
@@ -96,7 +96,7 @@ impl PollSchedule {
         self.recent.push_back((recent, tick));
     }
 
-    /// Sets the next poll, once a pass is over.
+    /// Sets the next poll, once a rescan is over.
     pub fn schedule(&mut self, index: &Index, polls_anything: bool, tick: Duration) {
         self.is_full_poll = false;
         self.recent.retain(|&(RecentChange::Dir(node) | RecentChange::Entry(node), at)| {
@@ -116,7 +116,7 @@ mod tests {
     use crate::Kind;
     use crate::index::Flags;
 
-    /// The polls of four seconds, where a sweep costs 200 ms and the first finds a change. Each with its time in ms.
+    /// Runs four seconds of polls, where a full poll takes 200 ms and the first finds a change. Times are in ms.
     fn polls(given: Option<Duration>) -> Vec<(u64, bool)> {
         let (mut index, mut polls) = (Index::default(), PollSchedule::new(given, Now::default()));
         let dir = index.insert_top(0, Kind::Dir);

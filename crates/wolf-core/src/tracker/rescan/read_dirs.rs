@@ -27,7 +27,7 @@ pub(super) struct ReadState {
     /// The longest wait before a job that has failed is tried again.
     pub longest_retry: Duration,
     has_refused_alias: bool,
-    /// The devices whose peculiarities have been told.
+    /// The devices whose peculiarities have been reported.
     warned_devices: HashSet<u64>,
 }
 
@@ -127,7 +127,7 @@ impl DirReader<'_> {
         let former = tree.index.coverage(dir);
         // Another watch on what seemed the same directory: its inode number was reused.
         scan.options.deep |= matches!(former, Coverage::Watched(_)) && former != coverage;
-        // No signal will tell of a write from before a new watch, and one that goes by path may be new each time.
+        // No raw event will report a write from before a new watch, and one that goes by path may be new each time.
         scan.options.contents |= former != coverage || !tree.caps.watches_inodes;
         if scan.options.contents && scan.options.deep {
             tree.index.set(dir, Flags::UNCOMPARED, false);
@@ -219,10 +219,10 @@ impl DirReader<'_> {
             // A poll makes do with what the directory above shows, unless this one may have been renumbered since.
             self.mismatches.raise(self.ledger.tree.entry_ref(scan.dir), tick);
         }
-        // A change of mode brings a signal; nothing announces the end of other trouble.
+        // A change of mode brings a raw event; nothing announces the end of other trouble.
         if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {
             let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
-            // By then the consumer may have been told that all is watched, so nothing found may be kept quiet.
+            // By then the consumer may have been reported that all is watched, so nothing found may be kept quiet.
             let options = if scan.options.first { ScanOptions::DEEP } else { scan.options };
             self.scan_queue.postpone(DirScan { options, failures: scan.failures + 1, ..scan }, tick + delay);
         }

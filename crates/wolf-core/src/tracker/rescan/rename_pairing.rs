@@ -1,4 +1,4 @@
-//! Names that a pass finds new or missing. Two that share an inode are a rename.
+//! Names that a rescan finds new or missing. Two that share an inode are a rename.
 
 use std::collections::VecDeque;
 
@@ -130,7 +130,7 @@ impl RenamePairing {
         if !index.is_live(dir) {
             return;
         }
-        // Another look in this pass may have got there first, without knowing that the entry has changed.
+        // Another check in this rescan may have come first, without knowing that the entry has changed.
         if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
             return scan_queue.entries.extend(options.notified.then(|| (EntryRef::Entry(dir, name.into()), options)));
         }

@@ -1,4 +1,4 @@
-//! The words that the parts have in common: where to look, how, and why.
+//! The types that describe a rescan: which entry or directory to check, how, and why.
 
 use crate::RootId;
 use crate::index::NodeId;
@@ -12,7 +12,7 @@ pub(crate) struct Cause {
     pub recovered: bool,
     /// It is not a change, and is reported because `initial` asks for that.
     pub initial: bool,
-    /// The root's path has come to lead elsewhere: nothing happened at either place.
+    /// A link in the root's path now leads elsewhere. Nothing happened at the old target or the new one.
     pub rerouted: bool,
 }
 
@@ -45,7 +45,7 @@ pub(crate) struct ScanOptions {
     pub first: bool,
     /// It recurs, so a failure needs no retry.
     pub periodic: bool,
-    /// A signal says that this entry has changed, though not how.
+    /// A raw event says that this entry has changed, though not how.
     pub notified: bool,
 }
 

@@ -1,4 +1,4 @@
-//! The work that any part may leave for the pass.
+//! The work that any part may leave for the rescan.
 
 use std::time::Duration;
 
@@ -11,11 +11,11 @@ pub(crate) struct ScanQueue {
     pub entries: Vec<(EntryRef, ScanOptions)>,
     /// The last is taken first.
     pub scans: Vec<DirScan>,
-    /// Followed links whose trails are to be laid.
+    /// Followed links whose path traces are to be laid.
     pub links: Vec<NodeId>,
-    /// Trees to judge again, once the caller has answered the questions about them.
+    /// Trees to filter again, once the filter callbacks for them have been answered.
     pub prunings: Vec<(NodeId, Cause)>,
-    /// Uses of names that the hints of this pass may bring into the index.
+    /// Uses of names that the hints of this rescan may bring into the index.
     pub late_uses: Vec<(NodeId, Box<[u8]>, EventType)>,
     later: Vec<(Duration, DirScan)>,
 }

@@ -34,7 +34,7 @@ pub(super) struct Aliases {
 }
 
 impl Aliases {
-    /// Says whether the directory may be entered under this name.
+    /// Returns whether the directory may be entered under this name.
     pub fn admit(&mut self, index: &Index, node: NodeId, key: Key) -> bool {
         if self.keys.get(&node) != Some(&key) {
             self.forget(node);

@@ -1,7 +1,4 @@
-//! Roots coming and going.
-//!
-//! Where a root holds another, the duty to report passes between them. That may happen only when both have caught up, so
-//! it waits for a barrier, during which both report: a change made just then may come twice, but is not lost.
+//! Adding and removing roots.
 
 pub(super) mod list_entries;
 pub(super) mod overlap;
@@ -91,14 +88,14 @@ impl Roots {
         Ok(())
     }
 
-    /// The pass is over. Returns the roots that it has scanned for the first time.
+    /// The rescan is over. Returns the roots that it has scanned for the first time.
     pub fn finish_scan(&mut self, ledger: &mut Ledger, barrier: &mut Barrier) -> Vec<RootId> {
         ledger.announcing.clear();
         for &id in self.new.iter().filter(|_| self.has_started) {
             // Its scan has taken in changes that the roots inside it are yet to report.
             if ledger.overlaps.holds_another(id) {
                 self.joining.push(id);
-                // One that has told of its tree, now or in an earlier run, must go on from there.
+                // One that has reported its tree, now or in an earlier run, must go on from there.
                 let is_untold = ledger.tree.roots.get(&id).is_some_and(|root| !root.scope.initial && root.since != 0);
                 ledger.muted.extend(is_untold.then_some(id));
                 barrier.raise();
@@ -150,7 +147,7 @@ impl Roots {
     }
 }
 
-/// The place that an absolute path has under each root that holds it.
+/// The path that an absolute path has relative to each root that contains it.
 pub(super) fn locations_of(Ledger { tree, overlaps, .. }: &Ledger, path: &Path) -> Vec<RootedPath> {
     let under_roots = |path: &Path| -> Vec<RootedPath> {
         overlaps.around(path).into_iter().filter_map(|id| tree.location_under(id, path)).collect()

@@ -20,7 +20,7 @@ pub(crate) struct Resolver<'a> {
 }
 
 impl Resolver<'_> {
-    /// Looks again at a path whose trail may have changed.
+    /// Queues a check of a path after one of the directories or links in it may have changed.
     pub fn retrace(&mut self, owner: Owner, options: ScanOptions) {
         match owner {
             Owner::Root(root) => self.scan_queue.check_entry(EntryRef::Root(root), options),
@@ -32,7 +32,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Compares every root with the disk, since signals may be missing.
+    /// Compares every root with the disk, since raw events may be missing.
     pub fn recover(&mut self) {
         self.watch_set.invalidate_prefixes();
         self.retrace(Owner::IgnoreFiles, ScanOptions::DEEP);
@@ -81,7 +81,7 @@ impl Resolver<'_> {
         self.announce(node, &found, replaced.is_some(), options);
     }
 
-    /// Returns the root's trail, and whether it leads to another place than before.
+    /// Resolves the root's path and watches each step. Also returns whether it leads elsewhere than before.
     fn watch_path(&mut self, id: RootId) -> Option<(PathTrace, bool)> {
         let tree = &mut self.ledger.tree;
         let root = tree.roots.get_mut(&id)?;
@@ -117,7 +117,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Says whether the route is new.
+    /// Returns whether the route is new.
     fn set_route(&mut self, id: RootId, route: ResolvedPath) -> bool {
         let Some(root) = self.ledger.tree.roots.get_mut(&id).filter(|root| *root.route != route) else { return false };
         root.route = Arc::new(route);

@@ -51,7 +51,8 @@ impl<'a> RuleFileReader<'a> {
 
     fn note(&mut self, path: &Path, links: Links, found: Result<&Stat, &io::Error>) {
         self.has_found_any |= found.is_ok();
-        // Another write could leave the stamp as it is. `now` is from before the look, so it may be the earlier.
+        // Another write could leave the stamp as it is. `now` was read before the `stat`, so it may be the earlier
+        // time.
         if found.is_ok_and(|it| it.is_racy(self.now) || it.kind == Kind::File && it.ctime > self.now) {
             self.sources = Sources(None);
         }
@@ -82,7 +83,7 @@ impl FileAccess for RuleFileReader<'_> {
             let mut bytes = Vec::with_capacity(usize::try_from(file.size.min(most)).unwrap_or(0));
             file.content.take(most).read_to_end(&mut bytes).map(|_| bytes)
         });
-        // Trouble may pass without a change of stamp.
+        // The error may go away without a change of stamp.
         bytes.inspect_err(|_| self.sources = Sources(None))
     }
 

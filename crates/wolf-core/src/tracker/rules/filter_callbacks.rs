@@ -1,7 +1,7 @@
-//! Questions for the functions among a root's patterns, which only the caller can run.
+//! Queries for the JavaScript functions among a root's patterns, which only the caller can run.
 //!
-//! They are put in batches, and the tracker stands still until it has the answers. An answer is kept only for the work
-//! in hand.
+//! Queries are sent in batches, and the tracker waits until it has the answers. An answer is kept only for the current
+//! rescan.
 
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
@@ -49,7 +49,7 @@ impl FilterQueries {
         std::mem::take(&mut self.unsent)
     }
 
-    /// Takes the answers to the oldest questions.
+    /// Takes the answers to the oldest queries.
     pub fn answer(&mut self, answers: &[FilterAnswer]) {
         let answered = self.open.drain(..answers.len().min(self.open.len()));
         self.answers.extend(answered.zip(answers.iter().copied().map(Some)));
@@ -69,7 +69,7 @@ impl FilterQueries {
     }
 }
 
-/// A signal does not tell a link from a file, so the two share an answer.
+/// A raw event does not distinguish a link from a file, so the two share an answer.
 fn key(location: &RootedPath, kind: Kind) -> Key {
     xxh3_128_with_seed(&location.path, u64::from(location.root) << 1 | u64::from(kind == Kind::Dir))
 }

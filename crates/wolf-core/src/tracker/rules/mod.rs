@@ -106,7 +106,8 @@ impl Rules {
         self.files.forget_root(id);
     }
 
-    /// A root has turned out to be a directory, or is in another place. Says whether its patterns may mean otherwise now.
+    /// A root has turned out to be a directory, or has moved. Returns whether its absolute globs may now match
+    /// differently.
     pub fn place_root(&mut self, tree: &Tree, id: RootId, diagnostics: &mut Diagnostics) -> bool {
         let compiled = Arc::clone(self.compiled(id));
         let Some(root) = tree.roots.get(&id).filter(|_| !compiled.filter.is_empty()) else { return false };
@@ -152,7 +153,7 @@ impl Rules {
         self.have_functions
     }
 
-    /// Decides on an entry of `dir`. If that takes the caller's answer, the question is put.
+    /// Decides whether an entry of `dir` is indexed. If that needs a filter callback, the query is queued.
     pub fn admit(
         &mut self,
         tree: &Tree,
@@ -176,7 +177,7 @@ impl Rules {
         self.decide(tree, dir, tree.index.location(node), tree.index.kind(node), None)
     }
 
-    /// Puts the question about an entry ahead of time, so that many go to the caller at once.
+    /// Queues the filter callback for an entry early, so that many go to the caller in one batch.
     pub fn prefetch_queries(&mut self, tree: &Tree, dir: NodeId, location: RootedPath, kind: Kind) {
         // What counts for a followed link is the kind of its target.
         if kind != Kind::Symlink || !tree.follows_links(dir) {

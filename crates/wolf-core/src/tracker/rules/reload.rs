@@ -38,7 +38,7 @@ impl RuleChanges<'_> {
         errors
     }
 
-    /// A root has another node or route. A new node has yet to be listed, so nothing below it is to be mended.
+    /// A root has another node or path. A new node has not been listed yet, so nothing below it needs filtering again.
     pub fn settle_root(&mut self, id: RootId, is_new_node: bool) {
         let Ledger { tree, rules, diagnostics, .. } = &mut *self.ledger;
         let Some(top) = tree.top(id).filter(|&top| tree.index.kind(top) == Kind::Dir) else { return };
@@ -49,7 +49,7 @@ impl RuleChanges<'_> {
         self.apply(top, has_other_patterns.then_some(Change::Rules).or(change).filter(|_| is_listed));
     }
 
-    /// Something on the owner's trails may have changed, or it is time to poll them.
+    /// Something on the owner's path traces may have changed, or it is time to poll them.
     pub fn retrace(&mut self, owner: Owner) {
         let is_polled = self.watch_set.polled().contains(&owner);
         match owner {
@@ -75,7 +75,7 @@ impl RuleChanges<'_> {
         }
     }
 
-    /// Reads the rules in a directory that has these names, and says whether they have changed.
+    /// Reads the rules in a directory that has these names, and returns whether they have changed.
     pub fn before_comparing<'a>(
         &mut self,
         DirScan { dir, options, .. }: DirScan,
@@ -87,7 +87,8 @@ impl RuleChanges<'_> {
         } else {
             files.reads_dir_rules() && names.any(|it| files.reads(it))
         };
-        // Such as the look that was put off for a fading repository, and unlike a poll or the look after a move.
+        // True for the scan that was postponed after a repository disappeared, and false for a poll or a scan after a
+        // move.
         let last = options.deep && !options.periodic && !options.cause.moved;
         match is_needed.then(|| self.load_dir_rules(dir, last)).flatten() {
             Some(Change::RepositoryGone) => self.apply(dir, Some(Change::RepositoryGone)),
@@ -131,11 +132,11 @@ impl RuleChanges<'_> {
         None
     }
 
-    /// Lets `load` lay the owner's trails anew.
+    /// Lets `load` lay the owner's path traces anew.
     fn read<T>(&mut self, owner: Owner, load: impl FnOnce(&mut RuleFiles, RuleFileReader<'_>) -> T) -> T {
         let (Ledger { tree, rules, diagnostics, now, .. }, watch_set) = (&mut *self.ledger, &mut *self.watch_set);
         watch_set.forget(owner);
-        // Where trails are polled in any case, a watch on `/` or the home directory would only bring a flood.
+        // Where path traces are polled in any case, a watch on `/` or the home directory would only bring a flood.
         let is_watched = tree.caps.watches_inodes || owner == Owner::IgnoreFiles;
         let mut follow = |path: &Path| {
             if is_watched {
@@ -166,7 +167,8 @@ impl RuleChanges<'_> {
         }
     }
 
-    /// Judges again each name on the way to a path. Returns the directory where the index lacks one that may be let in.
+    /// Filters each name in a path again. Returns the directory in which the index lacks a name that may now be
+    /// included.
     fn reconsider_path(&mut self, mut dir: NodeId, path: &[u8]) -> Option<NodeId> {
         for name in path.split(|&byte| byte == b'/') {
             let Ledger { tree, rules, .. } = &mut *self.ledger;

@@ -1,4 +1,4 @@
-//! The rules that files hold: the user's ignore files, the layers in the index's directories, and those around each root.
+//! The rules that come from files: the user's ignore files, those in each indexed directory, and those above each root.
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ struct Loaded<T> {
     rules: T,
     dir: PathBuf,
     sources: Sources,
-    /// Whether it is the layer of a repository that is gone.
+    /// Whether these are the rules of a repository that has just disappeared.
     is_repository_gone: bool,
 }
 
@@ -96,18 +96,18 @@ impl RuleFiles {
         self.ancestor_rules.get(&id).is_some_and(|it| it.is_current(disk, path))
     }
 
-    /// Has the directory's layer and its root's surroundings read again at the next chance, whatever their stamps say.
+    /// Makes the directory's rules and its root's ancestor rules be read again, whatever their stamps say.
     pub fn invalidate(&mut self, dir: NodeId, root: RootId) {
         self.by_dir.entry(dir).or_default().sources = Sources::default();
         self.ancestor_rules.get_mut(&root).into_iter().for_each(|it| it.sources = Sources::default());
     }
 
-    /// Has each layer read again, and its trails laid, when its directory is next listed.
+    /// Makes each directory's rules be read again, and their files watched, when the directory is next listed.
     pub fn invalidate_dir_rules(&mut self) {
         self.by_dir.values_mut().for_each(|dir_rules| dir_rules.sources = Sources::default());
     }
 
-    /// Says whether the rules have changed. Once watching has begun, a file that is gone has no rules.
+    /// Returns whether the rules have changed. Once watching has begun, a file that is gone has no rules.
     pub fn load_ignore_files(
         &mut self,
         mut files: RuleFileReader<'_>,
@@ -126,7 +126,7 @@ impl RuleFiles {
         former.iter().map(|rules| rules.digest).ne(self.ignore_files.iter().map(|rules| rules.digest))
     }
 
-    /// Reads the rules around a root, and says how they have changed.
+    /// Reads the rules around a root, and returns how they have changed.
     pub fn load_ancestor_rules(&mut self, mut files: RuleFileReader<'_>, id: RootId, dir: PathBuf) -> Option<Change> {
         self.forget_ignored_dir();
         let former = self.ancestor_rules.get(&id).map(|it| &it.rules);
@@ -136,7 +136,7 @@ impl RuleFiles {
         change
     }
 
-    /// Reads the rules in a watched directory, and says how they have changed.
+    /// Reads the rules in a watched directory, and returns how they have changed.
     ///
     /// A repository that is gone keeps its say until a `last` reading. Its `.git` goes first when it is deleted, and is
     /// empty for a moment when git moves it, and the outer rules must not silence what happens to its files meanwhile.

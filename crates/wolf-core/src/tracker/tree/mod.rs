@@ -66,7 +66,7 @@ impl Tree {
         location.names().try_fold(self.top(location.root)?, |dir, name| self.index.child(dir, name))
     }
 
-    /// The place that an absolute path has under the root, by the root's own spelling or free of links.
+    /// An absolute path relative to the root, which it may start with as the user spelled it or free of links.
     pub fn location_under(&self, id: RootId, path: &Path) -> Option<RootedPath> {
         let route = &self.roots.get(&id)?.route;
         let inside = path.strip_prefix(&route.name).or_else(|_| path.strip_prefix(&route.real)).ok()?;

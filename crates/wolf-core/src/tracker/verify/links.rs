@@ -23,11 +23,11 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
     let base = PathTrace::trace(&*tree.disk, Path::new(""), &tree.path_of(dir)).target();
     let Ok((target, base)) = base.and_then(|(base, _)| Ok((tree.disk.read_link(&disk::join(&base, name))?, base)))
     else {
-        // It has just moved, which a signal will tell, or its way has too many links to trace.
+        // The link has just moved, which a raw event will report, or its path has too many links to resolve.
         return watch_set.poll(Owner::Link(link));
     };
     watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
-    // The target may have changed before its trail was watched.
+    // The target may have changed before its path trace was watched.
     let found = tree.look_through(dir, name, &Stat::listed(Kind::Symlink, 0));
     if tree.match_identity(link, &found) == IdentityMatch::Other {
         mismatches.raise(tree.entry_ref(link), now.tick);

@@ -1,6 +1,7 @@
 //! Names at which the disk and the index disagreed.
 //!
-//! That usually means that a signal is on its way, which dispels the doubt. One that lasts is settled by the disk.
+//! That usually means that a raw event is still queued, which then clears the mismatch. One that lasts is resolved by a
+//! rescan.
 
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use crate::index::NodeId;
 use crate::tracker::rescan::scan_options::EntryRef;
 use crate::util::hash_maps::HashMap;
 
-/// How long a mismatch may wait for the signal that explains it.
+/// How long a mismatch may wait for the raw event that explains it.
 pub(crate) const TIMEOUT: Duration = Duration::from_millis(20);
 
 /// Each with when to believe the disk.
@@ -20,7 +21,7 @@ impl Mismatches {
         self.0.entry(entry).or_insert(tick + TIMEOUT);
     }
 
-    /// Raises a doubt that can only be settled after the one about its directory.
+    /// Raises a mismatch that can only be settled after the one about its directory.
     pub fn raise_behind(&mut self, dir: EntryRef, entry: EntryRef, tick: Duration) {
         self.raise(dir, tick);
         self.0.insert(entry, tick + 2 * TIMEOUT);

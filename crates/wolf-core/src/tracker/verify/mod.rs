@@ -1,4 +1,4 @@
-//! Checking against the disk what the signals have said.
+//! Checking against the disk what the raw events have said.
 
 pub(super) mod links;
 pub(super) mod mismatches;
@@ -13,7 +13,7 @@ use crate::disk::{self, FsTraits, Links, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::{EventType, Kind};
 
-/// Entries that signals spoke of, and names that they said are free, waiting to be verified.
+/// Entries that raw events spoke of, and names that they said are free, waiting to be verified.
 #[derive(Default)]
 pub(super) struct VerifyQueue {
     nodes: Vec<NodeId>,
@@ -63,7 +63,7 @@ impl VerifyQueue {
         self.touch(index, node);
     }
 
-    /// Checks them all, and says whether the disk agreed on all.
+    /// Checks them all, and returns whether the disk agreed on all.
     pub fn verify(
         &mut self,
         ledger: &mut Ledger,
@@ -100,7 +100,7 @@ impl Verifier<'_> {
             return;
         }
         if let Some(node) = tree.index.child(dir, &name) {
-            // The signal has dispelled any doubt about this entry, without removing it.
+            // The raw event has cleared any mismatch for this entry, without removing the entry.
             self.check_node(node);
             // Its name may answer only because another spelling of it is there.
             let fs_traits = self.ledger.tree.fs_traits_of(dir);
@@ -126,7 +126,7 @@ impl Verifier<'_> {
             }
             _ => return self.mismatch(node),
         };
-        // inotify does not tell a new link from a new file.
+        // `IN_CREATE` does not distinguish a symbolic link from a file.
         let is_guess = tree.index.has(node, Flags::NEW) && tree.index.kind(node) == Kind::File;
         if is_guess && found.kind == Kind::Symlink && !tree.follows_links(node) {
             tree.index.make_symlink(node);
@@ -139,7 +139,7 @@ impl Verifier<'_> {
             self.ledger.note_linked(node, false);
         }
         let index = &self.ledger.tree.index;
-        // The signal may have dispelled a doubt about where it leads.
+        // The raw event may have cleared a mismatch about the link's target.
         if found.kind == Kind::Symlink && index.has(node, Flags::LINK) {
             self.scan_queue.check_entry(self.ledger.tree.entry_ref(node), ScanOptions::SHALLOW);
         }
@@ -152,7 +152,7 @@ impl Verifier<'_> {
         let tree = &self.ledger.tree;
         match tree.match_identity(node, found) {
             IdentityMatch::Same => true,
-            // Had its name gone to another with the same number, a signal would say so. An event covers any file.
+            // Had its name gone to another with the same number, a raw event would say so. An event covers any file.
             IdentityMatch::Uncertain => {
                 tree.index.ino(node) == found.ino || found.kind != Kind::Dir && tree.index.has(node, Flags::WRITTEN)
             }
@@ -160,7 +160,7 @@ impl Verifier<'_> {
         }
     }
 
-    /// Where a write may have gone unheard or is still to be deduced, the old stamp is the evidence, and is kept.
+    /// Where a write may have gone unreported or is still to be deduced, the old stamp is the evidence, and is kept.
     fn take_stamp(&mut self, node: NodeId, found: &Stat) {
         let Ledger { tree, policy, .. } = &*self.ledger;
         let (has, deduces) =
@@ -181,7 +181,7 @@ impl Verifier<'_> {
         if is_notified || is_reported { self.ledger.adopt(node, found) } else { self.ledger.note_stats(node, found) }
     }
 
-    /// Whether a file's content has a new stamp that no signal accounts for, as after a write through `mmap`.
+    /// Whether a file's content has a new stamp that no raw event accounts for, as after a write through `mmap`.
     fn has_unreported_write(&self, file: NodeId, found: &Stat) -> bool {
         let tree = &self.ledger.tree;
         let stamp = tree.index.stamp(file);

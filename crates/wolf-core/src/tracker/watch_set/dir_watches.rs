@@ -20,7 +20,7 @@ pub(in crate::tracker) struct DirWatches {
     /// The directory of each watch, and for the few that have them, its further names.
     dirs: HashMap<WatchId, NodeId>,
     aliases: HashMap<WatchId, Vec<NodeId>>,
-    /// How many posts of trails each watch has.
+    /// How many path subscriptions each watch has.
     holds: HashMap<WatchId, u32>,
     /// Watches that lost a user. They are released later, since the same step often needs them again.
     orphans: Vec<WatchId>,
@@ -35,7 +35,7 @@ impl DirWatches {
         Self { backend, polls_remote, ..Self::default() }
     }
 
-    /// The directories in the index that the watch speaks of.
+    /// The directories in the index that the watch reports for.
     pub fn dirs_of(&self, watch: WatchId, index: &Index) -> SmallVec<[NodeId; 2]> {
         let aliases = (!self.aliases.is_empty()).then(|| self.aliases.get(&watch)).flatten().into_iter().flatten();
         self.dirs.get(&watch).into_iter().chain(aliases).copied().filter(|&dir| index.is_live(dir)).collect()

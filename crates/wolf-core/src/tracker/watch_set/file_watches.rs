@@ -1,8 +1,8 @@
-//! Files that can be written without their directory's watch hearing of it. Each gets a watch of its own.
+//! Files that can be written without an event on their directory's watch. Each gets a watch of its own.
 //!
-//! The kernel names a write by how the file was opened. So the directory is not told of a file that is mounted into it,
-//! nor of one that was linked into it while open, as with `O_TMPFILE`. The second kind looks like any new file, except
-//! that no write or close follows under its name.
+//! The kernel reports a write under the name by which the file was opened. So a directory gets no event for a file that
+//! is bind-mounted into it, or that was linked into it while open, as with `O_TMPFILE`. The second kind looks like any
+//! new file, except that no write or close follows under its name.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -19,12 +19,12 @@ use crate::tracker::verify::mismatches::TIMEOUT;
 use crate::util::hash_maps::HashSet;
 use crate::{Kind, RootId};
 
-/// Most such links have no writer, and so no close that would end the watch. The oldest make way.
+/// Most such files have no writer, so no close will end the watch. Past this many, the oldest watch is removed.
 const MAX_LINKED: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct FileWatches {
-    /// New files, each with when it gets a watch unless it has been heard of by then.
+    /// New files, each with when it gets a watch unless it has been received of by then.
     new: VecDeque<(NodeId, Duration)>,
     linked: VecDeque<NodeId>,
     mounted: HashSet<NodeId>,
@@ -74,7 +74,7 @@ impl FileWatches {
         }
     }
 
-    /// Watches the files that are mount points, once the pass has put them into the index.
+    /// Watches the files that are mount points, once the rescan has put them into the index.
     pub fn watch_mounted(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
         for root in std::mem::take(&mut self.unchecked) {
             let tree = &ledger.tree;
@@ -111,7 +111,7 @@ impl FileWatches {
         }
     }
 
-    /// Lets go of the files that have been removed or heard of.
+    /// Forgets the files that have been removed, or that have had a write or close under their name.
     pub fn release(&mut self, index: &Index, watch_set: &mut WatchSet) {
         self.new.retain(|&(file, _)| may_have_missed_write(index, file));
         if !index.removed().is_empty() {

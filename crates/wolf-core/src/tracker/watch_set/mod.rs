@@ -1,7 +1,7 @@
-//! All that is watched: the directories in the index, and the trails of roots, followed links and rule files.
+//! All that is watched: the directories in the index, and the path traces of roots, followed links and rule files.
 //!
-//! A trail is every directory and link that a path depends on. Its owner is told when any of it changes, and lays it
-//! again. An owner whose trail cannot be watched is polled.
+//! A path trace is every directory and link that a path depends on. Its owner is reported when any of it changes, and lays it
+//! again. An owner whose path trace cannot be watched is polled.
 
 mod dir_watches;
 pub(super) mod file_watches;
@@ -24,7 +24,7 @@ use crate::{Kind, path_bytes};
 
 /// A longer path is traced in one go, which takes no stack.
 const MAX_PREFIX_DEPTH: usize = 64;
-/// How often a trail that keeps changing is traced before its owner is polled.
+/// How often a path trace that keeps changing is traced before its owner is polled.
 const MAX_TRACES: usize = 3;
 
 pub(super) struct WatchSet {
@@ -34,7 +34,7 @@ pub(super) struct WatchSet {
     polled: BTreeSet<Owner>,
 }
 
-/// Where a trail starts.
+/// Where a path trace starts.
 struct Start {
     route: ResolvedPath,
     prefix: Option<u32>,
@@ -64,7 +64,7 @@ impl WatchSet {
         self.polled.extend((!is_watched).then_some(owner));
     }
 
-    /// Watches a file itself, wherever it goes. Says whether that worked.
+    /// Watches a file itself, wherever it goes. Returns whether that worked.
     pub fn watch_file(&mut self, owner: Owner, path: &Path) -> bool {
         let watch = self.watches.backend.as_ref().and_then(|backend| backend.watch(path, None, Interest::File).ok());
         watch.inspect(|&watch| self.subscriptions.add(&mut self.watches, watch, b"", (owner, Role::File))).is_some()
@@ -88,12 +88,12 @@ impl WatchSet {
         self.prefixes.leave(owner).into_iter().for_each(|prefix| self.forget(Owner::Prefix(prefix)));
     }
 
-    /// A way may lead elsewhere now. Returns all whose trails go through it.
+    /// A cached prefix may lead elsewhere now. Returns the owners of all paths that start with it.
     pub fn invalidate_prefix(&mut self, prefix: u32) -> Vec<Owner> {
         self.prefixes.give_up(prefix)
     }
 
-    /// Any way may have changed unheard, so no new trail is to rely on one.
+    /// Events may have been lost, so no path that is watched from now on may reuse a cached prefix.
     pub fn invalidate_prefixes(&mut self) {
         self.prefixes.outdate_all();
     }
@@ -117,7 +117,7 @@ impl WatchSet {
         let mut components = path.components();
         let name = components.next_back().map(|it| Path::new(it.as_os_str()));
         let parent = components.as_path();
-        // A lone root has nobody to share its way with.
+        // A single root has nobody to share a prefix with.
         let is_shared = tree.roots.len() > 1 && tree.caps.watches_inodes;
         let has_prefix = is_shared && parent.has_root() && components.count() <= MAX_PREFIX_DEPTH;
         let Some(name) = name.filter(|_| has_prefix) else {
@@ -135,7 +135,7 @@ impl WatchSet {
         (trace, is_watched && is_prefix_watched)
     }
 
-    /// Returns the new way, and why it does not lead to a directory if it does not.
+    /// Returns the new prefix, and the error if it does not lead to a directory.
     fn watch_prefix(&mut self, tree: &Tree, dir: &Path) -> (u32, Option<io::Error>) {
         let id = self.prefixes.next_id();
         let (PathTrace { route, found, .. }, is_watched) =
@@ -149,7 +149,7 @@ impl WatchSet {
         (id, dev.err())
     }
 
-    /// Returns the trail, and whether all of it is watched.
+    /// Returns the path trace, and whether all of it is watched.
     fn watch_suffix(
         &mut self,
         tree: &Tree,
@@ -160,8 +160,8 @@ impl WatchSet {
     ) -> (PathTrace, bool) {
         let resolve = || PathTrace::extend(&*tree.disk, start.route.clone(), path, last);
         let mut trace = resolve();
-        // Watches only count if the trail is the same once they are in place. And a trail that breaks off may have been
-        // traced through a link that was swapped meanwhile.
+        // The path may have changed before its watches were added, so it is resolved again and compared. A path that
+        // does not resolve may also have gone through a link that was swapped meanwhile.
         for _ in 0..MAX_TRACES {
             let end = trace.found.as_ref().ok();
             let failures =
@@ -177,7 +177,7 @@ impl WatchSet {
         (trace, false)
     }
 
-    /// Watches one step of a trail that arrives at `end`, or fails if the step must be polled.
+    /// Watches one step of a path trace that arrives at `end`, or fails if the step must be polled.
     fn subscription(
         &mut self,
         tree: &Tree,
@@ -206,8 +206,8 @@ impl WatchSet {
         let parent = path.parent()?;
         let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
         self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
-        // A directory in which the trail breaks off may be empty. If it is removed while it is some process's working
-        // directory, only its parent hears of that.
+        // The last directory that exists may be empty. If it is removed while it is some process's working directory,
+        // it gets no `IN_DELETE_SELF`, and only its parent's watch reports it.
         if let Some((above, name)) =
             parent.parent().zip(parent.file_name()).filter(|_| end.is_none() && tree.caps.watches_inodes)
         {
@@ -235,7 +235,7 @@ impl WatchSet {
             return Some((watch, fs_traits));
         }
         let watch = self.watch(dir, interest)?;
-        // Kept for as long as the way is, whoever else comes and goes.
+        // The prefix keeps this watch for as long as it is cached.
         self.subscriptions.add(&mut self.watches, watch, b"", (Owner::Prefix(id), Role::Prefix));
         self.prefixes.get_mut(id)?.watches.push((interest, watch));
         Some((watch, fs_traits))

@@ -1,4 +1,4 @@
-//! The directories that trails start from, so that ten thousand paths in one directory trace the way to it once.
+//! The directories that path traces start from, so that ten thousand paths in one directory trace the way to it once.
 
 use std::path::Path;
 
@@ -23,7 +23,7 @@ pub(super) struct Prefix {
 #[derive(Default)]
 pub(super) struct PrefixCache {
     all: HashMap<u32, Box<Prefix>>,
-    /// Those that a new trail may start from: they are watched, and no signal has spoken of them.
+    /// Those that a new path trace may start from: they are watched, and no raw event has spoken of them.
     current: HashMap<Box<[u8]>, u32>,
     used_by: HashMap<Owner, SmallVec<[u32; 2]>>,
     count: u32,
@@ -57,7 +57,7 @@ impl PrefixCache {
         }
     }
 
-    /// Takes the user off its ways, and returns those that this was the end of.
+    /// Removes the user from its prefixes, and returns those that have no user left.
     pub fn leave(&mut self, user: Owner) -> SmallVec<[u32; 2]> {
         let mut ids = self.used_by.remove(&user).unwrap_or_default();
         ids.retain(|id| {
@@ -70,7 +70,7 @@ impl PrefixCache {
         ids
     }
 
-    /// The way may lead elsewhere now. Returns all whose trails go through it.
+    /// The prefix may lead elsewhere now. Returns the owners of all paths that start with it.
     pub fn give_up(&mut self, id: u32) -> Vec<Owner> {
         let (mut prefixes, mut owners) = (vec![id], Vec::new());
         while let Some(id) = prefixes.pop() {

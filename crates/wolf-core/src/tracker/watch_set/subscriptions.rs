@@ -1,4 +1,4 @@
-//! Who is waiting for news of which name under which watch.
+//! Which paths depend on which name under which watch.
 
 use std::collections::BTreeSet;
 
@@ -10,26 +10,26 @@ use crate::backend::WatchId;
 use crate::index::NodeId;
 use crate::util::hash_maps::HashMap;
 
-/// Whose path a trail leads along.
+/// Whose path a path trace leads along.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(in crate::tracker) enum Owner {
-    /// A directory that other trails start from.
+    /// A directory that other path traces start from.
     Prefix(u32),
     Root(RootId),
     Link(NodeId),
-    /// A file that its directory's watch may not hear of.
+    /// A file whose writes may cause no event on its directory's watch.
     File(NodeId),
     /// The rules that apply to a root from outside it.
     AncestorRules(RootId),
-    /// The rules in a directory, as far as its own watch does not tell of them.
+    /// The rules in a directory, as far as its own watch does not report them.
     DirRules(NodeId),
     IgnoreFiles,
 }
 
-/// What a watched name or thing is to a trail.
+/// What a watched name or thing is to a path trace.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(in crate::tracker) enum Role {
-    /// A directory or link on the way.
+    /// A directory or link in the path.
     Prefix,
     /// The last name.
     End,
@@ -40,7 +40,7 @@ pub(in crate::tracker) enum Role {
 pub(in crate::tracker) type Subscription = (Owner, Role);
 /// Empty for the watched thing itself.
 type Name = SmallVec<[u8; 16]>;
-/// Where an owner has a post.
+/// One subscription of an owner.
 type Key = (WatchId, Name, Role);
 
 const FIRST: Subscription = (Owner::Prefix(0), Role::Prefix);
@@ -49,7 +49,7 @@ const FIRST: Subscription = (Owner::Prefix(0), Role::Prefix);
 pub(in crate::tracker) struct Subscriptions {
     all: BTreeSet<(WatchId, Name, Subscription)>,
     by_owner: HashMap<Owner, SmallVec<[Key; 2]>>,
-    /// Names that lost a post. The backend is told later, since the same step often needs them again.
+    /// Names that lost a subscription. The backend is updated later, since the same step often needs them again.
     dropped: Vec<(WatchId, Name)>,
 }
 

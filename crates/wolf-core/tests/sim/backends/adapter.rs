@@ -40,7 +40,7 @@ impl Backends for SimBackends {
     }
 }
 
-/// Which names of a watch the engine has asked to hear of.
+/// Which names of a watch the engine has asked for.
 #[derive(Default)]
 struct NameFilter {
     all: bool,
@@ -90,7 +90,7 @@ impl Backend for InotifyBackend {
 
     fn read(&mut self, raw_events: &mut RawEvents) {
         let filters = self.filters.get_mut().unwrap();
-        // A backend may tell of names that nobody asked for, or not.
+        // A backend may report names that nobody asked for, or not.
         let reports_all = self.sim.world().seed.is_multiple_of(2);
         for Record { watch, mask, cookie, name } in self.sim.call(format_args!("read"), |world| world.inotify.read()) {
             let is_asked =

@@ -1,7 +1,7 @@
 //! FSEvents with file events, after Apple's reference and `notify`'s `fsevent.rs`.
 //!
 //! A watch is on a path. An event has the path of its moment, and is merged with any other that waits for that path.
-//! Flags of a path's recent events come again with the next. A write is told when the file is closed. A new watch
+//! Flags of a path's recent events come again with the next. A write is reported when the file is closed. A new watch
 //! hears only what happens after it was made.
 
 use std::collections::{BTreeMap, VecDeque};
@@ -34,7 +34,7 @@ struct Watch {
     dir: NodeId,
     is_recursive: bool,
     tag: u64,
-    /// The last event from before it heard its own entries, and the last from before it heard deeper ones.
+    /// The last event id from before it watched its own entries, and the last from before it watched deeper ones.
     since: u64,
     deep_since: u64,
 }
@@ -75,7 +75,7 @@ impl FsEvents {
         self.waiting.push(Record { id: self.last_id, path, flags });
     }
 
-    /// Only the most specific watch is told.
+    /// Only the most specific watch is reported.
     fn tag_for(&self, record: &Record) -> Option<u64> {
         self.watches.iter().rev().find_map(|(dir, watch)| {
             let is_deep = below(&record.path, dir)?.contains('/');

@@ -1,4 +1,4 @@
-//! The systems that tell of changes, and the backends through which the engine hears them.
+//! Simulations of each system's notifications, and the backends that connect them to the engine.
 
 mod adapter;
 mod fsevents;

@@ -1,6 +1,6 @@
 //! `notify` on Linux, after its `inotify.rs`.
 //!
-//! A watch is on an inode, and tells of it under the path by which it was made. When notify's thread learns that a
+//! A watch is on an inode, and reports it under the path by which it was made. When notify's thread learns that a
 //! watched path was moved or removed, it ends the watches at and below that path, whatever they are on by then.
 
 use std::collections::BTreeMap;

@@ -58,7 +58,7 @@ impl Sim {
     fn list_at(&self, from: NodeId, path: &[u8]) -> io::Result<Listing> {
         let mut listing = Listing::new();
         self.call(format_args!("list {}", Spelt(path)), |world| {
-            // A change of names keeps its directory locked until it has been told of.
+            // A change of names keeps its directory locked until it has been reported.
             if world.undelivered.iter().any(|event| !matches!(event, super::FsEvent::Used { .. })) {
                 world.finish_system_call();
             }

@@ -1,4 +1,4 @@
-//! The system calls that change the file system, and what each gives a system to tell.
+//! The system calls that change the file system, and the notifications that each causes.
 
 use std::time::Duration;
 
@@ -8,7 +8,7 @@ use super::fs::{Fs, NodeId, Slot};
 use crate::profile::{Numbers, Profile, System};
 use crate::script::Change;
 
-/// Something that has happened, in the order in which Linux's `fsnotify` hooks hear it.
+/// Something that has happened, in the order in which Linux calls its `fsnotify` hooks.
 #[derive(Clone, Copy, Debug)]
 pub enum FsEvent {
     Made(Slot, NodeId),
@@ -54,7 +54,7 @@ pub struct Kernel {
     pub opened_at: Duration,
     /// How many changes have been made.
     pub serial: u64,
-    /// What has happened and has not been told.
+    /// What has happened and has not been reported.
     pub fs_events: Vec<FsEvent>,
     now: Duration,
 }

@@ -48,7 +48,7 @@ pub struct World {
     pub history: History,
     pub inotify: Inotify,
     pub notifier: Option<(Box<dyn Notifier>, NotifySink)>,
-    /// Rung by the `notify` adapter.
+    /// Set by the `notify` adapter when it has events.
     pub waker: Arc<AtomicBool>,
     pub wait: Wait,
     /// How many steps of the script have been begun.
@@ -197,7 +197,7 @@ impl World {
     /// What docs/promise.md names as a limit is not done.
     fn is_within_promise(&self, change: &Change) -> bool {
         match (change, self.kernel.fs.profile.system) {
-            // `notify` tells of a write to an unlinked file under the name that it had, which may be another's by now.
+            // `notify` reports a write to an unlinked file under the name that it had, which may be another's by now.
             (Change::Append, System::Linux) if self.notifier.is_some() => {
                 self.kernel.writer.is_none_or(|writer| !writer.is_unlinked)
             }
@@ -205,7 +205,7 @@ impl World {
         }
     }
 
-    /// Lets a process that was preempted go on, so that the kernel tells of its change.
+    /// Lets a process that was preempted go on, so that the kernel reports its change.
     pub fn finish_system_call(&mut self) {
         let mut undelivered = std::mem::take(&mut self.undelivered);
         undelivered.drain(..).for_each(|event| self.notify(event));

@@ -1,4 +1,4 @@
-//! Where the leader and the warden sleep. On Linux one `poll` waits for a knock, inotify and the mount table.
+//! Where the leader and the watchdog sleep. On Linux one `poll` waits for an eventfd, inotify and the mount table.
 
 use std::io;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ pub(crate) struct Poller {
     polled_instance: AtomicUsize,
 }
 
-/// One spell at the post.
+/// Which descriptors one call of `poll` found ready.
 pub(crate) struct Readiness {
     instance: Option<Arc<InotifyInstance>>,
     has_events: bool,
@@ -37,7 +37,7 @@ impl Poller {
 
     /// Ends the leader's sleep, or the next one.
     pub fn wake(&self) {
-        // Fails only when the counter is full, and then the door is open already.
+        // EAGAIN means that the eventfd is already readable, so the poller will wake.
         let _ = rustix::io::write(&self.eventfd, &1u64.to_ne_bytes());
     }
 
@@ -53,7 +53,7 @@ impl Poller {
         !InotifyInstance::is_current(self.polled_instance.load(Relaxed))
     }
 
-    /// A signal ends it early, which callers must not mind.
+    /// A raw event ends it early, which callers must not mind.
     pub fn sleep(&self, readiness: &mut Readiness, until: Option<Instant>) {
         let instance = readiness.instance.as_deref();
         // Also events that nobody wants cost less when many are read at once.
@@ -85,7 +85,7 @@ impl Poller {
 }
 
 impl Readiness {
-    /// Passes on what has been heard, which wakes jobs.
+    /// Passes on what has been received, which wakes jobs.
     pub fn finish(self) {
         let Some(instance) = self.instance else { return };
         if self.has_events {

@@ -1,4 +1,4 @@
-//! Where the leader and the warden sleep. Here backends have threads of their own, which knock.
+//! Where the leader and the watchdog sleep, on a condition variable. Outside Linux, backends have their own threads.
 
 use std::io;
 use std::sync::{Condvar, Mutex, PoisonError};
@@ -12,7 +12,7 @@ pub(crate) struct Poller {
     woken: Condvar,
 }
 
-/// One spell at the post.
+/// There are no descriptors to report on here.
 pub(crate) struct Readiness;
 
 impl Poller {
