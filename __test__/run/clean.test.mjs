@@ -112,7 +112,7 @@ test('under nohup, SIGHUP ends neither wolf nor the command', async (t) => {
 })
 
 test('without job control in the addon, a restart and the end still stop the group', async (t) => {
-  const stub = `delete require(${JSON.stringify(path.join(WOLFRUN, '../native.js'))}).native().JobControl`
+  const stub = `delete require(${JSON.stringify(path.join(WOLFRUN, '../binding/load-addon.js'))}).native().JobControl`
   const base = scratch(t, { 'tree/': '', 'stub.cjs': stub })
   const child = wolfrun(t, `${base}/tree`, ['-r', `${UP}; :`], { env: { NODE_OPTIONS: `-r ${base}/stub.cjs` } })
   await child.prints('\n')
@@ -166,10 +166,10 @@ test('on Windows a failed taskkill is told, and the command itself is still ende
     require('node:child_process')
     Object.defineProperty(process, 'platform', { value: 'win32' })
     const { PortableGroup } = require(process.argv[1])
-    const group = new PortableGroup({ troubled: console.log, exited: ({ signal }) => console.log(signal) })
+    const group = new PortableGroup({ warned: console.log, exited: ({ signal }) => console.log(signal) })
     group.start({ words: ['sleep', '1000'], env: {}, stdin: 'none' })
     group.stop('SIGTERM')`
-  const module = path.join(WOLFRUN, '../run/portable-group.js')
+  const module = path.join(WOLFRUN, '../process/portable-group.js')
   const child = new Child(t, [process.execPath, '-e', program, module], { env: { PATH: `${dir}:${process.env.PATH}` } })
   await child.ended()
   t.regex(child.stdout, /^taskkill failed \(ERROR: Access is denied.\).*\nSIGKILL\n$/)

@@ -1,3 +1,4 @@
+// Holds the current batch of events until the consumer has iterated over it.
 import { nextTurn } from '../shared/timers.js'
 import type { WatchEvent } from './types.js'
 

@@ -1,3 +1,4 @@
+// Calls a listener with one event after another, for `watch(paths, options, listener)`.
 import type { EventBuffer } from './event-buffer.js'
 import { startTimer, stopTimer } from '../shared/timers.js'
 import type { Listener, WatchEvent } from './types.js'

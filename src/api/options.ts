@@ -1,3 +1,4 @@
+// Validates the options of `watch` and `add`.
 import { WolfError } from './errors.js'
 import type { AddOptions, EventType, Watcher, WatchOptions } from './types.js'
 

@@ -1,3 +1,4 @@
+// Matches the engine's replies to the calls of `add`, `unwatch`, `flush` and `list` that are waiting for them.
 import type { NativeCommand, NativeMessage, NativeScope } from '../binding/addon.js'
 import { isAlike, packRoots, type Root } from './roots.js'
 import { Deferred } from '../shared/timers.js'

@@ -1,3 +1,4 @@
+// Converts the paths that a caller gives into the absolute byte paths that the engine takes.
 import path from 'node:path'
 import { WolfError } from './errors.js'
 

@@ -1,3 +1,4 @@
+// The paths that a watcher was given, and how their events' paths are spelled.
 import path from 'node:path'
 import type { NativeRoots, NativeScope } from '../binding/addon.js'
 import type { WolfError } from './errors.js'

@@ -1,3 +1,4 @@
+// `watch()` and the watcher that it returns.
 import type { NativeCommand, NativeMessage, NativeOptions, NativeError } from '../binding/addon.js'
 import type { Engine, Receive } from '../binding/engine.js'
 import { WolfError, type WolfErrorCode } from './errors.js'

@@ -90,7 +90,7 @@ export declare const IGNORED: number
 /** One of its paths is not valid UTF-8, so both are in hexadecimal. */
 export declare const IN_HEX: number
 
-/** Bits of an answer to a question. */
+/** The bits of a filter callback's answer. */
 export declare const INCLUDED: number
 
 /** The limits and ignored signals that this process was started with, as far as they can be known. */

@@ -1,3 +1,4 @@
+// What the API needs of an engine, whether that runs on threads or in WebAssembly.
 import type { NativeCommand, NativeMessage } from './addon.js'
 
 /** A running engine, whoever steps it. */

@@ -1,3 +1,4 @@
+// The type of the loaded addon.
 import type * as Generated from './addon.js'
 import type { WolfError } from '../api/errors.js'
 

@@ -1,3 +1,4 @@
+// Decodes the batches that the addon packs into strings.
 import type { Binding } from './types.js'
 import type { Root, Roots } from '../api/roots.js'
 import type { Entry, EntryKind, EventType, WatchEvent } from '../api/types.js'

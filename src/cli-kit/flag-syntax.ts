@@ -1,3 +1,4 @@
+// Parses a flag's `syntax`, such as `-d, --depth <levels>`, into its names and its value.
 import { groupsOf, type CommandTable, type Flag, type Completion } from './flag-table.js'
 
 /** A flag with its spelling taken apart. */

@@ -1,3 +1,4 @@
+// Formats events as classic lines, JSON, counts or `--format` templates.
 import { sep } from 'node:path'
 import { prefixOf } from '../api/root-paths.js'
 import type { EventType, WatchEvent } from '../api/types.js'

@@ -1,3 +1,4 @@
+// Builds a commander parser and the `--help` text from a flag table.
 import { Command, Option } from 'commander'
 import { groupsOf, type CommandTable, type Flag, type Shell } from './flag-table.js'
 import { writeStdout } from '../shared/stdio.js'

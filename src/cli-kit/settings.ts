@@ -1,3 +1,4 @@
+// What a command line asks for, after its flags have been read.
 import type { InternalOptions } from '../api/options.js'
 import type { EventType } from '../api/types.js'
 

@@ -1,3 +1,4 @@
+// Starts the watcher of `wolf` or `wolfrun`, and prints its warnings and progress.
 import type { EventType, Notice, Watcher, WatchEvent } from '../api/types.js'
 import { watch } from '../api/watcher.js'
 import type { Selection, Settings } from './settings.js'

@@ -1,3 +1,4 @@
+// Describes a process to start, and converts that for the addon.
 import { constants } from 'node:os'
 import type { NativeExit, NativeLaunch, NativeUser } from '../binding/addon.js'
 import { toSystemPath } from '../shared/escaped-text.js'

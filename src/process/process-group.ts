@@ -1,3 +1,4 @@
+// The interface to a command and all the processes that it starts.
 import type { Exit } from './launch.js'
 
 /** One run of the command. All is in the escaped text of shared/escaped-text.ts; an undefined variable is removed. */

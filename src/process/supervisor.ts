@@ -1,3 +1,4 @@
+// Starts background jobs through the addon, and reports how each ends.
 import { constants } from 'node:os'
 import type { NativeInherited, Supervisor as NativeSupervisor } from '../binding/addon.js'
 import { WolfError } from '../api/errors.js'

@@ -1,3 +1,4 @@
+// Groups events into bursts, so that one save or checkout causes one run.
 import type { InternalWatcher } from '../api/options.js'
 import type { WatchEvent } from '../api/types.js'
 

@@ -1,3 +1,4 @@
+// The variables and files that tell a command what has changed.
 import { closeSync, openSync } from 'node:fs'
 import { jsonRecord } from '../cli-kit/output-formats.js'
 import { toSystemPath } from '../shared/escaped-text.js'

@@ -1,3 +1,4 @@
+// The main loop of `wolfrun` and `wolf --run`.
 import { abandonScan, hasWarned, onStdinClosed } from '../cli-kit/start-watcher.js'
 import type { Settings } from '../cli-kit/settings.js'
 import type { InternalWatcher } from '../api/options.js'

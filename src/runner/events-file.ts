@@ -1,3 +1,4 @@
+// The temporary file behind `$WOLF_EVENTS_FILE`.
 import fs from 'node:fs'
 import { tmpdir } from 'node:os'
 import path from 'node:path'

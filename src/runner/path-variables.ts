@@ -1,3 +1,4 @@
+// Builds variables such as `$WOLF_WRITTEN_PATH`, each a list of changed paths.
 import path from 'node:path'
 import { holds } from './start-directory.js'
 

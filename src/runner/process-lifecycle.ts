@@ -1,3 +1,4 @@
+// Starts, signals and stops the command, as the restart policy decides.
 import { native } from '../binding/load-addon.js'
 import type { ChildEnv } from './child-env.js'
 import type { Group, GroupListener, Keyboard, Outcome } from '../process/process-group.js'

@@ -1,3 +1,4 @@
+// The arguments, variables and working directory of each run.
 import fs from 'node:fs'
 import path from 'node:path'
 import { batchLaunch } from '../process/windows-batch-file.js'

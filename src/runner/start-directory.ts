@@ -1,3 +1,4 @@
+// Resolves paths against the directory in which Wolf was started.
 import { realpathSync } from 'node:fs'
 import path from 'node:path'
 import { escapeBytes } from '../shared/escaped-text.js'

@@ -1,3 +1,4 @@
+// The lines that the runner prints before and after each run.
 import { commandPrefix } from '../cli-kit/start-watcher.js'
 import { coloured, isTerminal, wantsColour, writeStderr, writeStdout } from '../shared/stdio.js'
 import { escapeControls } from '../shared/escaped-text.js'

@@ -28,14 +28,18 @@ fn settled(watcher: &mut Stepped) -> Vec<String> {
     let mut events = watcher.drain();
     // Files carry the real time, and one that is fresher than a tick of its clock may yet change unseen.
     std::thread::sleep(Duration::from_millis(25));
-    (0..4).for_each(|_| events.extend(watcher.after(1000)));
+    for _ in 0..4 {
+        events.extend(watcher.after(1000));
+    }
     let mut paths: Vec<_> = events.into_iter().map(|event| String::from_utf8(event.location.path).unwrap()).collect();
     paths.sort();
     paths
 }
 
 fn write(dir: &Path, names: &[&str]) {
-    names.iter().for_each(|name| fs::write(dir.join(name), name).unwrap());
+    for name in names.iter() {
+        fs::write(dir.join(name), name).unwrap();
+    }
 }
 
 #[test]

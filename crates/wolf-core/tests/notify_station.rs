@@ -74,7 +74,9 @@ impl World {
     fn with(dirs: &[&str]) -> Self {
         let (home, system) = (tempfile::tempdir().unwrap(), System::default());
         let top = home.path().canonicalize().unwrap();
-        dirs.iter().for_each(|dir| fs::create_dir_all(top.join(dir)).unwrap());
+        for dir in dirs.iter() {
+            fs::create_dir_all(top.join(dir)).unwrap();
+        }
         let shared = SharedWatches::start(Arc::new(system.clone()), Arc::new(SystemDisk)).unwrap();
         Self { _home: home, top, system, shared }
     }
@@ -97,7 +99,9 @@ impl World {
 
     fn read(&self, backend: &mut NotifyBackend) -> RawEvents {
         let Kernel { sink, held, .. } = &mut *self.system.0.lock().unwrap();
-        held.drain(..).for_each(|(_, event)| sink.as_mut().unwrap()(Ok(event)));
+        for (_, event) in held.drain(..) {
+            sink.as_mut().unwrap()(Ok(event));
+        }
         let mut raw_events = RawEvents::default();
         backend.read(&mut raw_events);
         raw_events
@@ -143,7 +147,9 @@ fn a_trees_watch_lasts_as_long_as_its_last_user() {
     let (mut outer, outer_ids) = world.watcher(["root", "root/a", "root/b"], TREE);
     let (mut inner, inner_ids) = world.watcher(["root/a"], TREE);
     assert_eq!(world.system_watches(), [("root".into(), true)]);
-    outer_ids.into_iter().for_each(|watch| outer.unwatch(watch));
+    for watch in outer_ids {
+        outer.unwatch(watch);
+    }
     world.happen(Event::new(CREATED), "root/a/f");
     assert_eq!(world.notified_of(&mut inner, "f"), inner_ids);
     assert_eq!(world.notified_of(&mut outer, "f"), []);

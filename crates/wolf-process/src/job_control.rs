@@ -118,9 +118,13 @@ impl JobControl {
         }
         let pid = started.inspect_err(|_| {
             self.stop_probe();
-            self.terminal.iter_mut().for_each(Terminal::take_back);
+            if let Some(it) = &mut self.terminal {
+                Terminal::take_back(it);
+            }
         })?;
-        self.guard.iter_mut().for_each(|guard| guard.guard(Some(pid)));
+        if let Some(guard) = &mut self.guard {
+            guard.guard(Some(pid));
+        }
         self.tree.begin(pid);
         self.leader = Some(Leader { pid, wants_terminal: is_handed_over, is_held: false });
         (self.input, self.is_interrupted, self.is_empty) = (input, false, false);
@@ -132,7 +136,9 @@ impl JobControl {
         let signal = Signal::try_from(number)?;
         // Or it would take our signal for the terminal's.
         self.stop_probe();
-        self.leader.iter_mut().for_each(|leader| leader.is_held = is_stop(signal));
+        if let Some(leader) = &mut self.leader {
+            leader.is_held = is_stop(signal);
+        }
         self.tree.signal_group(signal);
         self.start_probe();
         Ok(())
@@ -143,7 +149,9 @@ impl JobControl {
         let signal = Signal::try_from(number)?;
         self.stop_probe();
         self.is_interrupted |= self.leader.is_some();
-        self.leader.iter_mut().for_each(|leader| leader.is_held = is_stop(signal));
+        if let Some(leader) = &mut self.leader {
+            leader.is_held = is_stop(signal);
+        }
         self.tree.signal_all(signal);
         self.start_probe();
         Ok(())
@@ -156,8 +164,10 @@ impl JobControl {
         }
         if self.leader.is_none() && !self.is_empty {
             self.is_empty = self.tree.is_empty();
-            if self.tree.group().is_none() {
-                self.guard.iter_mut().for_each(|guard| guard.guard(None));
+            if self.tree.group().is_none()
+                && let Some(guard) = &mut self.guard
+            {
+                guard.guard(None);
             }
             if let Some(terminal) = self.terminal.as_mut().filter(|_| self.is_empty) {
                 terminal.take_back();
@@ -208,7 +218,9 @@ impl JobControl {
 
     /// Undoes `listen`.
     pub fn stop_listening(&mut self) {
-        self.terminal.iter_mut().for_each(Terminal::stop_listening);
+        if let Some(it) = &mut self.terminal {
+            Terminal::stop_listening(it);
+        }
     }
 
     /// Call it before an orderly end. Without that, our end kills what is left of the command.
@@ -225,7 +237,9 @@ impl JobControl {
         match event {
             ChildEvent::Ended(exit) if is_probe => {
                 self.probe = None;
-                tty_signals::interruption(exit).into_iter().for_each(|signal| self.pass_on(signal));
+                if let Some(signal) = tty_signals::interruption(exit) {
+                    self.pass_on(signal);
+                }
                 // One that cannot run at all would end over and over.
                 if matches!(exit, Exit::Signal(_)) {
                     self.start_probe();
@@ -243,7 +257,9 @@ impl JobControl {
 
     fn handle_exit(&mut self, exit: Exit) {
         self.leader = None;
-        self.terminal.iter_mut().for_each(Terminal::take_back);
+        if let Some(it) = &mut self.terminal {
+            Terminal::take_back(it);
+        }
         self.stop_probe();
         if self.keeps_daemons && !self.is_interrupted {
             self.tree.keep_daemons();
@@ -297,7 +313,9 @@ impl JobControl {
                 false => self.tree.signal_all(signal),
             }
         }
-        self.terminal.iter_mut().for_each(Terminal::suspend);
+        if let Some(it) = &mut self.terminal {
+            Terminal::suspend(it);
+        }
         let _stopping = Disposition::default_for(signal);
         let _ = kill(target, signal);
     }

@@ -69,7 +69,9 @@ impl ProcessTree {
         let outside_group: Vec<_> =
             self.outside_group().into_iter().filter(|process| kill(process.pid, None).is_ok()).collect();
         // They may have been born since the kill.
-        outside_group.iter().filter(|_| self.is_killed).for_each(|process| _ = kill(process.pid, Signal::SIGKILL));
+        for process in outside_group.iter().filter(|_| self.is_killed) {
+            _ = kill(process.pid, Signal::SIGKILL);
+        }
         outside_group.is_empty()
     }
 

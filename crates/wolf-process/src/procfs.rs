@@ -21,7 +21,9 @@ pub(crate) fn is_visible() -> bool {
 /// Our descendants, each before its own.
 pub(crate) fn descendants() -> Vec<Process> {
     let mut children = BTreeMap::<Pid, Vec<Process>>::new();
-    all_processes().into_iter().for_each(|process| children.entry(process.parent).or_default().push(process));
+    for process in all_processes() {
+        children.entry(process.parent).or_default().push(process);
+    }
     let mut found = children.remove(&getpid()).unwrap_or_default();
     let mut next = 0;
     while let Some(process) = found.get(next) {

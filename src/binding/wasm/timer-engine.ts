@@ -1,3 +1,4 @@
+// Runs the WebAssembly engine on the main thread, a step at a time.
 import type { NativeCommand, NativeOptions, SteppedEngine } from '../addon.js'
 import type { Engine, Message, Receive } from '../engine.js'
 import type { Binding } from '../types.js'

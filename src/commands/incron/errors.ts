@@ -1,3 +1,4 @@
+// Errors that are the user's to fix, and helpers that word them.
 import { getSystemErrorMap } from 'node:util'
 
 /** Input that cannot be used. Its message is for the person who gave it, and names the cause and the fix. */

@@ -1,3 +1,4 @@
+// The command-line handling that `wolfd` and `wolftab` share.
 import type { Command } from 'commander'
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
 import { helpText, makeParser } from '../../cli-kit/parser.js'

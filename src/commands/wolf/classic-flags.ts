@@ -1,3 +1,4 @@
+// Parses a command line that has only the flags of classic Wolf, the C program.
 import { FLAG_EVENTS, UsageError } from '../../cli-kit/settings.js'
 import { CLASSIC } from '../../api/options.js'
 import type { EventType } from '../../api/types.js'

@@ -1,3 +1,4 @@
+// `wolf --exec`: runs a command for each event.
 import { spawn, spawnSync, type ChildProcess, type StdioOptions } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { constants } from 'node:os'

@@ -1,3 +1,4 @@
+// What a command line of `wolf` asks for.
 import type { Settings } from '../../cli-kit/settings.js'
 import type { RunSettings } from '../../runner/settings.js'
 

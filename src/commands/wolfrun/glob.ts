@@ -1,3 +1,4 @@
+// Globs that are given as watched paths, as in `wolfrun -w 'src/**/*.c'`.
 import path from 'node:path'
 import { UsageError } from '../../cli-kit/settings.js'
 

@@ -1,3 +1,4 @@
+// Reads the files that `-F`, `--filter-file` and `@FILE` name.
 import fs from 'node:fs'
 import { toSystemPath, escapeBytes } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'

@@ -1,3 +1,4 @@
+// Turns chokidar's options into those of Wolf's `add`.
 import path from 'node:path'
 import type { AddOptions, EntryKind, Pattern } from '../../index.js'
 import { EDITOR_FILES, type Ignored } from './ignored.js'

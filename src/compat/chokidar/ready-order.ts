@@ -1,3 +1,4 @@
+// Makes several watchers emit `ready` in the order in which they were started.
 import { DeadlineTimer, yieldToEventLoop, now } from '../timers.js'
 
 /** For how many milliseconds a watcher that is ready waits for those that were started before it. */

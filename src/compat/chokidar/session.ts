@@ -1,3 +1,4 @@
+// The state of one `FSWatcher`, from its first `add` to its `close`.
 import type { EventEmitter } from 'node:events'
 import type { Stats } from 'node:fs'
 import path from 'node:path'

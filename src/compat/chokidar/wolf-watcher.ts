@@ -1,3 +1,4 @@
+// The Wolf watcher behind an `FSWatcher`.
 import { watch, type Entry, type WatchEvent, type Watcher, type WolfError } from '../../index.js'
 import { yieldToEventLoop } from '../timers.js'
 import { STATS_PER_TURN, type Step } from './coalesce-events.js'

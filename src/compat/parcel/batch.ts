@@ -1,3 +1,4 @@
+// Reduces Wolf's events to the net changes that @parcel/watcher reports.
 import path from 'node:path'
 import type { Entry, WatchEvent } from '../../index.js'
 import type { Event, EventType } from './types.js'

@@ -73,7 +73,9 @@ impl Backend for WakingNotify {
     fn unwatch(&mut self, watch: WatchId) {
         self.inner.unwatch(watch);
         #[cfg(target_os = "linux")]
-        self.own_reads.iter().for_each(|own_reads| own_reads.expected().remove_watch(watch));
+        if let Some(own_reads) = &self.own_reads {
+            own_reads.expected().remove_watch(watch);
+        }
     }
 
     fn read(&mut self, raw_events: &mut RawEvents) {

@@ -82,7 +82,7 @@ impl PathTrace {
         Self { steps, route: ResolvedPath { name, real: here, plain }, found }
     }
 
-    /// The path trace of `name` behind a route that has broken off.
+    /// The trace of `name` below a path that could not be resolved.
     pub fn broken(route: ResolvedPath, name: &Path, error: io::Error) -> Self {
         let route = ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1 };
         Self { steps: Vec::new(), route, found: Err(error) }

@@ -111,7 +111,9 @@ impl PathDisk for SystemDisk {
         // SAFETY: the host only reads `path`.
         check(unsafe { host_list(path.as_ptr(), path.len(), &mut size) })?;
         take_reply(scratch, size)?;
-        scratch.split(|&byte| byte == 0).filter(|name| !name.is_empty()).for_each(|name| each(name, None));
+        for name in scratch.split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
+            each(name, None);
+        }
         Ok(())
     }
 }

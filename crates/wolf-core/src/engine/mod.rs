@@ -156,7 +156,9 @@ impl Engine {
             && let Some(batch) = self.stages.pipeline.queue.take_batch()
         {
             self.is_pulled = false;
-            self.stages.state.iter_mut().for_each(|state| state.note_delivered(&batch));
+            if let Some(state) = &mut self.stages.state {
+                state.note_delivered(&batch);
+            }
             self.messages.push(Message::Batch(batch));
         }
     }
@@ -186,7 +188,9 @@ impl Engine {
         let is_quiet = self.last_load == 0 && scanning.is_none() && self.stages.tracker.stamps_trusted_at() <= now.wall;
         let has_failed = state.has_failed();
         if !is_quiet {
-            self.stages.state.iter_mut().for_each(|state| state.postpone(now.tick));
+            if let Some(state) = &mut self.stages.state {
+                state.postpone(now.tick);
+            }
         } else if let Err(error) = self.stages.save(&[])
             && !has_failed
         {

@@ -33,7 +33,9 @@ impl Stages {
         let load = self.tracker.step(&mut events);
         // Read after the step, so that no event is older than a change that it stands for.
         let now = self.clock.now();
-        events.iter_mut().for_each(|event| event.time = now.wall_millis());
+        for event in events.iter_mut() {
+            event.time = now.wall_millis();
+        }
         if let Some(state) = self.state.as_mut().filter(|_| !events.is_empty()) {
             state.note_change(now.tick);
         }
@@ -42,7 +44,9 @@ impl Stages {
         self.pipeline.advance(events, is_after_loss, now, &mut self.tracker);
         messages.extend(from_tracker);
         let queries = self.tracker.take_queries();
-        messages.extend((!queries.is_empty()).then_some(Message::FilterQueries(queries)));
+        if !queries.is_empty() {
+            messages.push(Message::FilterQueries(queries));
+        }
         load
     }
 
@@ -61,7 +65,9 @@ impl Stages {
     }
 
     pub fn remove_root(&mut self, root: RootId) {
-        self.state.iter_mut().for_each(|state| state.sections.release(root));
+        if let Some(state) = &mut self.state {
+            state.sections.release(root);
+        }
         self.pipeline.forget_root(root);
         self.tracker.remove_root(root);
     }
@@ -79,7 +85,9 @@ impl Stages {
 
     /// Has [`Self::time_until_trusted`] wait for the stamps that have been taken so far.
     pub fn await_trust(&mut self) {
-        self.state.iter_mut().for_each(|state| state.await_trust(self.tracker.stamps_trusted_at()));
+        if let Some(state) = &mut self.state {
+            state.await_trust(self.tracker.stamps_trusted_at());
+        }
     }
 
     pub fn time_until_trusted(&self) -> Duration {

@@ -156,7 +156,9 @@ impl DirRulesReader {
                 Some(layout) => Repository::load(files, &self.environment, self.git, layout, &self.indexes, former),
                 None => Repository::outside_repository(files, &self.environment, self.git, root),
             });
-            by_dir.extend((!dir_rules.is_empty()).then_some((start, dir_rules)));
+            if !dir_rules.is_empty() {
+                by_dir.push((start, dir_rules));
+            }
         }
         AncestorRules { prefix, by_dir }
     }
@@ -175,6 +177,8 @@ fn follow_dot_ignore(files: &mut dyn FileAccess, dir: &Path) -> Option<IgnoreFil
 fn load_dot_ignore(files: &mut dyn FileAccess, real: &Path) -> Option<IgnoreFile> {
     let mut bad_lines = Vec::new();
     let rules = IgnoreFile::load(files, real, false, &mut bad_lines);
-    bad_lines.into_iter().for_each(|error| files.warn(error));
+    for error in bad_lines {
+        files.warn(error);
+    }
     optional(files, real, rules, Error::bad_ignore_file)
 }

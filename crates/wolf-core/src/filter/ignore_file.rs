@@ -40,7 +40,9 @@ impl IgnoreFile {
             let source = Some((real, number));
             match str::from_utf8(line).map_err(|_| "it is not UTF-8 text".to_owned()).and_then(|_| Line::parse(shown)) {
                 Ok(line) => {
-                    foreign_syntax(&line, source).into_iter().for_each(|error| files.warn(error));
+                    if let Some(error) = foreign_syntax(&line, source) {
+                        files.warn(error);
+                    }
                     lines.push(line);
                 }
                 Err(cause) => bad_lines.push(Error::bad_pattern(shown, source, &cause)),

@@ -64,7 +64,9 @@ impl Patterns {
             _ => form,
         };
         let mut lines = self.globs.lines().to_vec();
-        lines.iter_mut().zip(meanings).for_each(|(line, forms)| line.forms.extend(forms.into_iter().map(widen)));
+        for (line, forms) in lines.iter_mut().zip(meanings) {
+            line.forms.extend(forms.into_iter().map(widen));
+        }
         Some(Globs::new(lines, self.globs.ignores_case(), None))
     }
 }

@@ -82,9 +82,13 @@ fn below(form: &Form, dir: &[String]) -> Vec<Form> {
     for name in dir {
         let mut next = Vec::new();
         for count in counts {
-            next.extend((is_any_depth(count) || count == form.names.len()).then_some(count));
+            if is_any_depth(count) || count == form.names.len() {
+                next.push(count);
+            }
             let at = (count..).find(|&at| !is_any_depth(at)).unwrap_or(count);
-            next.extend(form.names.get(at).is_some_and(|glob| matches(glob, name)).then_some(at + 1));
+            if form.names.get(at).is_some_and(|glob| matches(glob, name)) {
+                next.push(at + 1);
+            }
         }
         next.sort_unstable();
         next.dedup();

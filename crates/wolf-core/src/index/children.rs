@@ -86,7 +86,9 @@ fn children_are_a_set_whichever_form_they_take() {
     for seed in 0..200 {
         let (mut rng, mut children) = (fastrand::Rng::with_seed(seed), Children::default());
         let mut model: std::collections::BTreeSet<_> = (5..rng.u32(5..50)).map(NodeId).collect();
-        model.iter().for_each(|&node| children.insert(node, hash));
+        for &node in model.iter() {
+            children.insert(node, hash);
+        }
         for node in std::iter::repeat_with(|| NodeId(rng.u32(3..12))).take(20) {
             assert_eq!(children.find(|| hash(&node), |&it| it == node).is_some(), model.contains(&node), "seed {seed}");
             if model.remove(&node) {

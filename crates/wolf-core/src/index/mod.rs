@@ -256,7 +256,9 @@ impl Index {
 
     /// Has a directory known by its name alone, until it is opened again.
     pub fn forget_device(&mut self, dir: NodeId) {
-        self.dir_mut(dir).into_iter().for_each(|info| info.dev = None);
+        if let Some(info) = self.dir_mut(dir) {
+            info.dev = None;
+        }
     }
 
     pub fn ino(&self, node: NodeId) -> u64 {
@@ -280,7 +282,9 @@ impl Index {
             let files =
                 (0..).zip(nodes).filter(|(_, node)| node.shape >= SYMLINK && !node.flags.contains(Flags::REMOVED));
             let mut inodes = Inodes::with_capacity(nodes.len());
-            files.for_each(|(number, _)| inodes.insert(NodeId(number), ino_of));
+            for (number, _) in files {
+                inodes.insert(NodeId(number), ino_of);
+            }
             inodes
         });
         inodes.candidates(ino_of(file)).filter(|&other| other != file && ino_of(other) == ino_of(file)).collect()

@@ -35,7 +35,9 @@ impl Names {
     pub fn compact_if_wasteful<'a>(&mut self, in_use: impl Iterator<Item = &'a mut Name>) {
         if self.wasted > TOLERATED_WASTE.max(self.bytes.len() / 2) {
             let former = std::mem::take(self);
-            in_use.for_each(|name| *name = self.store(former.get(*name)));
+            for name in in_use {
+                *name = self.store(former.get(*name));
+            }
         }
     }
 }

@@ -76,7 +76,9 @@ impl Debouncer {
         if !events.is_empty() {
             self.next_review.get_or_insert(tick + self.period);
         }
-        events.into_iter().for_each(|event| self.push(event));
+        for event in events {
+            self.push(event);
+        }
         let is_crowded = self.pending.len() + self.released.len() > MAX_PATHS;
         if self.next_review.is_none_or(|review| review > tick) && !is_crowded {
             return Vec::new();
@@ -106,7 +108,9 @@ impl Debouncer {
         let due = self.pending.iter().filter(|(_, pending)| self.due(pending) <= tick);
         let mut due: Vec<_> = due.map(|(location, pending)| (pending.order, location.clone())).collect();
         due.sort_unstable();
-        due.iter().for_each(|(_, location)| self.release(location));
+        for (_, location) in due.iter() {
+            self.release(location);
+        }
         self.released_due = None;
         std::mem::take(&mut self.released)
     }
@@ -185,9 +189,13 @@ impl Debouncer {
     fn move_dir(&mut self, from: &RootedPath, event: Event) {
         let to = event.location.clone();
         let is_unknown = self.pending.get(from).is_some_and(|pending| pending.before.is_none());
-        below(&self.pending, &to).iter().chain([&to]).for_each(|location| self.release(location));
+        for location in below(&self.pending, &to).iter().chain([&to]) {
+            self.release(location);
+        }
         if is_unknown && self.pending.contains_key(from) && event.replaced.is_none() {
-            below(&self.pending, from).iter().for_each(|location| self.unlink_origin(location));
+            for location in below(&self.pending, from).iter() {
+                self.unlink_origin(location);
+            }
             follow_move(&mut self.pending, from, &to);
             self.record(&event, None);
             return;
@@ -198,7 +206,9 @@ impl Debouncer {
                 self.release(location);
             }
         }
-        to.ancestors().for_each(|above| self.release_if_new(&above));
+        for above in to.ancestors() {
+            self.release_if_new(&above);
+        }
         follow_move(&mut self.pending, from, &to);
         self.released.push(event);
         self.released_due.get_or_insert(self.tick + self.period);
@@ -228,10 +238,14 @@ impl Debouncer {
         }
         let Some(pending) = self.pending.remove(location) else { return };
         if pending.now.is_some() {
-            location.ancestors().for_each(|above| self.release_if_new(&above));
+            for above in location.ancestors() {
+                self.release_if_new(&above);
+            }
         }
         if pending.before == Some(Kind::Dir) && pending.now != pending.before {
-            below(&self.pending, location).iter().rev().for_each(|inside| self.release(inside));
+            for inside in below(&self.pending, location).iter().rev() {
+                self.release(inside);
+            }
         }
         self.emit_net(location, &pending);
     }
@@ -246,7 +260,9 @@ impl Debouncer {
         if pending.taker.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
             return self.unlink_origin(target);
         }
-        target.ancestors().for_each(|above| self.release_if_new(&above));
+        for above in target.ancestors() {
+            self.release_if_new(&above);
+        }
         if let Some(source) = self.pending.get_mut(&origin) {
             (source.before, source.taker) = (None, None);
         }

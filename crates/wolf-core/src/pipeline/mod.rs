@@ -66,8 +66,12 @@ impl Pipeline {
     pub fn flush(&mut self, now: Now, tree: &dyn TreeView) {
         let released = self.debouncer.as_deref_mut().map(Debouncer::release_all).unwrap_or_default();
         self.pass_on(released, now, tree);
-        self.unchanged.as_deref_mut().into_iter().for_each(UnchangedWrites::flush);
-        self.finished.as_deref_mut().into_iter().for_each(Finished::flush);
+        if let Some(it) = self.unchanged.as_deref_mut() {
+            UnchangedWrites::flush(it);
+        }
+        if let Some(it) = self.finished.as_deref_mut() {
+            Finished::flush(it);
+        }
     }
 
     pub fn is_flushing(&self) -> bool {
@@ -83,7 +87,9 @@ impl Pipeline {
     /// Takes in the events that the last run left. A file may no longer be complete, so that is found out anew.
     pub fn resume(&mut self, mut events: Vec<Event>, now: Now, tree: &mut dyn TreeView) {
         if let Some(finished) = &mut self.finished {
-            events.iter().for_each(|event| finished.resume(event, now, tree));
+            for event in events.iter() {
+                finished.resume(event, now, tree);
+            }
         }
         events.retain(|event| event.event_type != EventType::Complete);
         self.enqueue(events);
@@ -107,16 +113,24 @@ impl Pipeline {
     /// Drops what is known of a root's files. Its events go on.
     pub fn forget_root(&mut self, root: RootId) {
         let top = RootedPath { root, path: Vec::new() };
-        self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&top));
-        self.finished.iter_mut().for_each(|finished| finished.forget(&top));
+        if let Some(unchanged) = &mut self.unchanged {
+            unchanged.forget(&top);
+        }
+        if let Some(finished) = &mut self.finished {
+            finished.forget(&top);
+        }
     }
 
     /// Drops what is known of the files that the tracker reports at and below a path.
     pub fn forget_files(&mut self, path: &Path, tree: &mut dyn TreeView) {
         if self.unchanged.is_some() || self.finished.is_some() {
             for file in tree.files_at(path) {
-                self.unchanged.iter_mut().for_each(|unchanged| unchanged.forget(&file));
-                self.finished.iter_mut().for_each(|finished| finished.forget(&file));
+                if let Some(unchanged) = &mut self.unchanged {
+                    unchanged.forget(&file);
+                }
+                if let Some(finished) = &mut self.finished {
+                    finished.forget(&file);
+                }
             }
         }
     }

@@ -28,6 +28,8 @@ pub(super) fn follow_move<V>(map: &mut BTreeMap<RootedPath, V>, from: &RootedPat
 /// Removes the values at and below `top`.
 pub(super) fn remove_tree<V>(map: &mut BTreeMap<RootedPath, V>, top: &RootedPath) {
     if !map.is_empty() {
-        below(map, top).iter().chain([top]).for_each(|location| drop(map.remove(location)));
+        for location in below(map, top).iter().chain([top]) {
+            drop(map.remove(location));
+        }
     }
 }

@@ -49,7 +49,9 @@ impl Shared {
             send(Message::Closed(outcome));
         }
         drop(slot);
-        former.close_timeout.iter().for_each(JobWaker::wake);
+        if let Some(it) = &former.close_timeout {
+            JobWaker::wake(it);
+        }
     }
 }
 
@@ -114,7 +116,9 @@ impl Drop for Driver {
         self.shared.end(None);
         self.job_handle.0.wake();
         self.job_handle.await_end(HUNG_AFTER);
-        lock(&self.close_timeout).iter().for_each(|close_timeout| close_timeout.await_end(HUNG_AFTER));
+        for close_timeout in lock(&self.close_timeout).iter() {
+            close_timeout.await_end(HUNG_AFTER);
+        }
     }
 }
 
@@ -188,7 +192,9 @@ impl EngineJob {
         }
         let Some(engine) = &mut self.engine else { return Progress::Break(Ok(())) };
         let was_for_raw_events = self.is_for_raw_events && commands.is_empty();
-        commands.into_iter().for_each(|command| engine.command(command));
+        for command in commands {
+            engine.command(command);
+        }
         for message in engine.step() {
             match message {
                 Message::Closed(outcome) => return Progress::Break(outcome),

@@ -76,7 +76,9 @@ impl Sections {
     ) -> Vec<u8> {
         let fresh: Vec<_> = self.all.values().map(|(_, user)| user.and_then(&snapshot)).collect();
         let superseded = self.all.values_mut().zip(&fresh).filter(|(_, tree)| tree.is_some());
-        superseded.for_each(|((section, _), _)| section.tree = SavedTree::UNKNOWN);
+        for ((section, _), _) in superseded {
+            section.tree = SavedTree::UNKNOWN;
+        }
         let positions: HashMap<Slot, u32> = self.all.keys().copied().zip(0..).collect();
         let position_of = |slot: Slot| positions.get(&slot).copied();
         let dormant = self.backlog.iter().filter_map(|event| renumber(event.clone(), position_of));

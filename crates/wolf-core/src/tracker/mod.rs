@@ -263,7 +263,9 @@ impl Tracker {
             }
         }
         let horizon = if round.is_some() { Duration::MAX } else { tick };
-        mismatches.take_expired(tick).for_each(|entry| scan_queue.check_entry(entry, ScanOptions::SHALLOW));
+        for entry in mismatches.take_expired(tick) {
+            scan_queue.check_entry(entry, ScanOptions::SHALLOW);
+        }
         scan_queue.take_up_due(horizon);
         file_watches.watch_due(&ledger.tree, watch_set, scan_queue, horizon);
         if let Some(poll) = self.polls.take_due(ledger.now) {
@@ -277,8 +279,12 @@ impl Tracker {
         self.rescan.note_polling(self.polls.full_poll_at());
         match poll {
             Poll::Full => {
-                watch_set.watches.polled().iter().rev().for_each(|&dir| scan_queue.list(dir, ScanOptions::POLL));
-                ledger.awaiting_access().for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+                for &dir in watch_set.watches.polled().iter().rev() {
+                    scan_queue.list(dir, ScanOptions::POLL);
+                }
+                for dir in ledger.awaiting_access() {
+                    scan_queue.list(dir, ScanOptions::DEEP);
+                }
                 for owner in watch_set.polled().iter().copied().collect::<Vec<_>>() {
                     Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::SHALLOW);
                 }
@@ -295,12 +301,9 @@ impl Tracker {
         rescan.advance(ledger, watch_set, scan_queue, mismatches);
         if rescan.is_idle() && !scan_queue.has_reading() {
             for (dir, name, used) in std::mem::take(&mut scan_queue.late_uses) {
-                ledger
-                    .tree
-                    .index
-                    .child(dir, &name)
-                    .into_iter()
-                    .for_each(|it| to_verify.use_node(ledger, scan_queue, it, used));
+                if let Some(it) = ledger.tree.index.child(dir, &name) {
+                    to_verify.use_node(ledger, scan_queue, it, used);
+                }
             }
             to_verify.verify(ledger, scan_queue, mismatches, false);
         }
@@ -320,7 +323,9 @@ impl Tracker {
         let Self { ledger, watch_set, polls, .. } = self;
         if watch_set.polls_anything() {
             let polled = ledger.changed().filter(|&node| ledger.tree.is_polled(node));
-            polled.for_each(|node| polls.note_change(&ledger.tree.index, node, ledger.now.tick));
+            for node in polled {
+                polls.note_change(&ledger.tree.index, node, ledger.now.tick);
+            }
         }
         ledger.publish(events);
         if let Some(refusal) = watch_set.watches.take_refusal() {
@@ -335,7 +340,9 @@ impl Tracker {
         let Self { ledger, watch_set, scan_queue, file_watches, barrier, roots, .. } = self;
         let scanned = roots.finish_scan(ledger, barrier);
         ledger.rules.review(&ledger.tree, &scanned, &mut ledger.diagnostics);
-        scanned.into_iter().for_each(|root| file_watches.check_mounts_of(root));
+        for root in scanned {
+            file_watches.check_mounts_of(root);
+        }
         file_watches.watch_mounted(ledger, watch_set, scan_queue);
         let is_caught_up = !self.reader.is_behind() && scan_queue.is_clear();
         if is_caught_up && barrier.end_round(self.mismatches.deadline()) {

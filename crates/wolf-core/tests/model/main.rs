@@ -99,14 +99,20 @@ impl Scenario {
         for seed in first..first + operations.div_ceil(OPERATIONS_PER_SEED) {
             let site = self.test_fs.site();
             let [tree, outside] = ["tree", "outside"].map(|name| site.dir.join(name));
-            [&tree.join(KEPT), &outside].into_iter().for_each(|dir| fs::create_dir_all(dir).unwrap());
+            for dir in [&tree.join(KEPT), &outside] {
+                fs::create_dir_all(dir).unwrap();
+            }
             let mut changer = Changer::new(seed, &tree, &outside, self.view.follows);
             changer.write_in_place(&tree.join(KEPT).join("f"));
-            (0..40).for_each(|_| changer.change());
+            for _ in 0..40 {
+                changer.change();
+            }
             site.mount();
             let replica = Replica { tree: read_disk(&tree, self.view), view: self.view };
             let mut completions = self.completes.then(Completions::default);
-            completions.iter_mut().for_each(|it| it.start_over(&replica.tree));
+            for it in completions.iter_mut() {
+                it.start_over(&replica.tree);
+            }
             let (watcher, roots) = (self.start(&tree, &site), self.changes_roots.then(|| Roots::new(&tree)));
             let rng = Rng::with_seed(!seed);
             Run { scenario: self, seed, tree, rng, changer, replica, completions, roots, watcher, site }.play();
@@ -155,7 +161,9 @@ impl Run {
                 seen.push((self.watcher.step(), serial.load(SeqCst)));
             }
         });
-        seen.into_iter().for_each(|(events, serial)| self.consume(&events, serial));
+        for (events, serial) in seen {
+            self.consume(&events, serial);
+        }
     }
 
     /// The engine runs while nobody takes its events.
@@ -173,7 +181,9 @@ impl Run {
         self.interleave(count / 4);
         // A real queue takes at least a tick of the file system's clock to fill.
         thread::sleep(Duration::from_millis(10));
-        (0..count - count / 4 * 2).for_each(|_| self.changer.change());
+        for _ in 0..count - count / 4 * 2 {
+            self.changer.change();
+        }
         self.watcher.engine.lose_raw_events();
         self.interleave(count / 4);
     }
@@ -181,7 +191,9 @@ impl Run {
     /// A flush brings out every change, with no time left for more.
     fn flush(&mut self, count: u64) {
         self.interleave(count / 2);
-        (0..count - count / 2).for_each(|_| self.changer.change());
+        for _ in 0..count - count / 2 {
+            self.changer.change();
+        }
         self.changer.write_in_place(&self.tree.join(KEPT).join("f"));
         self.request("flush".to_owned(), Command::Flush);
         self.replica.difference(&read_disk(&self.tree, self.scenario.view)).inspect(|failure| self.fail(failure));
@@ -190,7 +202,9 @@ impl Run {
     /// Adds or removes a root while changes are waiting to be received.
     fn change_roots(&mut self) {
         let Some((name, command)) = self.roots.as_mut().map(|roots| roots.request(&mut self.rng)) else { return };
-        (0..self.rng.u32(0..6)).for_each(|_| self.changer.change());
+        for _ in 0..self.rng.u32(0..6) {
+            self.changer.change();
+        }
         self.request(name, command);
         self.settle();
     }
@@ -204,13 +218,17 @@ impl Run {
     /// Closes with a part of the last batch unconsumed, and starts again after more changes.
     fn restart(mut self, count: u64) -> Self {
         self.interleave(count / 3);
-        (0..count / 3).for_each(|_| self.changer.change());
+        for _ in 0..count / 3 {
+            self.changer.change();
+        }
         let events = self.watcher.step();
         let taken = self.rng.usize(..=events.len());
         self.consume(&events[..taken], self.changer.serial.load(SeqCst));
         let consumed = self.watcher.delivered - (events.len() - taken) as u64;
         self.watcher.close(consumed);
-        (0..count - count / 3 * 2).for_each(|_| self.changer.change());
+        for _ in 0..count - count / 3 * 2 {
+            self.changer.change();
+        }
         Self { watcher: self.scenario.start(&self.tree, &self.site), ..self }
     }
 
@@ -219,7 +237,9 @@ impl Run {
         self.changer.hard_link();
         let files = self.replica.tree.iter().filter(|(_, (kind, _))| *kind == Kind::File);
         let linked = files.map(|(path, _)| self.tree.join(path)).find(|path| fs::metadata(path).unwrap().nlink() > 1);
-        linked.into_iter().for_each(|path| self.changer.write_in_place(&path));
+        if let Some(path) = linked {
+            self.changer.write_in_place(&path);
+        }
         self.settle();
     }
 
@@ -265,7 +285,9 @@ impl Run {
                 _ => assert!(started.elapsed() < 2 * DEADLINE, "the events never end"),
             }
         }
-        self.completions.iter_mut().for_each(|completions| completions.start_over(&disk));
+        if let Some(completions) = &mut self.completions {
+            completions.start_over(&disk);
+        }
         self.replica.tree = disk;
     }
 

@@ -35,7 +35,9 @@ impl Roots {
                 if rng.bool() { (WHOLE[rng.usize(..WHOLE.len())], "") } else { PARTS[rng.usize(..PARTS.len())] };
             let at = self.all.iter().position(|&it| it == (name, location, true));
             let mut then: Vec<_> = self.all.iter().filter(|it| it.2 && it.0 != name).map(|it| (it.0, it.1)).collect();
-            then.extend(at.is_none().then_some((name, location)));
+            if at.is_none() {
+                then.push((name, location));
+            }
             // A root behind a link reports for no other, so it can only stand alone.
             if then != [("alias", "")] && !then.iter().any(|&(name, location)| location.is_empty() && name != "alias") {
                 continue;

@@ -83,7 +83,9 @@ fn compare(seed: u64, top: &Path) -> usize {
     let scenario = Scenario { do_roots_move: true, ..Scenario::PLAIN };
     let (mut kernel, mut inotify, mut rng) = (Kernel::new(scenario.profile), Inotify::default(), Rng::with_seed(seed));
     let mut real = Real { top: top.into(), inotify: inotify::Inotify::init().unwrap(), writer: None };
-    ["top/tree", "out"].into_iter().for_each(|dir| fs::create_dir_all(top.join(dir)).unwrap());
+    for dir in ["top/tree", "out"] {
+        fs::create_dir_all(top.join(dir)).unwrap();
+    }
     let names = WatchMask::CREATE | WatchMask::DELETE | WatchMask::MOVE;
     let uses: WatchMask = USES.iter().map(|it| it.1).filter(|&bit| bit != WatchMask::OPEN).collect();
     let (mut log, mut held, mut count, mut paths) = (Vec::new(), None, 0, BTreeMap::new());
@@ -94,7 +96,9 @@ fn compare(seed: u64, top: &Path) -> usize {
         log.push(step.to_string());
         paths.clear();
         all_paths(&kernel, TOP, "", &mut paths);
-        kernel.fs_events.drain(..).for_each(|event| inotify.receive(&kernel.fs, event));
+        for event in kernel.fs_events.drain(..) {
+            inotify.receive(&kernel.fs, event);
+        }
         let Some((path, &node)) = rng.choice(&paths).filter(|it| kernel.fs.nodes[*it.1].kind != Kind::Symlink) else {
             continue;
         };
@@ -108,10 +112,12 @@ fn compare(seed: u64, top: &Path) -> usize {
             }
             5 if kernel.fs.is_dir(node) => {
                 kernel.hold(node);
-                held.replace((node, File::open(top.join(path)).unwrap()))
-                    .into_iter()
-                    .for_each(|it| kernel.release(it.0));
-                kernel.fs_events.drain(..).for_each(|event| inotify.receive(&kernel.fs, event));
+                if let Some(it) = held.replace((node, File::open(top.join(path)).unwrap())) {
+                    kernel.release(it.0);
+                }
+                for event in kernel.fs_events.drain(..) {
+                    inotify.receive(&kernel.fs, event);
+                }
                 log.push(format!("hold {path}"));
             }
             6 => {

@@ -105,7 +105,9 @@ impl Generator<'_> {
             let path = self.pick(is_outside);
             self.try_action(action, path);
         }
-        self.steps.extend(self.rng.bool().then_some(Step::Freeze(5000)));
+        if self.rng.bool() {
+            self.steps.push(Step::Freeze(5000));
+        }
         self.steps.push(Step::UserAction(UserAction::Start));
         // Short rounds leave most entries untouched, so that an event for one is seen to be invented.
         let (longest, end) = ([3, 10, 30][self.rng.usize(..3)], self.kernel.serial + CHANGES_PER_CASE);
@@ -124,7 +126,9 @@ impl Generator<'_> {
         let (overflows, stalls) = (self.rng.u32(0..4) == 0 && !self.scenario.polls(), self.rng.u32(0..10) == 0);
         // A flush may compare with the disk, which would hide a loss.
         let flushes = self.rng.u32(0..4) == 0;
-        self.steps.extend(stalls.then_some(Step::UserAction(UserAction::Stall)));
+        if stalls {
+            self.steps.push(Step::UserAction(UserAction::Stall));
+        }
         for _ in 0..self.rng.u32(1..=longest) {
             match self.rng.u32(0..24) {
                 0..3 if overflows => self.steps.push(Step::Overflow),
@@ -143,13 +147,19 @@ impl Generator<'_> {
             }
         }
         self.steps.push(Step::UserAction(UserAction::Check));
-        self.steps.extend((self.rng.u32(0..8) == 0).then_some(Step::Freeze(5000)));
+        if self.rng.u32(0..8) == 0 {
+            self.steps.push(Step::Freeze(5000));
+        }
     }
 
     fn restart(&mut self) {
         self.steps.push(Step::UserAction(UserAction::Stop(self.rng.u32(0..6))));
-        self.steps.extend(self.rng.bool().then(|| Step::Run(self.rng.u32(1..30))));
-        (0..self.rng.u32(0..6)).for_each(|_| self.act());
+        if self.rng.bool() {
+            self.steps.push(Step::Run(self.rng.u32(1..30)));
+        }
+        for _ in 0..self.rng.u32(0..6) {
+            self.act();
+        }
         self.steps.push(Step::UserAction(UserAction::Start));
         self.pause();
     }

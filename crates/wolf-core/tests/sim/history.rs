@@ -183,7 +183,9 @@ impl History {
         std::mem::swap(&mut self.entries, &mut self.former);
         self.entries.clear();
         let mut survey = Survey { fs: &kernel.fs, view: self.view, above: SmallVec::new(), found: &mut self.entries };
-        self.roots.iter().for_each(|root| survey.root(root));
+        for root in &self.roots {
+            survey.root(root);
+        }
         let (mut gone, mut come) = (&self.former[..], &self.entries[..]);
         loop {
             let (entries, has_come) = match (gone.first(), come.first()) {
@@ -261,7 +263,9 @@ pub fn key_of(path: &[u8]) -> Key {
 
 pub fn text(key: &[Name]) -> String {
     let mut text = String::with_capacity(32);
-    key.iter().for_each(|name| text.extend([name.text(), "/"]));
+    for name in key.iter() {
+        text.extend([name.text(), "/"]);
+    }
     text.pop();
     text
 }

@@ -92,7 +92,9 @@ impl Oracle {
             !world.history.is_disturbed_in(&key, serial + 1..) && !world.history.entry(&key).is_some_and(is_rewritten)
         };
         let (mut disk, mut tree) = (disk_tree(world), self.replica.tree.clone());
-        [&mut disk, &mut tree].into_iter().for_each(|tree| tree.retain(|path, _| is_unchanged(path)));
+        for tree in [&mut disk, &mut tree] {
+            tree.retain(|path, _| is_unchanged(path));
+        }
         let difference = Replica { tree, view: self.replica.view }.difference(&disk);
         difference.map_or(Ok(()), |why| Err(Failure(Violation::Unflushed, why)))
     }
@@ -103,7 +105,9 @@ impl Oracle {
         for entry in world.history.entries.iter().filter(|entry| entry.is_reported) {
             if self.is_excused(entry, world) {
                 let path = text(&entry.key);
-                self.replica.tree.get_mut(&path).into_iter().for_each(|believed| believed.1 = disk[&path].1);
+                if let Some(believed) = self.replica.tree.get_mut(&path) {
+                    believed.1 = disk[&path].1;
+                }
                 excused.push(entry.node);
             }
         }

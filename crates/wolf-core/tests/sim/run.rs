@@ -163,14 +163,20 @@ impl<'a> Run<'a> {
     }
 
     fn stop(&mut self, taken: u32) -> Result<(), Failure> {
-        self.watcher.iter_mut().for_each(|watcher| watcher.ask_for(taken));
+        if let Some(watcher) = &mut self.watcher {
+            watcher.ask_for(taken);
+        }
         self.step()?;
-        self.watcher.iter_mut().for_each(Watcher::close);
+        if let Some(it) = &mut self.watcher {
+            Watcher::close(it);
+        }
         Ok(())
     }
 
     fn check(&mut self) -> Result<(), Failure> {
-        self.watcher.iter_mut().for_each(|watcher| watcher.take_limit = None);
+        if let Some(watcher) = &mut self.watcher {
+            watcher.take_limit = None;
+        }
         let started = {
             let mut world = self.sim.world();
             // macOS and Windows report a write only when the file is closed.
@@ -196,7 +202,9 @@ impl<'a> Run<'a> {
                 _ if since < started + TIMEOUT => traced = traced.or(world.trace.as_ref().map(Vec::len)),
                 verdict => {
                     // The polls of the long wait would fill the screen.
-                    world.trace.iter_mut().zip(traced).for_each(|(trace, length)| trace.truncate(length));
+                    for (trace, length) in world.trace.iter_mut().zip(traced) {
+                        trace.truncate(length);
+                    }
                     return verdict
                         .unwrap_or(Err(Failure(Violation::Broken, "`ready` or a flush is never answered".into())));
                 }

@@ -1,3 +1,4 @@
+// Keeps a user's jobs from learning names in directories that the user can no longer read.
 import fs from 'node:fs'
 import { posix } from 'node:path'
 import { toSystemPath } from '../../../shared/escaped-text.js'

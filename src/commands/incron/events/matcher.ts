@@ -1,3 +1,4 @@
+// Decides whether a change triggers a rule, and with which `$@`, `$#` and `$%`.
 import { posix } from 'node:path'
 import { toSystemPath } from '../../../shared/escaped-text.js'
 import { isBelow, realPath } from '../host/paths.js'

@@ -1,3 +1,4 @@
+// One watcher, whose changes go to every rule that watches the same path in the same way.
 import fs from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { toSystemPath } from '../../../shared/escaped-text.js'

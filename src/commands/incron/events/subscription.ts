@@ -1,3 +1,4 @@
+// Connects one rule to a watcher of its path, and retries when the path cannot be watched.
 import { posix } from 'node:path'
 import { entriesOf, entryAt, isBelow, realPath } from '../host/paths.js'
 import { isRoot } from '../host/accounts.js'

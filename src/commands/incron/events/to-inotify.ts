@@ -1,3 +1,4 @@
+// Translates Wolf's events into the inotify flags that incron's tables use.
 import { posix } from 'node:path'
 import type { EventType, WatchEvent } from '../../../api/types.js'
 import { unmountTest } from '../host/mounts.js'

@@ -1,3 +1,4 @@
+// Starts, shares and closes the watchers of one process.
 import fs from 'node:fs'
 import { posix } from 'node:path'
 import type { Log } from '../log.js'

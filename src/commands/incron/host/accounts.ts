@@ -1,3 +1,4 @@
+// Users, groups and file locks, through the addon.
 import type * as Generated from '../../../binding/addon.js'
 import { native } from '../../../binding/load-addon.js'
 import { attempt, UserError } from '../errors.js'

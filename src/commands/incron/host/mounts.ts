@@ -1,3 +1,4 @@
+// Reads /proc/self/mountinfo, for IN_UNMOUNT.
 import fs from 'node:fs'
 import { isBelow, tryOrUndefined, rawPath, realPath } from './paths.js'
 

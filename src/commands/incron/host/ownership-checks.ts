@@ -1,3 +1,4 @@
+// Refuses a file that someone other than its owner or root could have written or replaced.
 import fs from 'node:fs'
 import path from 'node:path'
 import { isAbsent, suggestCommand, UserError } from '../errors.js'

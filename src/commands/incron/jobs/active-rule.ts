@@ -1,3 +1,4 @@
+// A loaded rule: it watches its path and queues its jobs.
 import type { WatcherPool } from '../events/watcher-pool.js'
 import { describeTrigger, type Trigger } from '../events/matcher.js'
 import { subscribe, type Subscription } from '../events/subscription.js'

@@ -1,3 +1,4 @@
+// A loaded table: it keeps its rules and its journal across reloads.
 import { describeTrigger } from '../events/matcher.js'
 import { counted } from '../log.js'
 import { causeOf } from '../errors.js'

@@ -1,3 +1,4 @@
+// Starts jobs, and logs their output and how they end.
 import fs from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describeExit, Supervisor, type Exit, type Inherited, type Job } from '../../../process/supervisor.js'

@@ -1,3 +1,4 @@
+// The shell command line and the variables of one job.
 import { isUtf8 } from 'node:buffer'
 import fs from 'node:fs'
 import { toSystemPath, octalEscapes } from '../../../shared/escaped-text.js'

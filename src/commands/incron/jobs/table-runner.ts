@@ -1,3 +1,4 @@
+// Runs tables in this process, and stops them in an orderly way.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { Inherited } from '../../../process/supervisor.js'

@@ -1,3 +1,4 @@
+// The daemon's main loop: it reloads tables when they change, and handles signals.
 import { watch } from '../../../api/watcher.js'
 import type { Settings } from '../jobs/table-runner.js'
 import { counted, type Log } from '../log.js'

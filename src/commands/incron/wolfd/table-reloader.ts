@@ -1,3 +1,4 @@
+// Loads, reloads and unloads tables, so that what runs matches the files on disk.
 import { isDeepStrictEqual } from 'node:util'
 import { system } from '../host/accounts.js'
 import type { TableFile } from '../host/inspect-tables.js'

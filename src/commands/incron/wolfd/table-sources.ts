@@ -1,3 +1,4 @@
+// Which files and directories a daemon takes its tables from.
 import path from 'node:path'
 import type { Config } from '../host/config.js'
 import { ownTable } from '../host/user-directories.js'

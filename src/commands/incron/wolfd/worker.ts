@@ -1,3 +1,4 @@
+// The daemon's side of a worker: the process that runs one user's table with that user's rights.
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
 import path from 'node:path'
 import { describeExit } from '../../../process/supervisor.js'

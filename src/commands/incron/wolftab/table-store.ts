@@ -1,3 +1,4 @@
+// Reads, saves and removes one user's table.
 import { randomBytes } from 'node:crypto'
 import fs from 'node:fs'
 import path from 'node:path'

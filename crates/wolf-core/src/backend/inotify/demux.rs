@@ -162,9 +162,9 @@ impl Demux {
         let mut is_wanted = false;
         let subscribers =
             self.by_watch.get(&record.watch).filter(|_| matches!(record.flags, ReadFlags::CREATE | ReadFlags::MODIFY));
-        subscribers.iter().for_each(|subscribers| {
+        for subscribers in subscribers.iter() {
             subscribers.select(bits(ReadFlags::CLOSE_WRITE), record.name, |_| is_wanted = true)
-        });
+        }
         is_wanted
     }
 
@@ -199,11 +199,15 @@ impl Demux {
         let count = held.map_or(inbox.raw_events.list.len(), |(count, _)| count);
         inbox.raw_events.hand_over(count, raw_events);
         inbox.waker.reset();
-        held.into_iter().for_each(|(_, due)| inbox.waker.wake_at(due));
+        if let Some((_, due)) = held {
+            inbox.waker.wake_at(due);
+        }
     }
 
     fn push_to_all(&mut self, mut send: impl FnMut(&mut RawEvents)) {
-        self.inboxes.values_mut().for_each(|inbox| send(&mut inbox.raw_events));
+        for inbox in self.inboxes.values_mut() {
+            send(&mut inbox.raw_events);
+        }
         self.to_wake.extend(self.inboxes.keys());
     }
 
@@ -213,7 +217,9 @@ impl Demux {
         if self.by_watch.len() < self.by_watch.capacity() / 8 && self.by_watch.capacity() > KEPT_CAPACITY {
             self.by_watch.shrink_to_fit();
             self.excluding.shrink_to_fit();
-            self.inboxes.values_mut().for_each(|inbox| inbox.watches.shrink_to_fit());
+            for inbox in self.inboxes.values_mut() {
+                inbox.watches.shrink_to_fit();
+            }
         }
         self.expected.remove_watch(WatchId(watch));
         self.note_invalidated(watch);

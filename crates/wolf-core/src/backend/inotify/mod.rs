@@ -89,7 +89,9 @@ impl InotifyBackend {
                 (since, unused) = (demux.invalidation_count(), Some(watch));
                 continue;
             }
-            identity.into_iter().for_each(|identity| self.instance.expected.add_watch(WatchId(watch), identity));
+            if let Some(identity) = identity {
+                self.instance.expected.add_watch(WatchId(watch), identity);
+            }
             demux.subscribe(self.subscriber, watch, merged);
             if excludes {
                 demux.note_exclusion(watch, true);
@@ -223,7 +225,9 @@ impl Drop for InotifyBackend {
                 std::thread::yield_now();
             }
             let mut locked = self.instance.locked();
-            some.iter().for_each(|&watch| locked.unwatch(self.subscriber, watch));
+            for &watch in some.iter() {
+                locked.unwatch(self.subscriber, watch);
+            }
         }
     }
 }

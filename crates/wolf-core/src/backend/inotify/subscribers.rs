@@ -77,7 +77,9 @@ impl Subscribers {
             _ => None,
         };
         let mut shared = Box::<SharedWatch>::default();
-        other.into_iter().chain([(subscriber, wanted)]).for_each(|(subscriber, wanted)| shared.set(subscriber, wanted));
+        for (subscriber, wanted) in other.into_iter().chain([(subscriber, wanted)]) {
+            shared.set(subscriber, wanted);
+        }
         *self = Self::Shared(shared);
     }
 
@@ -122,9 +124,9 @@ impl Subscribers {
     pub fn select(&self, bit: u16, name: &[u8], mut each: impl FnMut(SubscriberId)) {
         match self {
             _ if name.is_empty() => {
-                self.users()
-                    .filter(|(_, wanted)| wanted.itself & bit != 0)
-                    .for_each(|(subscriber, _)| each(subscriber));
+                for (subscriber, _) in self.users().filter(|(_, wanted)| wanted.itself & bit != 0) {
+                    each(subscriber);
+                }
             }
             &Self::Single(subscriber, wanted) if wanted.entries & bit != 0 => each(subscriber),
             Self::Shared(shared) => {
@@ -132,7 +134,9 @@ impl Subscribers {
                 let by_subscriber =
                     asked.filter_map(|subscriber| Some((*subscriber, shared.by_subscriber.get(subscriber)?.0)));
                 let users = shared.whole.iter().copied().chain(by_subscriber);
-                users.filter(|(_, wanted)| wanted.entries & bit != 0).for_each(|(subscriber, _)| each(subscriber));
+                for (subscriber, _) in users.filter(|(_, wanted)| wanted.entries & bit != 0) {
+                    each(subscriber);
+                }
             }
             _ => {}
         }
@@ -181,7 +185,9 @@ mod tests {
         subscribers.ask(3, b"f", false);
         subscribers.set(4, WatchMask::new(Interest::Entries, 0, false));
         assert_eq!(selected(&subscribers, ReadFlags::CREATE, "f"), [2, 4]);
-        (1..=4).for_each(|subscriber| subscribers.remove(subscriber));
+        for subscriber in 1..=4 {
+            subscribers.remove(subscriber);
+        }
         assert!(subscribers.is_unused());
     }
 }

@@ -84,7 +84,9 @@ fn one_who_does_not_read_overflows_alone() {
     let mut files = ["a", "b"].map(|name| File::create(dir.path().join(name)).unwrap());
     let ((mut stalled, _), (mut reader, _)) = (watching(dir.path(), WRITES), watching(dir.path(), WRITES));
     for _ in 0..70 {
-        (0..1000).for_each(|n| files[n % 2].write_all(b"x").unwrap());
+        for n in 0..1000 {
+            files[n % 2].write_all(b"x").unwrap();
+        }
         assert_eq!(received(&mut reader).len(), 1000);
     }
     let mut raw_events = RawEvents::default();
@@ -132,7 +134,9 @@ fn unlinked_files_are_heard_only_where_somebody_wants_them() {
     wanting.watch(dirs[0].path(), None, Interest::Entries).unwrap();
     let _later = watching(dirs[0].path(), WRITES);
     let (mut elsewhere, _) = watching(dirs[1].path(), WRITES);
-    files.iter_mut().for_each(|file| file.write_all(b"x").unwrap());
+    for file in files.iter_mut() {
+        file.write_all(b"x").unwrap();
+    }
     assert_eq!(received(&mut wanting), ["write f"]);
     assert_eq!(received(&mut elsewhere), [""; 0]);
 }

@@ -72,20 +72,27 @@ impl EventDispatcher {
         let SharedState { subscribers, live } = &mut *lock(&self.state);
         let (of_parent, half) =
             (path.parent().map_or(&[][..], |parent| subscribers.at(parent)), self.half_of(event.kind));
-        half.into_iter().for_each(|half| of_parent.iter().for_each(|subscriber| subscriber.inbox.begin_half(half)));
+        if let Some(half) = half {
+            for subscriber in of_parent.iter() {
+                subscriber.inbox.begin_half(half);
+            }
+        }
         subscribers.notify_parent(path, kind);
         if kind == RawKind::Hint {
             subscribers.request_rescan(path, None);
         } else {
-            subscribers
-                .at(path)
-                .iter()
-                .for_each(|subscriber| subscriber.inbox.push(subscriber.watch, kind, false, b""));
+            for subscriber in subscribers.at(path).iter() {
+                subscriber.inbox.push(subscriber.watch, kind, false, b"");
+            }
         }
         if self.needs_listing(event.kind, path) {
-            of_parent.iter().for_each(|subscriber| subscriber.inbox.push(subscriber.watch, RawKind::Hint, true, b""));
+            for subscriber in of_parent.iter() {
+                subscriber.inbox.push(subscriber.watch, RawKind::Hint, true, b"");
+            }
         }
-        of_parent.iter().filter(|_| half.is_some()).for_each(|subscriber| subscriber.inbox.end_half());
+        for subscriber in of_parent.iter().filter(|_| half.is_some()) {
+            subscriber.inbox.end_half();
+        }
         // A watch ends with its directory, whose identity the next one under that name may get.
         let own_watch = event.user_data().filter(|tag| live.get(tag).is_some_and(|dir| dir == path));
         if let (EventKind::Remove(_), Some(tag)) = (event.kind, own_watch) {

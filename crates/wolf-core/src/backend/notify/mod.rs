@@ -101,7 +101,9 @@ impl Drop for NotifyBackend {
     fn drop(&mut self) {
         // If nobody shares the watches, dropping them ends all at once, which is quicker.
         if Arc::strong_count(&self.shared) > 1 || Arc::weak_count(&self.shared) > 0 {
-            lock(&self.subscriptions).by_id.values().for_each(|subscription| self.shared.unsubscribe(subscription));
+            for subscription in lock(&self.subscriptions).by_id.values() {
+                self.shared.unsubscribe(subscription);
+            }
         }
     }
 }

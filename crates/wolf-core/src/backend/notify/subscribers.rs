@@ -80,9 +80,9 @@ impl Subscribers {
     pub fn notify_parent(&self, path: &Path, kind: RawKind) {
         let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else { return };
         let is_dir = !self.at(path).is_empty();
-        self.at(parent)
-            .iter()
-            .for_each(|subscriber| subscriber.inbox.push(subscriber.watch, kind, is_dir, path_bytes(name.as_ref())));
+        for subscriber in self.at(parent).iter() {
+            subscriber.inbox.push(subscriber.watch, kind, is_dir, path_bytes(name.as_ref()));
+        }
     }
 
     /// Has the watchers look at `top` and all below it again. Only where a watcher comes into that tree, by a root, a

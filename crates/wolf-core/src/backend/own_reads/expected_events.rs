@@ -78,9 +78,9 @@ impl Expected {
     fn refresh(&mut self, now: Instant) -> bool {
         if self.expires.take_if(|expires| *expires <= now).is_some() {
             self.foreign_opens = 0;
-            [&mut self.opens, &mut self.closes]
-                .into_iter()
-                .for_each(|counts| counts.expected_events = counts.expected_events.min(counts.calls));
+            for counts in [&mut self.opens, &mut self.closes] {
+                counts.expected_events = counts.expected_events.min(counts.calls);
+            }
         }
         self.handles
             + self.opens.calls

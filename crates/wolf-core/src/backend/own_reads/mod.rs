@@ -73,7 +73,9 @@ fn has_filters() -> bool {
 /// Runs an operation on the target, and returns whether it caused an event. No lock is held while it runs.
 fn announce<T>(target: &Target, operation: Operation, act: impl FnOnce() -> T) -> (T, bool) {
     let filters: SmallVec<[_; 2]> = lock(&FILTERS).iter().map(|(expected, _)| Arc::clone(expected)).collect();
-    filters.iter().for_each(|expected| expected.begin(target, operation));
+    for expected in filters.iter() {
+        expected.begin(target, operation);
+    }
     let outcome = act();
     (outcome, filters.iter().filter(|expected| expected.end(target, operation)).count() > 0)
 }

@@ -26,8 +26,12 @@ impl Setting {
     pub fn new(key: &[u8], value: Option<&[u8]>) -> Self {
         let mut key = key.to_vec();
         let is_dot = |byte: &u8| *byte == b'.';
-        key.split_mut(is_dot).next().into_iter().for_each(<[u8]>::make_ascii_lowercase);
-        key.rsplit_mut(is_dot).next().into_iter().for_each(<[u8]>::make_ascii_lowercase);
+        if let Some(it) = key.split_mut(is_dot).next() {
+            <[u8]>::make_ascii_lowercase(it);
+        }
+        if let Some(it) = key.rsplit_mut(is_dot).next() {
+            <[u8]>::make_ascii_lowercase(it);
+        }
         Self { key, value: value.map(<[u8]>::to_vec) }
     }
 
@@ -59,8 +63,12 @@ impl Config {
     pub fn load(files: &mut dyn FileAccess, environment: &Environment, local: &[PathBuf], facts: &Facts) -> Self {
         let mut read = |urls: &[&[u8]]| {
             let mut reader = Reader { files, environment, facts, urls, settings: Vec::new(), is_circular: false };
-            environment.config_files().iter().chain(local).for_each(|file| reader.add_file(file, 0));
-            environment.settings().into_iter().for_each(|setting| reader.add(setting, None, 0));
+            for file in environment.config_files().iter().chain(local) {
+                reader.add_file(file, 0);
+            }
+            for setting in environment.settings() {
+                reader.add(setting, None, 0);
+            }
             Self(reader.settings)
         };
         // A condition on the remotes also sees those that are set after it.

@@ -118,7 +118,9 @@ fn expand<'a>(
         }
         if token != "{" {
             count(made, choices.len())?;
-            choices.iter_mut().for_each(|choice| choice.push(token));
+            for choice in choices.iter_mut() {
+                choice.push(token);
+            }
             continue;
         }
         let mut alternatives = Vec::new();

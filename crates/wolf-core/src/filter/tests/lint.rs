@@ -137,7 +137,9 @@ fn files_that_git_cannot_use_are_told_of() {
     ];
     for (file, content, cause) in cases {
         let sandbox = Sandbox::new();
-        ["r/a.o", "r/.git/HEAD", "r/.git/refs/x", "r/.git/objects/x"].iter().for_each(|name| sandbox.write(name, ""));
+        for name in ["r/a.o", "r/.git/HEAD", "r/.git/refs/x", "r/.git/objects/x"].iter() {
+            sandbox.write(name, "");
+        }
         sandbox.write(file, content);
         let (files, warnings) =
             sandbox.listing("r", &FilterOptions { gitignore: GitSources::ALL, ..Default::default() });
@@ -149,7 +151,9 @@ fn files_that_git_cannot_use_are_told_of() {
 #[test]
 fn the_search_for_a_repository_stops_at_a_ceiling() {
     let mut sandbox = Sandbox::new();
-    ["r/sub/a.o", "r/.git/HEAD", "r/.git/refs/x", "r/.git/objects/x"].iter().for_each(|name| sandbox.write(name, ""));
+    for name in ["r/sub/a.o", "r/.git/HEAD", "r/.git/refs/x", "r/.git/objects/x"].iter() {
+        sandbox.write(name, "");
+    }
     sandbox.write("r/.gitignore", "*.o");
     let options = FilterOptions { gitignore: GitSources::ALL, ..Default::default() };
     assert!(sandbox.listing("r/sub", &options).0.is_empty());

@@ -36,7 +36,9 @@ mod tests {
     #[test]
     fn the_oldest_keys_are_forgotten() {
         let (mut recent, generation) = (BoundedCache::default(), GENERATION as u64);
-        (0..=2 * generation).for_each(|key| recent.insert(key, key + 1));
+        for key in 0..=2 * generation {
+            recent.insert(key, key + 1);
+        }
         assert_eq!((recent.get(generation - 1), recent.get(generation)), (None, Some(generation + 1)));
         recent.insert(generation, 0);
         assert_eq!((recent.remove(generation), recent.get(generation)), (Some(0), None));

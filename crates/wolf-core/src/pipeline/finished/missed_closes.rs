@@ -42,7 +42,9 @@ impl MissedCloses {
             (EventType::Move, Some(from)) => {
                 out.extend(self.lose(files, location));
                 files.follow_move(from, location);
-                self.renamed.extend((event.kind == Kind::Dir).then(|| location.clone()));
+                if event.kind == Kind::Dir {
+                    self.renamed.insert(location.clone());
+                }
                 if let Some(version) = self.synthesized.remove(key_of(from)) {
                     self.synthesized.insert(key_of(location), version);
                 }

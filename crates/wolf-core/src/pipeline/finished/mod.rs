@@ -62,12 +62,16 @@ impl Finished {
     pub fn push(&mut self, events: Vec<Event>, tick: Duration, tree: &mut dyn TreeView) -> Vec<Event> {
         match &mut self.policy {
             Policy::Complete(policy) => {
-                events.iter().for_each(|event| policy.push(&mut self.files, event, tick, tree));
+                for event in events.iter() {
+                    policy.push(&mut self.files, event, tick, tree);
+                }
                 events
             }
             Policy::MissedCloses(policy) => {
                 let mut out = Vec::with_capacity(events.len());
-                events.into_iter().for_each(|event| policy.push(&mut self.files, event, tick, tree, &mut out));
+                for event in events {
+                    policy.push(&mut self.files, event, tick, tree, &mut out);
+                }
                 out
             }
         }

@@ -47,7 +47,9 @@ impl State {
     }
 
     fn set_watchdog(&self, delay: Option<Duration>) {
-        self.timer.iter().for_each(|timer| timer.set(delay));
+        if let Some(timer) = &self.timer {
+            timer.set(delay);
+        }
     }
 }
 
@@ -69,7 +71,9 @@ impl JobWaker {
         let mut state = lock(&self.pool.state);
         let poller = if state.run_queue.wake(self.id) { state.wake_leader() } else { None };
         drop(state);
-        poller.iter().for_each(|poller| poller.wake());
+        for poller in poller.iter() {
+            poller.wake();
+        }
     }
 
     /// Since when the job has been in its present turn.
@@ -110,7 +114,9 @@ impl JobHandle {
         state.run_queue.add(waker.id, make(waker.clone()));
         let poller = state.wake_leader();
         drop(state);
-        poller.iter().for_each(|poller| poller.wake());
+        for poller in poller.iter() {
+            poller.wake();
+        }
         Ok(Self(waker))
     }
 
@@ -128,7 +134,9 @@ impl JobHandle {
         }
         let threads = if state.poller.is_none() { std::mem::take(&mut state.threads) } else { Vec::new() };
         drop(state);
-        threads.into_iter().for_each(|thread| drop(thread.join()));
+        for thread in threads {
+            drop(thread.join());
+        }
     }
 }
 
@@ -200,7 +208,9 @@ impl Pool {
         } else if let Leader::Asleep { until } = state.leader {
             let is_sooner = state.run_queue.next_timer().is_some_and(|due| until.is_none_or(|until| due < until));
             if is_sooner || poller.is_outdated() {
-                state.wake_leader().iter().for_each(|poller| poller.wake());
+                for poller in state.wake_leader().iter() {
+                    poller.wake();
+                }
             }
         }
         state

@@ -67,7 +67,9 @@ impl RunQueue {
             Phase::Queued => {}
             Phase::Running { is_woken, .. } => *is_woken = true,
             &mut Phase::Asleep(due) => {
-                due.into_iter().for_each(|due| _ = self.timers.remove(&(due, id)));
+                if let Some(due) = due {
+                    _ = self.timers.remove(&(due, id));
+                }
                 entry.phase = Phase::Queued;
                 self.woken.push_back(id);
                 return true;

@@ -54,12 +54,18 @@ fn forty_jobs_that_hang_hold_up_neither_another_nor_one_who_waits_for_them() {
         })
     };
     let hung: Vec<_> = (0..40).map(hang).collect();
-    hung.iter().for_each(|_| entered.recv_timeout(DEADLINE).unwrap());
+    for _ in hung.iter() {
+        entered.recv_timeout(DEADLINE).unwrap();
+    }
     job_handle.0.wake();
     turns.recv_timeout(DEADLINE).unwrap();
-    hung.iter().for_each(|job| job.await_end(Duration::from_millis(10)));
+    for job in hung.iter() {
+        job.await_end(Duration::from_millis(10));
+    }
     assert!(hung.iter().all(|job| job.0.running_since().is_some()));
     drop((stopped, orders));
-    hung.iter().chain([&job_handle]).for_each(|job| job.await_end(DEADLINE));
+    for job in hung.iter().chain([&job_handle]) {
+        job.await_end(DEADLINE);
+    }
     assert_eq!(Arc::strong_count(&mount), 1);
 }

@@ -124,7 +124,9 @@ impl Applier<'_> {
             RawKind::Used(used) if has_no_parent_watch => to_verify.use_node(ledger, scan_queue, dir, used),
             RawKind::Changed if !name.is_empty() => {
                 let racy = ledger.tree.index.child(dir, name).filter(|&it| ledger.tree.index.has(it, Flags::RACY));
-                racy.into_iter().for_each(|file| ledger.racy.note_notified(file));
+                if let Some(file) = racy {
+                    ledger.racy.note_notified(file);
+                }
                 scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::CHANGED);
             }
             RawKind::Changed if has_no_parent_watch => {
@@ -185,7 +187,9 @@ impl Applier<'_> {
             to_verify,
             file_watches,
         };
-        subscriptions.into_iter().for_each(|subscription| dependencies.apply(subscription, raw.kind));
+        for subscription in subscriptions {
+            dependencies.apply(subscription, raw.kind);
+        }
     }
 
     fn look_at_mounts(&mut self, mount_points: &[PathBuf]) {
@@ -196,7 +200,9 @@ impl Applier<'_> {
             self.scan_queue.check_entry(EntryRef::Root(id), ScanOptions::SHALLOW);
             let nodes = mount_points.iter().filter_map(|point| tree.node_at(&tree.location_under(id, point)?));
             let before = self.scan_queue.entries.len();
-            nodes.for_each(|node| self.scan_queue.check_entry(tree.entry_ref(node), ScanOptions::SHALLOW));
+            for node in nodes {
+                self.scan_queue.check_entry(tree.entry_ref(node), ScanOptions::SHALLOW);
+            }
             if self.scan_queue.entries.len() > before {
                 self.file_watches.check_mounts_of(id);
             }

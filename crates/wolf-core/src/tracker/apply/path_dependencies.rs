@@ -1,4 +1,4 @@
-//! Raw events about what lies on a path trace.
+//! Raw events for the directories and links that a watched path goes through, and for its last name.
 
 use crate::backend::RawKind;
 use crate::disk::Links;
@@ -27,11 +27,9 @@ impl PathDependencies<'_> {
             // The watch on its directory reports where it goes.
             (_, Owner::File(_)) => {}
             (_, Owner::Prefix(prefix)) => {
-                self.resolver
-                    .watch_set
-                    .invalidate_prefix(prefix)
-                    .into_iter()
-                    .for_each(|user| self.apply((user, Role::Prefix), kind));
+                for user in self.resolver.watch_set.invalidate_prefix(prefix) {
+                    self.apply((user, Role::Prefix), kind);
+                }
             }
             (RawKind::Deleted | RawKind::MovedFrom(_) | RawKind::Created | RawKind::MovedTo(_), Owner::Root(root))
                 if role == Role::End =>

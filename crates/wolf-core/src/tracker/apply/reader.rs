@@ -80,7 +80,9 @@ impl EventReader {
                 ledger.racy.note_loss();
             }
             ledger.diagnostics.warn(Error::overflow(self.was_stalled));
-            ledger.tree.roots.keys().for_each(|&root| file_watches.check_mounts_of(root));
+            for &root in ledger.tree.roots.keys() {
+                file_watches.check_mounts_of(root);
+            }
             Resolver { ledger, watch_set, scan_queue }.recover();
         } else if !self.awaits_answers {
             ledger.racy.note_complete(ledger.now.wall);

@@ -171,7 +171,9 @@ impl Ledger {
                 scan_queue.list(node, ScanOptions::NAMES);
             }
         }
-        scan_queue.prunings.extend(is_undecided.then_some((top, cause)));
+        if is_undecided {
+            scan_queue.prunings.push((top, cause));
+        }
     }
 
     /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the raw events:

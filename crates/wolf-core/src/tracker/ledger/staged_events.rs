@@ -58,7 +58,9 @@ impl StagedEvents {
             events.push(event);
         }
         self.staged.shrink_to(1024);
-        self.stats.iter_mut().for_each(HashMap::clear);
+        if let Some(it) = &mut self.stats {
+            HashMap::clear(it);
+        }
     }
 }
 

@@ -183,7 +183,9 @@ impl Comparer<'_> {
                 recheck(self.ledger, self.scan_queue, node, &found, options, false);
             }
             _ => {
-                known.into_iter().for_each(|node| self.pairing.depart(&mut tree.index, node, options.cause));
+                if let Some(node) = known {
+                    self.pairing.depart(&mut tree.index, node, options.cause);
+                }
                 self.pairing.arrive(self.ledger, self.scan_queue, Arrival { dir, name, found, flags, options });
             }
         }

@@ -112,7 +112,9 @@ fn a_large_directory_is_examined_a_chunk_at_a_time() {
     use crate::disk::{Disk, Purpose, SystemDisk};
 
     let dir = tempfile::tempdir().unwrap();
-    (0..CHUNK + 2).for_each(|number| std::fs::write(dir.path().join(number.to_string()), "").unwrap());
+    for number in 0..CHUNK + 2 {
+        std::fs::write(dir.path().join(number.to_string()), "").unwrap();
+    }
     let mut listing =
         Listing::read(SystemDisk.open_dir(dir.path(), Purpose::List).unwrap(), true, &mut Vec::new()).unwrap();
     assert_eq!((listing.len(), listing.chunk().filter(|(_, found)| found.examined).count()), (CHUNK + 2, CHUNK));

@@ -85,7 +85,9 @@ impl Rescan {
                 read_state: &mut self.read_state,
             };
             self.comparisons.extend(reader.read_round().into_iter().map(Comparison::new));
-            self.comparisons.iter().for_each(|work| work.prefetch_queries(ledger));
+            for work in &self.comparisons {
+                work.prefetch_queries(ledger);
+            }
         }
         self.compare_some(ledger, watch_set, scan_queue);
         if !self.is_reading(scan_queue) {
@@ -105,7 +107,9 @@ impl Rescan {
     /// Lets go of the nodes that have been removed, and takes up the names that this makes room for.
     pub fn release(&mut self, index: &Index, scan_queue: &mut ScanQueue) {
         let entered: Vec<_> = index.removed().iter().filter_map(|&node| self.read_state.aliases.forget(node)).collect();
-        entered.into_iter().filter(|&dir| index.is_live(dir)).for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+        for dir in entered.into_iter().filter(|&dir| index.is_live(dir)) {
+            scan_queue.list(dir, ScanOptions::DEEP);
+        }
     }
 
     fn is_reading(&self, scan_queue: &ScanQueue) -> bool {
@@ -152,7 +156,9 @@ impl Rescan {
             let (count, rest) =
                 Comparer { ledger, scan_queue, pairing: &mut self.pairing }.compare_chunk(work, watch_set);
             compared += count;
-            rest.into_iter().for_each(|work| self.comparisons.push_front(work));
+            if let Some(work) = rest {
+                self.comparisons.push_front(work);
+            }
         }
         if self.comparisons.is_empty() {
             self.comparisons = VecDeque::new();

@@ -111,7 +111,9 @@ impl DirReader<'_> {
             Some(identity) if identity != stat.identity() => return Err(io::ErrorKind::NotFound.into()),
             Some(_) => {}
             None => {
-                self.ledger.tree.index.dir_mut(dir).into_iter().for_each(|info| info.dev = Some(stat.dev));
+                if let Some(info) = self.ledger.tree.index.dir_mut(dir) {
+                    info.dev = Some(stat.dev);
+                }
                 let index = &self.ledger.tree.index;
                 if !index.has(dir, Flags::NEW) && index.stamp(dir).difference(&stat, 0, false).attributes {
                     self.ledger.emit(dir, EventType::Permission, Cause { moved: false, ..scan.options.cause });
@@ -154,11 +156,9 @@ impl DirReader<'_> {
     fn has_room_for(&mut self, dir: NodeId, found: &Stat, fs_traits: FsTraits) -> bool {
         let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
         if !tree.is_behind_link(dir) {
-            self.read_state
-                .aliases
-                .forget(dir)
-                .into_iter()
-                .for_each(|next| self.scan_queue.list(next, ScanOptions::DEEP));
+            if let Some(next) = self.read_state.aliases.forget(dir) {
+                self.scan_queue.list(next, ScanOptions::DEEP);
+            }
             return true;
         }
         let key = match tree.index.root(dir) {

@@ -80,10 +80,14 @@ impl RenamePairing {
             if clear.is_empty() {
                 break;
             }
-            clear.iter().for_each(|it| self.enter_late(ledger, scan_queue, it));
+            for it in clear.iter() {
+                self.enter_late(ledger, scan_queue, it);
+            }
         }
         waiting.sort_by_cached_key(|it| self.origin(&ledger.tree, it).is_none());
-        waiting.iter().for_each(|it| self.enter_late(ledger, scan_queue, it));
+        for it in waiting.iter() {
+            self.enter_late(ledger, scan_queue, it);
+        }
     }
 
     pub fn settle_some_departures(&mut self, ledger: &mut Ledger) {
@@ -160,7 +164,9 @@ impl RenamePairing {
                 file
             }
             _ => {
-                occupant.into_iter().for_each(|node| ledger.remove_tree(node, options.cause));
+                if let Some(node) = occupant {
+                    ledger.remove_tree(node, options.cause);
+                }
                 ledger.create(dir, name, found.kind, flags, options.cause)
             }
         };
@@ -168,7 +174,9 @@ impl RenamePairing {
         if found.linked && !options.first {
             ledger.note_linked(node, true);
         }
-        scan_queue.links.extend(flags.contains(Flags::LINK).then_some(node));
+        if flags.contains(Flags::LINK) {
+            scan_queue.links.push(node);
+        }
         if found.kind == Kind::Dir {
             scan_queue.list(node, options.below());
         }

@@ -11,7 +11,7 @@ pub(crate) struct ScanQueue {
     pub entries: Vec<(EntryRef, ScanOptions)>,
     /// The last is taken first.
     pub scans: Vec<DirScan>,
-    /// Followed links whose path traces are to be laid.
+    /// Followed links whose targets are to be watched.
     pub links: Vec<NodeId>,
     /// Trees to filter again, once the filter callbacks for them have been answered.
     pub prunings: Vec<(NodeId, Cause)>,

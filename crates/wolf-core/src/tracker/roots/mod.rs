@@ -81,8 +81,12 @@ impl Roots {
         let since = if saved.is_some() { 0 } else { ledger.now.wall - disk::CLOCK_TICK };
         let (base, route) = (PathBuf::new(), Arc::default());
         ledger.tree.roots.insert(id, Box::new(Root { path, label, scope, base, route, node, since, is_polled: false }));
-        ledger.announcing.extend(options.cause.initial.then_some(id));
-        ledger.out_of_step.extend(self.has_started.then_some(id));
+        if options.cause.initial {
+            ledger.announcing.insert(id);
+        }
+        if self.has_started {
+            ledger.out_of_step.insert(id);
+        }
         scan_queue.check_entry(EntryRef::Root(id), options);
         self.new.push(id);
         Ok(())
@@ -97,7 +101,9 @@ impl Roots {
                 self.joining.push(id);
                 // One that has reported its tree, now or in an earlier run, must go on from there.
                 let is_untold = ledger.tree.roots.get(&id).is_some_and(|root| !root.scope.initial && root.since != 0);
-                ledger.muted.extend(is_untold.then_some(id));
+                if is_untold {
+                    ledger.muted.insert(id);
+                }
                 barrier.raise();
             } else {
                 ledger.out_of_step.remove(&id);
@@ -165,7 +171,9 @@ pub(super) fn locations_of(Ledger { tree, overlaps, .. }: &Ledger, path: &Path) 
 fn take_out(ledger: &mut Ledger, watch_set: &mut WatchSet, removal: Removal) {
     match removal {
         Removal::Below(location) => {
-            ledger.tree.node_at(&location).into_iter().for_each(|node| ledger.remove_tree(node, Cause::QUIET));
+            if let Some(node) = ledger.tree.node_at(&location) {
+                ledger.remove_tree(node, Cause::QUIET);
+            }
             if ledger.tree.roots.contains_key(&location.root) {
                 ledger.rules.unwatch_path(location);
             }

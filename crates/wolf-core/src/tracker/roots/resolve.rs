@@ -128,7 +128,9 @@ impl Resolver<'_> {
     fn settle(&mut self, id: RootId, node: NodeId, route: ResolvedPath, found: &Stat) {
         let is_new_route = self.set_route(id, route);
         let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
-        tree.index.dir_mut(node).into_iter().for_each(|info| info.dev = Some(found.dev));
+        if let Some(info) = tree.index.dir_mut(node) {
+            info.dev = Some(found.dev);
+        }
         let is_new_node = tree.roots.get_mut(&id).is_some_and(|root| root.node.replace(node) != Some(node));
         if !is_new_node && !is_new_route {
             return;

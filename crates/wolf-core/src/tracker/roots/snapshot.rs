@@ -40,7 +40,9 @@ pub(crate) fn restore(Ledger { tree, racy, .. }: &mut Ledger, id: RootId, saved:
         index.mark(node, flags);
         index.set_ino(node, entry.ino);
         index.set_stamp(node, entry.stamp);
-        entry.racy.into_iter().for_each(|digest| racy.note_hashed(node, digest));
+        if let Some(digest) = entry.racy {
+            racy.note_hashed(node, digest);
+        }
         ancestors_inclusive.push(node);
     }
     ancestors_inclusive.first().copied()

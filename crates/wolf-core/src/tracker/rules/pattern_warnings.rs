@@ -22,7 +22,9 @@ pub(super) struct PatternWarnings {
 
 impl PatternWarnings {
     pub fn advise(&mut self, filter: &Filter, root: &RootContext<'_>, diagnostics: &mut Diagnostics) {
-        filter.warnings(root).into_iter().for_each(|error| diagnostics.warn_once(error));
+        for error in filter.warnings(root) {
+            diagnostics.warn_once(error);
+        }
         for (glob, misses) in filter.absolute_globs(root) {
             *self.outside_globs.entry(glob.to_owned()).or_insert(true) &= misses;
         }

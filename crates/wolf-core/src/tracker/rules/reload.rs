@@ -49,7 +49,7 @@ impl RuleChanges<'_> {
         self.apply(top, has_other_patterns.then_some(Change::Rules).or(change).filter(|_| is_listed));
     }
 
-    /// Something on the owner's path traces may have changed, or it is time to poll them.
+    /// One of the owner's rule files may have changed, or it is time to poll them.
     pub fn retrace(&mut self, owner: Owner) {
         let is_polled = self.watch_set.polled().contains(&owner);
         match owner {
@@ -69,7 +69,9 @@ impl RuleChanges<'_> {
                 self.reload_dir_rules(dir);
             }
             Owner::IgnoreFiles => {
-                self.load_ignore_files(false).into_iter().for_each(|error| self.ledger.diagnostics.warn_once(error));
+                for error in self.load_ignore_files(false) {
+                    self.ledger.diagnostics.warn_once(error);
+                }
             }
             _ => {}
         }
@@ -132,11 +134,11 @@ impl RuleChanges<'_> {
         None
     }
 
-    /// Lets `load` lay the owner's path traces anew.
+    /// Runs `load`, and watches each path that it reads.
     fn read<T>(&mut self, owner: Owner, load: impl FnOnce(&mut RuleFiles, RuleFileReader<'_>) -> T) -> T {
         let (Ledger { tree, rules, diagnostics, now, .. }, watch_set) = (&mut *self.ledger, &mut *self.watch_set);
         watch_set.forget(owner);
-        // Where path traces are polled in any case, a watch on `/` or the home directory would only bring a flood.
+        // Where these paths are polled anyway, a watch on `/` or the home directory would only add events.
         let is_watched = tree.caps.watches_inodes || owner == Owner::IgnoreFiles;
         let mut follow = |path: &Path| {
             if is_watched {
@@ -161,8 +163,9 @@ impl RuleChanges<'_> {
             }
             Some(Change::Tracking(paths)) => {
                 let dirs: BTreeSet<_> = paths.iter().filter_map(|path| self.reconsider_path(top, path)).collect();
-                dirs.into_iter()
-                    .for_each(|dir| self.scan_queue.list(dir, ScanOptions { deep: false, ..ScanOptions::NAMES }));
+                for dir in dirs {
+                    self.scan_queue.list(dir, ScanOptions { deep: false, ..ScanOptions::NAMES });
+                }
             }
         }
     }

@@ -99,12 +99,16 @@ impl RuleFiles {
     /// Makes the directory's rules and its root's ancestor rules be read again, whatever their stamps say.
     pub fn invalidate(&mut self, dir: NodeId, root: RootId) {
         self.by_dir.entry(dir).or_default().sources = Sources::default();
-        self.ancestor_rules.get_mut(&root).into_iter().for_each(|it| it.sources = Sources::default());
+        if let Some(it) = self.ancestor_rules.get_mut(&root) {
+            it.sources = Sources::default();
+        }
     }
 
     /// Makes each directory's rules be read again, and their files watched, when the directory is next listed.
     pub fn invalidate_dir_rules(&mut self) {
-        self.by_dir.values_mut().for_each(|dir_rules| dir_rules.sources = Sources::default());
+        for dir_rules in self.by_dir.values_mut() {
+            dir_rules.sources = Sources::default();
+        }
     }
 
     /// Returns whether the rules have changed. Once watching has begun, a file that is gone has no rules.

@@ -27,7 +27,7 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
         return watch_set.poll(Owner::Link(link));
     };
     watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
-    // The target may have changed before its path trace was watched.
+    // The target may have changed before its path was watched.
     let found = tree.look_through(dir, name, &Stat::listed(Kind::Symlink, 0));
     if tree.match_identity(link, &found) == IdentityMatch::Other {
         mismatches.raise(tree.entry_ref(link), now.tick);

@@ -44,7 +44,9 @@ impl VerifyQueue {
             self.touch(&mut ledger.tree.index, node);
         }
         if is_dir && used == EventType::Permission {
-            ledger.unreadable().for_each(|dir| scan_queue.list(dir, ScanOptions::DEEP));
+            for dir in ledger.unreadable() {
+                scan_queue.list(dir, ScanOptions::DEEP);
+            }
         }
     }
 
@@ -80,7 +82,9 @@ impl VerifyQueue {
             verifier.ledger.tree.index.set(node, Flags::TOUCHED | Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
         }
         self.nodes.shrink_to(1024);
-        std::mem::take(&mut self.vacated).into_iter().for_each(|(dir, name)| verifier.check_vacated(dir, name));
+        for (dir, name) in std::mem::take(&mut self.vacated) {
+            verifier.check_vacated(dir, name);
+        }
         mismatches.count() == before
     }
 }

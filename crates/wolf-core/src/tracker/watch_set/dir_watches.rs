@@ -104,7 +104,9 @@ impl DirWatches {
         orphans.dedup();
         orphans.retain(|watch| !self.dirs.contains_key(watch) && !self.is_held(*watch));
         if let Some(backend) = &mut self.backend {
-            orphans.into_iter().for_each(|watch| backend.unwatch(watch));
+            for watch in orphans {
+                backend.unwatch(watch);
+            }
         }
     }
 
@@ -123,7 +125,9 @@ impl DirWatches {
 fn a_watch_serves_its_live_directories_and_is_an_orphan_once_its_last_user_has_gone() {
     let (mut index, mut watches, watch) = (Index::default(), DirWatches::default(), WatchId(1));
     let dirs = [0, 1].map(|root| index.insert_top(root, crate::Kind::Dir));
-    dirs.into_iter().for_each(|dir| watches.cover(&mut index, dir, Coverage::Watched(watch)));
+    for dir in dirs {
+        watches.cover(&mut index, dir, Coverage::Watched(watch));
+    }
     index.remove(dirs[0]);
     assert_eq!(watches.dirs_of(watch, &index)[..], dirs[1..]);
     watches.cover(&mut index, dirs[0], Coverage::None);

@@ -66,10 +66,14 @@ impl FileWatches {
         let due: Vec<_> =
             self.new.drain(..due).map(|(file, _)| file).filter(|&it| may_have_missed_write(&tree.index, it)).collect();
         for &file in &due[due.len().saturating_sub(MAX_LINKED)..] {
-            if self.linked.len() == MAX_LINKED {
-                self.linked.pop_front().into_iter().for_each(|oldest| watch_set.forget(Owner::File(oldest)));
+            if self.linked.len() == MAX_LINKED
+                && let Some(oldest) = self.linked.pop_front()
+            {
+                watch_set.forget(Owner::File(oldest));
             }
-            self.linked.extend(watch_set.watch_file(Owner::File(file), &tree.path_of(file)).then_some(file));
+            if watch_set.watch_file(Owner::File(file), &tree.path_of(file)) {
+                self.linked.push_back(file);
+            }
             scan_queue.check_entry(tree.entry_ref(file), ScanOptions::SHALLOW);
         }
     }
@@ -80,12 +84,16 @@ impl FileWatches {
             let tree = &ledger.tree;
             let Some(top) = tree.top(root).filter(|&top| tree.index.kind(top) == Kind::Dir) else { continue };
             let former: Vec<_> = self.mounted.extract_if(|&file| tree.index.root(file) == root).collect();
-            former.into_iter().for_each(|file| watch_set.forget(Owner::File(file)));
+            for file in former {
+                watch_set.forget(Owner::File(file));
+            }
             let points = watch_set.watches.backend.as_ref().map(|backend| backend.mount_points(&tree.path_of(top)));
             let nodes = points.iter().flatten().filter_map(|point| tree.node_at(&tree.location_under(root, point)?));
             let files: Vec<_> =
                 nodes.filter(|&node| tree.index.kind(node) == Kind::File && !tree.is_polled(node)).collect();
-            files.into_iter().for_each(|file| self.watch_mount_point(ledger, watch_set, scan_queue, file));
+            for file in files {
+                self.watch_mount_point(ledger, watch_set, scan_queue, file);
+            }
         }
     }
 

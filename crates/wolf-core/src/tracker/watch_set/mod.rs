@@ -1,7 +1,7 @@
-//! All that is watched: the directories in the index, and the path traces of roots, followed links and rule files.
+//! Everything that is watched: the directories in the index, and the paths of roots, followed links and rule files.
 //!
-//! A path trace is every directory and link that a path depends on. Its owner is reported when any of it changes, and lays it
-//! again. An owner whose path trace cannot be watched is polled.
+//! A path depends on every directory and link that it goes through, so each of those is watched too. When one changes,
+//! the path's owner resolves and watches the path again. An owner whose path cannot be watched is polled.
 
 mod dir_watches;
 pub(super) mod file_watches;
@@ -24,7 +24,7 @@ use crate::{Kind, path_bytes};
 
 /// A longer path is traced in one go, which takes no stack.
 const MAX_PREFIX_DEPTH: usize = 64;
-/// How often a path trace that keeps changing is traced before its owner is polled.
+/// How often a path that keeps changing is resolved before its owner is polled.
 const MAX_TRACES: usize = 3;
 
 pub(super) struct WatchSet {
@@ -34,7 +34,7 @@ pub(super) struct WatchSet {
     polled: BTreeSet<Owner>,
 }
 
-/// Where a path trace starts.
+/// The directory from which a path is resolved.
 struct Start {
     route: ResolvedPath,
     prefix: Option<u32>,
@@ -53,7 +53,9 @@ impl WatchSet {
     /// Resolves an absolute path, and watches all that it depends on.
     pub fn watch_path(&mut self, tree: &Tree, owner: Owner, path: &Path, last: Links) -> PathTrace {
         let (trace, is_watched) = self.watch_with_prefixes(tree, owner, path, last);
-        self.polled.extend((!is_watched).then_some(owner));
+        if !is_watched {
+            self.polled.insert(owner);
+        }
         trace
     }
 
@@ -61,7 +63,9 @@ impl WatchSet {
     pub fn watch_path_from(&mut self, tree: &Tree, owner: Owner, base: &Path, path: &Path) {
         let start = Start { route: ResolvedPath::direct(base), prefix: None };
         let (_, is_watched) = self.watch_suffix(tree, owner, &start, path, Links::Follow);
-        self.polled.extend((!is_watched).then_some(owner));
+        if !is_watched {
+            self.polled.insert(owner);
+        }
     }
 
     /// Watches a file itself, wherever it goes. Returns whether that worked.
@@ -85,7 +89,9 @@ impl WatchSet {
     pub fn forget(&mut self, owner: Owner) {
         self.polled.remove(&owner);
         self.subscriptions.remove_all_of(&mut self.watches, owner);
-        self.prefixes.leave(owner).into_iter().for_each(|prefix| self.forget(Owner::Prefix(prefix)));
+        for prefix in self.prefixes.leave(owner) {
+            self.forget(Owner::Prefix(prefix));
+        }
     }
 
     /// A cached prefix may lead elsewhere now. Returns the owners of all paths that start with it.
@@ -149,7 +155,7 @@ impl WatchSet {
         (id, dev.err())
     }
 
-    /// Returns the path trace, and whether all of it is watched.
+    /// Returns the trace, and whether every step of it is watched.
     fn watch_suffix(
         &mut self,
         tree: &Tree,
@@ -177,7 +183,7 @@ impl WatchSet {
         (trace, false)
     }
 
-    /// Watches one step of a path trace that arrives at `end`, or fails if the step must be polled.
+    /// Watches one step of a path that arrives at `end`, or fails if the step must be polled.
     fn subscription(
         &mut self,
         tree: &Tree,

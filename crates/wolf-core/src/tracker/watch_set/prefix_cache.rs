@@ -1,4 +1,4 @@
-//! The directories that path traces start from, so that ten thousand paths in one directory trace the way to it once.
+//! Directories that have been resolved and watched, so that ten thousand paths in one directory share that work.
 
 use std::path::Path;
 
@@ -23,7 +23,7 @@ pub(super) struct Prefix {
 #[derive(Default)]
 pub(super) struct PrefixCache {
     all: HashMap<u32, Box<Prefix>>,
-    /// Those that a new path trace may start from: they are watched, and no raw event has spoken of them.
+    /// Those that a new path may reuse: they are watched, and no raw event has invalidated them.
     current: HashMap<Box<[u8]>, u32>,
     used_by: HashMap<Owner, SmallVec<[u32; 2]>>,
     count: u32,

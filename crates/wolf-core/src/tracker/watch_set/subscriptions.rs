@@ -10,10 +10,10 @@ use crate::backend::WatchId;
 use crate::index::NodeId;
 use crate::util::hash_maps::HashMap;
 
-/// Whose path a path trace leads along.
+/// Who depends on a watched path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(in crate::tracker) enum Owner {
-    /// A directory that other path traces start from.
+    /// A directory that is a cached prefix of other paths.
     Prefix(u32),
     Root(RootId),
     Link(NodeId),
@@ -26,7 +26,7 @@ pub(in crate::tracker) enum Owner {
     IgnoreFiles,
 }
 
-/// What a watched name or thing is to a path trace.
+/// What a watched name or thing is to the path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(in crate::tracker) enum Role {
     /// A directory or link in the path.
@@ -75,7 +75,9 @@ impl Subscriptions {
 
     pub(super) fn remove_all_of(&mut self, watches: &mut DirWatches, owner: Owner) {
         for (watch, name, role) in self.by_owner.remove(&owner).unwrap_or_default() {
-            self.dropped.extend((!name.is_empty()).then(|| (watch, name.clone())));
+            if !name.is_empty() {
+                self.dropped.push((watch, name.clone()));
+            }
             self.all.remove(&(watch, name, (owner, role)));
             watches.release_hold(watch);
         }

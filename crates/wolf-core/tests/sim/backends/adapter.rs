@@ -145,7 +145,9 @@ impl NotifyWatcher for Sim {
             let (dir, real) = world.kernel.fs.real_path(path)?;
             let is_by_real_path = world.kernel.fs.profile.system == System::MacOs;
             let path = if is_by_real_path { &real } else { path.to_str().unwrap() };
-            world.notifier.iter_mut().for_each(|(notifier, _)| notifier.watch(path, dir, is_recursive, tag));
+            if let Some((notifier, _)) = &mut world.notifier {
+                notifier.watch(path, dir, is_recursive, tag);
+            }
             Ok(())
         });
         outcome.map_err(|error: rustix::io::Errno| notify::Error::io(error.into()))
@@ -153,7 +155,9 @@ impl NotifyWatcher for Sim {
 
     fn unwatch(&mut self, path: &Path) {
         self.call(format_args!("unwatch {}", path.display()), |world| {
-            world.notifier.iter_mut().for_each(|(notifier, _)| notifier.unwatch(path.to_str().unwrap()));
+            if let Some((notifier, _)) = &mut world.notifier {
+                notifier.unwatch(path.to_str().unwrap());
+            }
         });
     }
 }

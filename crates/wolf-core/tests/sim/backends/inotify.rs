@@ -93,7 +93,9 @@ impl Inotify {
                 self.last_cookie += 1;
                 self.notify_parent(from, EventMask::MOVED_FROM | is_dir(node), self.last_cookie);
                 self.notify_parent(to, EventMask::MOVED_TO | is_dir(node), self.last_cookie);
-                replaced.into_iter().for_each(|(_, old)| self.receive(fs, FsEvent::Relinked(old)));
+                if let Some((_, old)) = replaced {
+                    self.receive(fs, FsEvent::Relinked(old));
+                }
                 self.notify(node, EventMask::MOVE_SELF, 0, None);
             }
             FsEvent::Used { slot, node, used, is_unlinked, .. } => {
@@ -108,7 +110,9 @@ impl Inotify {
             FsEvent::Relinked(node) => self.notify(node, EventMask::ATTRIB | is_dir(node), 0, None),
             FsEvent::Gone(node) => {
                 self.notify(node, EventMask::DELETE_SELF, 0, None);
-                self.watches.get(&node).copied().into_iter().for_each(|(watch, _)| self.remove(watch));
+                if let Some((watch, _)) = self.watches.get(&node).copied() {
+                    self.remove(watch);
+                }
             }
         }
     }

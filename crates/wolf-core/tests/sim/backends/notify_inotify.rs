@@ -84,7 +84,9 @@ impl Notifier for NotifyInotify {
             }
         }
         let is_ended = |path: &&String| ended.iter().any(|top| below(path, top).is_some());
-        self.watches.keys().filter(is_ended).cloned().collect::<Vec<_>>().iter().for_each(|path| self.unwatch(path));
+        for path in self.watches.keys().filter(is_ended).cloned().collect::<Vec<_>>().iter() {
+            self.unwatch(path);
+        }
         events
     }
 

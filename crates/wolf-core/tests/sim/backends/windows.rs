@@ -50,7 +50,9 @@ impl ReadDirectoryChanges {
 
     fn remove(&mut self, fs: &Fs, slot: Slot, node: NodeId) {
         self.record_entry(fs, slot, REMOVED);
-        self.0.values_mut().for_each(|handle| handle.is_deleted |= handle.dir == node);
+        for handle in self.0.values_mut() {
+            handle.is_deleted |= handle.dir == node;
+        }
     }
 }
 
@@ -68,7 +70,9 @@ impl Notifier for ReadDirectoryChanges {
             FsEvent::Made(slot, _) => self.record_entry(fs, slot, ADDED),
             FsEvent::Removed(slot, node) => self.remove(fs, slot, node),
             FsEvent::Moved { from, to, replaced, .. } => {
-                replaced.into_iter().for_each(|(slot, old)| self.remove(fs, slot, old));
+                if let Some((slot, old)) = replaced {
+                    self.remove(fs, slot, old);
+                }
                 if from.dir == to.dir {
                     self.record(fs, from, OLD_NAME);
                     self.record_entry(fs, to, NEW_NAME);
@@ -86,7 +90,9 @@ impl Notifier for ReadDirectoryChanges {
     }
 
     fn overflow(&mut self) {
-        self.0.values_mut().for_each(|handle| handle.has_overflowed = true);
+        for handle in self.0.values_mut() {
+            handle.has_overflowed = true;
+        }
     }
 
     fn has_events(&self) -> bool {

@@ -137,7 +137,9 @@ impl Disk for Sim {
 
 impl PathDisk for Sim {
     fn list(&self, path: &Path, _scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
-        self.list_at(TOP, path_bytes(path))?.into_iter().for_each(|(name, _)| each(name.text().as_bytes(), None));
+        for (name, _) in self.list_at(TOP, path_bytes(path))? {
+            each(name.text().as_bytes(), None);
+        }
         Ok(())
     }
 }
@@ -161,7 +163,9 @@ impl Dir for Handle {
             return Err(Errno::BADF.into());
         }
         if !self.is_read.replace(true) {
-            self.sim.list_at(self.node, b".")?.into_iter().for_each(|it| each(it.0.text().as_bytes(), Some(it.1)));
+            for it in self.sim.list_at(self.node, b".")? {
+                each(it.0.text().as_bytes(), Some(it.1));
+            }
         }
         Ok(())
     }
@@ -175,7 +179,9 @@ impl Drop for Handle {
     fn drop(&mut self) {
         let world = &mut *self.sim.world();
         world.kernel.release(self.node);
-        std::mem::take(&mut world.kernel.fs_events).into_iter().for_each(|event| world.notify(event));
+        for event in std::mem::take(&mut world.kernel.fs_events) {
+            world.notify(event);
+        }
     }
 }
 

@@ -120,7 +120,9 @@ impl Fs {
 
     pub fn put(&mut self, slot: Slot, node: Option<NodeId>) {
         self.nodes[slot.dir].entries[slot.name.index()] = node.map(|node| node as u32);
-        node.into_iter().for_each(|node| self.nodes[node].home = slot);
+        if let Some(node) = node {
+            self.nodes[node].home = slot;
+        }
     }
 
     /// What a name leads to, and how the directory spells it.

@@ -116,7 +116,9 @@ impl Kernel {
             Change::Remove(path) => {
                 let (slot, node) = self.entry_at(path).filter(|it| self.fs.entries(it.1).next().is_none())?;
                 self.set(slot, None);
-                self.fs_events.extend((!self.fs.is_dir(node)).then_some(FsEvent::Relinked(node)));
+                if !self.fs.is_dir(node) {
+                    self.fs_events.push(FsEvent::Relinked(node));
+                }
                 self.unlink(slot, node);
                 self.fs_events.push(FsEvent::Removed(slot, node));
             }
@@ -153,7 +155,9 @@ impl Kernel {
     /// Makes all that is there the lower layer, if there are layers. That has no hard links, which a copy-up breaks.
     pub fn mount(&mut self) {
         let is_layered = self.fs.profile.is_layered;
-        self.fs.nodes.iter_mut().for_each(|node| node.is_lower = is_layered && node.links == 1 && node.holds == 0);
+        for node in &mut self.fs.nodes {
+            node.is_lower = is_layered && node.links == 1 && node.holds == 0;
+        }
     }
 
     pub fn is_open(&self, file: NodeId) -> bool {
@@ -171,7 +175,9 @@ impl Kernel {
             let parent = (node.kind == Kind::Dir).then_some(node.home.dir);
             self.fs_events.push(FsEvent::Gone(id));
             self.fs.free(id);
-            parent.into_iter().for_each(|parent| self.release(parent));
+            if let Some(parent) = parent {
+                self.release(parent);
+            }
         }
     }
 
@@ -212,11 +218,17 @@ impl Kernel {
         let to = replaced.filter(|_| self.fs.profile.system == System::Linux).map_or(to, |(slot, _)| slot);
         self.touch(from, node);
         self.set(from, None);
-        replaced.into_iter().for_each(|(slot, _)| self.set(slot, None));
+        if let Some((slot, _)) = replaced {
+            self.set(slot, None);
+        }
         self.set(to, Some(node));
         self.fs_events.push(FsEvent::Moved { from, to, node, replaced });
-        replaced.into_iter().for_each(|(slot, old)| self.unlink(slot, old));
-        self.writer.iter_mut().filter(|it| it.slot == from && !it.is_unlinked).for_each(|writer| writer.slot = to);
+        if let Some((slot, old)) = replaced {
+            self.unlink(slot, old);
+        }
+        for writer in self.writer.iter_mut().filter(|it| it.slot == from && !it.is_unlinked) {
+            writer.slot = to;
+        }
         Some(())
     }
 
@@ -227,7 +239,9 @@ impl Kernel {
             return None;
         }
         let writer = self.writer.filter(|writer| !writer.is_unlinked);
-        [first, second].into_iter().for_each(|(slot, node)| self.touch(slot, node));
+        for (slot, node) in [first, second] {
+            self.touch(slot, node);
+        }
         for ((from, node), (to, _)) in [(first, second), (second, first)] {
             self.set(to, Some(node));
             self.fs_events.push(FsEvent::Moved { from, to, node, replaced: None });

@@ -208,13 +208,17 @@ impl World {
     /// Lets a process that was preempted go on, so that the kernel reports its change.
     pub fn finish_system_call(&mut self) {
         let mut undelivered = std::mem::take(&mut self.undelivered);
-        undelivered.drain(..).for_each(|event| self.notify(event));
+        for event in undelivered.drain(..) {
+            self.notify(event);
+        }
         self.undelivered = undelivered;
     }
 
     fn notify(&mut self, event: FsEvent) {
         self.inotify.receive(&self.kernel.fs, event);
-        self.notifier.iter_mut().for_each(|(notifier, _)| notifier.receive(&self.kernel.fs, event));
+        if let Some((notifier, _)) = &mut self.notifier {
+            notifier.receive(&self.kernel.fs, event);
+        }
     }
 
     /// When `notify`'s thread next runs.

@@ -79,7 +79,9 @@ fn configuration() {
                 sandbox.write(name, "");
             }
             let locations = [format!("home/{number}"), format!("home/with; space {number}")];
-            locations.iter().for_each(|file| sandbox.write(file, format!("*.a{number}")));
+            for file in locations.iter() {
+                sandbox.write(file, format!("*.a{number}"));
+            }
         }
         sandbox.write("home/.config/git/ignore", "*.a5");
         sandbox.write("xdg/git/ignore", "*.a6");
@@ -98,11 +100,9 @@ fn configuration() {
             &[("GIT_CONFIG_PARAMETERS", "'include.path'='@/chosen'")],
             &[("PWD", "@/link")],
         ];
-        variables
-            .iter()
-            .filter(|_| rng.u8(..5) == 0)
-            .flat_map(|it| *it)
-            .for_each(|(name, value)| sandbox.set(name, value));
+        for (name, value) in variables.iter().filter(|_| rng.u8(..5) == 0).flat_map(|it| *it) {
+            sandbox.set(name, value);
+        }
         for top in ["r", "w"] {
             counts.insert(
                 sandbox.assert_agrees(top, || format!("seed {seed} in {top}: {:?}\n{story}", sandbox.variables)),

@@ -82,7 +82,9 @@ fn patterns() {
         for number in 0..10 {
             for dir in ["", "a/", "a/b/", "C/"].iter().filter(|_| seed == 0) {
                 let names = NAMES.iter().filter(|name| !["a/", "a/b/", "C/"].contains(&&*format!("{dir}{name}/")));
-                names.for_each(|name| sandbox.write(format!("r/{number}/{dir}{name}"), ""));
+                for name in names {
+                    sandbox.write(format!("r/{number}/{dir}{name}"), "");
+                }
             }
             // Gits differ among themselves on a `**` that follows plain text.
             let is_disputed =

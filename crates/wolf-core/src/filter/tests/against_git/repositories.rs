@@ -75,9 +75,13 @@ fn the_search_for_a_repository() {
     ];
     for ((setup, root, variables), _) in cases.iter().zip(seeds(8)) {
         let mut sandbox = Sandbox::new();
-        ["r/sub/a.o", "r/sub/b.o", "r/sub/deep/c"].iter().for_each(|name| sandbox.write(name, ""));
+        for name in ["r/sub/a.o", "r/sub/b.o", "r/sub/deep/c"].iter() {
+            sandbox.write(name, "");
+        }
         sandbox.sh("r", &format!("git init -q; echo '*.o' >.gitignore; git add -f sub/a.o; {setup}"));
-        variables.iter().for_each(|(name, value)| sandbox.set(name, value));
+        for (name, value) in variables.iter() {
+            sandbox.set(name, value);
+        }
         sandbox.assert_agrees(root, || setup.to_string());
     }
 }
@@ -87,7 +91,9 @@ fn no_damage_to_an_index_is_fatal() {
     let (sandbox, mut intact, mut refusals) = (Sandbox::new(), Vec::new(), 0);
     for (seed, mut rng) in seeds(300) {
         if seed % 100 == 0 {
-            ["r/a/b", "r/a/c", "r/d"].iter().for_each(|name| sandbox.write(name, ""));
+            for name in ["r/a/b", "r/a/c", "r/d"].iter() {
+                sandbox.write(name, "");
+            }
             let format = ["--index-version 4", "--untracked-cache", "--split-index"][seed as usize / 100 % 3];
             let script = format!("rm -rf .git; git init -q; git add a; git commit -qm x; git update-index {format}");
             intact = sandbox.sh("r", &format!("{script}; git status >/dev/null; cat .git/index"));
