@@ -78,10 +78,24 @@ fn all_paths(kernel: &Kernel, dir: NodeId, prefix: &str, found: &mut BTreeMap<St
     }
 }
 
+/// Asks the running kernel for the value of [`Kernel::defers_delete_self`].
+fn defers_delete_self(dir: &Path) -> bool {
+    let names = ["first", "second"].map(|name| dir.join(name));
+    let _open = File::create_new(&names[0]).unwrap();
+    fs::hard_link(&names[0], &names[1]).unwrap();
+    let mut inotify = inotify::Inotify::init().unwrap();
+    inotify.watches().add(&names[0], WatchMask::DELETE_SELF).unwrap();
+    for name in names {
+        fs::remove_file(name).unwrap();
+    }
+    inotify.read_events(&mut [0; 256]).is_err()
+}
+
 /// Watches come and go, directories are held open, and the queue is read now and then. Returns how many events it had.
 fn compare(seed: u64, top: &Path) -> usize {
     let scenario = Scenario { do_roots_move: true, ..Scenario::PLAIN };
     let (mut kernel, mut inotify, mut rng) = (Kernel::new(scenario.profile), Inotify::default(), Rng::with_seed(seed));
+    kernel.defers_delete_self = defers_delete_self(top);
     let mut real = Real { top: top.into(), inotify: inotify::Inotify::init().unwrap(), writer: None };
     for dir in ["top/tree", "out"] {
         fs::create_dir_all(top.join(dir)).unwrap();

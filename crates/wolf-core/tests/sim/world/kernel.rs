@@ -56,6 +56,9 @@ pub struct Kernel {
     pub serial: u64,
     /// What has happened and has not been reported.
     pub fs_events: Vec<FsEvent>,
+    /// Whether `IN_DELETE_SELF` waits for the last close of a file that is open under another, unlinked name. Recent
+    /// kernels wait. Older ones send it when the last name is removed.
+    pub defers_delete_self: bool,
     now: Duration,
 }
 
@@ -67,6 +70,7 @@ impl Kernel {
             opened_at: Duration::ZERO,
             serial: 0,
             fs_events: Vec::new(),
+            defers_delete_self: false,
             now: Duration::ZERO,
         }
     }
@@ -262,7 +266,7 @@ impl Kernel {
         let writer = self.writer.as_mut().filter(|it| it.slot == slot && it.node == id && !it.is_unlinked);
         if writer.map(|writer| writer.is_unlinked = true).is_some() || is_dir && holds > 0 {
             self.hold(slot.dir);
-        } else if links == 0 {
+        } else if links == 0 && (holds == 0 || !self.defers_delete_self) {
             self.fs_events.push(FsEvent::Gone(id));
             if holds == 0 {
                 self.fs.free(id);

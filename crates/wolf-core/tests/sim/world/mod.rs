@@ -74,7 +74,8 @@ pub struct Sim(Arc<Mutex<World>>);
 
 impl Sim {
     pub fn new(scenario: &Scenario, case: &Case, is_traced: bool) -> Self {
-        let kernel = Kernel::new(scenario.profile);
+        let mut kernel = Kernel::new(scenario.profile);
+        kernel.defers_delete_self = case.seed % 2 == 1;
         Self(Arc::new(Mutex::new(World {
             seed: case.seed,
             now: Duration::from_millis(1),
