@@ -25,7 +25,7 @@ export interface InternalWatcher extends Watcher {
   acknowledge(unfinished?: number): void
 }
 
-export const CLASSIC = Symbol('verbatim')
+export const CLASSIC = Symbol('classic')
 export const IGNORE_OUTPUT = Symbol('ignore output')
 export const EVERY_CLOSE = Symbol('every close')
 export const ACKNOWLEDGES = Symbol('acknowledges')

@@ -49,7 +49,7 @@ export class ProcessLifecycle {
   #timeoutTimer: NodeJS.Timeout | undefined
   #hasTimedOut = false
   #isQuitting = false
-  /** What waits, in order, for the end of the phase `exitReason`. */
+  /** What waits, in order, for the end of the phase `ending`. */
   #turn = Promise.resolve()
 
   constructor(
@@ -78,7 +78,7 @@ export class ProcessLifecycle {
     return this.#policy.isRunWanted
   }
 
-  /** Not while the phase is `exitReason`, when the policy still takes the command for running. */
+  /** Not while the phase is `ending`, when the policy still takes the command for running. */
   change(): void {
     this.#act(this.#policy.change(now()))
   }

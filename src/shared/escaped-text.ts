@@ -30,11 +30,11 @@ export function escapeControls(text: string): string {
 export function withRawArguments(args: string[]): string[] {
   if (process.platform !== 'linux' || !args.some((arg) => arg.includes('\ufffd'))) return args
   try {
-    const pendingRequests = (require('node:fs') as typeof import('node:fs')).readFileSync(
+    const commandLine = (require('node:fs') as typeof import('node:fs')).readFileSync(
       '/proc/self/cmdline',
       'latin1',
     )
-    const words = pendingRequests.split('\0').slice(-args.length - 1, -1)
+    const words = commandLine.split('\0').slice(-args.length - 1, -1)
     return words.map((word) => escapeBytes(Buffer.from(word, 'latin1')))
   } catch {
     return args

@@ -121,7 +121,7 @@ fn a_made_up_close_comes_with_a_flush_or_before_a_delete() {
 }
 
 #[test]
-fn a_close_is_told_once_across_runs() {
+fn a_close_is_reported_once_across_runs() {
     let (dir, home) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
     let start = || Stepped::start(&[dir.path()], Options { state: Some(home.path().join("state")), ..closes() });
     write(dir.path(), &["rewritten"]);

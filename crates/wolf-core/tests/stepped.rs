@@ -159,7 +159,7 @@ fn a_lost_write_is_recovered_though_its_file_moves_away_from_the_recovery() {
 }
 
 #[test]
-fn a_first_scan_tells_its_progress_once_it_has_taken_a_second() {
+fn a_first_scan_reports_its_progress_once_it_has_taken_a_second() {
     let dir = tempfile::tempdir().unwrap();
     sh(&dir, "mkdir -p a/b/c/d");
     let mut watcher = Stepped::new(&[dir.path()], Options::default());

@@ -1,6 +1,6 @@
 //! Whether any process has a file open for writing.
 //!
-//! Only the kernel knows. Opens that were received miss a file that was found by a scan or moved in, and /proc misses other
+//! Only the kernel knows. `IN_OPEN` misses a file that was found by a scan or moved in, and /proc misses other
 //! users, other containers, mappings and the kernel's own file servers. So we ask for something that the kernel grants
 //! only while there is no writer, and give it back at once.
 

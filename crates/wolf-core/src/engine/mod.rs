@@ -210,7 +210,7 @@ impl Engine {
 
     fn close(&mut self, outcome: Result<(), Error>) {
         if !std::mem::replace(&mut self.is_closed, true) {
-            // Frees the lock before anybody is reported.
+            // Frees the lock before `Closed` is sent.
             self.stages.state = None;
             self.messages.push(Message::Closed(outcome));
         }

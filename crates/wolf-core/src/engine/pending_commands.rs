@@ -127,7 +127,7 @@ impl PendingCommands {
                 if !scan.advance(stages, messages) {
                     return Ok(());
                 }
-                // Saved before the consumer is reported, or a crash would lose all changes up to the next start.
+                // Saved before the request is answered, or a crash would lose all changes up to the next start.
                 let saved = stages.save(&[]);
                 if scan.is_first {
                     saved?;

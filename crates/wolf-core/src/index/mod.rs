@@ -1,4 +1,4 @@
-//! The tree as the consumer has been reported it is.
+//! The tree as the events so far describe it.
 //!
 //! An entry is a 24-byte node with its name stored once and a link to its parent, so renaming a directory is one
 //! update. A removed node keeps its number, kind and inode until [`Index::recycle`], so lists of nodes made during a

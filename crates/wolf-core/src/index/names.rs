@@ -1,6 +1,6 @@
 //! All names in one buffer, which spares an allocation for each.
 
-/// Compacting less waste than this is not worth a rescan over the index.
+/// Compacting less waste than this is not worth a walk over the index.
 const TOLERATED_WASTE: usize = 64 * 1024;
 
 #[derive(Clone, Copy, Default)]

@@ -23,9 +23,9 @@ struct Pending {
     /// What else has happened to the entry that is there now.
     uses: EventSet,
     /// Where the consumer has the file that is here now.
-    origin: Option<RootedPath>,
+    moved_from: Option<RootedPath>,
     /// Where the file is now that the consumer has here.
-    taker: Option<RootedPath>,
+    moved_to: Option<RootedPath>,
     /// The latest event, for its time and stats, with the flags of the last that made or ended the entry.
     latest: Event,
     order: u64,
@@ -128,7 +128,7 @@ impl Debouncer {
                 }
             }
             (EventType::Delete, _) => {
-                self.unlink_origin(&event.location);
+                self.forget_move(&event.location);
                 let pending = self.record(&event, Some(event.kind));
                 (pending.now, pending.uses) = (None, EventSet::default());
             }
@@ -149,8 +149,8 @@ impl Debouncer {
                 before,
                 now: before,
                 uses,
-                origin: None,
-                taker: None,
+                moved_from: None,
+                moved_to: None,
                 latest,
                 order,
                 first_at: tick,
@@ -168,21 +168,21 @@ impl Debouncer {
 
     fn move_file(&mut self, from: &RootedPath, event: &Event) {
         let to = &event.location;
-        self.unlink_origin(to);
+        self.forget_move(to);
         let source = self.record(&Event { location: from.clone(), ..event.clone() }, Some(event.kind));
-        let origin = source.origin.take().or_else(|| source.is_kept().then(|| from.clone()));
+        let moved_from = source.moved_from.take().or_else(|| source.is_kept().then(|| from.clone()));
         let mut uses = std::mem::take(&mut source.uses);
         source.now = None;
         // A file that has come back to where the consumer has it has not moved.
-        let link = origin.clone().filter(|origin| origin != to);
-        if let Some(pending) = origin.as_ref().and_then(|origin| self.pending.get_mut(origin)) {
-            pending.taker = link.is_some().then(|| to.clone());
+        let link = moved_from.clone().filter(|moved_from| moved_from != to);
+        if let Some(pending) = moved_from.as_ref().and_then(|moved_from| self.pending.get_mut(moved_from)) {
+            pending.moved_to = link.is_some().then(|| to.clone());
         }
         let target = self.record(event, event.replaced);
-        if origin.is_none() && target.before.is_some() {
+        if moved_from.is_none() && target.before.is_some() {
             uses = uses.with(EventType::Write);
         }
-        (target.now, target.uses, target.origin) = (Some(event.kind), uses, link);
+        (target.now, target.uses, target.moved_from) = (Some(event.kind), uses, link);
     }
 
     /// A directory takes along what is pending below it. If the consumer knows the directory, the move is released.
@@ -194,7 +194,7 @@ impl Debouncer {
         }
         if is_unknown && self.pending.contains_key(from) && event.replaced.is_none() {
             for location in below(&self.pending, from).iter() {
-                self.unlink_origin(location);
+                self.forget_move(location);
             }
             follow_move(&mut self.pending, from, &to);
             self.record(&event, None);
@@ -202,7 +202,7 @@ impl Debouncer {
         }
         // Only plain writes and the like can wait: they are then reported under the path that exists.
         for location in below(&self.pending, from).iter().chain([from]) {
-            if self.pending.get(location).is_some_and(|pending| !pending.is_kept() || pending.origin.is_some()) {
+            if self.pending.get(location).is_some_and(|pending| !pending.is_kept() || pending.moved_from.is_some()) {
                 self.release(location);
             }
         }
@@ -215,12 +215,12 @@ impl Debouncer {
     }
 
     /// Gives up reporting the file at `location` as moved: it is then new there, and gone from where it was.
-    fn unlink_origin(&mut self, location: &RootedPath) {
+    fn forget_move(&mut self, location: &RootedPath) {
         let Some(pending) = self.pending.get_mut(location) else { return };
-        let Some(origin) = pending.origin.take() else { return };
+        let Some(moved_from) = pending.moved_from.take() else { return };
         pending.uses = pending.uses.with(EventType::Write);
-        if let Some(source) = self.pending.get_mut(&origin) {
-            source.taker = None;
+        if let Some(source) = self.pending.get_mut(&moved_from) {
+            source.moved_to = None;
         }
     }
 
@@ -231,9 +231,9 @@ impl Debouncer {
     }
 
     fn release(&mut self, location: &RootedPath) {
-        let Some(taker) = self.pending.get(location).map(|pending| pending.taker.clone()) else { return };
+        let Some(moved_to) = self.pending.get(location).map(|pending| pending.moved_to.clone()) else { return };
         // First the move of this name's former file, and then the move that brought the present one.
-        for target in taker.iter().chain([location]) {
+        for target in moved_to.iter().chain([location]) {
             self.release_move(target);
         }
         let Some(pending) = self.pending.remove(location) else { return };
@@ -252,24 +252,30 @@ impl Debouncer {
 
     /// Reports the move that brought the file at `target`, if one event can say it now. If not, it is no longer a move.
     fn release_move(&mut self, target: &RootedPath) {
-        let Some((pending, origin)) = self.pending.get(target).and_then(|it| Some((it, it.origin.clone()?))) else {
+        let Some((pending, moved_from)) = self.pending.get(target).and_then(|it| Some((it, it.moved_from.clone()?)))
+        else {
             return;
         };
         let is_plain =
             |above: RootedPath| self.pending.get(&above).is_none_or(|it| it.before.is_none() || it.before == it.now);
-        if pending.taker.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
-            return self.unlink_origin(target);
+        if pending.moved_to.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
+            return self.forget_move(target);
         }
         for above in target.ancestors() {
             self.release_if_new(&above);
         }
-        if let Some(source) = self.pending.get_mut(&origin) {
-            (source.before, source.taker) = (None, None);
+        if let Some(source) = self.pending.get_mut(&moved_from) {
+            (source.before, source.moved_to) = (None, None);
         }
         if let Some(pending) = self.pending.get_mut(target) {
             let moved = pending.event(EventType::Move, pending.now, target);
-            self.released.push(Event { from: Some(Box::new(origin)), replaced: pending.before, moved: false, ..moved });
-            (pending.before, pending.origin) = (pending.now, None);
+            self.released.push(Event {
+                from: Some(Box::new(moved_from)),
+                replaced: pending.before,
+                moved: false,
+                ..moved
+            });
+            (pending.before, pending.moved_from) = (pending.now, None);
         }
     }
 
@@ -293,7 +299,7 @@ impl Debouncer {
 impl Pending {
     /// Whether the consumer has an entry of the right kind here, which no other name has a claim on.
     fn is_kept(&self) -> bool {
-        self.before.is_some() && self.before == self.now && self.taker.is_none()
+        self.before.is_some() && self.before == self.now && self.moved_to.is_none()
     }
 
     fn event(&self, event_type: EventType, kind: Option<Kind>, location: &RootedPath) -> Event {

@@ -29,7 +29,7 @@ type MessageCallback = Box<dyn FnMut(Message) + Send>;
 /// What a driver shares with its job.
 struct Shared {
     mailbox: Mutex<Mailbox>,
-    /// Absent once the last message has been reported, or nobody listens.
+    /// Absent once the last message has been sent, or nobody listens.
     send: Mutex<Option<MessageCallback>>,
 }
 
@@ -40,7 +40,7 @@ impl Shared {
         }
     }
 
-    /// Nothing is reported after this, and no command is kept.
+    /// No message is sent after this, and no command is kept.
     fn end(&self, outcome: Option<Result<(), Error>>) {
         let former = std::mem::replace(&mut *lock(&self.mailbox), Mailbox { is_abandoned: true, ..Mailbox::default() });
         // The lock is held until `send` is gone, so that a driver that is dropped can rely on that.

@@ -94,14 +94,14 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let kind = *Kind::ALL.get(usize::from(reader.u8()?))?;
     let [moved, recovered, has_from, has_stats, initial, has_replaced] = unpack(reader.u8()?);
     let time = i64::from_le_bytes(reader.array()?);
-    let mut read_place = || {
+    let mut read_location = || {
         Some(RootedPath {
             root: reader.u32().filter(|&root| (root as usize) < sections)?,
             path: reader.bytes()?.to_vec(),
         })
     };
-    let location = read_place()?;
-    let from = if has_from { Some(Box::new(read_place()?)) } else { None };
+    let location = read_location()?;
+    let from = if has_from { Some(Box::new(read_location()?)) } else { None };
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
     let replaced = has_replaced.then_some(kind);

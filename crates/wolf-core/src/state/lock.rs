@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::Error;
 
-/// A watcher that has just been reported to close needs a moment for its last save.
+/// A watcher that has just been asked to close needs a moment for its last save.
 const ATTEMPTS: u32 = 50;
 const PAUSE: Duration = Duration::from_millis(10);
 

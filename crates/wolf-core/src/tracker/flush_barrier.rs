@@ -60,10 +60,10 @@ impl Barrier {
 }
 
 #[test]
-fn a_barrier_waits_for_doubts_but_not_for_ever() {
+fn a_barrier_waits_for_mismatches_but_not_for_ever() {
     let (mut barrier, due) = (Barrier::default(), Duration::from_millis(20));
     barrier.raise();
-    assert!(!barrier.end_round(None), "a pass that began earlier is no round");
+    assert!(!barrier.end_round(None), "a rescan that began earlier is no round");
     assert_eq!(barrier.begin_round(Duration::ZERO, true), Some(true));
     for _ in 1..MAX_ROUNDS {
         assert!(!barrier.end_round(Some(due)));

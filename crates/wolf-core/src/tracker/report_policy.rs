@@ -66,7 +66,7 @@ pub(super) fn requirements(options: &Options) -> Requirements {
     let own = [
         // Setting a file's times must not pass for a write, in this run or the next.
         (EventType::Permission, follows_content(options) || options.state.is_some()),
-        // Our own closes are reported by our own opens.
+        // Our own closes are recognised by the opens before them.
         (EventType::Open, options.events.contains(EventType::CloseRead)),
         (EventType::Write, options.filter.has_rule_files() || follows_content(options)),
         // A close is all that a write through `mmap` gives.

@@ -7,12 +7,12 @@
 
 mod changes;
 mod completions;
-mod ground;
 #[path = "../support/replica.rs"]
 mod replica;
 mod roots;
 #[path = "../support/mod.rs"]
 mod support;
+mod test_fs;
 
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -23,10 +23,10 @@ use std::{fs, thread};
 use changes::Changer;
 use completions::Completions;
 use fastrand::Rng;
-use ground::{Site, TestFs};
 use replica::{Replica, View, read_disk};
 use roots::Roots;
 use support::{Stepped, brief};
+use test_fs::{Site, TestFs};
 use wolf_core::{BackendChoice, Command, Event, EventSet, EventType, Kind, Options, Pattern, Scope};
 
 const OPERATIONS_PER_SEED: u64 = 500;

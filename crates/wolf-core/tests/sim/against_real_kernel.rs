@@ -153,7 +153,7 @@ fn compare(seed: u64, top: &Path) -> usize {
 }
 
 #[test]
-fn the_simulated_inotify_tells_what_the_real_one_does() {
+fn the_simulated_inotify_reports_what_the_real_one_does() {
     let (first, cases) = (crate::setting("WOLF_SIM_SEED", 1), crate::setting("WOLF_SIM_KERNEL_CASES", 40));
     // Not on overlayfs, where a container's temporary directory is.
     let scratch = || tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();

@@ -26,7 +26,7 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    /// From now on the consumer must be reported each change. With `initial` it knows of nothing but the roots.
+    /// From now on each change must be reported. With `initial` it knows of nothing but the roots.
     pub fn new(scenario: &Scenario, world: &World) -> Self {
         let mut tree = disk_tree(world);
         tree.retain(|path, _| !scenario.is_initial || !path.contains('/'));

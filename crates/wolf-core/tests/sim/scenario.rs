@@ -103,7 +103,7 @@ impl Scenario {
         self.backend == BackendChoice::Poll
     }
 
-    /// Whether a change may be reported again long after it was made. Polling reads the files whose times leave a mismatch.
+    /// Whether a change may be reported again long after it was made. Polling reads the files whose times are too recent to trust.
     pub fn repeats(&self) -> bool {
         !self.polls() || self.restarts
     }

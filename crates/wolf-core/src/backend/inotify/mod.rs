@@ -1,6 +1,6 @@
 //! Linux's inotify: one instance for all the watchers of a process.
 //!
-//! The `instance` is read by whichever thread comes first. The `demux` sorts each event along the `by_watch` into the
+//! The `instance` is read by whichever thread comes first. The `demux` sorts each event into the
 //! bounded inboxes of those who asked for it.
 //!
 //! A watch's mask only grows, and what a user that has left had wanted is filtered out here. To narrow a mask is to
@@ -55,7 +55,7 @@ impl InotifyBackend {
         // An overflow or a mount from before is none of its business.
         let subscriber = instance.drained().demux().join(waker.clone());
         let own_reads = OwnReadFilter::begin(&instance.expected, events);
-        // A close of ours is reported from those of others by the opens around it.
+        // A close of ours is distinguished from those of others by the opens around it.
         let events = if events.contains(EventType::CloseRead) { events.with(EventType::Open) } else { events };
         Ok(Self { instance, subscriber, waker, uses: masks::uses(events), unlinked, own_reads })
     }

@@ -41,7 +41,7 @@ fn is_in_kernel(backend: &InotifyBackend, watch: WatchId) -> bool {
 }
 
 #[test]
-fn a_watch_lasts_as_long_as_one_of_its_users_and_each_hears_what_it_asked_for_since() {
+fn a_watch_lasts_as_long_as_one_of_its_users_and_each_receives_what_it_asked_for_since() {
     let dir = tempdir().unwrap();
     let (mut first, watch) = watching(dir.path(), WRITES);
     fs::write(dir.path().join("before"), "x").unwrap();
@@ -122,7 +122,7 @@ fn half_a_rename_is_held_back_without_waiting_until_a_catch_up() {
 }
 
 #[test]
-fn unlinked_files_are_heard_only_where_somebody_wants_them() {
+fn unlinked_files_are_reported_only_where_somebody_wants_them() {
     let dirs = [tempdir().unwrap(), tempdir().unwrap()];
     let mut files = dirs.each_ref().map(|dir| {
         let file = File::create(dir.path().join("f")).unwrap();
@@ -142,7 +142,7 @@ fn unlinked_files_are_heard_only_where_somebody_wants_them() {
 }
 
 #[test]
-fn our_reading_of_what_is_renamed_meanwhile_is_not_heard() {
+fn our_reading_of_what_is_renamed_meanwhile_is_not_reported() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("a"), "x").unwrap();
     let (mut backend, _) = watching(dir.path(), EventSet::READS);
@@ -156,7 +156,7 @@ fn our_reading_of_what_is_renamed_meanwhile_is_not_heard() {
 }
 
 #[test]
-fn our_reading_is_not_heard_and_that_of_others_in_the_midst_of_it_is() {
+fn our_reading_is_not_reported_and_that_of_others_in_the_midst_of_it_is() {
     let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
     let (file, link) = (dir.path().join("f"), outside.path().join("link"));
     fs::write(&file, "x").unwrap();

@@ -1,4 +1,4 @@
-//! What one watcher has been reported and has not read yet.
+//! The raw events that one watcher has not read yet.
 
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::Duration;

@@ -1,6 +1,6 @@
 //! The `notify` crate: the backend for macOS, Windows and the BSDs.
 //!
-//! The tracker watches single directories. A `shared` serves them with as few of the `system`'s watches as it can;
+//! The tracker watches single directories. `shared_watches` serves them with as few of the `system`'s watches as it can;
 //! `dispatch` sends each event along the `subscribers` to the `inbox` of every watcher that it concerns.
 
 mod dispatch;
@@ -77,7 +77,7 @@ impl Backend for NotifyBackend {
             subscriptions.last_id = subscriptions.last_id.wrapping_add(1);
             Subscriber { inbox: Arc::clone(&self.inbox), watch: WatchId(subscriptions.last_id), alias: path.into() }
         });
-        let subscription = self.shared.subscription(subscriber, request, former)?;
+        let subscription = self.shared.subscribe(subscriber, request, former)?;
         let watch = subscription.subscriber.watch;
         subscriptions.ids.insert(Arc::clone(&subscription.subscriber.alias), watch);
         subscriptions.by_id.insert(watch, subscription);

@@ -74,7 +74,7 @@ impl SharedWatches {
     }
 
     /// Sends the directory's events to the subscriber from now on. On success its `former` subscription ends.
-    pub(super) fn subscription(
+    pub(super) fn subscribe(
         &self,
         subscriber: Subscriber,
         request: WatchRequest,

@@ -86,7 +86,7 @@ impl Subscribers {
     }
 
     /// Has the watchers look at `top` and all below it again. Only where a watcher comes into that tree, by a root, a
-    /// link or `top` itself, need it be reported.
+    /// link or `top` itself, does it need a raw event.
     pub fn request_rescan(&self, top: &Path, spared: Option<&Subscriber>) {
         for (dir, subscriber) in self.within(top).filter(|(_, subscriber)| !spared.is_some_and(|it| it.is(subscriber)))
         {

@@ -293,7 +293,7 @@ mod tests {
     }
 
     #[test]
-    fn a_call_explains_one_signal_about_its_own_entry_while_it_lasts() {
+    fn a_call_explains_one_raw_event_about_its_own_entry_while_it_lasts() {
         let expected = ExpectedEvents::synchronous(|| {});
         let target = file_in_watched_dir(&expected);
         expected.begin(&target, Operation::Open);

@@ -126,7 +126,7 @@ fn a_pattern_that_works_gets_no_warning() {
 }
 
 #[test]
-fn files_that_git_cannot_use_are_told_of() {
+fn files_that_git_cannot_use_get_a_warning() {
     let utf16: Vec<u8> = "\u{feff}*.o\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
     let cases: [(&str, &[u8], &str); 5] = [
         ("r/.gitignore", &utf16, "UTF-16"),

@@ -10,7 +10,7 @@ use crate::{Disk, Event, EventType, Kind, Links, Now, RootedPath, Stat, Writers}
 /// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
 const UNKNOWN_WRITERS_FACTOR: u32 = 30;
 const MAX_UNKNOWN_WRITERS_WAIT: Duration = Duration::from_secs(3);
-/// How long we wait for the close of a writer that was received and cannot be seen. `truncate` by path has none.
+/// How long we wait for the close of a writer that caused an event and cannot be seen. `truncate` by path has none.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(600);
 /// The pauses between looks at a file that is open or missing double from the first to the longest.
 const FIRST_PAUSE: Duration = Duration::from_millis(32);
@@ -214,7 +214,7 @@ mod tests {
     }
 
     #[test]
-    fn a_last_look_takes_a_file_with_no_sign_of_a_writer() {
+    fn a_flush_takes_a_file_with_no_sign_of_a_writer() {
         for (flush_mode, writers, last_event, is_taken) in [
             (FlushMode::IfSeen, Writers::Absent, LastEvent::Nothing, true),
             (FlushMode::IfSeen, Writers::Unknown, LastEvent::Nothing, false),

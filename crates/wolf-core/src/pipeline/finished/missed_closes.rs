@@ -13,7 +13,7 @@ use crate::pipeline::tree_view::TreeView;
 use crate::util::hash_maps::HashSet;
 use crate::{Event, EventType, Kind, Now, RootedPath, Stat};
 
-/// When a file that was received to come, and not to be closed, is first looked at. It may be a link, which has no close.
+/// When a file that has had a create event and no close is first checked. It may be a link, which has no close.
 const FIRST_CHECK: Duration = Duration::from_millis(250);
 
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! Knowing when a file is finished: no writer has it open, and it has kept its name and content for a while.
 //!
 //! Events make a file a `candidate`, which is `settling` until a look at the disk finds it finished. What is then said
-//! is up to one of two policies: `complete`, or for the table daemon `closes`.
+//! is up to one of two policies: `complete`, or `missed_closes` for wolfd.
 
 mod bounded_cache;
 mod candidate;

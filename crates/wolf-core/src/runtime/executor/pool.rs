@@ -32,7 +32,7 @@ struct State {
     last_id: JobId,
     size: PoolSize,
     leader: Leader,
-    /// Open while the pool is, so that a ticket that is kept holds no descriptor.
+    /// Open while the pool is, so that a `JobWaker` that is kept holds no descriptor.
     poller: Option<Arc<Poller>>,
     /// The watchdog's. A lone job has nobody to hold up, and needs none.
     timer: Option<Arc<Timer>>,
@@ -157,7 +157,7 @@ impl Pool {
     fn start_watchdog(self: &Arc<Self>, state: &mut State) -> io::Result<()> {
         let (pool, timer) = (Arc::clone(self), Arc::new(Timer::new()?));
         let watchdog_timer = Arc::clone(&timer);
-        Self::spawn(state, "wolf-warden", move || pool.run_watchdog(&watchdog_timer))?;
+        Self::spawn(state, "wolf-watchdog", move || pool.run_watchdog(&watchdog_timer))?;
         timer.set((state.leader == Leader::Away).then_some(ROUND));
         state.timer = Some(timer);
         Ok(())

@@ -18,7 +18,7 @@ fn submit(beside: Option<&JobHandle>, turn: impl FnMut() -> Next + Send + 'stati
     JobHandle::submit_beside(beside, |_| Box::new(Turns(turn))).unwrap()
 }
 
-/// A job that reports each turn, and ends it as it is reported to.
+/// A job that reports each turn, and ends it as the test says.
 fn controlled_job() -> (JobHandle, Receiver<()>, Sender<Next>) {
     let ((send, turns), (orders, order)) = (mpsc::channel(), mpsc::channel());
     (submit(None, move || send.send(()).ok().and_then(|()| order.recv().ok()).unwrap_or(Next::Never)), turns, orders)

@@ -86,7 +86,7 @@ impl Applier<'_> {
             }
         }
         if !raw_events.mounts.is_empty() {
-            self.look_at_mounts(&raw_events.mounts);
+            self.apply_mount_changes(&raw_events.mounts);
         }
     }
 
@@ -192,7 +192,7 @@ impl Applier<'_> {
         }
     }
 
-    fn look_at_mounts(&mut self, mount_points: &[PathBuf]) {
+    fn apply_mount_changes(&mut self, mount_points: &[PathBuf]) {
         let tree = &self.ledger.tree;
         tree.fs_cache.forget();
         self.watch_set.invalidate_prefixes();

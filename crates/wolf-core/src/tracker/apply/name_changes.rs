@@ -30,7 +30,7 @@ pub(super) struct NameChanges<'a> {
 impl NameChanges<'_> {
     /// A name has appeared, created or moved in. Returns its node if that is new.
     pub fn enter(&mut self, dir: NodeId, name: &[u8], is_dir: bool, cause: Cause) -> Option<NodeId> {
-        let (alike, options) = (self.signalled_child(dir, name, is_dir), ScanOptions { cause, ..ScanOptions::SHALLOW });
+        let (alike, options) = (self.child_of_kind(dir, name, is_dir), ScanOptions { cause, ..ScanOptions::SHALLOW });
         let tree = &mut self.ledger.tree;
         match tree.index.child(dir, name) {
             // A scan has seen it first.
@@ -66,7 +66,7 @@ impl NameChanges<'_> {
     }
 
     pub fn delete(&mut self, dir: NodeId, name: &[u8], is_dir: bool) {
-        match self.signalled_child(dir, name, is_dir) {
+        match self.child_of_kind(dir, name, is_dir) {
             Some(node) => self.ledger.remove_tree(node, Cause::NOTIFIED),
             None if self.ledger.tree.index.child(dir, name).is_some() => self.to_verify.vacate(dir, name),
             None => {}
@@ -97,7 +97,7 @@ impl NameChanges<'_> {
         }
         for dir in sources {
             self.to_verify.vacate(dir, from.1);
-            let Some(node) = self.signalled_child(dir, from.1, is_dir).filter(|_| !is_exchange) else { continue };
+            let Some(node) = self.child_of_kind(dir, from.1, is_dir).filter(|_| !is_exchange) else { continue };
             let nearest = (0..targets.len()).min_by_key(|&at| self.ledger.tree.distance(dir, targets[at]));
             match nearest.filter(|&at| self.ledger.can_move(node, targets[at], new_name)) {
                 Some(at) => self.move_node(node, targets.remove(at), new_name, is_dir),
@@ -112,7 +112,7 @@ impl NameChanges<'_> {
     }
 
     fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], is_dir: bool) {
-        self.signalled_child(dir, name, is_dir);
+        self.child_of_kind(dir, name, is_dir);
         let tree = &self.ledger.tree;
         let escapes_comparison = tree.index.parent(node).is_some_and(|parent| tree.is_uncompared(parent));
         self.ledger.move_node(node, dir, name, Cause::NOTIFIED, self.scan_queue);
@@ -137,7 +137,7 @@ impl NameChanges<'_> {
     }
 
     /// The entry that a raw event about a name coming or going means. One of another kind is from a later scan.
-    fn signalled_child(&mut self, dir: NodeId, name: &[u8], is_dir: bool) -> Option<NodeId> {
+    fn child_of_kind(&mut self, dir: NodeId, name: &[u8], is_dir: bool) -> Option<NodeId> {
         self.mismatches.clear_entry(dir, name);
         let index = &self.ledger.tree.index;
         let node = index.child(dir, name)?;

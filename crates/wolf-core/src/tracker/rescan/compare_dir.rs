@@ -139,7 +139,7 @@ impl Comparer<'_> {
             let mut names = HashSet::<Box<[u8]>>::default();
             let opened = tree.disk.open_dir(&tree.path_of(dir), Purpose::List);
             if opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)]))).is_err() {
-                // A job knows what to do about that.
+                // A scan of the directory handles the error.
                 self.scan_queue.list(dir, ScanOptions::SHALLOW);
                 return Ok(());
             }
@@ -157,7 +157,7 @@ impl Comparer<'_> {
         let tree = &self.ledger.tree;
         let known = tree.index.child(dir, name);
         let is_link = found.kind == Kind::Symlink && tree.follows_links(dir);
-        let found = if is_link { tree.look_through(dir, name, found) } else { *found };
+        let found = if is_link { tree.stat_link_target(dir, name, found) } else { *found };
         let mut flags = match (self.verdict(dir, name, known, found.kind, options), known) {
             (Verdict::Enter(flags), _) => flags,
             (Verdict::Unknown, _) => {

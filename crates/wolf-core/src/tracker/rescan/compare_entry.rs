@@ -8,7 +8,7 @@ use crate::tracker::ledger::Ledger;
 use crate::tracker::tree::identity::IdentityMatch;
 use crate::{EventType, Kind};
 
-/// Reports how `found` differs from what was last seen of the node, and leaves jobs for what lies behind it.
+/// Reports how `found` differs from what was last seen of the node, and leaves scans for what lies behind it.
 pub(crate) fn recheck(
     ledger: &mut Ledger,
     scan_queue: &mut ScanQueue,

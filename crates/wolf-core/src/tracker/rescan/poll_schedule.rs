@@ -105,8 +105,10 @@ impl PollSchedule {
         let rest = self.given.unwrap_or((self.cost * PAUSE_FACTOR).clamp(USUAL_INTERVAL, MAX_PAUSE));
         self.next_full_poll = polls_anything.then(|| self.next_full_poll.unwrap_or(tick + rest));
         let recent_poll = self.next_recent_poll.unwrap_or(tick + self.interval());
-        self.next_recent_poll =
-            self.next_full_poll.filter(|&sweep| recent_poll < sweep && !self.recent.is_empty()).and(Some(recent_poll));
+        self.next_recent_poll = self
+            .next_full_poll
+            .filter(|&full_poll| recent_poll < full_poll && !self.recent.is_empty())
+            .and(Some(recent_poll));
     }
 }
 
@@ -135,7 +137,7 @@ mod tests {
     }
 
     #[test]
-    fn costly_sweeps_are_spaced_out_with_glances_between_them() {
+    fn costly_full_polls_are_spaced_out_with_small_ones_between_them() {
         let recent_polls = [1000, 1500, 2000, 2500, 3000].map(|time| (time, false));
         assert_eq!(polls(None), [&[(500, true)][..], &recent_polls, &[(3300, true), (3800, false)]].concat());
     }

@@ -1,4 +1,4 @@
-//! Turning jobs into listings: which directories to read, under which watch, and what to do when that fails.
+//! Turns queued scans into listings: which directories to read, under which watch, and what to do when that fails.
 
 use std::io;
 use std::time::Duration;
@@ -24,7 +24,7 @@ const ROUND: usize = 512;
 #[derive(Default)]
 pub(super) struct ReadState {
     pub aliases: Aliases,
-    /// The longest wait before a job that has failed is tried again.
+    /// The longest wait before a scan that has failed is tried again.
     pub longest_retry: Duration,
     has_refused_alias: bool,
     /// The devices whose peculiarities have been reported.
@@ -40,7 +40,7 @@ pub(super) struct DirReader<'a> {
 }
 
 impl DirReader<'_> {
-    /// Does some of the jobs, and returns the listings that are to be compared.
+    /// Does some of the scans, and returns the listings that are to be compared.
     pub fn read_round(&mut self) -> Vec<(DirScan, Listing)> {
         let scans = self.scan_queue.scans.split_off(self.scan_queue.scans.len().saturating_sub(ROUND));
         let (scans, requests): (Vec<_>, Vec<_>) =
@@ -66,7 +66,7 @@ impl DirReader<'_> {
             .collect()
     }
 
-    /// How to read the job's directory, if it is still to be read.
+    /// How to read the scan's directory, if it is still to be read.
     fn request(&mut self, DirScan { dir, options, .. }: DirScan) -> Option<Request> {
         let tree = &self.ledger.tree;
         tree.index.dir(dir).filter(|_| !tree.index.has(dir, Flags::REMOVED | Flags::DEPARTED))?;
@@ -107,7 +107,7 @@ impl DirReader<'_> {
             return Ok(None);
         }
         match self.ledger.tree.index.identity(dir) {
-            // Two jobs for one new directory can each have opened another under its name.
+            // Two scans for one new directory can each have opened another under its name.
             Some(identity) if identity != stat.identity() => return Err(io::ErrorKind::NotFound.into()),
             Some(_) => {}
             None => {
@@ -222,7 +222,7 @@ impl DirReader<'_> {
         // A change of mode brings a raw event; nothing announces the end of other trouble.
         if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {
             let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
-            // By then the consumer may have been reported that all is watched, so nothing found may be kept quiet.
+            // By then the consumer may have received `Ready`, so nothing found may be kept quiet.
             let options = if scan.options.first { ScanOptions::DEEP } else { scan.options };
             self.scan_queue.postpone(DirScan { options, failures: scan.failures + 1, ..scan }, tick + delay);
         }

@@ -74,7 +74,7 @@ impl RenamePairing {
         for _ in 0..MAX_CHAIN {
             let tree = &ledger.tree;
             let is_clear = |it: &mut Arrival<Box<[u8]>>| {
-                tree.index.child(it.dir, &it.name).is_none() && self.origin(tree, it).is_some()
+                tree.index.child(it.dir, &it.name).is_none() && self.source_of(tree, it).is_some()
             };
             let clear: Vec<_> = waiting.extract_if(.., is_clear).collect();
             if clear.is_empty() {
@@ -84,7 +84,7 @@ impl RenamePairing {
                 self.enter_late(ledger, scan_queue, it);
             }
         }
-        waiting.sort_by_cached_key(|it| self.origin(&ledger.tree, it).is_none());
+        waiting.sort_by_cached_key(|it| self.source_of(&ledger.tree, it).is_none());
         for it in waiting.iter() {
             self.enter_late(ledger, scan_queue, it);
         }
@@ -138,7 +138,7 @@ impl RenamePairing {
         if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
             return scan_queue.entries.extend(options.notified.then(|| (EntryRef::Entry(dir, name.into()), options)));
         }
-        if let Some(node) = self.origin(&ledger.tree, arrival).filter(|&node| ledger.can_move(node, dir, name)) {
+        if let Some(node) = self.source_of(&ledger.tree, arrival).filter(|&node| ledger.can_move(node, dir, name)) {
             ledger.move_node(node, dir, name, options.cause, scan_queue);
             return recheck(
                 ledger,
@@ -183,7 +183,7 @@ impl RenamePairing {
     }
 
     /// The departed entry that the arrival is. One that we know under several names pairs within its directory or root.
-    fn origin<Name>(&self, tree: &Tree, arrival: &Arrival<Name>) -> Option<NodeId> {
+    fn source_of<Name>(&self, tree: &Tree, arrival: &Arrival<Name>) -> Option<NodeId> {
         let nodes =
             self.by_inode.get(&arrival.found.ino).filter(|_| arrival.found.examined && arrival.found.ino != 0)?;
         let matches = nodes.iter().copied().filter(|&node| has_become(tree, node, arrival));

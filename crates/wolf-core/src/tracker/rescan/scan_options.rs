@@ -66,7 +66,7 @@ impl ScanOptions {
     /// Watches that go by path are lost when a directory moves, even if it comes back.
     pub const HINTED: Self = Self { cause: Cause::NOTIFIED, ..Self::DEEP };
 
-    /// The look for the inside of a directory that this one has found.
+    /// The options for the contents of a directory that this scan has found.
     pub fn below(self) -> Self {
         Self {
             cause: Cause { recovered: !self.first, ..self.cause },

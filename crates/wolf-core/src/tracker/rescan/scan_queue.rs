@@ -29,7 +29,7 @@ impl ScanQueue {
         self.scans.push(DirScan::new(dir, options));
     }
 
-    /// Leaves a job for later, in place of a like one that is waiting.
+    /// Leaves a scan for later, in place of a like one that is waiting.
     pub fn postpone(&mut self, scan: DirScan, due: Duration) {
         if scan.failures == 0 {
             self.later.retain(|(_, other)| other.dir != scan.dir || other.options != scan.options);
@@ -57,7 +57,7 @@ impl ScanQueue {
 }
 
 #[test]
-fn a_job_that_is_postponed_again_waits_for_the_later_time() {
+fn a_scan_that_is_postponed_again_waits_for_the_later_time() {
     let dir = crate::index::Index::default().insert_top(0, crate::Kind::Dir);
     let (mut scan_queue, millis) = (ScanQueue::default(), Duration::from_millis);
     scan_queue.postpone(DirScan::new(dir, ScanOptions::NAMES), millis(10));

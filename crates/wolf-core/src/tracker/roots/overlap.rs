@@ -48,7 +48,7 @@ impl Overlaps {
         Self { only_equals, ..Self::default() }
     }
 
-    pub fn location(&mut self, id: RootId, route: Arc<ResolvedPath>, follows_links: bool) {
+    pub fn insert(&mut self, id: RootId, route: Arc<ResolvedPath>, follows_links: bool) {
         self.remove(id);
         self.by_name.entry(path_bytes(&route.name).into()).or_default().push(id);
         if !route.is_direct() {
@@ -158,7 +158,7 @@ mod tests {
                 real: real.into(),
                 plain: 0,
             });
-            overlaps.location(id, Arc::new(linked.unwrap_or_else(|| ResolvedPath::direct(root.as_ref()))), false);
+            overlaps.insert(id, Arc::new(linked.unwrap_or_else(|| ResolvedPath::direct(root.as_ref()))), false);
         }
         let found = overlaps.covers_of(roots.len() as RootId - 1).unwrap();
         assert!(found.iter().all(|cover| overlaps.holds_another(cover.within.root)));
@@ -186,7 +186,7 @@ mod tests {
     #[test]
     fn nothing_is_kept_of_a_root_that_is_removed() {
         let mut overlaps = Overlaps::default();
-        overlaps.location(0, Arc::new(ResolvedPath { name: "/link".into(), real: "/d".into(), plain: 0 }), false);
+        overlaps.insert(0, Arc::new(ResolvedPath { name: "/link".into(), real: "/d".into(), plain: 0 }), false);
         overlaps.remove(0);
         assert!(overlaps.members.is_empty() && overlaps.by_name.is_empty() && overlaps.by_target.is_empty());
     }

@@ -121,7 +121,7 @@ impl Resolver<'_> {
     fn set_route(&mut self, id: RootId, route: ResolvedPath) -> bool {
         let Some(root) = self.ledger.tree.roots.get_mut(&id).filter(|root| *root.route != route) else { return false };
         root.route = Arc::new(route);
-        self.ledger.overlaps.location(id, Arc::clone(&root.route), root.scope.follow_symlinks);
+        self.ledger.overlaps.insert(id, Arc::clone(&root.route), root.scope.follow_symlinks);
         true
     }
 

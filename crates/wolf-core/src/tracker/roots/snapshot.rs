@@ -26,14 +26,14 @@ pub(crate) fn take(Ledger { tree, racy, .. }: &Ledger, id: RootId) -> SavedTree 
 
 /// Puts a saved tree into the index and returns its top, unless the root was missing when it was saved.
 pub(crate) fn restore(Ledger { tree, racy, .. }: &mut Ledger, id: RootId, saved: &SavedTree) -> Option<NodeId> {
-    let (index, mut ancestors_inclusive) = (&mut tree.index, Vec::<NodeId>::new());
+    let (index, mut ancestors) = (&mut tree.index, Vec::<NodeId>::new());
     for entry in saved.entries() {
         let mut flags = Flags::empty();
         flags.set(Flags::HIDDEN, entry.hidden);
         flags.set(Flags::LINK, entry.followed);
         flags.set(Flags::RACY, entry.racy.is_some());
-        ancestors_inclusive.truncate(entry.level as usize);
-        let node = match ancestors_inclusive.last() {
+        ancestors.truncate(entry.level as usize);
+        let node = match ancestors.last() {
             Some(&parent) => index.insert(parent, entry.name, entry.kind, flags),
             None => index.insert_top(id, entry.kind),
         };
@@ -43,7 +43,7 @@ pub(crate) fn restore(Ledger { tree, racy, .. }: &mut Ledger, id: RootId, saved:
         if let Some(digest) = entry.racy {
             racy.note_hashed(node, digest);
         }
-        ancestors_inclusive.push(node);
+        ancestors.push(node);
     }
-    ancestors_inclusive.first().copied()
+    ancestors.first().copied()
 }

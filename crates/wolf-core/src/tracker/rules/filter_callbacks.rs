@@ -75,7 +75,7 @@ fn key(location: &RootedPath, kind: Kind) -> Key {
 }
 
 #[test]
-fn a_question_is_put_once_and_gets_its_own_answer() {
+fn a_query_is_sent_once_and_gets_its_own_answer() {
     let (mut queries, location) = (FilterQueries::default(), RootedPath { root: 1, path: b"a".to_vec() });
     for kind in [Kind::File, Kind::Dir, Kind::File] {
         queries.put(location.clone(), kind);

@@ -29,7 +29,7 @@ impl<T> Loaded<T> {
 struct IgnoredDir {
     nearest: Option<NodeId>,
     dir: Vec<u8>,
-    is_up: bool,
+    is_in_ignored_dir: bool,
 }
 
 pub(in crate::tracker) struct RuleFiles {
@@ -187,8 +187,8 @@ impl RuleFiles {
             Some((start, &self.by_dir.get(&dir)?.rules))
         });
         let ancestor_rules = self.ancestor_rules.get(&location.root).map_or(&self.no_ancestor_rules, |it| &it.rules);
-        let match_path = Matcher::new(filter, &self.ignore_files, by_dir, ancestor_rules);
-        match_path.ignores(&location.path, is_dir, || {
+        let matcher = Matcher::new(filter, &self.ignore_files, by_dir, ancestor_rules);
+        matcher.ignores(&location.path, is_dir, || {
             let dir = &location.path[..location.path.iter().rposition(|&byte| byte == b'/').unwrap_or(0)];
             let mut ignored_dir = self.ignored_dir.borrow_mut();
             ignored_dir.take_if(|it| it.nearest != nearest || it.dir != dir);
@@ -196,9 +196,9 @@ impl RuleFiles {
                 .get_or_insert_with(|| IgnoredDir {
                     nearest,
                     dir: dir.to_vec(),
-                    is_up: match_path.is_in_ignored_dir(dir),
+                    is_in_ignored_dir: matcher.is_in_ignored_dir(dir),
                 })
-                .is_up
+                .is_in_ignored_dir
         })
     }
 }

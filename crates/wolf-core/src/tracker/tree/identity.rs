@@ -1,4 +1,4 @@
-//! Whether what is on disk is the entry that the index knows. An inode number is evidence, not a key.
+//! Whether what is on disk is the entry that the index knows. Inode numbers alone cannot decide that.
 
 use std::cell::{Ref, RefCell};
 use std::path::PathBuf;

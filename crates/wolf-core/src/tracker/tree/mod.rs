@@ -192,7 +192,7 @@ impl Tree {
     }
 
     /// What a link leads to, or the link itself if that is nothing or a directory that holds it.
-    pub fn look_through(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
+    pub fn stat_link_target(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
         let path = disk::join(&self.path_of(dir), name);
         let target = self.disk.stat(&path, Links::Follow).ok();
         target.filter(|target| !self.is_within(dir, target, &path)).unwrap_or(*link)

@@ -28,7 +28,7 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
     };
     watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
     // The target may have changed before its path was watched.
-    let found = tree.look_through(dir, name, &Stat::listed(Kind::Symlink, 0));
+    let found = tree.stat_link_target(dir, name, &Stat::listed(Kind::Symlink, 0));
     if tree.match_identity(link, &found) == IdentityMatch::Other {
         mismatches.raise(tree.entry_ref(link), now.tick);
     }

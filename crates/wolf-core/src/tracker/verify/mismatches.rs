@@ -51,7 +51,7 @@ impl Mismatches {
 }
 
 #[test]
-fn a_doubt_lasts_from_when_it_was_first_raised_unless_it_is_dispelled() {
+fn a_mismatch_lasts_from_when_it_was_first_raised_unless_it_is_cleared() {
     let mut mismatches = Mismatches::default();
     for (root, tick) in [(0, Duration::ZERO), (1, Duration::ZERO), (0, TIMEOUT / 2)] {
         mismatches.raise(EntryRef::Root(root), tick);

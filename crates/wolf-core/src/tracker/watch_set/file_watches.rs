@@ -24,7 +24,7 @@ const MAX_LINKED: usize = 1024;
 
 #[derive(Default)]
 pub(crate) struct FileWatches {
-    /// New files, each with when it gets a watch unless it has been received of by then.
+    /// New files, each with when it gets a watch unless it has been written or closed by then.
     new: VecDeque<(NodeId, Duration)>,
     linked: VecDeque<NodeId>,
     mounted: HashSet<NodeId>,

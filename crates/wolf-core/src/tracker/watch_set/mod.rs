@@ -171,7 +171,7 @@ impl WatchSet {
         for _ in 0..MAX_TRACES {
             let end = trace.found.as_ref().ok();
             let failures =
-                trace.steps.iter().filter(|step| self.subscription(tree, owner, start, step, end).is_none()).count();
+                trace.steps.iter().filter(|step| self.watch_step(tree, owner, start, step, end).is_none()).count();
             if end.is_some() && !tree.caps.watches_inodes {
                 break;
             }
@@ -184,14 +184,7 @@ impl WatchSet {
     }
 
     /// Watches one step of a path that arrives at `end`, or fails if the step must be polled.
-    fn subscription(
-        &mut self,
-        tree: &Tree,
-        owner: Owner,
-        start: &Start,
-        step: &Step,
-        end: Option<&Stat>,
-    ) -> Option<()> {
+    fn watch_step(&mut self, tree: &Tree, owner: Owner, start: &Start, step: &Step, end: Option<&Stat>) -> Option<()> {
         let (is_prefix, ends_in_dir) = (matches!(owner, Owner::Prefix(_)), end.is_some_and(|it| it.kind == Kind::Dir));
         let (path, interest, role) = match step {
             Step::End(path) if !ends_in_dir && !is_prefix => (path, Interest::NamedEntries, Role::End),

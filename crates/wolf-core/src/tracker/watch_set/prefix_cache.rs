@@ -99,7 +99,7 @@ impl PrefixCache {
 }
 
 #[test]
-fn a_way_that_changes_takes_those_beyond_it_along_and_ends_with_its_last_user() {
+fn a_prefix_that_changes_takes_those_beyond_it_along_and_ends_with_its_last_user() {
     let mut prefixes = PrefixCache::default();
     for (id, path, user) in [(1, "/a", Owner::Prefix(2)), (2, "/a/b", Owner::Root(7))] {
         prefixes.insert(id, path.as_ref(), ResolvedPath::default(), 0, true);

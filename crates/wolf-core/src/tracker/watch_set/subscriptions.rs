@@ -93,7 +93,7 @@ impl Subscriptions {
 }
 
 #[test]
-fn posts_are_found_by_name_and_hold_their_watch_until_the_last_is_removed() {
+fn subscriptions_are_found_by_name_and_hold_their_watch_until_the_last_is_removed() {
     let (mut subscriptions, mut watches, watch) = (Subscriptions::default(), DirWatches::default(), WatchId(1));
     let [short, long] = [0, 1].map(|root| (Owner::Root(root), Role::End));
     subscriptions.add(&mut watches, watch, b"a", short);

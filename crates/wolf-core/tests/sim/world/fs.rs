@@ -221,7 +221,7 @@ impl Fs {
     pub fn stat(&self, id: NodeId) -> Stat {
         let node = &self.nodes[id];
         let links = if node.kind == Kind::Dir { 0 } else { node.links };
-        // Where numbers say nothing, two files with the same times and length can only be reported apart by reading all.
+        // Where numbers say nothing, two files with the same times and length can only be told apart by reading all.
         let padding = if matches!(self.profile.numbers, Numbers::Shared | Numbers::Unstable) { id as u64 } else { 0 };
         Stat {
             kind: node.kind,

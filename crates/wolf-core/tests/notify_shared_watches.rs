@@ -131,7 +131,7 @@ fn listing_a_root_again_loses_nothing() {
 }
 
 #[test]
-fn a_link_and_its_target_both_hear_and_are_told_when_a_directory_above_moves() {
+fn a_link_and_its_target_both_get_events_also_when_a_directory_above_moves() {
     let world = World::with(&["root/up/real"]);
     symlink("up/real", world.top.join("root/link")).unwrap();
     let (mut backend, [_, up, real, link]) = world.watcher(["root", "root/up", "root/up/real", "root/link"], TREE);
@@ -158,7 +158,7 @@ fn a_trees_watch_lasts_as_long_as_its_last_user() {
 }
 
 #[test]
-fn who_depends_on_a_watch_that_had_to_start_again_looks_again() {
+fn who_depends_on_a_watch_that_had_to_start_again_rescans() {
     let world = World::with(&["root", "next"]);
     let (mut flat, flat_ids) = world.watcher(["root"], FLAT);
     assert_eq!(world.system_watches(), [("root".into(), false)]);
