@@ -117,7 +117,7 @@ fn a_made_up_close_comes_with_a_flush_or_before_a_delete() {
     assert_eq!(brief(&watcher.drain()), ["close-write d/gone", "delete d/gone"]);
     watcher.engine.command(Command::Flush);
     let flushed = watcher.drain();
-    assert_eq!((brief(&flushed), flushed[0].recovered), (vec!["close-write d/stays".to_owned()], true));
+    assert_eq!((brief(&flushed), flushed[0].origin.recovered), (vec!["close-write d/stays".to_owned()], true));
 }
 
 #[test]

@@ -7,7 +7,7 @@
 use std::fmt::{Display, Write};
 
 use napi_derive::napi;
-use wolf_core::{Event, Kind, RootedPath};
+use wolf_core::{Event, Kind, Origin, RootedPath};
 
 #[napi]
 pub const MOVED: u32 = 1;
@@ -33,29 +33,30 @@ pub const REPLACED: u32 = 128;
 pub(crate) fn pack(events: &[Event]) -> String {
     let mut text = String::with_capacity(32 + events.iter().map(|event| event.location.path.len() + 4).sum::<usize>());
     let mut context = None;
-    for event in events {
-        let is_new_context = context.replace((event.location.root, event.time)) != context;
-        let (path, from) = (as_text(&event.location), event.from.as_deref());
+    for Event { event_type, kind, location, from, origin, replaced, stats } in events {
+        let Origin { time, moved, recovered, initial } = *origin;
+        let is_new_context = context.replace((location.root, time)) != context;
+        let (path, from) = (as_text(location), from.as_deref());
         let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
-        let flags = (u32::from(event.moved) * MOVED)
-            | (u32::from(event.recovered) * RECOVERED)
-            | (u32::from(event.initial) * INITIAL)
-            | (u32::from(from.is_some() && event.replaced.is_some()) * REPLACED)
-            | (u32::from(is_new_context) * HAS_CONTEXT)
-            | (u32::from(from.is_some()) * HAS_OLD_PATH)
-            | (u32::from(event.stats.is_some()) * HAS_STATS)
-            | (u32::from(in_hex) * IN_HEX);
-        text.extend([event.event_type as u8, event.kind as u8, flags as u8].map(char::from));
+        let flags = flag::<MOVED>(moved)
+            | flag::<RECOVERED>(recovered)
+            | flag::<INITIAL>(initial)
+            | flag::<REPLACED>(from.is_some() && replaced.is_some())
+            | flag::<HAS_CONTEXT>(is_new_context)
+            | flag::<HAS_OLD_PATH>(from.is_some())
+            | flag::<HAS_STATS>(stats.is_some())
+            | flag::<IN_HEX>(in_hex);
+        text.extend([*event_type as u8, *kind as u8, flags].map(char::from));
         if is_new_context {
-            push_number(&mut text, event.location.root);
-            push_number(&mut text, event.time);
+            push_number(&mut text, location.root);
+            push_number(&mut text, time);
         }
-        push_path(&mut text, &event.location, path.filter(|_| !in_hex));
+        push_path(&mut text, location, path.filter(|_| !in_hex));
         if let Some(from) = from {
             push_number(&mut text, from.root);
             push_path(&mut text, from, as_text(from).filter(|_| !in_hex));
         }
-        if let Some(stats) = event.stats {
+        if let Some(stats) = stats {
             push_number(&mut text, stats.size);
             push_number(&mut text, millis(stats.mtime));
         }
@@ -69,14 +70,19 @@ pub(crate) fn pack_entries(entries: &[(RootedPath, Kind)]) -> String {
     let mut root = None;
     for (location, kind) in entries {
         let (is_new_root, path) = (root.replace(location.root) != root, as_text(location));
-        let flags = (u32::from(is_new_root) * HAS_CONTEXT) | (u32::from(path.is_none()) * IN_HEX);
-        text.extend([*kind as u8, flags as u8].map(char::from));
+        let flags = flag::<HAS_CONTEXT>(is_new_root) | flag::<IN_HEX>(path.is_none());
+        text.extend([*kind as u8, flags].map(char::from));
         if is_new_root {
             push_number(&mut text, location.root);
         }
         push_path(&mut text, location, path);
     }
     text
+}
+
+fn flag<const BIT: u32>(is_set: bool) -> u8 {
+    const { assert!(BIT <= u8::MAX as u32, "the flags of a packed event are one byte: widen them first") };
+    if is_set { BIT as u8 } else { 0 }
 }
 
 fn as_text(location: &RootedPath) -> Option<&str> {

@@ -190,6 +190,22 @@ pub struct Stats {
     pub mtime: i64,
 }
 
+/// When and how a change was found.
+///
+/// A stage that derives one event from another copies this whole. Code that serializes it names every field, so a new
+/// field is either carried along or is a compile error.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Origin {
+    /// When the engine saw it, in milliseconds since the epoch.
+    pub time: i64,
+    /// Caused by a rename into or out of the watched set.
+    pub moved: bool,
+    /// Found by comparing with the disk.
+    pub recovered: bool,
+    /// It was there at the start, and is reported because `initial` asks for that.
+    pub initial: bool,
+}
+
 /// One change to, or use of, one entry.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Event {
@@ -201,14 +217,8 @@ pub struct Event {
     pub location: RootedPath,
     /// Where a moved entry was.
     pub from: Option<Box<RootedPath>>,
-    /// When the engine saw it, in milliseconds since the epoch.
-    pub time: i64,
-    /// Caused by a rename into or out of the watched set.
-    pub moved: bool,
-    /// Found by comparing with the disk.
-    pub recovered: bool,
-    /// It was there at the start, and is reported because `initial` asks for that.
-    pub initial: bool,
+    /// When and how it was found.
+    pub origin: Origin,
     /// The kind of the entry that a move overwrote, or that a comparison found replaced by another.
     pub replaced: Option<Kind>,
     /// Present when asked for, unless the entry was already gone.
@@ -216,18 +226,7 @@ pub struct Event {
 }
 
 impl Event {
-    pub(crate) fn new(event_type: EventType, kind: Kind, location: RootedPath) -> Self {
-        Self {
-            event_type,
-            kind,
-            location,
-            from: None,
-            time: 0,
-            moved: false,
-            recovered: false,
-            initial: false,
-            replaced: None,
-            stats: None,
-        }
+    pub(crate) fn new(event_type: EventType, kind: Kind, location: RootedPath, origin: Origin) -> Self {
+        Self { event_type, kind, location, from: None, origin, replaced: None, stats: None }
     }
 }

@@ -34,7 +34,7 @@ impl Stages {
         // Read after the step, so that no event is older than a change that it stands for.
         let now = self.clock.now();
         for event in events.iter_mut() {
-            event.time = now.wall_millis();
+            event.origin.time = now.wall_millis();
         }
         if let Some(state) = self.state.as_mut().filter(|_| !events.is_empty()) {
             state.note_change(now.tick);

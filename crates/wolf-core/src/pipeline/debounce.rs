@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::path_map::{below, follow_move};
+use crate::Origin;
 use crate::{Event, EventSet, EventType, Kind, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
@@ -157,11 +158,13 @@ impl Debouncer {
                 last_at: tick,
             }
         });
-        if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
-            (pending.latest.moved, pending.latest.recovered) = (event.moved, event.recovered);
-            pending.latest.initial = event.initial;
-        }
-        (pending.latest.time, pending.last_at) = (event.time, tick);
+        pending.latest.origin = if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
+            event.origin
+        } else {
+            let Origin { moved, recovered, initial, .. } = pending.latest.origin;
+            Origin { moved, recovered, initial, ..event.origin }
+        };
+        pending.last_at = tick;
         pending.latest.stats = event.stats.or(pending.latest.stats);
         pending
     }
@@ -269,12 +272,7 @@ impl Debouncer {
         }
         if let Some(pending) = self.pending.get_mut(target) {
             let moved = pending.event(EventType::Move, pending.now, target);
-            self.released.push(Event {
-                from: Some(Box::new(moved_from)),
-                replaced: pending.before,
-                moved: false,
-                ..moved
-            });
+            self.released.push(Event { from: Some(Box::new(moved_from)), replaced: pending.before, ..moved });
             (pending.before, pending.moved_from) = (pending.now, None);
         }
     }
@@ -304,13 +302,10 @@ impl Pending {
 
     fn event(&self, event_type: EventType, kind: Option<Kind>, location: &RootedPath) -> Event {
         let is_structural = matches!(event_type, EventType::Create | EventType::Delete | EventType::Write);
-        Event {
-            time: self.latest.time,
-            moved: self.latest.moved && is_structural,
-            recovered: self.latest.recovered,
-            initial: self.latest.initial && event_type == EventType::Create,
-            stats: self.latest.stats.filter(|_| event_type != EventType::Delete),
-            ..Event::new(event_type, kind.unwrap_or_default(), location.clone())
-        }
+        let mut origin = self.latest.origin;
+        origin.moved &= is_structural;
+        origin.initial &= event_type == EventType::Create;
+        let stats = self.latest.stats.filter(|_| event_type != EventType::Delete);
+        Event { stats, ..Event::new(event_type, kind.unwrap_or_default(), location.clone(), origin) }
     }
 }

@@ -175,7 +175,7 @@ impl Pipeline {
 
     fn enqueue(&mut self, mut events: Vec<Event>) {
         let is_replacement =
-            |event: &Event| event.event_type == EventType::Write && (event.moved || event.replaced.is_some());
+            |event: &Event| event.event_type == EventType::Write && (event.origin.moved || event.replaced.is_some());
         events.retain(|event| {
             self.wanted.contains(event.event_type) || self.reports_replacements && is_replacement(event)
         });

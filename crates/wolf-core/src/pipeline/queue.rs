@@ -73,7 +73,7 @@ impl Queue {
         let mut later = HashSet::default();
         let is_needed = self.events.range(self.sealed..).rev().map(|event| match event.event_type {
             EventType::Write | EventType::Permission | EventType::Read => {
-                later.insert((event.event_type, &event.location)) || event.moved
+                later.insert((event.event_type, &event.location)) || event.origin.moved
             }
             EventType::Move => {
                 later = HashSet::default();

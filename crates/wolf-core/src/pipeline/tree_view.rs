@@ -13,7 +13,7 @@ pub(crate) trait TreeView {
 
     /// Whether the kernel reported the event for this very file, so that it will report the close too.
     fn is_notified(&self, event: &Event) -> bool {
-        !(event.recovered || event.initial) && self.receives_closes(&event.location)
+        !(event.origin.recovered || event.origin.initial) && self.receives_closes(&event.location)
     }
 
     /// The files that are reported below a directory.

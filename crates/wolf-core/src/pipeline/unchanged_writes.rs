@@ -170,7 +170,7 @@ impl UnchangedWrites {
                 (check.is_large, check.reading) = (true, reading.filter(|_| has_room));
                 // With nothing to compare with, the write need not wait for the hash.
                 let write = check.write.take_if(|_| !self.digests.contains_key(&location))?;
-                check.as_of = write.time.saturating_mul(1_000_000);
+                check.as_of = write.origin.time.saturating_mul(1_000_000);
                 return Some(Event { location, ..write });
             }
             outcome => outcome.and_then(Result::ok).flatten(),

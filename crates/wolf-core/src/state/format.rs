@@ -6,7 +6,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::saved_tree::SavedTree;
 use super::wire::{Reader, pack, put_bytes, unpack};
-use crate::{Error, Event, EventType, Kind, RootedPath, Stats, path_bytes, path_from_bytes};
+use crate::{Error, Event, EventType, Kind, Origin, RootedPath, Stats, path_bytes, path_from_bytes};
 
 const MAGIC: &[u8; 8] = b"WOLFSTAT";
 const VERSION: u32 = 1;
@@ -39,24 +39,19 @@ pub(super) fn encode<'a>(
         put_bytes(&mut out, tree.0.as_deref().unwrap_or_default());
     }
     out.extend((backlog.len() as u32).to_le_bytes());
-    for event in backlog {
-        let flags = pack([
-            event.moved,
-            event.recovered,
-            event.from.is_some(),
-            event.stats.is_some(),
-            event.initial,
-            event.replaced.is_some(),
-        ]);
-        out.extend([event.event_type as u8, event.kind as u8, flags]);
-        out.extend(event.time.to_le_bytes());
-        for location in [Some(&event.location), event.from.as_deref()].into_iter().flatten() {
+    for Event { event_type, kind, location, from, origin, replaced, stats } in backlog {
+        let Origin { time, moved, recovered, initial } = *origin;
+        let flags = pack([moved, recovered, from.is_some(), stats.is_some(), initial, replaced.is_some()]);
+        out.extend([*event_type as u8, *kind as u8, flags]);
+        out.extend(time.to_le_bytes());
+        for location in [Some(location), from.as_deref()].into_iter().flatten() {
             out.extend(location.root.to_le_bytes());
             put_bytes(&mut out, &location.path);
         }
-        out.extend(
-            event.stats.iter().flat_map(|stats| [stats.size.to_le_bytes(), stats.mtime.to_le_bytes()]).flatten(),
-        );
+        if let Some(stats) = stats {
+            out.extend(stats.size.to_le_bytes());
+            out.extend(stats.mtime.to_le_bytes());
+        }
     }
     out.extend(xxh3_64(&out).to_le_bytes());
     out
@@ -105,8 +100,8 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
     let replaced = has_replaced.then_some(kind);
-    let event =
-        Event { from, replaced, time, moved, recovered, initial, stats, ..Event::new(event_type, kind, location) };
+    let origin = Origin { time, moved, recovered, initial };
+    let event = Event { event_type, kind, location, from, origin, replaced, stats };
     (has_from == (event_type == EventType::Move)).then_some(event)
 }
 
@@ -138,7 +133,7 @@ mod tests {
         }
         let section = Section { path: "/watched".into(), is_first: true, tree };
         let location = |path: &str| RootedPath { root: 0, path: path.into() };
-        let moved = Event::new(EventType::Move, Kind::File, location("dir/a"));
+        let moved = Event::new(EventType::Move, Kind::File, location("dir/a"), Origin::default());
         let moved = Event { from: Some(Box::new(location("a"))), stats: Some(Stats { size: 1, mtime: -2 }), ..moved };
         encode([(&section, &section.tree)].into_iter(), &[moved])
     }

@@ -100,7 +100,7 @@ fn renumber(mut event: Event, number_of: impl Fn(RootId) -> Option<RootId>) -> O
     if let Some(from) = &mut event.from {
         match number_of(from.root) {
             Some(root) => from.root = root,
-            None => (event.event_type, event.from, event.moved) = (EventType::Create, None, true),
+            None => (event.event_type, event.from, event.origin.moved) = (EventType::Create, None, true),
         }
     }
     Some(event)

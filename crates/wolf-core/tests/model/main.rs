@@ -254,7 +254,7 @@ impl Run {
             self.changer.log.push(format!(
                 "    -> {line} ({}{})",
                 event.kind.name(),
-                if event.recovered { ", recovered" } else { "" }
+                if event.origin.recovered { ", recovered" } else { "" }
             ));
             let event = &self.roots.as_ref().map_or_else(|| event.clone(), |roots| roots.in_tree(event));
             assert_eq!(event.location.root, 0, "the outer root reports for the inner one: {line}");

@@ -43,7 +43,7 @@ impl Oracle {
         }
         self.replica.apply(&event, world.kernel.serial).map_err(|why| Failure(Violation::Unreplayable, why))?;
         if let Some(completions) = self.completions.as_mut().filter(|_| event.event_type == EventType::Complete) {
-            return completions.consume(keys.swap_remove(0), event.time, world);
+            return completions.consume(keys.swap_remove(0), event.origin.time, world);
         }
         if let Some(key) = keys.iter().find(|key| !self.has_cause(event.event_type, key, world)) {
             let why = format!("'{}' got a {}, and nobody had touched it", text(key), event.event_type.name());

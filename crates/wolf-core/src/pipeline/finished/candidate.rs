@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::version::content_of;
-use crate::{Disk, Event, EventType, Kind, Links, Now, RootedPath, Stat, Writers};
+use crate::{Disk, Event, EventType, Kind, Links, Now, Origin, RootedPath, Stat, Writers};
 
 /// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
 const UNKNOWN_WRITERS_FACTOR: u32 = 30;
@@ -59,10 +59,7 @@ pub(super) struct Candidate {
     /// A check has found it open, changed or missing since its last event.
     pub is_disturbed: bool,
     /// Of its last event.
-    pub time: i64,
-    pub moved: bool,
-    pub recovered: bool,
-    pub initial: bool,
+    pub origin: Origin,
     /// A hash of its size and mtime at the last check, and since when that has held with no known writer.
     seen: Option<(u64, Duration)>,
     /// How many checks in a row have found it open or missing.
@@ -71,13 +68,11 @@ pub(super) struct Candidate {
 
 impl Candidate {
     pub fn new(event: &Event, last_event: LastEvent) -> Self {
-        let &Event { time, moved, recovered, initial, .. } = event;
-        Self { last_event, time, moved, recovered, initial, ..Self::default() }
+        Self { last_event, origin: event.origin, ..Self::default() }
     }
 
     pub fn event(&self, event_type: EventType, location: RootedPath) -> Event {
-        let &Self { time, moved, recovered, initial, .. } = self;
-        Event { time, moved, recovered, initial, ..Event::new(event_type, Kind::File, location) }
+        Event::new(event_type, Kind::File, location, self.origin)
     }
 
     /// Looks at the file, which has had no event for `settle`.

@@ -48,7 +48,7 @@ impl CompleteEvents {
                     self.named.remove(key_of(location));
                 }
                 let last_event = match event.event_type {
-                    _ if event.moved || !tree.is_notified(event) => LastEvent::Nothing,
+                    _ if event.origin.moved || !tree.is_notified(event) => LastEvent::Nothing,
                     EventType::Create => LastEvent::Create,
                     _ => LastEvent::Write,
                 };
@@ -76,12 +76,12 @@ impl CompleteEvents {
         let mut events = Vec::new();
         for (location, mut candidate, stat) in files.take_finished(now, tree, |location, _| is_held(location)) {
             // It has changed since the only scan, so the next run will come upon this version.
-            if self.is_once && stat.ctime / 1_000_000 > candidate.time {
+            if self.is_once && stat.ctime / 1_000_000 > candidate.origin.time {
                 candidate.is_disturbed = true;
                 files.put_until(location, candidate, Duration::MAX);
             } else if self.is_new_version(files, &location, &stat, now, tree) {
-                let (time, stats) = (now.wall_millis(), files.stats_of(&stat));
-                events.push(Event { time, stats, ..candidate.event(EventType::Complete, location) });
+                candidate.origin.time = now.wall_millis();
+                events.push(Event { stats: files.stats_of(&stat), ..candidate.event(EventType::Complete, location) });
             }
         }
         events

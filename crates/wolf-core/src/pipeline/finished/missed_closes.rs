@@ -49,7 +49,7 @@ impl MissedCloses {
                     self.synthesized.insert(key_of(location), version);
                 }
             }
-            _ if event.kind != Kind::File || event.initial => {}
+            _ if event.kind != Kind::File || event.origin.initial => {}
             (EventType::CloseWrite, _) => {
                 files.remove(location);
                 let stat = files.stat(location, tree).inspect(|stat| self.remember(stat));
@@ -71,7 +71,7 @@ impl MissedCloses {
                 }
             }
             // A whole file was renamed to here from outside.
-            (EventType::Create | EventType::Write, _) if event.moved => {
+            (EventType::Create | EventType::Write, _) if event.origin.moved => {
                 out.extend(self.lose(files, location));
                 files.stat(location, tree).inspect(|stat| self.remember(stat));
             }
@@ -99,7 +99,9 @@ impl MissedCloses {
     }
 
     fn is_revealed(&self, event: &Event) -> bool {
-        event.moved && !self.renamed.is_empty() && event.location.ancestors().any(|dir| self.renamed.contains(&dir))
+        event.origin.moved
+            && !self.renamed.is_empty()
+            && event.location.ancestors().any(|dir| self.renamed.contains(&dir))
     }
 
     fn expect_close(files: &mut Settling, event: &Event, tick: Duration) {
@@ -125,5 +127,7 @@ impl MissedCloses {
 }
 
 fn synthetic_close(candidate: &Candidate, location: RootedPath) -> Event {
-    Event { recovered: true, ..candidate.event(EventType::CloseWrite, location) }
+    let mut close = candidate.event(EventType::CloseWrite, location);
+    close.origin.recovered = true;
+    close
 }

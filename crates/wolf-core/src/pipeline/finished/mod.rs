@@ -79,10 +79,12 @@ impl Finished {
 
     /// Learns from an event that the last run left.
     pub fn resume(&mut self, saved: &Event, now: Now, tree: &mut dyn TreeView) {
-        let event = Event { recovered: true, ..saved.clone() };
+        let mut event = saved.clone();
+        event.origin.recovered = true;
         match &mut self.policy {
             Policy::Complete(policy) => {
-                policy.push(&mut self.files, &Event { time: now.wall_millis(), ..event }, now.tick, tree);
+                event.origin.time = now.wall_millis();
+                policy.push(&mut self.files, &event, now.tick, tree);
             }
             Policy::MissedCloses(_) if event.event_type == EventType::Complete => {
                 self.files.put(event.location.clone(), Candidate::new(&event, LastEvent::Nothing), now.tick);

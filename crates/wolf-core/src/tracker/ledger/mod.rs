@@ -98,9 +98,7 @@ impl Ledger {
         if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
             self.maybe_linked.push((node, false));
         }
-        let Cause { moved, recovered, initial, .. } = cause;
-        let event =
-            Event { moved, recovered, initial, ..Event::new(event_type, index.kind(node), index.location(node)) };
+        let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin());
         let is_reported = !self.is_covered(&event.location, event.kind, node, cause);
         self.staged.stage(&mut self.tree.index, node, event, is_reported)
     }

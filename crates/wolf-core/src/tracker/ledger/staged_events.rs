@@ -72,7 +72,7 @@ fn an_event_goes_out_with_what_was_learnt_after_it_was_staged() {
     let top = index.insert_top(0, Kind::Dir);
     let [link, silent] = [b"a", b"b"].map(|name| index.insert(top, name, Kind::File, Flags::empty()));
     for node in [link, silent] {
-        let event = Event::new(EventType::Create, Kind::File, index.location(node));
+        let event = Event::new(EventType::Create, Kind::File, index.location(node), crate::Origin::default());
         staged.stage(&mut index, node, event, node == link);
     }
     index.make_symlink(link);

@@ -1,7 +1,7 @@
 //! The types that describe a rescan: which entry or directory to check, how, and why.
 
-use crate::RootId;
 use crate::index::NodeId;
+use crate::{Origin, RootId};
 
 /// How a change came to light.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,12 @@ impl Cause {
     pub const RECOVERED: Self = Self { recovered: true, ..Self::NOTIFIED };
     pub const QUIET: Self = Self { quiet: true, ..Self::NOTIFIED };
     pub const INITIAL: Self = Self { initial: true, ..Self::NOTIFIED };
+
+    /// The origin of an event with this cause. The engine sets the time when the step is over.
+    pub fn origin(self) -> Origin {
+        let Self { quiet: _, moved, recovered, initial, rerouted: _ } = self;
+        Origin { time: 0, moved, recovered, initial }
+    }
 }
 
 /// A name whose entry can be looked at, whether or not it is in the index.
