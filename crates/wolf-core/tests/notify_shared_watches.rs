@@ -12,7 +12,7 @@ use std::{fs, io};
 
 use notify::event::{CreateKind, Flag, ModifyKind, RenameMode};
 use notify::{Event, EventKind};
-use wolf_core::{
+use wolf_core::testing::{
     Backend, Interest, NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, RawEvents, RawKind,
     SharedWatches, SystemDisk, WatchId,
 };

@@ -19,7 +19,7 @@ use std::time::Duration;
 
 use napi::bindgen_prelude::Uint8Array;
 use napi_derive::napi;
-use wolf_core::{Command, Disk, EventType, Kind, SystemDisk, Writers};
+use wolf_core::{Command, EventType, Kind};
 
 const PEEK_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -61,7 +61,7 @@ pub fn entry_kinds() -> Vec<&'static str> {
 /// Whether a process is known to have the file open for writing.
 #[napi]
 pub fn has_writer(path: Uint8Array) -> bool {
-    SystemDisk.writers(&options::path(path)) == Writers::Present
+    wolf_core::has_writer(&options::path(path))
 }
 
 /// Asks an engine for its entries, and waits for them. One that has closed has none, and one that hangs gives no answer.

@@ -3,6 +3,7 @@
 //! A backend watches single directories and files, and delivers what the system reports as [`RawEvents`]. Recursion,
 //! recovery and polling belong to the tracker, so the `poll` backend is simply the absence of a backend.
 
+mod capabilities;
 #[cfg(target_os = "linux")]
 mod inotify;
 #[cfg(not(target_family = "wasm"))]
@@ -17,6 +18,7 @@ mod waker;
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub use self::capabilities::BackendCaps;
 #[cfg(target_os = "linux")]
 pub(crate) use self::inotify::InotifyInstance;
 #[cfg(not(target_family = "wasm"))]
@@ -66,14 +68,8 @@ pub struct Requirements {
 
 /// One watcher's connection to the system's notifications. It never reports Wolf's own reads.
 pub trait Backend: Send + Sync {
-    /// Whether raw events say exactly what happened, in order, and watches follow their inode when it moves. Otherwise
-    /// a raw event is only a hint to stat the name.
-    fn is_exact(&self) -> bool;
-
-    /// Whether a directory that moves goes unreported until it is watched again.
-    fn drops_moved_watches(&self) -> bool {
-        false
-    }
+    /// What the tracker may rely on.
+    fn capabilities(&self) -> BackendCaps;
 
     /// Starts watching `path`. `opened` is the directory that it led to a moment ago.
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId>;
@@ -88,9 +84,7 @@ pub trait Backend: Send + Sync {
     fn read(&mut self, raw_events: &mut RawEvents);
 
     /// Makes sure that the next `read` has every change made before this call. False if the system cannot promise that.
-    fn catch_up(&mut self) -> bool {
-        self.is_exact()
-    }
+    fn catch_up(&mut self) -> bool;
 
     /// The mount points at or below `dir`, as far as [`RawEvents::mounts`] will report their changes.
     fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {

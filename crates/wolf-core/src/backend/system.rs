@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 #[cfg(target_os = "linux")]
 use super::own_reads::{ExpectedEvents, OwnReadFilter};
-use super::{Backend, BackendChoice, Backends, Interest, NotifyBackend, RawEvents, Requirements, Waker, WatchId};
+use super::{
+    Backend, BackendCaps, BackendChoice, Backends, Interest, NotifyBackend, RawEvents, Requirements, Waker, WatchId,
+};
 use crate::disk::Dir;
 
 /// Starts backends that call this waker when they have raw events.
@@ -47,12 +49,8 @@ impl WakingNotify {
 
 #[deny(clippy::missing_trait_methods)]
 impl Backend for WakingNotify {
-    fn drops_moved_watches(&self) -> bool {
-        self.inner.drops_moved_watches()
-    }
-
-    fn is_exact(&self) -> bool {
-        self.inner.is_exact()
+    fn capabilities(&self) -> BackendCaps {
+        self.inner.capabilities()
     }
 
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {

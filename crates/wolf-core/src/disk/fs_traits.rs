@@ -140,7 +140,7 @@ mod tests {
     #[cfg(target_os = "linux")]
     #[test]
     fn the_kernels_own_files_are_synthetic() {
-        use crate::{Disk, SystemDisk};
+        use crate::disk::{Disk, SystemDisk};
         let is_synthetic = |path: &str| SystemDisk.fs_traits(path.as_ref()).unwrap().contains(FsTraits::SYNTHETIC);
         assert_eq!(["/proc/uptime", "/sys/kernel", env!("CARGO_MANIFEST_DIR")].map(is_synthetic), [true, true, false]);
     }

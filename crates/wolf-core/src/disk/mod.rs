@@ -183,6 +183,11 @@ pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) || system::is_link_loop(error)
 }
 
+/// Whether a process is known to have the file open for writing.
+pub fn has_writer(path: &Path) -> bool {
+    SystemDisk.writers(path) == Writers::Present
+}
+
 fn not_regular() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file")
 }

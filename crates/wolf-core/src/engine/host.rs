@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::backend::{QuietDisk, SystemBackends, Waker};
-use crate::{Backends, Clock, Disk};
+use crate::Clock;
+use crate::backend::{Backends, QuietDisk, SystemBackends, Waker};
+use crate::disk::Disk;
 
 /// What an engine is handed: the system's own, or a test's.
 pub struct Host {

@@ -14,9 +14,10 @@ use std::time::Duration;
 use self::pending_commands::{PendingCommands, Request};
 use self::stages::Stages;
 use crate::backend::Waker;
+use crate::engine::host::Host;
 use crate::state::{self, Checkpoints};
 use crate::util::clock::earliest;
-use crate::{BackendChoice, Clock, Command, Error, Host, Message, Options};
+use crate::{BackendChoice, Clock, Command, Error, Message, Options};
 
 /// The pause between two polls of an engine that is to scan only once.
 const NEVER: Duration = Duration::from_secs(1 << 30);
@@ -42,6 +43,7 @@ impl Engine {
     }
 
     /// Like [`Self::new`], on a disk and backends of the caller's. The state file is always on the real disk.
+    #[doc(hidden)]
     pub fn on(host: Host, mut options: Options) -> Result<Self, Error> {
         options.state = options.state.as_deref().map(state::resolve);
         if options.once {
@@ -111,6 +113,7 @@ impl Engine {
     }
 
     /// Discards the backend's queued events, as an overflow would. Tests use this to exercise recovery.
+    #[doc(hidden)]
     pub fn lose_raw_events(&mut self) {
         self.stages.tracker.lose_raw_events();
     }

@@ -4,11 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::engine::host::Host;
 use crate::pipeline::{Pipeline, events_to_watch};
 use crate::state::Checkpoints;
 use crate::tracker::Tracker;
 use crate::util::hash_maps::HashSet;
-use crate::{Clock, Error, Host, Message, Options, RootId, RootSpec};
+use crate::{Clock, Error, Message, Options, RootId, RootSpec};
 
 pub(super) struct Stages {
     pub clock: Arc<dyn Clock>,

@@ -3,8 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::disk;
-use crate::{Error, Kind};
+use crate::{Error, Kind, disk};
 
 /// Tells a file from the one that replaces it: its device, inode, size and times.
 pub(crate) type Version = (u64, u64, u64, [i64; 2]);

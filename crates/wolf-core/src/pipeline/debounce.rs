@@ -8,8 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::path_map::{below, follow_move};
-use crate::Origin;
-use crate::{Event, EventSet, EventType, Kind, RootedPath};
+use crate::{Event, EventSet, EventType, Kind, Origin, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
 const MAX_WAIT_PERIODS: u32 = 5;

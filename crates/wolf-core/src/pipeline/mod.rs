@@ -18,9 +18,10 @@ pub(crate) use self::finished::events_to_watch;
 pub(crate) use self::queue::Queue;
 pub(crate) use self::tree_view::TreeView;
 use self::unchanged_writes::UnchangedWrites;
+use crate::disk::Disk;
 use crate::util::clock::earliest;
 use crate::util::hash_maps::HashSet;
-use crate::{Disk, Event, EventSet, EventType, Now, Options, RootId, RootedPath};
+use crate::{Event, EventSet, EventType, Now, Options, RootId, RootedPath};
 
 pub(crate) struct Pipeline {
     wanted: EventSet,

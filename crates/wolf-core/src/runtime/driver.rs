@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use super::executor::{Job, JobHandle, JobWaker, Next, delay_after};
 use crate::backend::Waker;
+use crate::engine::host::Host;
 use crate::util::lock::lock;
-use crate::{Command, Engine, Error, Host, Message, Options, SystemClock};
+use crate::{Command, Engine, Error, Message, Options, SystemClock};
 
 /// A step that has lasted this long is taken to hang on a mount, by those who only want the engine gone.
 const HUNG_AFTER: Duration = Duration::from_millis(500);

@@ -33,26 +33,24 @@ use self::apply::reader::EventReader;
 use self::flush_barrier::Barrier;
 use self::ledger::diagnostics::Diagnostics;
 use self::ledger::{Ledger, RacyStamps};
-use self::report_policy::BackendCaps;
 use self::rescan::Rescan;
 use self::rescan::poll_schedule::{Poll, PollSchedule, RecentChange};
 use self::rescan::scan_options::ScanOptions;
 use self::rescan::scan_queue::ScanQueue;
-use self::roots::Roots;
 use self::roots::resolve::Resolver;
-use self::roots::{list_entries, snapshot};
+use self::roots::{Roots, list_entries, snapshot};
 pub use self::rules::FilterAnswer;
 use self::rules::reload::RuleChanges;
 use self::tree::Tree;
-use self::verify::VerifyQueue;
-use self::verify::links;
 use self::verify::mismatches::Mismatches;
+use self::verify::{VerifyQueue, links};
 use self::watch_set::file_watches::FileWatches;
 use self::watch_set::{DirWatches, WatchSet};
+use crate::engine::host::Host;
 use crate::state::SavedTree;
 use crate::util::clock::earliest;
 use crate::{
-    BackendChoice, Clock, Error, Event, EventSet, Host, Kind, Message, Notice, Options, RootId, RootSpec, RootedPath,
+    BackendChoice, Clock, Error, Event, EventSet, Kind, Message, Notice, Options, RootId, RootSpec, RootedPath,
 };
 
 pub(crate) struct Tracker {
@@ -76,7 +74,8 @@ impl Tracker {
         let now = host.clock.now();
         let mut diagnostics = Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()));
         let (backend, watches) = start_backend(options, &host, &mut diagnostics)?;
-        let tree = Tree::new(host.disk, BackendCaps::of(watches.backend.as_deref(), options));
+        let tree =
+            Tree::new(host.disk, watches.backend.as_ref().map(|backend| backend.capabilities()).unwrap_or_default());
         let racy = RacyStamps::new(Arc::clone(&host.clock), tree.caps.drops_moved_watches, options.state.is_some());
         let (mut ledger, mut watch_set) = (Ledger::new(options, tree, diagnostics, racy, now)?, WatchSet::new(watches));
         let (mut scan_queue, polls) = (ScanQueue::default(), PollSchedule::new(options.poll_interval, now));

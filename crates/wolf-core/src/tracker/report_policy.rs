@@ -1,36 +1,7 @@
 //! Which events are reported and requested, given the options and whether classic Wolf is being imitated.
 
-use crate::backend::{Backend, Requirements};
+use crate::backend::Requirements;
 use crate::{EventType, Options};
-
-/// What follows from the backend.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct BackendCaps {
-    /// Every write under a standing watch has a raw event, so a file needs no stamp until it changes.
-    pub reports_every_write: bool,
-    /// A watch stays on its directory or file wherever that moves, and keeps its inode number from changing. So the way
-    /// to a root can be watched too.
-    pub watches_inodes: bool,
-    /// Raw events say how a name came or went, so a use of an unknown name is of nothing that is reported.
-    pub reports_every_name: bool,
-    /// A raw event says when a directory may have become readable. Otherwise one that is not is polled.
-    pub reports_modes: bool,
-    /// A directory that moves goes unreported until it is watched again.
-    pub drops_moved_watches: bool,
-}
-
-impl BackendCaps {
-    pub fn of(backend: Option<&dyn Backend>, options: &Options) -> Self {
-        let is_exact = backend.is_some_and(Backend::is_exact);
-        Self {
-            reports_every_write: is_exact,
-            watches_inodes: is_exact,
-            reports_every_name: is_exact,
-            reports_modes: requirements(options).events.contains(EventType::Permission),
-            drops_moved_watches: backend.is_some_and(Backend::drops_moved_watches),
-        }
-    }
-}
 
 /// What is reported. Classic Wolf prints what the kernel says to each of its arguments, no more and no less.
 #[derive(Clone, Copy, Debug)]

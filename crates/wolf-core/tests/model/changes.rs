@@ -1,11 +1,10 @@
 //! Seeded random changes to a real directory. Few names make them collide often.
 
-use std::fs;
-use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::{fs, io};
 
 use fastrand::Rng;
 use rustix::fs::{CWD, RenameFlags, renameat_with};

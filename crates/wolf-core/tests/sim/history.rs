@@ -4,7 +4,8 @@ use std::ops::RangeBounds;
 use std::time::Duration;
 
 use smallvec::SmallVec;
-use wolf_core::{EventType, Kind, Links};
+use wolf_core::testing::Links;
+use wolf_core::{EventType, Kind};
 
 use crate::replica::View;
 use crate::scenario::Scenario;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use wolf_core::FsTraits;
+use wolf_core::testing::FsTraits;
 
 /// How inode numbers are given out.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,7 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use wolf_core::{Command, Engine, Error, Event, Host, Message, Options};
+use wolf_core::testing::Host;
+use wolf_core::{Command, Engine, Error, Event, Message, Options};
 
 use crate::backends::SimBackends;
 use crate::failure::{Failure, Violation};

@@ -31,7 +31,7 @@ use self::instance::{Locked, REMOVALS_PER_READ};
 use self::masks::WatchMask;
 use self::subscribers::SubscriberId;
 use super::own_reads::OwnReadFilter;
-use super::{Backend, Interest, RawEvents, Requirements, Waker, WatchId};
+use super::{Backend, BackendCaps, Interest, RawEvents, Requirements, Waker, WatchId};
 use crate::EventType;
 use crate::disk::{Dir, Identity};
 
@@ -167,8 +167,8 @@ fn excluding(unlinked: bool) -> WatchFlags {
 }
 
 impl Backend for InotifyBackend {
-    fn is_exact(&self) -> bool {
-        true
+    fn capabilities(&self) -> BackendCaps {
+        BackendCaps::INOTIFY
     }
 
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {

@@ -31,7 +31,9 @@ fn received(backend: &mut InotifyBackend) -> Vec<String> {
         RawKind::MovedFrom(_) => "MovedFrom".to_owned(),
         kind => format!("{kind:?}"),
     };
-    let line = |raw: &crate::RawEvent| format!("{} {}", word(raw.kind), String::from_utf8_lossy(raw_events.name(raw)));
+    let line = |raw: &crate::backend::RawEvent| {
+        format!("{} {}", word(raw.kind), String::from_utf8_lossy(raw_events.name(raw)))
+    };
     raw_events.list.iter().map(line).collect()
 }
 

@@ -20,7 +20,7 @@ use self::shared_watches::Subscription;
 use self::subscribers::Subscriber;
 use self::system::RealSystem;
 pub use self::system::{NotifySink, NotifySystem, NotifyTraits, NotifyWatcher};
-use super::{Backend, Interest, RawEvents, WatchId};
+use super::{Backend, BackendCaps, Interest, RawEvents, WatchId};
 use crate::EventSet;
 use crate::disk::{Dir, SystemDisk};
 use crate::util::lock::lock;
@@ -61,12 +61,8 @@ impl NotifyBackend {
 }
 
 impl Backend for NotifyBackend {
-    fn is_exact(&self) -> bool {
-        false
-    }
-
-    fn drops_moved_watches(&self) -> bool {
-        !self.shared.traits.covers_trees
+    fn capabilities(&self) -> BackendCaps {
+        BackendCaps { drops_moved_watches: !self.shared.traits.covers_trees, ..BackendCaps::default() }
     }
 
     fn watch(&self, path: &Path, opened: Option<&dyn Dir>, interest: Interest) -> io::Result<WatchId> {
@@ -94,6 +90,11 @@ impl Backend for NotifyBackend {
 
     fn read(&mut self, raw_events: &mut RawEvents) {
         self.inbox.empty_into(raw_events, self.shared.traits.rename_timeout);
+    }
+
+    /// Events arrive on a thread of `notify`, which cannot be asked to finish.
+    fn catch_up(&mut self) -> bool {
+        false
     }
 }
 

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::version::content_of;
-use crate::{Disk, Event, EventType, Kind, Links, Now, Origin, RootedPath, Stat, Writers};
+use crate::disk::{Disk, Links, Stat, Writers};
+use crate::{Event, EventType, Kind, Now, Origin, RootedPath};
 
 /// Where writers cannot be seen, a file must be quiet this many times as long, up to the limit.
 const UNKNOWN_WRITERS_FACTOR: u32 = 30;
@@ -135,7 +136,7 @@ mod tests {
     use std::path::PathBuf;
 
     use super::*;
-    use crate::{Dir, FsTraits, OpenFile, Purpose};
+    use crate::disk::{Dir, FsTraits, OpenFile, Purpose};
 
     const SETTLE: Duration = Duration::from_millis(100);
     const START: i64 = 1_700_000_000_000_000_123;

@@ -6,8 +6,9 @@ use super::bounded_cache::BoundedCache;
 use super::candidate::{Candidate, LastEvent};
 use super::settling::Settling;
 use super::version::{key_of, version_of};
+use crate::disk::Stat;
 use crate::pipeline::tree_view::TreeView;
-use crate::{Event, EventType, Kind, Now, Options, RootedPath, Stat, disk};
+use crate::{Event, EventType, Kind, Now, Options, RootedPath, disk};
 
 pub(super) struct CompleteEvents {
     /// The version last reported at each path. A poll or a recovery may find the same version again.

@@ -9,9 +9,10 @@ use super::bounded_cache::BoundedCache;
 use super::candidate::{Candidate, LastEvent};
 use super::settling::Settling;
 use super::version::{content_of, key_of, version_of};
+use crate::disk::Stat;
 use crate::pipeline::tree_view::TreeView;
 use crate::util::hash_maps::HashSet;
-use crate::{Event, EventType, Kind, Now, RootedPath, Stat};
+use crate::{Event, EventType, Kind, Now, RootedPath};
 
 /// When a file that has had a create event and no close is first checked. It may be a link, which has no close.
 const FIRST_CHECK: Duration = Duration::from_millis(250);

@@ -18,7 +18,8 @@ use self::complete::CompleteEvents;
 use self::missed_closes::MissedCloses;
 use self::settling::Settling;
 use super::tree_view::TreeView;
-use crate::{Disk, Event, EventSet, EventType, Now, Options, RootedPath};
+use crate::disk::Disk;
+use crate::{Event, EventSet, EventType, Now, Options, RootedPath};
 
 enum Policy {
     Complete(CompleteEvents),

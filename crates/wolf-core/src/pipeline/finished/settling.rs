@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::candidate::{Candidate, FlushMode, LastEvent, Readiness};
+use crate::disk::{Disk, Links, Stat};
 use crate::pipeline::path_map::{follow_move, remove_tree};
 use crate::pipeline::tree_view::TreeView;
-use crate::{Disk, Event, EventType, Links, Now, Options, RootedPath, Stat, Stats};
+use crate::{Event, EventType, Now, Options, RootedPath, Stats};
 
 const CHECKS_PER_STEP: usize = 512;
 /// A file that is put off waits this long, and as long again for each thousand that there are.

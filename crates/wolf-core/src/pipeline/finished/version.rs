@@ -2,7 +2,8 @@
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::{RootedPath, Stat};
+use crate::RootedPath;
+use crate::disk::Stat;
 
 pub(super) fn key_of(location: &RootedPath) -> u64 {
     xxh3_64_with_seed(&location.path, location.root.into())

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use self::diagnostics::Diagnostics;
 pub(super) use self::racy_stamps::RacyStamps;
 use self::staged_events::StagedEvents;
-use super::report_policy::ReportPolicy;
+use super::report_policy::{ReportPolicy, requirements};
 use super::rescan::scan_options::{Cause, ScanOptions};
 use super::rescan::scan_queue::ScanQueue;
 use super::roots::overlap::Overlaps;
@@ -44,6 +44,8 @@ pub(super) struct Ledger {
     pub announcing: HashSet<RootId>,
     staged: StagedEvents,
     moves: bool,
+    /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
+    receives_mode_changes: bool,
     own_files: Vec<Identity>,
     unreadable: HashSet<NodeId>,
     /// Files whose change may show under other hard links too, each with whether a write to it may have been missed.
@@ -72,6 +74,7 @@ impl Ledger {
             announcing: HashSet::default(),
             staged: StagedEvents::new(options.stats),
             moves: options.moves,
+            receives_mode_changes: requirements(options).events.contains(EventType::Permission),
             own_files: options.filter.own_files.clone(),
             unreadable: HashSet::default(),
             maybe_linked: Vec::new(),
@@ -252,7 +255,7 @@ impl Ledger {
 
     /// The unreadable directories that must be polled, because no `IN_ATTRIB` will report that they are readable again.
     pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable().filter(|_| !self.tree.caps.reports_modes)
+        self.unreadable().filter(|_| !self.receives_mode_changes)
     }
 
     /// The nodes with events that are yet to be published.

@@ -10,7 +10,7 @@ use crate::disk::{self, Disk, Stat};
 use crate::index::NodeId;
 use crate::util::hash_maps::{HashMap, HashSet};
 
-/// How late a backend that is not exact may report a write.
+/// How late a backend without `reports_every_write` may report a write.
 const LATENCY: i64 = 1_000_000_000;
 /// A deadline that is set by one clock may come this early by the other.
 const DRIFT: i64 = 2_000_000;
@@ -71,12 +71,12 @@ impl RacyStamps {
         }
     }
 
-    /// Whether a backend that is not exact may yet report a write that has this stamp.
+    /// Whether a backend without `reports_every_write` may yet report a write that has this stamp.
     pub fn may_be_reported_late(&self, found: &Stat) -> bool {
         found.ctime > self.examined_from - LATENCY
     }
 
-    /// A backend that is not exact has lost events, which may be older than the last read.
+    /// A backend without `reports_every_write` has lost events, which may be older than the last read.
     pub fn note_loss(&mut self) {
         self.complete_at[0] -= LATENCY;
     }

@@ -2,10 +2,9 @@
 //!
 //! Nothing here touches the index, which lets several threads share the work.
 
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::thread;
+use std::{io, thread};
 
 use super::listing::Listing;
 use crate::backend::{Backend, Interest};

@@ -12,8 +12,8 @@ use std::sync::Arc;
 
 use self::dir_cache::{DirCache, Expected};
 use self::identity::{FsTraitsCache, IdentityMatch, Known};
-use super::report_policy::BackendCaps;
 use super::rescan::scan_options::EntryRef;
+use crate::backend::BackendCaps;
 use crate::disk::{self, Disk, FsTraits, Links, PathTrace, ResolvedPath, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::{Kind, RootId, RootedPath, Scope, path_bytes};

@@ -8,10 +8,11 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use inotify::{EventMask, WatchMask};
-use wolf_core::{
-    Backend, BackendChoice, Backends, Dir, Interest, Links, NotifyBackend, NotifySink, NotifySystem, NotifyTraits,
-    NotifyWatcher, RawEvents, RawKind, Requirements, SharedWatches, WatchId, path_bytes,
+use wolf_core::testing::{
+    Backend, BackendCaps, Backends, Dir, Interest, Links, NotifyBackend, NotifySink, NotifySystem, NotifyTraits,
+    NotifyWatcher, RawEvents, RawKind, Requirements, SharedWatches, WatchId,
 };
+use wolf_core::{BackendChoice, path_bytes};
 
 use super::Notifier;
 use super::fsevents::FsEvents;
@@ -54,7 +55,11 @@ struct InotifyBackend {
 }
 
 impl Backend for InotifyBackend {
-    fn is_exact(&self) -> bool {
+    fn capabilities(&self) -> BackendCaps {
+        BackendCaps::INOTIFY
+    }
+
+    fn catch_up(&mut self) -> bool {
         true
     }
 

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
 use smallvec::SmallVec;
-use wolf_core::{
-    Dir, Disk, EntryCallback, FsTraits, Kind, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, Writers, path_bytes,
+use wolf_core::testing::{
+    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, Writers,
 };
+use wolf_core::{Kind, path_bytes};
 
 use super::fs::{EPOCH, NodeId, TOP};
 use super::name::Name;

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use rustix::io::Errno;
-use wolf_core::{Kind, Links, Stat, path_bytes};
+use wolf_core::testing::{Links, Stat};
+use wolf_core::{Kind, path_bytes};
 
 use super::name::Name;
 use crate::profile::{Numbers, Profile};

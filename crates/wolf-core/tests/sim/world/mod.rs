@@ -13,7 +13,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use wolf_core::{Clock, NotifySink, Now};
+use wolf_core::testing::NotifySink;
+use wolf_core::{Clock, Now};
 
 use self::fs::EPOCH;
 use self::kernel::{FsEvent, Kernel};
