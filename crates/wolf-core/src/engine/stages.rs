@@ -42,7 +42,7 @@ impl Stages {
         }
         let from_tracker = self.tracker.take_messages();
         let is_after_loss = from_tracker.iter().any(|it| matches!(it, Message::Warning(error) if error.is_overflow()));
-        self.pipeline.advance(events, is_after_loss, now, &mut self.tracker);
+        self.pipeline.advance(events, is_after_loss, now, &self.tracker);
         messages.extend(from_tracker);
         let queries = self.tracker.take_queries();
         if !queries.is_empty() {
@@ -61,7 +61,7 @@ impl Stages {
     /// Takes up the events that the last run left for the roots that have just been added.
     pub fn resume(&mut self) {
         if let Some(state) = &mut self.state {
-            self.pipeline.resume(state.sections.take_backlog(), self.clock.now(), &mut self.tracker);
+            self.pipeline.resume(state.sections.take_backlog(), self.clock.now(), &self.tracker);
         }
     }
 
@@ -74,7 +74,7 @@ impl Stages {
     }
 
     pub fn unwatch_path(&mut self, path: &Path) {
-        self.pipeline.forget_files(path, &mut self.tracker);
+        self.pipeline.forget_files(path, &self.tracker);
         self.tracker.unwatch_path(path);
     }
 

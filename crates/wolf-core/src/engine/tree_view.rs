@@ -15,13 +15,13 @@ impl TreeView for Tracker {
         Tracker::receives_closes(self, location)
     }
 
-    fn files_below(&mut self, dir: &RootedPath) -> Vec<RootedPath> {
+    fn files_below(&self, dir: &RootedPath) -> Vec<RootedPath> {
         let mut files = Tracker::locate(self, dir).map(|path| self.files_at(&path)).unwrap_or_default();
         files.retain(|file| file.root == dir.root);
         files
     }
 
-    fn files_at(&mut self, path: &Path) -> Vec<RootedPath> {
+    fn files_at(&self, path: &Path) -> Vec<RootedPath> {
         self.list(Some(path))
             .into_iter()
             .filter_map(|(location, kind)| (kind == Kind::File).then_some(location))

@@ -254,13 +254,6 @@ impl Index {
         Some(Identity { dev: self.dir(dir)?.dev?, ino: self.ino(dir) })
     }
 
-    /// Has a directory known by its name alone, until it is opened again.
-    pub fn forget_device(&mut self, dir: NodeId) {
-        if let Some(info) = self.dir_mut(dir) {
-            info.dev = None;
-        }
-    }
-
     pub fn ino(&self, node: NodeId) -> u64 {
         self.nodes[node.slot()].ino
     }

@@ -50,7 +50,7 @@ impl Pipeline {
     }
 
     /// Takes in new events, and moves on those whose time has come. `is_after_loss` says that raw events were lost.
-    pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, tree: &mut dyn TreeView) {
+    pub fn advance(&mut self, mut events: Vec<Event>, is_after_loss: bool, now: Now, tree: &dyn TreeView) {
         if let Some(finished) = &mut self.finished {
             events = finished.push(events, now.tick, tree);
             if is_after_loss {
@@ -86,7 +86,7 @@ impl Pipeline {
     }
 
     /// Takes in the events that the last run left. A file may no longer be complete, so that is found out anew.
-    pub fn resume(&mut self, mut events: Vec<Event>, now: Now, tree: &mut dyn TreeView) {
+    pub fn resume(&mut self, mut events: Vec<Event>, now: Now, tree: &dyn TreeView) {
         if let Some(finished) = &mut self.finished {
             for event in events.iter() {
                 finished.resume(event, now, tree);
@@ -123,7 +123,7 @@ impl Pipeline {
     }
 
     /// Drops what is known of the files that the tracker reports at and below a path.
-    pub fn forget_files(&mut self, path: &Path, tree: &mut dyn TreeView) {
+    pub fn forget_files(&mut self, path: &Path, tree: &dyn TreeView) {
         if self.unchanged.is_some() || self.finished.is_some() {
             for file in tree.files_at(path) {
                 if let Some(unchanged) = &mut self.unchanged {

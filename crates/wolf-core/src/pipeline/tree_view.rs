@@ -17,10 +17,10 @@ pub(crate) trait TreeView {
     }
 
     /// The files that are reported below a directory.
-    fn files_below(&mut self, dir: &RootedPath) -> Vec<RootedPath>;
+    fn files_below(&self, dir: &RootedPath) -> Vec<RootedPath>;
 
     /// The files that are reported at and below an absolute path.
-    fn files_at(&mut self, path: &Path) -> Vec<RootedPath>;
+    fn files_at(&self, path: &Path) -> Vec<RootedPath>;
 
     /// Whether raw events may be waiting for a rescan to end.
     fn is_behind(&self) -> bool;

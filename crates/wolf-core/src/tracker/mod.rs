@@ -16,6 +16,7 @@
 mod apply;
 mod flush_barrier;
 mod ledger;
+mod overlap;
 mod report_policy;
 mod rescan;
 mod roots;
@@ -33,12 +34,13 @@ use self::apply::reader::EventReader;
 use self::flush_barrier::Barrier;
 use self::ledger::diagnostics::Diagnostics;
 use self::ledger::{Ledger, RacyStamps};
+use self::overlap::Removal;
 use self::rescan::Rescan;
 use self::rescan::poll_schedule::{Poll, PollSchedule, RecentChange};
 use self::rescan::scan_options::ScanOptions;
 use self::rescan::scan_queue::ScanQueue;
 use self::roots::resolve::Resolver;
-use self::roots::{Roots, list_entries, snapshot};
+use self::roots::{RootOptions, list_entries};
 pub use self::rules::FilterAnswer;
 use self::rules::reload::RuleChanges;
 use self::tree::Tree;
@@ -58,7 +60,7 @@ pub(crate) struct Tracker {
     backend: BackendChoice,
     ledger: Ledger,
     watch_set: WatchSet,
-    roots: Roots,
+    root_options: RootOptions,
     reader: EventReader,
     to_verify: VerifyQueue,
     mismatches: Mismatches,
@@ -89,7 +91,7 @@ impl Tracker {
             backend,
             ledger,
             watch_set,
-            roots: Roots::new(options.state.is_some(), options.allow_missing),
+            root_options: RootOptions::of(options),
             reader: EventReader::default(),
             to_verify: VerifyQueue::default(),
             mismatches: Mismatches::default(),
@@ -104,19 +106,19 @@ impl Tracker {
     /// Begins to watch a path, from what was saved of it if anything was. Not while comparing, except with other roots
     /// that are added before the next step.
     pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Error> {
-        self.ledger.now = self.clock.now();
-        self.ledger.racy.note_idle(self.ledger.now.wall);
-        self.roots.add(&mut self.ledger, &mut self.scan_queue, spec, saved)
+        self.ledger.begin_step(self.clock.now());
+        self.ledger.note_idle();
+        roots::add(&mut self.ledger, &mut self.scan_queue, self.root_options, spec, saved)
     }
 
     /// Not while comparing.
     pub fn remove_root(&mut self, id: RootId) {
-        self.roots.remove(&mut self.ledger, &mut self.watch_set, &mut self.barrier, id);
+        roots::remove(&mut self.ledger, &mut self.watch_set, &mut self.barrier, Removal::Root(id));
     }
 
     /// Stops watching an absolute path below a root. Not while comparing.
     pub fn unwatch_path(&mut self, path: &Path) {
-        self.roots.unwatch_path(&mut self.ledger, &mut self.watch_set, &mut self.barrier, path);
+        roots::unwatch_path(&mut self.ledger, &mut self.watch_set, &mut self.barrier, path);
     }
 
     /// Makes the next steps read or poll every change that has happened up to now.
@@ -126,7 +128,10 @@ impl Tracker {
 
     /// Whether an addition, a removal or a flush is yet to be finished, with its events handed out.
     pub fn is_busy(&self) -> bool {
-        self.roots.has_new() || self.barrier.is_up() || self.file_watches.has_unchecked_mounts() || self.has_removed()
+        self.ledger.overlaps().is_scanning()
+            || self.barrier.is_up()
+            || self.file_watches.has_unchecked_mounts()
+            || self.has_removed()
     }
 
     /// Whether a rescan is under way.
@@ -140,7 +145,7 @@ impl Tracker {
             return 0;
         }
         let began = self.clock.now();
-        self.ledger.now = began;
+        self.ledger.begin_step(began);
         let applied = if self.is_comparing() { 0 } else { self.start_work() };
         if self.is_comparing() && !self.is_asking() {
             // The rescan takes new stamps, which no longer show that a write may have hidden behind the old ones.
@@ -163,7 +168,11 @@ impl Tracker {
         if self.is_asking() {
             return None;
         }
-        if self.is_comparing() || self.reader.has_raw_events() || self.roots.has_new() || self.has_removed() {
+        if self.is_comparing()
+            || self.reader.has_raw_events()
+            || self.ledger.overlaps().is_scanning()
+            || self.has_removed()
+        {
             return Some(Duration::ZERO);
         }
         let Self { mismatches, scan_queue, polls, file_watches, barrier, .. } = self;
@@ -177,17 +186,17 @@ impl Tracker {
     }
 
     pub fn take_messages(&mut self) -> Vec<Message> {
-        self.ledger.diagnostics.take()
+        self.ledger.take_messages()
     }
 
     /// The entries that the functions of their roots are to be asked about. Nothing moves until they are answered.
     pub fn take_queries(&mut self) -> Vec<(RootedPath, Kind)> {
-        self.ledger.rules.queries.take_unsent()
+        self.ledger.take_queries()
     }
 
     /// Takes one answer for each query, in the same order.
     pub fn answer(&mut self, answers: &[FilterAnswer]) {
-        self.ledger.rules.queries.answer(answers);
+        self.ledger.answer_queries(answers);
     }
 
     /// The engine leaves raw events unread, because the consumer is behind.
@@ -202,55 +211,55 @@ impl Tracker {
 
     /// Where the entry is on disk, if its root is still watched.
     pub fn locate(&self, location: &RootedPath) -> Option<PathBuf> {
-        self.ledger.tree.locate(location)
+        self.ledger.tree().locate(location)
     }
 
     /// Whether each write and close of the file has a raw event.
     pub fn receives_closes(&self, location: &RootedPath) -> bool {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         tree.caps.reports_every_write && !tree.node_at(location).is_some_and(|node| tree.is_polled(node))
     }
 
     /// The entries that are reported at or below an absolute path, or all.
-    pub fn list(&mut self, path: Option<&Path>) -> Vec<(RootedPath, Kind)> {
-        list_entries::entries(&mut self.ledger, path)
+    pub fn list(&self, path: Option<&Path>) -> Vec<(RootedPath, Kind)> {
+        list_entries::entries(&self.ledger, path)
     }
 
     pub fn files_of(&self, id: RootId) -> Vec<RootedPath> {
-        list_entries::files_of(&self.ledger.tree, id)
+        list_entries::files_of(self.ledger.tree(), id)
     }
 
     pub fn snapshot(&self, id: RootId) -> SavedTree {
-        snapshot::take(&self.ledger, id)
+        self.ledger.snapshot(id)
     }
 
     /// From this wall-clock time on, a further write cannot hide behind the stamps of the watched files.
     pub fn stamps_trusted_at(&self) -> i64 {
-        self.ledger.racy.trusted_at()
+        self.ledger.racy().trusted_at()
     }
 
     pub fn progress(&self) -> Notice {
-        Notice::Scanning { directories: self.ledger.tree.index.covered_dir_count() }
+        Notice::Scanning { directories: self.ledger.index().covered_dir_count() }
     }
 
     pub fn summary(&self) -> Notice {
-        let (directories, polled) = (self.ledger.tree.index.covered_dir_count(), self.watch_set.watches.polled().len());
+        let (directories, polled) = (self.ledger.index().covered_dir_count(), self.watch_set.watches.polled().len());
         Notice::Watching { backend: self.backend.name(), directories, polled }
     }
 
     fn is_asking(&self) -> bool {
-        self.ledger.rules.queries.are_open()
+        self.ledger.rules().queries.are_open()
     }
 
     fn has_removed(&self) -> bool {
-        !self.ledger.tree.index.removed().is_empty()
+        !self.ledger.index().removed().is_empty()
     }
 
     /// Applies the raw events, and queues the checks and polls that are due.
     fn start_work(&mut self) -> usize {
         let Self { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches, .. } = self;
-        let tick = ledger.now.tick;
-        ledger.racy.note_idle(ledger.now.wall);
+        let tick = ledger.now().tick;
+        ledger.note_idle();
         let round = self.barrier.begin_round(tick, mismatches.count() > 0);
         let is_caught_up = round.is_none() || watch_set.watches.backend.as_mut().is_none_or(|it| it.catch_up());
         let applied =
@@ -266,8 +275,8 @@ impl Tracker {
             scan_queue.check_entry(entry, ScanOptions::SHALLOW);
         }
         scan_queue.take_up_due(horizon);
-        file_watches.watch_due(&ledger.tree, watch_set, scan_queue, horizon);
-        if let Some(poll) = self.polls.take_due(ledger.now) {
+        file_watches.watch_due(ledger.tree(), watch_set, scan_queue, horizon);
+        if let Some(poll) = self.polls.take_due(ledger.now()) {
             self.start_poll(poll);
         }
         applied
@@ -288,10 +297,16 @@ impl Tracker {
                     Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::SHALLOW);
                 }
             }
-            Poll::Recent(locations) => locations.into_iter().for_each(|recent| match recent {
-                RecentChange::Dir(dir) => scan_queue.list(dir, ScanOptions::POLL),
-                RecentChange::Entry(node) => scan_queue.check_entry(ledger.tree.entry_ref(node), ScanOptions::POLL),
-            }),
+            Poll::Recent(changes) => {
+                for recent in changes {
+                    match recent {
+                        RecentChange::Dir(dir) => scan_queue.list(dir, ScanOptions::POLL),
+                        RecentChange::Entry(node) => {
+                            scan_queue.check_entry(ledger.tree().entry_ref(node), ScanOptions::POLL)
+                        }
+                    }
+                }
+            }
         }
     }
 
@@ -300,7 +315,7 @@ impl Tracker {
         rescan.advance(ledger, watch_set, scan_queue, mismatches);
         if rescan.is_idle() && !scan_queue.has_reading() {
             for (dir, name, used) in std::mem::take(&mut scan_queue.late_uses) {
-                if let Some(it) = ledger.tree.index.child(dir, &name) {
+                if let Some(it) = ledger.index().child(dir, &name) {
                     to_verify.use_node(ledger, scan_queue, it, used);
                 }
             }
@@ -311,7 +326,7 @@ impl Tracker {
     fn check_other_names(&mut self) {
         let Self { ledger, watch_set, .. } = self;
         let files = ledger.take_maybe_linked();
-        if ledger.policy.deduced_writes && watch_set.watches.backend.is_some() {
+        if ledger.policy().deduced_writes && watch_set.watches.backend.is_some() {
             links::check_other_names(ledger, files);
             ledger.take_maybe_linked();
         }
@@ -321,44 +336,42 @@ impl Tracker {
         self.check_other_names();
         let Self { ledger, watch_set, polls, .. } = self;
         if watch_set.polls_anything() {
-            let polled = ledger.changed().filter(|&node| ledger.tree.is_polled(node));
+            let polled = ledger.changed().filter(|&node| ledger.tree().is_polled(node));
             for node in polled {
-                polls.note_change(&ledger.tree.index, node, ledger.now.tick);
+                polls.note_change(ledger.index(), node, ledger.now().tick);
             }
         }
         ledger.publish(events);
         if let Some(refusal) = watch_set.watches.take_refusal() {
             let path = refusal.path.clone();
-            ledger.diagnostics.warn(refusal);
-            ledger.diagnostics.warn_of_polling(path.as_deref());
+            ledger.warn(refusal);
+            ledger.warn_of_polling(path.as_deref());
         }
     }
 
     /// Releases what only a rescan in progress could still have needed, and ends what has waited for it.
     fn finish_rescan(&mut self) {
-        let Self { ledger, watch_set, scan_queue, file_watches, barrier, roots, .. } = self;
-        let scanned = roots.finish_scan(ledger, barrier);
-        ledger.rules.review(&ledger.tree, &scanned, &mut ledger.diagnostics);
-        for root in scanned {
+        let Self { ledger, watch_set, scan_queue, file_watches, barrier, .. } = self;
+        for root in roots::finish_first_scans(ledger, barrier) {
             file_watches.check_mounts_of(root);
         }
         file_watches.watch_mounted(ledger, watch_set, scan_queue);
         let is_caught_up = !self.reader.is_behind() && scan_queue.is_clear();
         if is_caught_up && barrier.end_round(self.mismatches.deadline()) {
-            roots.hand_over(ledger, watch_set, barrier);
+            roots::pass_barrier(ledger, watch_set, barrier);
         }
-        let index = &ledger.tree.index;
+        let index = ledger.index();
         file_watches.release(index, watch_set);
         self.rescan.release(index, scan_queue);
         watch_set.release(index);
         self.polls.schedule(
             index,
             watch_set.polls_anything() || ledger.awaiting_access().next().is_some(),
-            ledger.now.tick,
+            ledger.now().tick,
         );
         ledger.recycle();
         if !self.reader.has_raw_events() {
-            ledger.rules.queries.forget_answers();
+            ledger.forget_answers(false);
         }
     }
 }

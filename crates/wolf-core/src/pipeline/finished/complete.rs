@@ -22,7 +22,7 @@ impl CompleteEvents {
         Self { named: BoundedCache::default(), compares_content: options.if_changed, is_once: options.once }
     }
 
-    pub fn push(&mut self, files: &mut Settling, event: &Event, tick: Duration, tree: &mut dyn TreeView) {
+    pub fn push(&mut self, files: &mut Settling, event: &Event, tick: Duration, tree: &dyn TreeView) {
         let location = &event.location;
         match (event.event_type, event.kind, event.from.as_deref()) {
             (EventType::Move, Kind::Dir, Some(from)) => {

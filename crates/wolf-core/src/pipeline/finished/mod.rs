@@ -60,7 +60,7 @@ impl Finished {
     }
 
     /// Learns from the tracker's events, and gives those that go on.
-    pub fn push(&mut self, events: Vec<Event>, tick: Duration, tree: &mut dyn TreeView) -> Vec<Event> {
+    pub fn push(&mut self, events: Vec<Event>, tick: Duration, tree: &dyn TreeView) -> Vec<Event> {
         match &mut self.policy {
             Policy::Complete(policy) => {
                 for event in events.iter() {
@@ -79,7 +79,7 @@ impl Finished {
     }
 
     /// Learns from an event that the last run left.
-    pub fn resume(&mut self, saved: &Event, now: Now, tree: &mut dyn TreeView) {
+    pub fn resume(&mut self, saved: &Event, now: Now, tree: &dyn TreeView) {
         let mut event = saved.clone();
         event.origin.recovered = true;
         match &mut self.policy {

@@ -38,13 +38,13 @@ pub(super) struct Applier<'a> {
 impl Applier<'_> {
     /// Queues the filter callbacks that applying these events will need, so that they go to the caller in one batch.
     pub fn prefetch_queries(&mut self, raw_events: &RawEvents) {
-        let Ledger { tree, rules, .. } = &mut *self.ledger;
         // A root must also know whether an overlapping root reports the entry instead.
-        let is_asked =
-            |it: &&RawEvent| tree.roots.len() > 1 || matches!(it.kind, RawKind::Created | RawKind::MovedTo(_));
+        let has_several_roots = self.ledger.tree().roots.len() > 1;
+        let is_asked = |it: &&RawEvent| has_several_roots || matches!(it.kind, RawKind::Created | RawKind::MovedTo(_));
         for raw in raw_events.list.iter().filter(is_asked).filter(|it| !raw_events.name(it).is_empty()) {
             let name = raw_events.name(raw);
-            for dir in self.watch_set.watches.dirs_of(raw.watch, &tree.index) {
+            for dir in self.watch_set.watches.dirs_of(raw.watch, self.ledger.index()) {
+                let tree = self.ledger.tree();
                 let kind = match raw.kind {
                     _ if raw.is_dir => Some(Kind::Dir),
                     RawKind::Created | RawKind::MovedTo(_) => {
@@ -52,7 +52,7 @@ impl Applier<'_> {
                     }
                     _ => tree.index.child(dir, name).map(|node| tree.index.kind(node)),
                 };
-                rules.prefetch_queries(tree, dir, tree.index.location(dir).join(name), kind.unwrap_or_default());
+                self.ledger.prefetch_query(dir, tree.index.location(dir).join(name), kind.unwrap_or_default());
             }
         }
     }
@@ -76,7 +76,7 @@ impl Applier<'_> {
                 _ => self.each_dir(raw, |this, dir| this.apply_to_dir(dir, raw, name)),
             }
             let is_change = !matches!(raw.kind, RawKind::Used(used) if used != EventType::Write);
-            if is_change && self.ledger.rules.files.reads(name) {
+            if is_change && self.ledger.rules().files.reads(name) {
                 self.each_dir(raw, |Self { ledger, watch_set, scan_queue, .. }, dir| {
                     RuleChanges { ledger, watch_set, scan_queue }.reload_dir_rules(dir);
                 });
@@ -91,9 +91,9 @@ impl Applier<'_> {
     }
 
     fn each_dir(&mut self, raw: &RawEvent, mut apply: impl FnMut(&mut Self, NodeId)) {
-        for dir in self.watch_set.watches.dirs_of(raw.watch, &self.ledger.tree.index) {
+        for dir in self.watch_set.watches.dirs_of(raw.watch, self.ledger.index()) {
             // An earlier alias of this directory may have taken it along.
-            if self.ledger.tree.index.is_live(dir) {
+            if self.ledger.index().is_live(dir) {
                 apply(self, dir);
             }
         }
@@ -102,8 +102,8 @@ impl Applier<'_> {
     fn apply_to_dir(&mut self, dir: NodeId, raw: &RawEvent, name: &[u8]) {
         let Self { ledger, scan_queue, mismatches, to_verify, watch_set, file_watches } = self;
         // Other directories are spoken for by their parents.
-        let has_no_parent_watch = ledger.tree.index.has(dir, Flags::TOP | Flags::LINK);
-        let (caps, tick) = (ledger.tree.caps, ledger.now.tick);
+        let has_no_parent_watch = ledger.index().has(dir, Flags::TOP | Flags::LINK);
+        let (caps, tick) = (ledger.tree().caps, ledger.now().tick);
         match raw.kind {
             RawKind::Created => {
                 let node = NameChanges { ledger, scan_queue, mismatches, to_verify }.enter(
@@ -112,8 +112,8 @@ impl Applier<'_> {
                     raw.is_dir,
                     Cause::NOTIFIED,
                 );
-                if let Some(file) = node.filter(|_| !raw.is_dir && ledger.policy.deduced_writes) {
-                    file_watches.note_new(&mut ledger.tree.index, file, tick);
+                if let Some(file) = node.filter(|_| !raw.is_dir && ledger.policy().deduced_writes) {
+                    file_watches.note_new(ledger, file, tick);
                 }
             }
             RawKind::MovedTo(_) => {
@@ -123,24 +123,23 @@ impl Applier<'_> {
             RawKind::Used(used) if !name.is_empty() => self.use_name(dir, name, used, raw.is_dir),
             RawKind::Used(used) if has_no_parent_watch => to_verify.use_node(ledger, scan_queue, dir, used),
             RawKind::Changed if !name.is_empty() => {
-                let racy = ledger.tree.index.child(dir, name).filter(|&it| ledger.tree.index.has(it, Flags::RACY));
-                if let Some(file) = racy {
-                    ledger.racy.note_notified(file);
+                if let Some(node) = ledger.index().child(dir, name) {
+                    ledger.note_notified(node);
                 }
                 scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::CHANGED);
             }
             RawKind::Changed if has_no_parent_watch => {
-                scan_queue.check_entry(ledger.tree.entry_ref(dir), ScanOptions::CHANGED)
+                scan_queue.check_entry(ledger.tree().entry_ref(dir), ScanOptions::CHANGED)
             }
             RawKind::Hint if name.is_empty() => scan_queue.list(dir, ScanOptions::SHALLOW),
             RawKind::Hint => scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::HINTED),
             RawKind::SelfMoved if has_no_parent_watch && !caps.watches_inodes => {
-                scan_queue.check_entry(ledger.tree.entry_ref(dir), ScanOptions::HINTED);
+                scan_queue.check_entry(ledger.tree().entry_ref(dir), ScanOptions::HINTED);
             }
-            RawKind::SelfMoved if has_no_parent_watch => mismatches.raise(ledger.tree.entry_ref(dir), tick),
+            RawKind::SelfMoved if has_no_parent_watch => mismatches.raise(ledger.tree().entry_ref(dir), tick),
             RawKind::Ended => {
-                watch_set.watches.cover(&mut ledger.tree.index, dir, Coverage::None);
-                mismatches.raise(ledger.tree.entry_ref(dir), tick);
+                ledger.set_coverage(dir, Coverage::None, &mut watch_set.watches);
+                mismatches.raise(ledger.tree().entry_ref(dir), tick);
             }
             RawKind::Used(_) | RawKind::Changed | RawKind::SelfMoved | RawKind::MovedFrom(_) => {}
         }
@@ -148,11 +147,11 @@ impl Applier<'_> {
 
     fn use_name(&mut self, dir: NodeId, name: &[u8], used: EventType, is_dir: bool) {
         let ledger = &mut *self.ledger;
-        match ledger.tree.index.child(dir, name) {
+        match ledger.index().child(dir, name) {
             Some(node) => self.to_verify.use_node(ledger, self.scan_queue, node, used),
             // The hint that will bring it into the index has not been followed yet.
-            None if !ledger.tree.caps.reports_every_name => self.scan_queue.late_uses.push((dir, name.into(), used)),
-            None if ledger.policy.unlinked_files && !is_dir => {
+            None if !ledger.tree().caps.reports_every_name => self.scan_queue.late_uses.push((dir, name.into(), used)),
+            None if ledger.policy().unlinked_files && !is_dir => {
                 let unlinked = ledger.create(dir, name, Kind::File, Flags::empty(), Cause::QUIET);
                 ledger.emit(unlinked, used, Cause::NOTIFIED);
                 ledger.remove_tree(unlinked, Cause::QUIET);
@@ -193,7 +192,7 @@ impl Applier<'_> {
     }
 
     fn apply_mount_changes(&mut self, mount_points: &[PathBuf]) {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         tree.fs_cache.forget();
         self.watch_set.invalidate_prefixes();
         for &id in tree.roots.keys() {

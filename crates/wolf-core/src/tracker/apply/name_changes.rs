@@ -1,7 +1,6 @@
 //! Raw events about names that come, go and move in a watched directory.
 
 use crate::backend::WatchId;
-use crate::disk::Stamp;
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
@@ -31,13 +30,12 @@ impl NameChanges<'_> {
     /// A name has appeared, created or moved in. Returns its node if that is new.
     pub fn enter(&mut self, dir: NodeId, name: &[u8], is_dir: bool, cause: Cause) -> Option<NodeId> {
         let (alike, options) = (self.child_of_kind(dir, name, is_dir), ScanOptions { cause, ..ScanOptions::SHALLOW });
-        let tree = &mut self.ledger.tree;
+        let tree = self.ledger.tree();
         match tree.index.child(dir, name) {
             // A scan has seen it first.
             Some(known) if !cause.moved => self.touch(known),
             Some(known) if alike.is_some() && !is_dir && !tree.index.has(known, Flags::LINK) => {
-                tree.index.set_ino(known, 0);
-                tree.index.set_stamp(known, Stamp::default());
+                self.ledger.forget_identity(known);
                 self.ledger.emit(known, EventType::Write, cause);
                 self.touch(known);
             }
@@ -68,7 +66,7 @@ impl NameChanges<'_> {
     pub fn delete(&mut self, dir: NodeId, name: &[u8], is_dir: bool) {
         match self.child_of_kind(dir, name, is_dir) {
             Some(node) => self.ledger.remove_tree(node, Cause::NOTIFIED),
-            None if self.ledger.tree.index.child(dir, name).is_some() => self.to_verify.vacate(dir, name),
+            None if self.ledger.index().child(dir, name).is_some() => self.to_verify.vacate(dir, name),
             None => {}
         }
     }
@@ -82,7 +80,7 @@ impl NameChanges<'_> {
         to: Option<Side<'_>>,
         is_dir: bool,
     ) {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let sources = watches.dirs_of(from.0, &tree.index);
         let mut targets = to.map(|(watch, _)| watches.dirs_of(watch, &tree.index)).unwrap_or_default();
         let new_name = to.map_or(&[][..], |(_, name)| name);
@@ -98,14 +96,14 @@ impl NameChanges<'_> {
         for dir in sources {
             self.to_verify.vacate(dir, from.1);
             let Some(node) = self.child_of_kind(dir, from.1, is_dir).filter(|_| !is_exchange) else { continue };
-            let nearest = (0..targets.len()).min_by_key(|&at| self.ledger.tree.distance(dir, targets[at]));
+            let nearest = (0..targets.len()).min_by_key(|&at| self.ledger.tree().distance(dir, targets[at]));
             match nearest.filter(|&at| self.ledger.can_move(node, targets[at], new_name)) {
                 Some(at) => self.move_node(node, targets.remove(at), new_name, is_dir),
                 None => self.ledger.remove_tree(node, Cause::MOVED),
             }
         }
         for dir in targets {
-            if self.ledger.tree.index.is_live(dir) {
+            if self.ledger.index().is_live(dir) {
                 self.enter(dir, new_name, is_dir, Cause::MOVED);
             }
         }
@@ -113,17 +111,17 @@ impl NameChanges<'_> {
 
     fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], is_dir: bool) {
         self.child_of_kind(dir, name, is_dir);
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let escapes_comparison = tree.index.parent(node).is_some_and(|parent| tree.is_uncompared(parent));
         self.ledger.move_node(node, dir, name, Cause::NOTIFIED, self.scan_queue);
-        if escapes_comparison && self.ledger.tree.index.kind(node) == Kind::Dir {
-            self.ledger.tree.index.mark(node, Flags::UNCOMPARED);
+        if escapes_comparison && self.ledger.index().kind(node) == Kind::Dir {
+            self.ledger.mark(node, Flags::UNCOMPARED);
             self.scan_queue.list(node, ScanOptions::DEEP);
         } else if escapes_comparison {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
         }
-        let (Ledger { tree, rules, .. }, options) =
-            (&*self.ledger, ScanOptions { cause: Cause::MOVED, ..ScanOptions::NAMES });
+        let (tree, rules) = (self.ledger.tree(), self.ledger.rules());
+        let options = ScanOptions { cause: Cause::MOVED, ..ScanOptions::NAMES };
         // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere. Where
         // numbers are shared, a check by the old path may have been answered by another directory.
         if tree.index.has(node, Flags::LINK) {
@@ -139,12 +137,12 @@ impl NameChanges<'_> {
     /// The entry that a raw event about a name coming or going means. One of another kind is from a later scan.
     fn child_of_kind(&mut self, dir: NodeId, name: &[u8], is_dir: bool) -> Option<NodeId> {
         self.mismatches.clear_entry(dir, name);
-        let index = &self.ledger.tree.index;
+        let index = self.ledger.index();
         let node = index.child(dir, name)?;
         (is_dir == (index.kind(node) == Kind::Dir && !index.has(node, Flags::LINK))).then_some(node)
     }
 
     fn touch(&mut self, node: NodeId) {
-        self.to_verify.touch(&mut self.ledger.tree.index, node);
+        self.to_verify.touch(self.ledger, node);
     }
 }

@@ -4,7 +4,7 @@ use crate::backend::RawKind;
 use crate::disk::Links;
 use crate::index::{Flags, NodeId};
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
-use crate::tracker::roots::resolve::{Resolver, remove_top};
+use crate::tracker::roots::resolve::Resolver;
 use crate::tracker::verify::VerifyQueue;
 use crate::tracker::verify::mismatches::Mismatches;
 use crate::tracker::watch_set::file_watches::FileWatches;
@@ -44,7 +44,7 @@ impl PathDependencies<'_> {
                 if let (RawKind::MovedTo(_), Owner::Link(link), Role::End) = (kind, owner, role) {
                     self.note_new_target(link);
                 }
-                let reports_moves = self.resolver.ledger.tree.caps.reports_every_name;
+                let reports_moves = self.resolver.ledger.tree().caps.reports_every_name;
                 let moved = matches!(kind, RawKind::SelfMoved | RawKind::MovedFrom(_)) && reports_moves;
                 self.resolver
                     .retrace(owner, ScanOptions { cause: Cause { moved, ..Cause::RECOVERED }, ..ScanOptions::SHALLOW });
@@ -55,14 +55,14 @@ impl PathDependencies<'_> {
     fn apply_use(&mut self, owner: Owner, role: Role, used: EventType) {
         let ledger = &*self.resolver.ledger;
         let node = match owner {
-            Owner::Root(root) => ledger.tree.top(root),
-            Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| ledger.tree.index.is_live(node)),
+            Owner::Root(root) => ledger.tree().top(root),
+            Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| ledger.index().is_live(node)),
             _ if used == EventType::Write => return self.resolver.retrace(owner, ScanOptions::SHALLOW),
             _ => None,
         };
-        let is_reported = |&node: &NodeId| match ledger.tree.index.kind(node) {
+        let is_reported = |&node: &NodeId| match ledger.index().kind(node) {
             Kind::File => true,
-            Kind::Symlink => ledger.tree.index.has(node, Flags::TOP),
+            Kind::Symlink => ledger.index().has(node, Flags::TOP),
             Kind::Dir => false,
         };
         let Some(file) = node.filter(is_reported) else { return };
@@ -70,11 +70,11 @@ impl PathDependencies<'_> {
             return self.apply_to_linked(file, used);
         }
         // The file's own watch also gets `IN_ATTRIB` when its last name is unlinked, which is not a change of mode.
-        if used == EventType::Permission && role == Role::File && !ledger.policy.unlinked_files {
-            let found = ledger.tree.disk.stat(&ledger.tree.path_of(file), Links::Follow);
-            let Some(found) = found.ok().filter(|found| found.ino == ledger.tree.index.ino(file)) else { return };
+        if used == EventType::Permission && role == Role::File && !ledger.policy().unlinked_files {
+            let found = ledger.tree().disk.stat(&ledger.tree().path_of(file), Links::Follow);
+            let Some(found) = found.ok().filter(|found| found.ino == ledger.index().ino(file)) else { return };
             // Its number may have gone to another file already.
-            if ledger.tree.index.stamp(file).difference(&found, i64::MAX, true).content {
+            if ledger.index().stamp(file).difference(&found, i64::MAX, true).content {
                 return self.resolver.retrace(owner, ScanOptions::SHALLOW);
             }
         }
@@ -84,7 +84,7 @@ impl PathDependencies<'_> {
     /// A file that is renamed to a link's target is a write, even if it has the number and times of the last one.
     fn note_new_target(&mut self, link: NodeId) {
         let ledger = &mut *self.resolver.ledger;
-        let index = &ledger.tree.index;
+        let index = ledger.index();
         if index.kind(link) == Kind::File
             && !index.has(link, Flags::REMOVED | Flags::WRITTEN)
             && let Some(write) = ledger.emit(link, EventType::Write, Cause { rerouted: true, ..Cause::RECOVERED })
@@ -96,10 +96,10 @@ impl PathDependencies<'_> {
     /// The own watch of a file that was linked into place adds only the writes that its directory has not reported.
     fn apply_to_linked(&mut self, file: NodeId, used: EventType) {
         let Resolver { ledger, watch_set, scan_queue } = &mut self.resolver;
-        if used == EventType::Write && !ledger.tree.index.has(file, Flags::WRITTEN) {
+        if used == EventType::Write && !ledger.index().has(file, Flags::WRITTEN) {
             self.to_verify.use_node(ledger, scan_queue, file, used);
         } else if matches!(used, EventType::CloseWrite | EventType::Permission) {
-            self.to_verify.note_use(&mut ledger.tree.index, file, used);
+            self.to_verify.note_use(ledger, file, used);
         }
         if used == EventType::CloseWrite {
             self.file_watches.note_closed(watch_set, file);
@@ -111,19 +111,19 @@ impl PathDependencies<'_> {
         let cause =
             if matches!(kind, RawKind::MovedFrom(_) | RawKind::MovedTo(_)) { Cause::MOVED } else { Cause::NOTIFIED };
         self.mismatches.clear(&EntryRef::Root(id));
-        let tree = &self.resolver.ledger.tree;
+        let tree = self.resolver.ledger.tree();
         // `.` and `..` have no name of their own, and go wherever the working directory does.
         let is_named = tree.roots.get(&id).is_some_and(|it| it.path.is_absolute() || it.path.file_name().is_some());
         if kind == RawKind::Deleted || matches!(kind, RawKind::MovedFrom(_)) && is_named {
-            remove_top(self.resolver.ledger, id, cause);
+            self.resolver.ledger.remove_top(id, cause);
             // After `RENAME_EXCHANGE` the name still exists.
-            return self.mismatches.raise(EntryRef::Root(id), self.resolver.ledger.now.tick);
+            return self.mismatches.raise(EntryRef::Root(id), self.resolver.ledger.now().tick);
         }
         let former = tree.top(id).filter(|&node| cause.moved && tree.index.kind(node) == Kind::File);
         self.resolver.refresh(id, ScanOptions { cause, ..ScanOptions::SHALLOW });
         // A file renamed over the root is a write, even if it has the inode number and times of an earlier one.
         let ledger = &mut *self.resolver.ledger;
-        if let Some(file) = former.filter(|&file| !ledger.tree.index.has(file, Flags::REMOVED | Flags::WRITTEN)) {
+        if let Some(file) = former.filter(|&file| !ledger.index().has(file, Flags::REMOVED | Flags::WRITTEN)) {
             ledger.emit(file, EventType::Write, cause);
         }
     }

@@ -1,7 +1,6 @@
 //! Reads raw events from the backend, and starts recovery when some were lost.
 
 use super::{Applier, RenameCarryOver};
-use crate::Error;
 use crate::backend::RawEvents;
 use crate::tracker::roots::resolve::Resolver;
 use crate::tracker::watch_set::DirWatches;
@@ -59,10 +58,10 @@ impl EventReader {
         let (mut applied, mut overflowed) = (0, false);
         for _ in 0..MAX_READS {
             self.read(&mut parts.watch_set.watches);
-            if parts.ledger.rules.have_functions() && !self.awaits_answers {
+            if parts.ledger.rules().have_functions() && !self.awaits_answers {
                 parts.prefetch_queries(&self.raw_events);
             }
-            self.awaits_answers = parts.ledger.rules.queries.are_open() && !self.raw_events.is_empty();
+            self.awaits_answers = parts.ledger.rules().queries.are_open() && !self.raw_events.is_empty();
             if self.raw_events.is_empty() || self.awaits_answers {
                 break;
             }
@@ -76,16 +75,13 @@ impl EventReader {
         }
         let Applier { ledger, watch_set, scan_queue, file_watches, .. } = parts;
         if overflowed {
-            if !ledger.tree.caps.reports_every_write {
-                ledger.racy.note_loss();
-            }
-            ledger.diagnostics.warn(Error::overflow(self.was_stalled));
-            for &root in ledger.tree.roots.keys() {
+            ledger.note_overflow(self.was_stalled);
+            for &root in ledger.tree().roots.keys() {
                 file_watches.check_mounts_of(root);
             }
             Resolver { ledger, watch_set, scan_queue }.recover();
         } else if !self.awaits_answers {
-            ledger.racy.note_complete(ledger.now.wall);
+            ledger.note_caught_up();
         }
         self.was_stalled &= self.awaits_answers;
         applied

@@ -1,47 +1,45 @@
-//! What the consumer has been reported. Entries come into the index, move and leave only here, each with its event.
+//! Owns the index and everything that decides what is reported about it.
 //!
-//! A node that is removed keeps its number until the rescan is over. The parts that hold something for it let go then.
+//! Entries are added, moved and removed only here, each together with its event. The other parts of the tracker read
+//! the ledger's state, and change it only through its methods. `roots` has the methods for whole roots, `filters` those
+//! for the rules, and `snapshot` those for a state file.
+//!
+//! A removed node keeps its number until the rescan is over, so lists of nodes stay valid until then.
 
 pub(super) mod diagnostics;
+mod filters;
 mod racy_stamps;
+mod roots;
+mod snapshot;
 mod staged_events;
 
 use std::io;
-use std::sync::Arc;
+use std::path::Path;
 
 use self::diagnostics::Diagnostics;
 pub(super) use self::racy_stamps::RacyStamps;
 use self::staged_events::StagedEvents;
+use super::overlap::Overlaps;
 use super::report_policy::{ReportPolicy, requirements};
-use super::rescan::scan_options::{Cause, ScanOptions};
+use super::rescan::scan_options::Cause;
 use super::rescan::scan_queue::ScanQueue;
-use super::roots::overlap::Overlaps;
 use super::rules::{Rules, Verdict};
 use super::tree::Tree;
-use super::tree::dir_cache::DirCache;
+use super::watch_set::DirWatches;
 use crate::disk::{self, Identity, Stamp, Stat};
-use crate::index::{Coverage, Flags, NodeId};
+use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::util::hash_maps::HashSet;
-use crate::{Error, Event, EventType, Kind, Now, Options, RootId, RootedPath, Stats};
-
-/// Ignoring a huge tree must not hold up the engine.
-const MAX_FINAL_STATS: usize = 4096;
+use crate::{Error, Event, EventType, Kind, Message, Now, Options, Stats};
 
 pub(super) struct Ledger {
-    pub tree: Tree,
-    pub rules: Rules,
-    pub diagnostics: Diagnostics,
-    pub overlaps: Overlaps,
-    pub racy: RacyStamps,
-    pub policy: ReportPolicy,
+    tree: Tree,
+    rules: Rules,
+    diagnostics: Diagnostics,
+    overlaps: Overlaps,
+    racy: RacyStamps,
+    policy: ReportPolicy,
     /// When this step began.
-    pub now: Now,
-    /// Roots that do not report for those inside them, because they are not in step with them.
-    pub out_of_step: HashSet<RootId>,
-    /// Those of them that report nothing yet, since their raw events may be of changes that the others are reporting.
-    pub muted: HashSet<RootId>,
-    /// Roots whose first scan reports what it finds, and is under way.
-    pub announcing: HashSet<RootId>,
+    now: Now,
     staged: StagedEvents,
     moves: bool,
     /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
@@ -69,9 +67,7 @@ impl Ledger {
             racy,
             policy,
             now,
-            out_of_step: HashSet::default(),
-            muted: HashSet::default(),
-            announcing: HashSet::default(),
+
             staged: StagedEvents::new(options.stats),
             moves: options.moves,
             receives_mode_changes: requirements(options).events.contains(EventType::Permission),
@@ -81,9 +77,124 @@ impl Ledger {
         })
     }
 
-    /// Decides whether an entry of `dir` is indexed. If that needs a filter callback, the query is queued.
-    pub fn admit(&mut self, dir: NodeId, name: &[u8], kind: Kind) -> Verdict {
-        self.rules.admit(&self.tree, dir, name, kind, &mut self.diagnostics)
+    pub fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    pub fn index(&self) -> &Index {
+        &self.tree.index
+    }
+
+    pub fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    pub fn overlaps(&self) -> &Overlaps {
+        &self.overlaps
+    }
+
+    pub fn racy(&self) -> &RacyStamps {
+        &self.racy
+    }
+
+    pub fn policy(&self) -> ReportPolicy {
+        self.policy
+    }
+
+    /// When this step began.
+    pub fn now(&self) -> Now {
+        self.now
+    }
+
+    pub fn begin_step(&mut self, now: Now) {
+        self.now = now;
+    }
+
+    /// No rescan is under way, so every `stat` from now on is at least as late as this step.
+    pub fn note_idle(&mut self) {
+        self.racy.note_idle(self.now.wall);
+    }
+
+    /// Every raw event up to this step has been applied.
+    pub fn note_caught_up(&mut self) {
+        self.racy.note_complete(self.now.wall);
+    }
+
+    /// Raw events were lost.
+    pub fn note_overflow(&mut self, consumer_stalled: bool) {
+        if !self.tree.caps.reports_every_write {
+            self.racy.note_loss();
+        }
+        self.warn(Error::overflow(consumer_stalled));
+    }
+
+    /// A raw event says that the entry has changed, but not how.
+    pub fn note_notified(&mut self, node: NodeId) {
+        if self.tree.index.has(node, Flags::RACY) {
+            self.racy.note_notified(node);
+        }
+    }
+
+    pub fn warn(&mut self, error: Error) {
+        self.diagnostics.warn(error);
+    }
+
+    pub fn warn_once(&mut self, error: Error) {
+        self.diagnostics.warn_once(error);
+    }
+
+    /// Warns of the event types that cannot be seen at a path that is polled.
+    pub fn warn_of_polling(&mut self, path: Option<&Path>) {
+        self.diagnostics.warn_of_polling(path);
+    }
+
+    pub fn take_messages(&mut self) -> Vec<Message> {
+        self.diagnostics.take()
+    }
+
+    /// Sets or clears flags that record a stage's progress with the node.
+    pub fn set_flags(&mut self, node: NodeId, flags: Flags, on: bool) {
+        debug_assert!(
+            !flags.intersects(Flags::TOP | Flags::REMOVED | Flags::HIDDEN | Flags::LINK | Flags::NEW | Flags::WRITTEN)
+        );
+        self.tree.index.set(node, flags, on);
+    }
+
+    pub fn mark(&mut self, node: NodeId, flags: Flags) {
+        self.set_flags(node, flags, true);
+    }
+
+    /// Records how changes in a directory are found.
+    pub fn set_coverage(&mut self, dir: NodeId, coverage: Coverage, watches: &mut DirWatches) {
+        watches.cover(&mut self.tree.index, dir, coverage);
+    }
+
+    /// Without a device, a directory is known by its name alone until it is opened again.
+    pub fn set_device(&mut self, dir: NodeId, dev: Option<u64>) {
+        if let Some(info) = self.tree.index.dir_mut(dir) {
+            info.dev = dev;
+        }
+    }
+
+    /// Another file has taken the node's name, so its inode number and stamp no longer apply.
+    pub fn forget_identity(&mut self, file: NodeId) {
+        self.tree.index.set_ino(file, 0);
+        self.tree.index.set_stamp(file, Stamp::default());
+    }
+
+    /// Corrects a new entry that was taken for a file.
+    pub fn make_symlink(&mut self, file: NodeId) {
+        self.tree.index.make_symlink(file);
+    }
+
+    /// The other entries that have this file's inode number, on any device.
+    pub fn sharing_inode(&mut self, file: NodeId) -> Vec<NodeId> {
+        self.tree.index.sharing_inode(file)
+    }
+
+    /// Prepares an empty directory for this many entries.
+    pub fn reserve(&mut self, dir: NodeId, entries: usize) {
+        self.tree.index.reserve(dir, entries);
     }
 
     pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
@@ -102,7 +213,7 @@ impl Ledger {
             self.maybe_linked.push((node, false));
         }
         let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin());
-        let is_reported = !self.is_covered(&event.location, event.kind, node, cause);
+        let is_reported = self.suppression(&event.location, event.kind, node, cause).is_none();
         self.staged.stage(&mut self.tree.index, node, event, is_reported)
     }
 
@@ -131,7 +242,8 @@ impl Ledger {
         }
         self.tree.roots.len() == 1 || {
             let (from, to) = (self.tree.index.location(node), self.tree.index.location(dir).join(name));
-            self.is_covered(&from, kind, node, Cause::NOTIFIED) == self.is_covered(&to, kind, dir, Cause::NOTIFIED)
+            self.suppression(&from, kind, node, Cause::NOTIFIED).is_some()
+                == self.suppression(&to, kind, dir, Cause::NOTIFIED).is_some()
         }
     }
 
@@ -152,43 +264,6 @@ impl Ledger {
         }
         if self.rules.go_by_path() {
             self.prune(node, Cause { moved: true, ..cause }, scan_queue);
-        }
-    }
-
-    /// Takes out what no longer belongs below `top`, now that the rules or its path have changed.
-    pub fn prune(&mut self, top: NodeId, cause: Cause, scan_queue: &mut ScanQueue) {
-        let mut is_undecided = false;
-        for node in self.tree.index.subtree(top) {
-            if !self.tree.index.is_live(node) {
-                continue;
-            }
-            let flags = if self.tree.index.has(node, Flags::HIDDEN) { Flags::HIDDEN } else { Flags::empty() };
-            let verdict = if node == top { Verdict::Enter(flags) } else { self.rules.reconsider(&self.tree, node) };
-            is_undecided |= verdict == Verdict::Unknown;
-            if verdict != Verdict::Unknown && verdict != Verdict::Enter(flags) {
-                self.leave_out(node, cause);
-            } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
-                // The rescan gives up its watch.
-                scan_queue.list(node, ScanOptions::NAMES);
-            }
-        }
-        if is_undecided {
-            scan_queue.prunings.push((top, cause));
-        }
-    }
-
-    /// Removes what the rules no longer let in. They are read from the present disk, so they can be ahead of the raw events:
-    /// `git rm` deletes a file and then stops tracking it. What is gone already is therefore still reported.
-    pub fn leave_out(&mut self, top: NodeId, cause: Cause) {
-        let mut dir_cache = DirCache::default();
-        for node in self.tree.index.subtree(top).into_iter().take(if cause.quiet { MAX_FINAL_STATS } else { 0 }) {
-            let found = self.tree.index.is_live(node).then(|| self.tree.stat_node(node, &mut dir_cache)).flatten();
-            if found.is_some_and(|found| found.is_err_and(|error| disk::is_absent(&error))) {
-                self.remove_tree(node, Cause::RECOVERED);
-            }
-        }
-        if self.tree.index.is_live(top) {
-            self.remove_tree(top, cause);
         }
     }
 
@@ -274,50 +349,6 @@ impl Ledger {
             self.rules.forget(node);
         }
         self.tree.index.recycle();
-    }
-
-    /// Whether another root reports what happens at `location`, which is that of `near` or of an entry in it.
-    pub fn is_covered(&mut self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> bool {
-        if self.muted.contains(&location.root) {
-            return true;
-        }
-        let Some(covers) = self.overlaps.covers_of(location.root) else { return false };
-        covers.iter().filter(|cover| cover.by_name || !cause.rerouted).any(|cover| {
-            let outer = cover.within.root;
-            let is_in_step =
-                if cause.initial { self.announcing.contains(&outer) } else { !self.out_of_step.contains(&outer) };
-            let scope = self.tree.roots.get(&outer).map(|root| Arc::clone(&root.scope));
-            is_in_step
-                && (scope.is_some_and(|scope| scope.follow_symlinks) || !self.tree.is_behind_link(near))
-                && self.reaches(&cover.within.clone().join(&location.path), kind)
-        })
-    }
-
-    /// Whether the root of `location` reports an entry there.
-    fn reaches(&self, location: &RootedPath, kind: Kind) -> bool {
-        let (index, count) = (&self.tree.index, location.names().count());
-        let Some(root) = self.tree.roots.get(&location.root) else { return false };
-        let is_shut = count > 0 && root.node.is_some_and(|top| index.kind(top) == Kind::Symlink);
-        if is_shut || root.scope.depth.is_some_and(|depth| count > depth as usize + 1) {
-            return false;
-        }
-        let (mut here, mut nearest, mut is_indexed) =
-            (RootedPath { root: location.root, path: Vec::new() }, root.node, true);
-        let mut is_hidden = false;
-        for (name, level) in location.names().zip(1..) {
-            here = here.join(name);
-            let child = nearest.filter(|_| is_indexed).and_then(|dir| index.child(dir, name));
-            let verdict =
-                self.rules.match_path(&self.tree, &here, if level < count { Kind::Dir } else { kind }, nearest).0;
-            is_hidden = match (verdict, child) {
-                _ if nearest.is_some_and(|dir| self.unreadable.contains(&dir)) => return false,
-                (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),
-                (Verdict::Unknown, Some(known)) => index.has(known, Flags::HIDDEN),
-                _ => return false,
-            };
-            (nearest, is_indexed) = (child.or(nearest), child.is_some());
-        }
-        !is_hidden
     }
 
     fn mark_if_own(&mut self, node: NodeId, stat: &Stat) {

@@ -35,15 +35,15 @@ impl Comparison {
     }
 
     /// Queues the filter callbacks that the next chunk will need.
-    pub fn prefetch_queries(&self, Ledger { tree, rules, .. }: &mut Ledger) {
+    pub fn prefetch_queries(&self, ledger: &mut Ledger) {
         let DirScan { dir, options, .. } = self.scan;
-        if !rules.have_functions() || !tree.index.is_live(dir) {
+        if !ledger.rules().have_functions() || !ledger.index().is_live(dir) {
             return;
         }
-        let home = tree.index.location(dir);
+        let home = ledger.index().location(dir);
         for (name, found) in self.listing.chunk() {
-            if !options.periodic || tree.index.child(dir, name).is_none() {
-                rules.prefetch_queries(tree, dir, home.child(name), found.kind);
+            if !options.periodic || ledger.index().child(dir, name).is_none() {
+                ledger.prefetch_query(dir, home.child(name), found.kind);
             }
         }
     }
@@ -66,14 +66,14 @@ impl Comparer<'_> {
     /// Compares the next chunk. Returns how many entries that was, and the comparison if there are more.
     pub fn compare_chunk(&mut self, mut work: Comparison, watch_set: &mut WatchSet) -> (usize, Option<Comparison>) {
         let (dir, mut count) = (work.scan.dir, 0);
-        if !self.ledger.tree.index.is_live(dir) {
+        if !self.ledger.index().is_live(dir) {
             return (0, None);
         }
         if work.known.is_none() {
             let mut rule_changes = RuleChanges { ledger: self.ledger, watch_set, scan_queue: self.scan_queue };
             work.scan.options.deep |= rule_changes.before_comparing(work.scan, work.listing.names());
-            work.known = Some(self.ledger.tree.index.children(dir).collect());
-            self.ledger.tree.index.reserve(dir, work.listing.len());
+            work.known = Some(self.ledger.index().children(dir).collect());
+            self.ledger.reserve(dir, work.listing.len());
         }
         for (name, found) in work.listing.chunk() {
             work.seen.extend(self.compare_entry(dir, name, &found, work.scan.options));
@@ -84,10 +84,9 @@ impl Comparer<'_> {
             return (count, Some(work));
         }
         work.seen.sort_unstable();
-        let index = &mut self.ledger.tree.index;
         for node in work.known.into_iter().flatten().filter(|node| work.seen.binary_search(node).is_err()) {
-            if index.is_live(node) && index.parent(node) == Some(dir) {
-                self.pairing.depart(index, node, work.scan.options.cause);
+            if self.ledger.index().is_live(node) && self.ledger.index().parent(node) == Some(dir) {
+                self.pairing.depart(self.ledger, node, work.scan.options.cause);
             }
         }
         (count, None)
@@ -102,12 +101,12 @@ impl Comparer<'_> {
         mismatches: &mut Mismatches,
         lookups: &mut Lookups,
     ) {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         if !tree.index.is_live(dir) || tree.index.coverage(dir) == Coverage::None {
             return;
         }
         let Some(found) = tree.stat_entry(dir, &name, Links::Keep, &mut lookups.dir_cache) else {
-            return mismatches.raise_behind(tree.entry_ref(dir), EntryRef::Entry(dir, name), self.ledger.now.tick);
+            return mismatches.raise_behind(tree.entry_ref(dir), EntryRef::Entry(dir, name), self.ledger.now().tick);
         };
         let known = tree.index.child(dir, &name);
         let is_plain_change = |found: &Stat| {
@@ -124,14 +123,16 @@ impl Comparer<'_> {
             Ok(found) => drop(self.compare_entry(dir, &name, &found, options)),
             Err(error) if !disk::is_absent(&error) => self.ledger.mark_unreadable(dir, &error),
             Err(_) => {
-                known.into_iter().for_each(|node| self.pairing.depart(&mut self.ledger.tree.index, node, options.cause))
+                if let Some(node) = known {
+                    self.pairing.depart(self.ledger, node, options.cause);
+                }
             }
         }
     }
 
     /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
     fn check_spelling(&mut self, dir: NodeId, name: &[u8], lookups: &mut Lookups) -> io::Result<()> {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         if !tree.fs_traits_of(dir).contains(FsTraits::IGNORES_CASE) {
             return Ok(());
         }
@@ -154,7 +155,7 @@ impl Comparer<'_> {
 
     /// Compares one name that exists. Returns the entry that the index had for it.
     fn compare_entry(&mut self, dir: NodeId, name: &[u8], found: &Stat, options: ScanOptions) -> Option<NodeId> {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let known = tree.index.child(dir, name);
         let is_link = found.kind == Kind::Symlink && tree.follows_links(dir);
         let found = if is_link { tree.stat_link_target(dir, name, found) } else { *found };
@@ -165,16 +166,19 @@ impl Comparer<'_> {
                 return known;
             }
             // The rules have changed, and it has not.
-            (Verdict::Skip, Some(node)) if self.ledger.tree.index.kind(node) == found.kind => {
+            (Verdict::Skip, Some(node)) if self.ledger.index().kind(node) == found.kind => {
                 self.ledger.remove_tree(node, Cause::QUIET);
                 return known;
             }
             (Verdict::Skip, _) => {
-                return known.inspect(|&node| self.pairing.depart(&mut self.ledger.tree.index, node, options.cause));
+                if let Some(node) = known {
+                    self.pairing.depart(self.ledger, node, options.cause);
+                }
+                return known;
             }
         };
         flags.set(Flags::LINK, is_link);
-        let tree = &mut self.ledger.tree;
+        let tree = self.ledger.tree();
         match known {
             Some(node)
                 if tree.is_like(node, found.kind, flags)
@@ -184,7 +188,7 @@ impl Comparer<'_> {
             }
             _ => {
                 if let Some(node) = known {
-                    self.pairing.depart(&mut tree.index, node, options.cause);
+                    self.pairing.depart(self.ledger, node, options.cause);
                 }
                 self.pairing.arrive(self.ledger, self.scan_queue, Arrival { dir, name, found, flags, options });
             }
@@ -201,7 +205,7 @@ impl Comparer<'_> {
         kind: Kind,
         options: ScanOptions,
     ) -> Verdict {
-        let index = &self.ledger.tree.index;
+        let index = self.ledger.index();
         match known.filter(|&node| options.periodic && !options.deep && index.kind(node) == kind) {
             Some(node) if index.has(node, Flags::HIDDEN) => Verdict::Enter(Flags::HIDDEN),
             Some(_) => Verdict::Enter(Flags::empty()),

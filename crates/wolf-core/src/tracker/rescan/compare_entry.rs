@@ -17,13 +17,13 @@ pub(crate) fn recheck(
     options: ScanOptions,
     renamed: bool,
 ) {
-    let is_uncertain = ledger.tree.match_identity(node, found) == IdentityMatch::Uncertain;
-    ledger.tree.index.set(node, Flags::DEPARTED, false);
+    let is_uncertain = ledger.tree().match_identity(node, found) == IdentityMatch::Uncertain;
+    ledger.set_flags(node, Flags::DEPARTED, false);
     if (options.contents || is_uncertain) && found.examined {
         report_differences(ledger, node, found, options, renamed);
         ledger.adopt(node, found);
     }
-    let index = &mut ledger.tree.index;
+    let index = ledger.index();
     if index.has(node, Flags::LINK) {
         scan_queue.links.push(node);
     }
@@ -32,7 +32,7 @@ pub(crate) fn recheck(
     }
     if is_uncertain {
         // Whichever directory has the name is compared, and known by its number from then on.
-        index.forget_device(node);
+        ledger.set_device(node, None);
         scan_queue.list(node, ScanOptions { deep: options.deep, contents: true, ..options.below() });
     } else if options.deep || index.coverage(node) == Coverage::None {
         scan_queue.list(node, ScanOptions { periodic: options.periodic && !renamed, ..options.below() });
@@ -40,7 +40,7 @@ pub(crate) fn recheck(
 }
 
 fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: ScanOptions, renamed: bool) {
-    let Ledger { tree, racy, .. } = &*ledger;
+    let (tree, racy) = (ledger.tree(), ledger.racy());
     // An unpublished create or write already stands for all that has happened up to now.
     if tree.index.has(node, Flags::NEW | Flags::WRITTEN) {
         return;
@@ -57,7 +57,8 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: 
             || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
     };
     let cause = Cause { moved: false, ..options.cause };
-    if difference.content || tree.index.has(node, Flags::RACY) && is_hidden() {
+    let is_written = difference.content || tree.index.has(node, Flags::RACY) && is_hidden();
+    if is_written {
         ledger.emit(node, EventType::Write, cause);
     }
     if difference.attributes {

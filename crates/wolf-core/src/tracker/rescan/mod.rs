@@ -72,10 +72,10 @@ impl Rescan {
             ledger.prune(top, cause, scan_queue);
         }
         self.check_entries(ledger, watch_set, scan_queue, mismatches);
-        if self.comparisons.is_empty() && !scan_queue.scans.is_empty() && !ledger.rules.queries.are_open() {
+        if self.comparisons.is_empty() && !scan_queue.scans.is_empty() && !ledger.rules().queries.are_open() {
             // A first scan visits each entry once, so the answers for earlier directories are no longer needed.
             if scan_queue.scans.iter().rev().take(1).all(|scan| scan.options.first) && self.pairing.is_empty() {
-                ledger.rules.queries.make_room();
+                ledger.forget_answers(true);
             }
             let mut reader = DirReader {
                 ledger,
@@ -91,7 +91,7 @@ impl Rescan {
         }
         self.compare_some(ledger, watch_set, scan_queue);
         if !self.is_reading(scan_queue) {
-            self.poll_changed_dirs(&ledger.tree, &watch_set.watches, scan_queue);
+            self.poll_changed_dirs(ledger.tree(), &watch_set.watches, scan_queue);
         }
         if !self.is_reading(scan_queue) {
             self.pairing.settle_arrivals(ledger, scan_queue);
@@ -100,7 +100,7 @@ impl Rescan {
             self.pairing.settle_some_departures(ledger);
         }
         for link in std::mem::take(&mut scan_queue.links) {
-            links::watch_path(&ledger.tree, watch_set, mismatches, link, ledger.now);
+            links::watch_path(ledger.tree(), watch_set, mismatches, link, ledger.now());
         }
     }
 
@@ -126,7 +126,7 @@ impl Rescan {
         let mut entries = std::mem::take(&mut scan_queue.entries);
         // An outer root first, so that it is there to report for the roots inside it.
         entries.sort_by_cached_key(|(entry, _)| match entry {
-            EntryRef::Root(root) => ledger.tree.roots.get(root).map_or(0, |root| root.path.as_os_str().len()),
+            EntryRef::Root(root) => ledger.tree().roots.get(root).map_or(0, |root| root.path.as_os_str().len()),
             EntryRef::Entry(..) => usize::MAX,
         });
         entries.dedup();
@@ -150,7 +150,7 @@ impl Rescan {
     fn compare_some(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
         let mut compared = 0;
         while compared < ENTRIES_PER_STEP
-            && !ledger.rules.queries.are_open()
+            && !ledger.rules().queries.are_open()
             && let Some(work) = self.comparisons.pop_front()
         {
             let (count, rest) =

@@ -45,7 +45,7 @@ impl DirReader<'_> {
         let scans = self.scan_queue.scans.split_off(self.scan_queue.scans.len().saturating_sub(ROUND));
         let (scans, requests): (Vec<_>, Vec<_>) =
             scans.into_iter().rev().filter_map(|scan| Some((scan, self.request(scan)?))).unzip();
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let results = parallel_read::read_some(
             &Scanner {
                 disk: &*tree.disk,
@@ -68,7 +68,7 @@ impl DirReader<'_> {
 
     /// How to read the scan's directory, if it is still to be read.
     fn request(&mut self, DirScan { dir, options, .. }: DirScan) -> Option<Request> {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         tree.index.dir(dir).filter(|_| !tree.index.has(dir, Flags::REMOVED | Flags::DEPARTED))?;
         let depth = tree.root_of(dir)?.scope.depth;
         let levels_left =
@@ -92,13 +92,13 @@ impl DirReader<'_> {
     /// Returns the listing, unless the directory is not to be entered.
     fn accept(&mut self, mut scan: DirScan, contents: DirContents) -> io::Result<Option<(DirScan, Listing)>> {
         let (dir, DirContents { stat, fs_traits, coverage, refusal, listing }) = (scan.dir, contents);
-        self.ledger.tree.fs_cache.learn(stat.dev, fs_traits);
+        self.ledger.tree().fs_cache.learn(stat.dev, fs_traits);
         // In case it is not taken up.
-        if self.ledger.tree.index.coverage(dir) != coverage {
+        if self.ledger.index().coverage(dir) != coverage {
             self.watches.abandon(coverage);
         }
         let listing = listing?;
-        if !self.ledger.tree.index.is_live(dir) {
+        if !self.ledger.index().is_live(dir) {
             return Ok(None);
         }
         if self.is_loop(dir, &stat) {
@@ -106,15 +106,13 @@ impl DirReader<'_> {
             self.clear_dir(dir, scan.options.cause);
             return Ok(None);
         }
-        match self.ledger.tree.index.identity(dir) {
+        match self.ledger.index().identity(dir) {
             // Two scans for one new directory can each have opened another under its name.
             Some(identity) if identity != stat.identity() => return Err(io::ErrorKind::NotFound.into()),
             Some(_) => {}
             None => {
-                if let Some(info) = self.ledger.tree.index.dir_mut(dir) {
-                    info.dev = Some(stat.dev);
-                }
-                let index = &self.ledger.tree.index;
+                self.ledger.set_device(dir, Some(stat.dev));
+                let index = self.ledger.index();
                 if !index.has(dir, Flags::NEW) && index.stamp(dir).difference(&stat, 0, false).attributes {
                     self.ledger.emit(dir, EventType::Permission, Cause { moved: false, ..scan.options.cause });
                 }
@@ -125,18 +123,18 @@ impl DirReader<'_> {
             self.clear_dir(dir, scan.options.cause);
             return Ok(None);
         }
-        let tree = &mut self.ledger.tree;
+        let tree = self.ledger.tree();
         let former = tree.index.coverage(dir);
         // Another watch on what seemed the same directory: its inode number was reused.
         scan.options.deep |= matches!(former, Coverage::Watched(_)) && former != coverage;
         // No raw event will report a write from before a new watch, and one that goes by path may be new each time.
         scan.options.contents |= former != coverage || !tree.caps.watches_inodes;
         if scan.options.contents && scan.options.deep {
-            tree.index.set(dir, Flags::UNCOMPARED, false);
+            self.ledger.set_flags(dir, Flags::UNCOMPARED, false);
         }
-        self.watches.cover(&mut tree.index, dir, coverage);
+        self.ledger.set_coverage(dir, coverage, self.watches);
         if let Some(error) = refusal {
-            self.watches.note_refusal(|| tree.label_of(dir), &error);
+            self.watches.note_refusal(|| self.ledger.tree().label_of(dir), &error);
         }
         self.warn_of_fs(dir, stat.dev, fs_traits);
         match &listing.unexaminable {
@@ -148,13 +146,13 @@ impl DirReader<'_> {
 
     /// Only behind a link can a directory be one of those above it.
     fn is_loop(&self, dir: NodeId, found: &Stat) -> bool {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let parent = tree.index.parent(dir).filter(|_| tree.is_behind_link(dir));
         parent.is_some_and(|parent| tree.is_within(parent, found, &tree.path_of(dir)))
     }
 
     fn has_room_for(&mut self, dir: NodeId, found: &Stat, fs_traits: FsTraits) -> bool {
-        let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
+        let tree = self.ledger.tree();
         if !tree.is_behind_link(dir) {
             if let Some(next) = self.read_state.aliases.forget(dir) {
                 self.scan_queue.list(next, ScanOptions::DEEP);
@@ -167,14 +165,14 @@ impl DirReader<'_> {
         };
         let has_room = self.read_state.aliases.admit(&tree.index, dir, key);
         if !has_room && !std::mem::replace(&mut self.read_state.has_refused_alias, true) {
-            diagnostics.warn(Error::too_many_names(&tree.label_of(dir), MAX_NAMES));
+            self.ledger.warn(Error::too_many_names(&tree.label_of(dir), MAX_NAMES));
         }
         has_room
     }
 
     /// Without a stamp, a change of its mode could not be found after an overflow.
     fn stamp_unopened(&mut self, dir: NodeId) {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         if !tree.index.stamp(dir).is_known()
             && let Ok(found) = tree.disk.stat(&tree.path_of(dir), Links::Keep)
             && found.kind == Kind::Dir
@@ -185,10 +183,10 @@ impl DirReader<'_> {
 
     /// Leaves a directory in the index with nothing in it.
     fn clear_dir(&mut self, dir: NodeId, cause: Cause) {
-        for child in self.ledger.tree.index.children(dir).collect::<Vec<_>>() {
+        for child in self.ledger.index().children(dir).collect::<Vec<_>>() {
             self.ledger.remove_tree(child, cause);
         }
-        self.watches.cover(&mut self.ledger.tree.index, dir, Coverage::None);
+        self.ledger.set_coverage(dir, Coverage::None, self.watches);
     }
 
     /// Warns of what cannot be seen on a file system, at the first directory on it.
@@ -197,27 +195,27 @@ impl DirReader<'_> {
         {
             return;
         }
-        let Ledger { tree, diagnostics, .. } = &mut *self.ledger;
+        let tree = self.ledger.tree();
         if fs_traits.contains(FsTraits::SYNTHETIC) {
-            diagnostics.warn_once(Error::synthetic(&tree.label_of(dir)));
+            self.ledger.warn_once(Error::synthetic(&tree.label_of(dir)));
         } else if self.watches.polls_remote && self.watches.backend.is_some() {
-            diagnostics.warn_of_polling(Some(&tree.label_of(dir)));
+            self.ledger.warn_of_polling(Some(&tree.label_of(dir)));
         }
     }
 
     fn fail(&mut self, scan: DirScan, error: &io::Error) {
-        let (index, tick) = (&mut self.ledger.tree.index, self.ledger.now.tick);
+        let (index, tick) = (self.ledger.index(), self.ledger.now().tick);
         if !index.is_live(scan.dir) {
             return;
         }
         if scan.options.contents && scan.options.deep && !scan.options.periodic {
-            index.mark(scan.dir, Flags::UNCOMPARED);
+            self.ledger.mark(scan.dir, Flags::UNCOMPARED);
         }
         if !disk::is_absent(error) {
             self.ledger.mark_unreadable(scan.dir, error);
-        } else if !scan.options.periodic || self.ledger.tree.fs_traits_of(scan.dir).may_share_numbers() {
+        } else if !scan.options.periodic || self.ledger.tree().fs_traits_of(scan.dir).may_share_numbers() {
             // A poll makes do with what the directory above shows, unless this one may have been renumbered since.
-            self.mismatches.raise(self.ledger.tree.entry_ref(scan.dir), tick);
+            self.mismatches.raise(self.ledger.tree().entry_ref(scan.dir), tick);
         }
         // A change of mode brings a raw event; nothing announces the end of other trouble.
         if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {

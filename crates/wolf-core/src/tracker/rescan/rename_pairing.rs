@@ -48,9 +48,9 @@ impl RenamePairing {
         self.arrivals.is_empty() && self.departures.is_empty()
     }
 
-    pub fn depart(&mut self, index: &mut Index, node: NodeId, cause: Cause) {
-        if !index.has(node, Flags::DEPARTED) {
-            index.mark(node, Flags::DEPARTED);
+    pub fn depart(&mut self, ledger: &mut Ledger, node: NodeId, cause: Cause) {
+        if !ledger.index().has(node, Flags::DEPARTED) {
+            ledger.mark(node, Flags::DEPARTED);
             self.departures.push_back((node, cause));
         }
     }
@@ -58,7 +58,7 @@ impl RenamePairing {
     /// Keeps the arrival until the other end of a rename may have been seen.
     pub fn arrive(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: Arrival<&[u8]>) {
         if arrival.options.first || self.arrivals.len() >= MAX_WAITING_ARRIVALS {
-            self.index_departures(&ledger.tree.index);
+            self.index_departures(ledger.index());
             return self.enter(ledger, scan_queue, &arrival);
         }
         let Arrival { dir, name, found, flags, options } = arrival;
@@ -68,11 +68,11 @@ impl RenamePairing {
     pub fn settle_arrivals(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue) {
         let mut waiting = std::mem::take(&mut self.arrivals);
         if !waiting.is_empty() {
-            self.index_departures(&ledger.tree.index);
+            self.index_departures(ledger.index());
         }
         // Renames to free names first: each frees a name that another may need.
         for _ in 0..MAX_CHAIN {
-            let tree = &ledger.tree;
+            let tree = ledger.tree();
             let is_clear = |it: &mut Arrival<Box<[u8]>>| {
                 tree.index.child(it.dir, &it.name).is_none() && self.source_of(tree, it).is_some()
             };
@@ -84,7 +84,7 @@ impl RenamePairing {
                 self.enter_late(ledger, scan_queue, it);
             }
         }
-        waiting.sort_by_cached_key(|it| self.source_of(&ledger.tree, it).is_none());
+        waiting.sort_by_cached_key(|it| self.source_of(ledger.tree(), it).is_none());
         for it in waiting.iter() {
             self.enter_late(ledger, scan_queue, it);
         }
@@ -93,7 +93,7 @@ impl RenamePairing {
     pub fn settle_some_departures(&mut self, ledger: &mut Ledger) {
         (self.by_inode, self.indexed) = (HashMap::default(), 0);
         for (node, cause) in self.departures.drain(..self.departures.len().min(DEPARTURES_PER_STEP)) {
-            if ledger.tree.index.is_live(node) && ledger.tree.index.has(node, Flags::DEPARTED) {
+            if ledger.index().is_live(node) && ledger.index().has(node, Flags::DEPARTED) {
                 ledger.remove_tree(node, cause);
             }
         }
@@ -112,11 +112,11 @@ impl RenamePairing {
     /// Its directory may have moved while it waited, to where it is not wanted.
     fn enter_late(&self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: &Arrival<Box<[u8]>>) {
         let Arrival { dir, name, found, flags, options } = arrival;
-        if !ledger.tree.index.is_live(*dir) {
+        if !ledger.index().is_live(*dir) {
             return;
         }
         // A name that was looked at by itself may have changed again before its directory had a watch once more.
-        if ledger.tree.caps.drops_moved_watches && !(options.deep && options.cause.recovered) {
+        if ledger.tree().caps.drops_moved_watches && !(options.deep && options.cause.recovered) {
             scan_queue
                 .check_entry(EntryRef::Entry(*dir, name.clone()), ScanOptions { deep: false, ..ScanOptions::NAMES });
         }
@@ -129,16 +129,19 @@ impl RenamePairing {
 
     fn enter(&self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, arrival: &Arrival<impl AsRef<[u8]>>) {
         let (&Arrival { dir, ref found, flags, options, .. }, name) = (arrival, arrival.name.as_ref());
-        let index = &ledger.tree.index;
+        let index = ledger.index();
         let occupant = index.child(dir, name);
         if !index.is_live(dir) {
             return;
         }
         // Another check in this rescan may have come first, without knowing that the entry has changed.
         if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
-            return scan_queue.entries.extend(options.notified.then(|| (EntryRef::Entry(dir, name.into()), options)));
+            if options.notified {
+                scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+            }
+            return;
         }
-        if let Some(node) = self.source_of(&ledger.tree, arrival).filter(|&node| ledger.can_move(node, dir, name)) {
+        if let Some(node) = self.source_of(ledger.tree(), arrival).filter(|&node| ledger.can_move(node, dir, name)) {
             ledger.move_node(node, dir, name, options.cause, scan_queue);
             return recheck(
                 ledger,
@@ -150,11 +153,11 @@ impl RenamePairing {
             );
         }
         let node = match occupant {
-            Some(file) if found.kind != Kind::Dir && ledger.tree.is_like(file, found.kind, flags) => {
-                ledger.tree.index.set(file, Flags::DEPARTED, false);
+            Some(file) if found.kind != Kind::Dir && ledger.tree().is_like(file, found.kind, flags) => {
+                ledger.set_flags(file, Flags::DEPARTED, false);
                 // A link that leads to another file has not written that file.
                 let is_rerouted = options.cause.rerouted || flags.contains(Flags::LINK);
-                let is_reported = flags.contains(Flags::LINK) && ledger.tree.index.has(file, Flags::WRITTEN);
+                let is_reported = flags.contains(Flags::LINK) && ledger.index().has(file, Flags::WRITTEN);
                 if !is_reported
                     && let Some(write) =
                         ledger.emit(file, EventType::Write, Cause { rerouted: is_rerouted, ..options.cause })

@@ -11,6 +11,7 @@ use crate::index::{Coverage, Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions};
 use crate::tracker::rescan::scan_queue::ScanQueue;
+use crate::tracker::tree::Tree;
 use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::watch_set::{Owner, WatchSet};
 use crate::{Error, Kind, RootId};
@@ -31,7 +32,7 @@ impl RuleChanges<'_> {
     pub fn load_ignore_files(&mut self, is_start: bool) -> Vec<Error> {
         let mut errors = Vec::new();
         if self.read(Owner::IgnoreFiles, |rules, reader| rules.load_ignore_files(reader, is_start, &mut errors)) {
-            for top in self.ledger.tree.roots.values().filter_map(|root| root.node).collect::<Vec<_>>() {
+            for top in self.ledger.tree().roots.values().filter_map(|root| root.node).collect::<Vec<_>>() {
                 self.apply(top, Some(Change::Rules));
             }
         }
@@ -40,11 +41,12 @@ impl RuleChanges<'_> {
 
     /// A root has another node or path. A new node has not been listed yet, so nothing below it needs filtering again.
     pub fn settle_root(&mut self, id: RootId, is_new_node: bool) {
-        let Ledger { tree, rules, diagnostics, .. } = &mut *self.ledger;
+        let tree = self.ledger.tree();
         let Some(top) = tree.top(id).filter(|&top| tree.index.kind(top) == Kind::Dir) else { return };
         // One that comes from a saved tree has had none of its rules read.
         let is_listed = !is_new_node && tree.index.coverage(top) != Coverage::None;
-        let (has_other_patterns, path) = (rules.place_root(tree, id, diagnostics), tree.path_of(top));
+        let path = tree.path_of(top);
+        let has_other_patterns = self.ledger.place_globs(id);
         let change = self.load_ancestor_rules(id, path);
         self.apply(top, has_other_patterns.then_some(Change::Rules).or(change).filter(|_| is_listed));
     }
@@ -53,24 +55,25 @@ impl RuleChanges<'_> {
     pub fn retrace(&mut self, owner: Owner) {
         let is_polled = self.watch_set.polled().contains(&owner);
         match owner {
-            Owner::AncestorRules(id) if self.ledger.rules.files.reads_dir_rules() => {
-                let tree = &self.ledger.tree;
+            Owner::AncestorRules(id) if self.ledger.rules().files.reads_dir_rules() => {
+                let tree = self.ledger.tree();
                 let Some(top) = tree.top(id).filter(|&top| tree.index.kind(top) == Kind::Dir) else {
                     return self.watch_set.forget(owner);
                 };
                 let Some(path) = self.locate(owner, top) else { return };
-                if !is_polled || !self.ledger.rules.files.are_ancestor_rules_current(&*self.ledger.tree.disk, id, &path)
+                if !is_polled
+                    || !self.ledger.rules().files.are_ancestor_rules_current(&*self.ledger.tree().disk, id, &path)
                 {
                     let change = self.load_ancestor_rules(id, path);
                     self.apply(top, change);
                 }
             }
-            Owner::DirRules(dir) if self.ledger.tree.index.is_live(dir) && !(is_polled && self.is_current(dir)) => {
+            Owner::DirRules(dir) if self.ledger.index().is_live(dir) && !(is_polled && self.is_current(dir)) => {
                 self.reload_dir_rules(dir);
             }
             Owner::IgnoreFiles => {
                 for error in self.load_ignore_files(false) {
-                    self.ledger.diagnostics.warn_once(error);
+                    self.ledger.warn_once(error);
                 }
             }
             _ => {}
@@ -83,7 +86,7 @@ impl RuleChanges<'_> {
         DirScan { dir, options, .. }: DirScan,
         mut names: impl Iterator<Item = &'a [u8]>,
     ) -> bool {
-        let files = &self.ledger.rules.files;
+        let files = &self.ledger.rules().files;
         let is_needed = if files.has_dir_rules(dir) {
             !self.is_current(dir)
         } else {
@@ -106,8 +109,8 @@ impl RuleChanges<'_> {
     }
 
     fn is_current(&self, dir: NodeId) -> bool {
-        let Ledger { tree, rules, .. } = &*self.ledger;
-        rules.files.are_dir_rules_current(&*tree.disk, dir, &tree.path_of(dir))
+        let tree = self.ledger.tree();
+        self.ledger.rules().files.are_dir_rules_current(&*tree.disk, dir, &tree.path_of(dir))
     }
 
     fn load_ancestor_rules(&mut self, id: RootId, path: PathBuf) -> Option<Change> {
@@ -115,13 +118,13 @@ impl RuleChanges<'_> {
     }
 
     fn load_dir_rules(&mut self, dir: NodeId, last: bool) -> Option<Change> {
-        let (path, is_root) = (self.locate(Owner::DirRules(dir), dir)?, self.ledger.tree.index.has(dir, Flags::TOP));
+        let (path, is_root) = (self.locate(Owner::DirRules(dir), dir)?, self.ledger.index().has(dir, Flags::TOP));
         self.read(Owner::DirRules(dir), |rules, reader| rules.load_dir_rules(reader, dir, path, is_root, last))
     }
 
     /// The directory's path, unless it has moved ahead of the index. Then it keeps its rules until that has caught up.
     fn locate(&mut self, owner: Owner, dir: NodeId) -> Option<PathBuf> {
-        let (tree, path) = (&self.ledger.tree, self.ledger.tree.path_of(dir));
+        let (tree, path) = (self.ledger.tree(), self.ledger.tree().path_of(dir));
         if tree
             .disk
             .stat(&path, Links::Follow)
@@ -129,25 +132,25 @@ impl RuleChanges<'_> {
         {
             return Some(path);
         }
-        self.ledger.rules.files.invalidate(dir, self.ledger.tree.index.root(dir));
+        self.ledger.invalidate_rules_of(dir);
         self.watch_set.poll(owner);
         None
     }
 
     /// Runs `load`, and watches each path that it reads.
     fn read<T>(&mut self, owner: Owner, load: impl FnOnce(&mut RuleFiles, RuleFileReader<'_>) -> T) -> T {
-        let (Ledger { tree, rules, diagnostics, now, .. }, watch_set) = (&mut *self.ledger, &mut *self.watch_set);
+        let watch_set = &mut *self.watch_set;
         watch_set.forget(owner);
         // Where these paths are polled anyway, a watch on `/` or the home directory would only add events.
-        let is_watched = tree.caps.watches_inodes || owner == Owner::IgnoreFiles;
-        let mut follow = |path: &Path| {
+        let is_watched = self.ledger.tree().caps.watches_inodes || owner == Owner::IgnoreFiles;
+        let follow = |tree: &Tree, path: &Path| {
             if is_watched {
                 return watch_set.watch_path(tree, owner, path, Links::Follow).target();
             }
             watch_set.poll(owner);
             PathTrace::trace(&*tree.disk, Path::new(""), path).target()
         };
-        load(&mut rules.files, RuleFileReader::new(&*tree.disk, &mut follow, diagnostics, now.wall))
+        self.ledger.load_rule_files(follow, load)
     }
 
     fn apply(&mut self, top: NodeId, change: Option<Change>) {
@@ -155,11 +158,11 @@ impl RuleChanges<'_> {
             None => {}
             Some(Change::RepositoryGone) => self
                 .scan_queue
-                .postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now.tick + REPOSITORY_GRACE_TIME),
+                .postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now().tick + REPOSITORY_GRACE_TIME),
             // What is now ignored goes at once, and what no longer is comes a little later.
             Some(Change::Rules) => {
                 self.ledger.prune(top, Cause::QUIET, self.scan_queue);
-                self.scan_queue.postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now.tick + SAVE_TIME);
+                self.scan_queue.postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now().tick + SAVE_TIME);
             }
             Some(Change::Tracking(paths)) => {
                 let dirs: BTreeSet<_> = paths.iter().filter_map(|path| self.reconsider_path(top, path)).collect();
@@ -174,9 +177,9 @@ impl RuleChanges<'_> {
     /// included.
     fn reconsider_path(&mut self, mut dir: NodeId, path: &[u8]) -> Option<NodeId> {
         for name in path.split(|&byte| byte == b'/') {
-            let Ledger { tree, rules, .. } = &mut *self.ledger;
+            let tree = self.ledger.tree();
             let Some(node) = tree.index.child(dir, name) else { return tree.index.dir(dir).map(|_| dir) };
-            if rules.reconsider(tree, node) == Verdict::Skip {
+            if self.ledger.reconsider(node) == Verdict::Skip {
                 self.ledger.leave_out(node, Cause::QUIET);
                 return None;
             }

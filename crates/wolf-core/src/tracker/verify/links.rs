@@ -38,15 +38,15 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
 pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, bool)>) {
     // Each inode is looked at once, so from the name that says most.
     files.sort_by_key(|&(file, may_have_missed_write)| {
-        (!ledger.tree.index.has(file, Flags::WRITTEN), !may_have_missed_write)
+        (!ledger.index().has(file, Flags::WRITTEN), !may_have_missed_write)
     });
     let (mut inodes, mut dir_cache) = (HashSet::default(), DirCache::default());
     for (file, may_have_missed_write) in files {
-        let ino = ledger.tree.index.ino(file);
-        let others = if inodes.contains(&ino) { Vec::new() } else { ledger.tree.index.sharing_inode(file) };
+        let ino = ledger.index().ino(file);
+        let others = if inodes.contains(&ino) { Vec::new() } else { ledger.sharing_inode(file) };
         for other in others {
             inodes.insert(ino);
-            let tree = &ledger.tree;
+            let tree = ledger.tree();
             if tree.index.has(other, Flags::NEW | Flags::WRITTEN) {
                 continue;
             }
@@ -60,7 +60,7 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
                     // A name that is given to a file counts as written too, and that changes only its ctime.
                     let is_reported = tree.index.has(file, Flags::WRITTEN);
                     let is_suspect = is_reported && found.ctime == found.mtime
-                        || (is_reported || may_have_missed_write) && ledger.racy.is_fresh(found);
+                        || (is_reported || may_have_missed_write) && ledger.racy().is_fresh(found);
                     is_suspect && tree.index.has(other, Flags::RACY)
                 }
                 // It has just moved, and where to is not known yet.
@@ -68,7 +68,9 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
             };
             if is_written {
                 ledger.emit(other, EventType::Write, Cause::RECOVERED);
-                found.inspect(|found| ledger.adopt(other, found));
+                if let Some(found) = &found {
+                    ledger.adopt(other, found);
+                }
             }
         }
     }

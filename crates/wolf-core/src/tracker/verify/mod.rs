@@ -10,7 +10,7 @@ use super::rescan::scan_queue::ScanQueue;
 use super::tree::dir_cache::DirCache;
 use super::tree::identity::IdentityMatch;
 use crate::disk::{self, FsTraits, Links, Stat};
-use crate::index::{Coverage, Flags, Index, NodeId};
+use crate::index::{Coverage, Flags, NodeId};
 use crate::{EventType, Kind};
 
 /// Entries that raw events spoke of, and names that they said are free, waiting to be verified.
@@ -21,9 +21,9 @@ pub(super) struct VerifyQueue {
 }
 
 impl VerifyQueue {
-    pub fn touch(&mut self, index: &mut Index, node: NodeId) {
-        if !index.has(node, Flags::TOUCHED) {
-            index.mark(node, Flags::TOUCHED);
+    pub fn touch(&mut self, ledger: &mut Ledger, node: NodeId) {
+        if !ledger.index().has(node, Flags::TOUCHED) {
+            ledger.mark(node, Flags::TOUCHED);
             self.nodes.push(node);
         }
     }
@@ -34,14 +34,14 @@ impl VerifyQueue {
 
     /// Reports a use of the node, and keeps what it means for the check.
     pub fn use_node(&mut self, ledger: &mut Ledger, scan_queue: &mut ScanQueue, node: NodeId, used: EventType) {
-        let is_dir = ledger.tree.index.kind(node) == Kind::Dir;
-        if is_dir && used == EventType::Write && !ledger.policy.written_dirs {
+        let is_dir = ledger.index().kind(node) == Kind::Dir;
+        if is_dir && used == EventType::Write && !ledger.policy().written_dirs {
             return;
         }
         ledger.emit(node, used, Cause::NOTIFIED);
-        self.note_use(&mut ledger.tree.index, node, used);
+        self.note_use(ledger, node, used);
         if ledger.has_stats() {
-            self.touch(&mut ledger.tree.index, node);
+            self.touch(ledger, node);
         }
         if is_dir && used == EventType::Permission {
             for dir in ledger.unreadable() {
@@ -51,18 +51,20 @@ impl VerifyQueue {
     }
 
     /// Keeps what a use means for the check, and reports nothing.
-    pub fn note_use(&mut self, index: &mut Index, node: NodeId, used: EventType) {
+    pub fn note_use(&mut self, ledger: &mut Ledger, node: NodeId, used: EventType) {
         match used {
             EventType::Write => {}
-            EventType::CloseWrite => index.mark(node, Flags::CLOSED),
-            EventType::Permission if index.has(node, Flags::CLOSED) => index.mark(node, Flags::ALTERED_AFTER_CLOSE),
-            EventType::Permission => index.mark(node, Flags::ALTERED),
+            EventType::CloseWrite => ledger.mark(node, Flags::CLOSED),
+            EventType::Permission if ledger.index().has(node, Flags::CLOSED) => {
+                ledger.mark(node, Flags::ALTERED_AFTER_CLOSE)
+            }
+            EventType::Permission => ledger.mark(node, Flags::ALTERED),
             _ => return,
         }
         if used != EventType::Permission {
-            index.set(node, Flags::NO_WRITE_SEEN, false);
+            ledger.set_flags(node, Flags::NO_WRITE_SEEN, false);
         }
-        self.touch(index, node);
+        self.touch(ledger, node);
     }
 
     /// Checks them all, and returns whether the disk agreed on all.
@@ -76,10 +78,10 @@ impl VerifyQueue {
         let before = mismatches.count();
         let mut verifier = Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::default(), overflowed };
         for node in self.nodes.drain(..) {
-            if verifier.ledger.tree.index.is_live(node) {
+            if verifier.ledger.index().is_live(node) {
                 verifier.check_node(node);
             }
-            verifier.ledger.tree.index.set(node, Flags::TOUCHED | Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
+            verifier.ledger.set_flags(node, Flags::TOUCHED | Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
         }
         self.nodes.shrink_to(1024);
         for (dir, name) in std::mem::take(&mut self.vacated) {
@@ -99,7 +101,7 @@ struct Verifier<'a> {
 
 impl Verifier<'_> {
     fn check_vacated(&mut self, dir: NodeId, name: Box<[u8]>) {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         if !tree.index.is_live(dir) {
             return;
         }
@@ -107,21 +109,21 @@ impl Verifier<'_> {
             // The raw event has cleared any mismatch for this entry, without removing the entry.
             self.check_node(node);
             // Its name may answer only because another spelling of it is there.
-            let fs_traits = self.ledger.tree.fs_traits_of(dir);
+            let fs_traits = self.ledger.tree().fs_traits_of(dir);
             if fs_traits.contains(FsTraits::IGNORES_CASE) {
                 self.mismatch(node);
             }
             // Or another directory has its number, which only its watch will show.
-            if fs_traits.may_share_numbers() && self.ledger.tree.index.kind(node) == Kind::Dir {
+            if fs_traits.may_share_numbers() && self.ledger.index().kind(node) == Kind::Dir {
                 self.scan_queue.list(node, ScanOptions::NAMES);
             }
         } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.dir_cache).is_none_or(|found| found.is_ok()) {
-            self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now.tick);
+            self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
         }
     }
 
     fn check_node(&mut self, node: NodeId) {
-        let tree = &mut self.ledger.tree;
+        let tree = self.ledger.tree();
         let found = match tree.stat_node(node, &mut self.dir_cache) {
             Some(Ok(found)) => found,
             Some(Err(error)) if !disk::is_absent(&error) => {
@@ -133,7 +135,7 @@ impl Verifier<'_> {
         // `IN_CREATE` does not distinguish a symbolic link from a file.
         let is_guess = tree.index.has(node, Flags::NEW) && tree.index.kind(node) == Kind::File;
         if is_guess && found.kind == Kind::Symlink && !tree.follows_links(node) {
-            tree.index.make_symlink(node);
+            self.ledger.make_symlink(node);
         }
         if !self.matches_index(node, &found) {
             return self.mismatch(node);
@@ -142,10 +144,10 @@ impl Verifier<'_> {
         if found.linked {
             self.ledger.note_linked(node, false);
         }
-        let index = &self.ledger.tree.index;
+        let index = self.ledger.index();
         // The raw event may have cleared a mismatch about the link's target.
         if found.kind == Kind::Symlink && index.has(node, Flags::LINK) {
-            self.scan_queue.check_entry(self.ledger.tree.entry_ref(node), ScanOptions::SHALLOW);
+            self.scan_queue.check_entry(self.ledger.tree().entry_ref(node), ScanOptions::SHALLOW);
         }
         if found.kind == Kind::Dir && index.coverage(node) == Coverage::None && !index.has(node, Flags::NEW) {
             self.scan_queue.list(node, ScanOptions::DEEP);
@@ -153,7 +155,7 @@ impl Verifier<'_> {
     }
 
     fn matches_index(&self, node: NodeId, found: &Stat) -> bool {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         match tree.match_identity(node, found) {
             IdentityMatch::Same => true,
             // Had its name gone to another with the same number, a raw event would say so. An event covers any file.
@@ -166,7 +168,7 @@ impl Verifier<'_> {
 
     /// Where a write may have gone unreported or is still to be deduced, the old stamp is the evidence, and is kept.
     fn take_stamp(&mut self, node: NodeId, found: &Stat) {
-        let Ledger { tree, policy, .. } = &*self.ledger;
+        let (tree, policy) = (self.ledger.tree(), self.ledger.policy());
         let (has, deduces) =
             (|flags: Flags| tree.index.has(node, flags), policy.deduced_writes && found.kind == Kind::File);
         let (is_closed, mut is_reported) = (has(Flags::CLOSED), has(Flags::NEW | Flags::WRITTEN));
@@ -180,14 +182,14 @@ impl Verifier<'_> {
             return self.ledger.note_stats(node, found);
         }
         if is_reported || is_closed {
-            self.ledger.tree.index.set(node, Flags::SPARSE, found.sparse && !is_closed);
+            self.ledger.set_flags(node, Flags::SPARSE, found.sparse && !is_closed);
         }
         if is_notified || is_reported { self.ledger.adopt(node, found) } else { self.ledger.note_stats(node, found) }
     }
 
     /// Whether a file's content has a new stamp that no raw event accounts for, as after a write through `mmap`.
     fn has_unreported_write(&self, file: NodeId, found: &Stat) -> bool {
-        let tree = &self.ledger.tree;
+        let tree = self.ledger.tree();
         let stamp = tree.index.stamp(file);
         let difference = stamp.difference(found, tree.since(file), true);
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
@@ -197,6 +199,6 @@ impl Verifier<'_> {
     }
 
     fn mismatch(&mut self, node: NodeId) {
-        self.mismatches.raise(self.ledger.tree.entry_ref(node), self.ledger.now.tick);
+        self.mismatches.raise(self.ledger.tree().entry_ref(node), self.ledger.now().tick);
     }
 }

@@ -33,8 +33,8 @@ pub(crate) struct FileWatches {
 }
 
 impl FileWatches {
-    pub fn note_new(&mut self, index: &mut Index, file: NodeId, tick: Duration) {
-        index.mark(file, Flags::NO_WRITE_SEEN);
+    pub fn note_new(&mut self, ledger: &mut Ledger, file: NodeId, tick: Duration) {
+        ledger.mark(file, Flags::NO_WRITE_SEEN);
         self.new.push_back((file, tick + TIMEOUT));
     }
 
@@ -81,7 +81,7 @@ impl FileWatches {
     /// Watches the files that are mount points, once the rescan has put them into the index.
     pub fn watch_mounted(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
         for root in std::mem::take(&mut self.unchecked) {
-            let tree = &ledger.tree;
+            let tree = ledger.tree();
             let Some(top) = tree.top(root).filter(|&top| tree.index.kind(top) == Kind::Dir) else { continue };
             let former: Vec<_> = self.mounted.extract_if(|&file| tree.index.root(file) == root).collect();
             for file in former {
@@ -104,7 +104,7 @@ impl FileWatches {
         scan_queue: &mut ScanQueue,
         file: NodeId,
     ) {
-        let tree = &ledger.tree;
+        let tree = ledger.tree();
         let is_watched = watch_set.watch_file(Owner::File(file), &tree.path_of(file));
         self.mounted.insert(file);
         let Some(Ok(found)) = tree.stat_node(file, &mut DirCache::default()) else { return };

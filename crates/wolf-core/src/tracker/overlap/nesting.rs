@@ -1,9 +1,9 @@
-//! Roots inside other roots.
+//! Which roots lie inside which others, judged by their paths alone.
 //!
-//! Each root has a whole tree of its own, so removing one cannot harm another. To report a change once, a root keeps
-//! silent about what another reports in its place. That other is one whose path it extends, or, if it is itself reached
-//! through a link, one that holds its target under the real name. So no link is ever needed to hear of a real name.
+//! A root is covered by one whose path it extends. If it is reached through a link, it is also covered by one that
+//! holds its target under the real name. So a change is always reported under its real name if any root has that.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::ops::Bound::{Included, Unbounded};
 use std::path::Path;
@@ -17,7 +17,7 @@ use crate::{RootId, RootedPath, path_bytes, path_from_bytes};
 
 /// A root's place in another.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(in crate::tracker) struct Cover {
+pub(super) struct Cover {
     pub within: RootedPath,
     /// Whether it holds whichever way the links lead.
     pub by_name: bool,
@@ -27,13 +27,13 @@ struct Member {
     route: Arc<ResolvedPath>,
     follows_links: bool,
     /// The roots that hold it, as of this generation.
-    covers: Option<(u64, Arc<[Cover]>)>,
+    covers: RefCell<Option<(u64, Arc<[Cover]>)>>,
 }
 
 type ByPath = BTreeMap<Box<[u8]>, SmallVec<[RootId; 2]>>;
 
 #[derive(Default)]
-pub(in crate::tracker) struct Overlaps {
+pub(super) struct Nesting {
     /// Whether only a root that leads to the very same place reports for another.
     only_equals: bool,
     members: HashMap<RootId, Member>,
@@ -43,7 +43,7 @@ pub(in crate::tracker) struct Overlaps {
     generation: u64,
 }
 
-impl Overlaps {
+impl Nesting {
     pub fn new(only_equals: bool) -> Self {
         Self { only_equals, ..Self::default() }
     }
@@ -54,7 +54,7 @@ impl Overlaps {
         if !route.is_direct() {
             self.by_target.entry(path_bytes(&route.real).into()).or_default().push(id);
         }
-        self.members.insert(id, Member { route, follows_links, covers: None });
+        self.members.insert(id, Member { route, follows_links, covers: RefCell::default() });
     }
 
     pub fn remove(&mut self, id: RootId) {
@@ -70,13 +70,15 @@ impl Overlaps {
     }
 
     /// The places that a root has in those which may report for it.
-    pub fn covers_of(&mut self, id: RootId) -> Option<Arc<[Cover]>> {
+    pub fn covers_of(&self, id: RootId) -> Option<Arc<[Cover]>> {
         let member = self.members.get(&id).filter(|_| self.members.len() > 1)?;
-        if let Some((_, covers)) = member.covers.as_ref().filter(|(generation, _)| *generation == self.generation) {
+        if let Some((_, covers)) =
+            member.covers.borrow().as_ref().filter(|(generation, _)| *generation == self.generation)
+        {
             return Some(Arc::clone(covers));
         }
         let covers: Arc<[Cover]> = self.find_covers(id, &member.route).into();
-        self.members.get_mut(&id)?.covers = Some((self.generation, Arc::clone(&covers)));
+        member.covers.replace(Some((self.generation, Arc::clone(&covers))));
         Some(covers)
     }
 
@@ -151,17 +153,17 @@ mod tests {
 
     /// Each root is `name`, or `name>target` if its last name is a link. Gives `root:location` for each cover of the last.
     fn covers(roots: &[&str]) -> Vec<String> {
-        let mut overlaps = Overlaps::default();
+        let mut nesting = Nesting::default();
         for (root, id) in roots.iter().zip(0..) {
             let linked = root.split_once('>').map(|(name, real)| ResolvedPath {
                 name: name.into(),
                 real: real.into(),
                 plain: 0,
             });
-            overlaps.insert(id, Arc::new(linked.unwrap_or_else(|| ResolvedPath::direct(root.as_ref()))), false);
+            nesting.insert(id, Arc::new(linked.unwrap_or_else(|| ResolvedPath::direct(root.as_ref()))), false);
         }
-        let found = overlaps.covers_of(roots.len() as RootId - 1).unwrap();
-        assert!(found.iter().all(|cover| overlaps.holds_another(cover.within.root)));
+        let found = nesting.covers_of(roots.len() as RootId - 1).unwrap();
+        assert!(found.iter().all(|cover| nesting.holds_another(cover.within.root)));
         found.iter().map(|it| format!("{}:{}", it.within.root, String::from_utf8_lossy(&it.within.path))).collect()
     }
 
@@ -185,9 +187,9 @@ mod tests {
 
     #[test]
     fn nothing_is_kept_of_a_root_that_is_removed() {
-        let mut overlaps = Overlaps::default();
-        overlaps.insert(0, Arc::new(ResolvedPath { name: "/link".into(), real: "/d".into(), plain: 0 }), false);
-        overlaps.remove(0);
-        assert!(overlaps.members.is_empty() && overlaps.by_name.is_empty() && overlaps.by_target.is_empty());
+        let mut nesting = Nesting::default();
+        nesting.insert(0, Arc::new(ResolvedPath { name: "/link".into(), real: "/d".into(), plain: 0 }), false);
+        nesting.remove(0);
+        assert!(nesting.members.is_empty() && nesting.by_name.is_empty() && nesting.by_target.is_empty());
     }
 }
