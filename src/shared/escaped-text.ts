@@ -30,10 +30,7 @@ export function escapeControls(text: string): string {
 export function withRawArguments(args: string[]): string[] {
   if (process.platform !== 'linux' || !args.some((arg) => arg.includes('\ufffd'))) return args
   try {
-    const commandLine = (require('node:fs') as typeof import('node:fs')).readFileSync(
-      '/proc/self/cmdline',
-      'latin1',
-    )
+    const commandLine = (require('node:fs') as typeof import('node:fs')).readFileSync('/proc/self/cmdline', 'latin1')
     const words = commandLine.split('\0').slice(-args.length - 1, -1)
     return words.map((word) => escapeBytes(Buffer.from(word, 'latin1')))
   } catch {

@@ -1,7 +1,13 @@
 import type { Account } from '../host/accounts.js'
 import type { Settings } from '../jobs/table-runner.js'
 
-/** The messages from the daemon to a worker. A worker's only reply is an empty message when a load is done. */
+/**
+ * A worker writes this line to stderr when a load is done. Sent over IPC, the reply could overtake the log lines before
+ * it. No log line equals it, since those have their control characters escaped.
+ */
+export const LOADED_LINE = '\0'
+
+/** The messages from the daemon to a worker. */
 export type WorkerMessage =
   | { type: 'become'; account: Account; settings: Settings }
   | { type: 'load'; file: string; base64: string; place?: string | undefined }

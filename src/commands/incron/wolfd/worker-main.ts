@@ -7,7 +7,8 @@ import { system, type Account } from '../host/accounts.js'
 import { TableRunner } from '../jobs/table-runner.js'
 import { batchedLog } from '../log.js'
 import { causeOf } from '../errors.js'
-import type { WorkerMessage } from './ipc.js'
+import { writeStderr } from '../../../shared/stdio.js'
+import { LOADED_LINE, type WorkerMessage } from './ipc.js'
 
 const USER_PATH = '/usr/local/bin:/usr/bin:/bin'
 const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin'
@@ -57,8 +58,8 @@ async function handle(message: WorkerMessage): Promise<void> {
       return
     case 'load':
       await runner?.load(message.file, Buffer.from(message.base64, 'base64'), message.place)
-      // The daemon may have gone, which needs no reply.
-      process.send?.({}, undefined, undefined, () => {})
+      // After the log's own write, which is in `nextTick`.
+      setImmediate(() => writeStderr(`${LOADED_LINE}\n`))
       return
     case 'abort':
       return runner?.abort()

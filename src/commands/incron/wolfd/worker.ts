@@ -6,7 +6,7 @@ import type { Account } from '../host/accounts.js'
 import { KILL_DELAY, type Settings } from '../jobs/table-runner.js'
 import { relayLines, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
-import type { WorkerMessage } from './ipc.js'
+import { LOADED_LINE, type WorkerMessage } from './ipc.js'
 
 const MAIN = path.join(__dirname, 'worker-main.js')
 const STDIO: StdioOptions = ['ignore', 'ignore', 'pipe', 'ipc']
@@ -55,6 +55,11 @@ export class Worker {
 
   readonly #log: Log = (message) => this.log(`[${this.account.name}] ${message}`)
 
+  #relay(line: string): void {
+    if (line === LOADED_LINE) this.#onLoaded.shift()?.()
+    else this.#log(line)
+  }
+
   /** A failure means that the process has died, which is dealt with when it is reaped. */
   #send(message: WorkerMessage): void {
     if (this.#child?.connected) this.#child.send(message, () => {})
@@ -87,8 +92,7 @@ export class Worker {
         .once('exit', (status, signal) =>
           setImmediate(resolve, describeExit(signal ? { signal } : { status: status ?? 0 })),
         )
-      child.on('message', () => this.#onLoaded.shift()?.())
-      if (child.stderr) relayLines(child.stderr, this.#log)
+      if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line))
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
       this.#send({ type: 'become', account: this.account, settings: this.settings })
       if (this.#table) this.#send(this.#table)
