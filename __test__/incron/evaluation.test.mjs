@@ -3,9 +3,9 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import fc from 'fast-check'
-import { invocation } from '../../dist/commands/incron/jobs/shell.js'
 import { parseTable } from '../../dist/commands/incron/syntax/table.js'
 import { scratch } from '../helpers/basics.mjs'
+import { runJob } from './job-shell.mjs'
 
 /** Each makes the file `ran` if it is evaluated in the right way. */
 const NAMES = ['a[$(>ran)]', 'a[`>ran`]', '($(>ran))', '-va[$(>ran)]', 'x -o -v a[$(>ran)]', '\\044(>ran)', ';>ran']
@@ -45,9 +45,7 @@ const commandOf = (place, [first, word]) => `s=abc; a=(p q); ${first}${place.rep
 const parse = (command) => parseTable(Buffer.from(`/ 1 ${command}`))
 
 function run(shell, cwd, command, name) {
-  const { script, variables } = invocation(command, { name, dir: '/d', flag: 1, isDir: false })
-  const env = { PATH: process.env.PATH, ...variables }
-  return spawnSync(shell, ['-c', script], { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'pipe'] })
+  return runJob(shell, command, { name, dir: '/d' }, { cwd, encoding: 'utf8' })
 }
 
 /** Whether any of the names gets to run its command. One shell tries them all, each in a subshell. */

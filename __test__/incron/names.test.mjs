@@ -1,11 +1,10 @@
-import { execFileSync } from 'node:child_process'
 import fs from 'node:fs'
 import test from 'ava'
 import fc from 'fast-check'
-import { invocation } from '../../dist/commands/incron/jobs/shell.js'
 import { compileCommand } from '../../dist/commands/incron/syntax/command.js'
 import { scratch } from '../helpers/basics.mjs'
 import { Site } from './daemon.mjs'
+import { runJob } from './job-shell.mjs'
 
 /** Each character stands for one byte. */
 const PIECES = [
@@ -59,14 +58,7 @@ for (const [shell, locale, more] of [
     const cwd = scratch(t, { bait: '' })
     const holds = (name, dir, forms) => {
       const command = compileCommand(`printf '%s\\0' ${forms.map(([written]) => written).join(' ')} # it's $#`)
-      const { script, variables } = invocation(command, { name, dir, flag: 8, isDir: false })
-      const env = { PATH: process.env.PATH, LC_ALL: locale, ...variables }
-      const printed = execFileSync(shell, ['-c', script], {
-        cwd,
-        env,
-        encoding: 'latin1',
-        stdio: ['ignore', 'pipe', 2],
-      })
+      const printed = runJob(shell, command, { name, dir }, { cwd, env: { LC_ALL: locale }, encoding: 'latin1' }).stdout
       t.deepEqual(
         printed.split('\0').slice(0, -1),
         forms.map(([, expected]) => expected(name, dir)),

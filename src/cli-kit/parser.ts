@@ -1,13 +1,13 @@
 // Builds a commander parser and the `--help` text from a flag table.
-import { Command, Option } from 'commander'
+import { Command, CommanderError, Option } from 'commander'
 import { groupsOf, type CommandTable, type Flag, type Shell } from './flag-table.js'
 import { writeStdout } from '../shared/stdio.js'
+import { UsageError } from './settings.js'
 
-/**
- * Makes the parser of a command, which answers `--completions` by itself. `program` may come with its own output and
- * handling of errors.
- */
-export function makeParser(table: CommandTable, program = new Command()): Command {
+/** Makes the parser of a command, which answers `--completions` by itself. */
+export function makeParser(table: CommandTable): Command {
+  const program = new Command()
+
   program.name(table.name).description(table.summary).argument(table.operands.syntax, table.operands.help)
   // Help is a flag of the table like any other, which the command answers with `helpText`.
   program.helpOption(false)
@@ -22,6 +22,19 @@ export function makeParser(table: CommandTable, program = new Command()): Comman
     writeStdout(completionScript(table, shell))
     process.exit(0)
   })
+}
+
+/** Parses the words, and throws a `UsageError` where commander would print a message and exit. */
+export function parseWords(parser: Command, words: readonly string[]): Command {
+  try {
+    return parser
+      .exitOverride()
+      .configureOutput({ outputError: () => {} })
+      .parse(words, { from: 'user' })
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error
+    throw new UsageError(error.message.replace(/^error: /, '').replace('\n(Did', ' (did'))
+  }
 }
 
 function makeOption(flag: Flag): Option {

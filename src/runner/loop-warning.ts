@@ -1,6 +1,8 @@
 import path from 'node:path'
-import { fromHere, holds } from './start-directory.js'
+import { fromHere } from './start-directory.js'
 import type { Loop } from './loop-detector.js'
+import { isInside } from '../shared/paths.js'
+import { escapeGlob, singleQuoted } from '../shared/quoting.js'
 
 export interface LoopContext {
   /** The watched paths. */
@@ -11,10 +13,6 @@ export interface LoopContext {
   dropFlags: string
   hasIfChanged: boolean
 }
-
-export const escapeGlob = (text: string): string => text.replace(/[\\*?[\]{}]|^[!#]| $/g, '\\$&')
-
-const quoted = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`
 
 /** The warning for a loop, with flags that end it when they are pasted. */
 export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChanged }: LoopContext): string {
@@ -28,14 +26,14 @@ export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChan
   // It drops writes, and nothing else.
   const mayBeSame = event.type === 'write' && !hasIfChanged
   const alternative = mayBeSame ? ' If its content stays the same, --ignore or --if-changed will do.' : ''
-  return `${cause} Add --ignore ${quoted(glob)}.${alternative}`
+  return `${cause} Add --ignore ${singleQuoted(glob)}.${alternative}`
 }
 
 function globFor({ event, isNewName }: Loop, globBase: string | undefined): string | undefined {
   const [full, root] = [fromHere(event.path), fromHere(event.root)]
   const target = isNewName ? path.dirname(full) : full
   const base = globBase ?? root
-  const glob = (holds(base, target) ? path.relative(base, target) : target === base ? '' : target).split(path.sep)
+  const glob = (isInside(base, target) ? path.relative(base, target) : target === base ? '' : target).split(path.sep)
   const start = glob.filter(Boolean).map((name) => `/${escapeGlob(name)}`)
   if (!isNewName) return start.join('')
   // The directory may hold sources too, so only names of the same shape are left out.

@@ -1,6 +1,6 @@
 // Builds variables such as `$WOLF_WRITTEN_PATH`, each a list of changed paths.
 import path from 'node:path'
-import { holds } from './start-directory.js'
+import { isWithin } from '../shared/paths.js'
 
 /** The most bytes of paths in one variable. Linux refuses a variable over 128 KiB, and cmd.exe reads only 8191. */
 const MAX_LIST = process.platform === 'win32' ? 6000 : 16 * 1024
@@ -21,7 +21,7 @@ export class PathLists {
   /** `dir` is what the common directory must be or hold. */
   add(name: string | undefined, full: string, dir: string): void {
     this.common ??= dir
-    while (this.common !== dir && !holds(this.common, dir) && this.common !== path.dirname(this.common)) {
+    while (!isWithin(this.common, dir) && this.common !== path.dirname(this.common)) {
       this.common = path.dirname(this.common)
     }
     if (name === undefined) return

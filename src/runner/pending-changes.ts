@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs'
 import path from 'node:path'
 import { toSystemPath, escapeBytes } from '../shared/escaped-text.js'
 import type { EventType, WatchEvent } from '../api/types.js'
-import { fromHere, holds } from './start-directory.js'
+import { fromHere } from './start-directory.js'
 import { PathLists } from './path-variables.js'
+import { isInside } from '../shared/paths.js'
 
 const LISTS: Partial<Record<EventType, string>> = {
   create: 'WOLF_CREATED_PATH',
@@ -59,7 +60,7 @@ export class PendingChanges {
     const latestFirst = [...this.#recent].toReversed().toSorted(([, a], [, b]) => Number(a) - Number(b))
     const [full] = latestFirst.find(([it]) => existsSync(toSystemPath(it))) ?? []
     // It must not pass for a flag.
-    return full !== undefined && holds(cwd, full) ? path.relative(cwd, full).replace(/^-/, `.${path.sep}-`) : full
+    return full !== undefined && isInside(cwd, full) ? path.relative(cwd, full).replace(/^-/, `.${path.sep}-`) : full
   }
 
   /** Every variable, with undefined for those that do not apply, so that an outer wolf's are not inherited. */

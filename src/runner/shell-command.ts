@@ -1,9 +1,10 @@
 // The words that run the command, which never contain a file's name.
 import fs from 'node:fs'
 import path from 'node:path'
-import { toSystemPath, splitWords } from '../shared/escaped-text.js'
+import { splitWords } from '../shared/escaped-text.js'
 import type { Run } from '../process/process-group.js'
 import type { RunSettings } from './settings.js'
+import { isProgram } from '../shared/find-program.js'
 
 /** Shells whose syntax is known here. Some of them stay as the parent of even a single command. */
 const KNOWN_SHELLS = new Set(['sh', 'dash', 'ash', 'bash', 'ksh', 'mksh', 'zsh', 'fish'])
@@ -58,18 +59,4 @@ function withoutWaitingShell(settings: RunSettings, shell: string[], cwd: string
   // What the shell starts does not inherit the trap.
   const mustSurvive = onBusy === 'signal' && RELOAD_SIGNALS.has(busySignal) && busySignal !== stopSignal
   return [...shell, '-c', mustSurvive && name !== 'fish' ? `trap : ${busySignal.slice(3)}; ${command}` : command]
-}
-
-export function isProgram(name: string, cwd: string, searchPath = ''): boolean {
-  const dirs = name.includes('/') ? [''] : searchPath.split(path.delimiter)
-  return dirs.some((dir) => {
-    try {
-      const file = toSystemPath(path.resolve(cwd, dir, name))
-      if (!fs.statSync(file, { throwIfNoEntry: false })?.isFile()) return false
-      fs.accessSync(file, fs.constants.X_OK)
-      return true
-    } catch {
-      return false
-    }
-  })
 }

@@ -5,9 +5,10 @@ import { batchLaunch } from '../process/windows-batch-file.js'
 import { toSystemPath } from '../shared/escaped-text.js'
 import type { RunInput } from './child-env.js'
 import { commandWords } from './shell-command.js'
-import { ancestors, fromHere } from './start-directory.js'
+import { fromHere } from './start-directory.js'
 import type { Run } from '../process/process-group.js'
 import type { RunSettings } from './settings.js'
+import { ancestors } from '../shared/paths.js'
 
 /** Works out each run afresh, since its directory and what is installed there can change between runs. */
 export class SpawnOptions {
@@ -64,7 +65,7 @@ export class SpawnOptions {
 
   /** As `npm run` has it. */
   #pathWithBins(added: Readonly<Record<string, string>>): Record<string, string> {
-    const bins = ancestors(this.cwd)
+    const bins = [...ancestors(this.cwd)]
       .map((dir) => path.join(dir, 'node_modules', '.bin'))
       .filter((bin) => !bin.includes(path.delimiter) && fs.existsSync(toSystemPath(bin)))
     if (bins.length === 0) return {}

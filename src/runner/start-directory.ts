@@ -15,12 +15,3 @@ export function fromHere(relative: string): string {
   }
   return path.resolve(startedIn, relative)
 }
-
-export function holds(dir: string, full: string): boolean {
-  return full.startsWith(dir) && (full[dir.length] === path.sep || dir.endsWith(path.sep))
-}
-
-/** The directory and all above it, the nearest first. */
-export function ancestors(dir: string): string[] {
-  return path.dirname(dir) === dir ? [dir] : [dir, ...ancestors(path.dirname(dir))]
-}

@@ -48,8 +48,3 @@ export function splitWords(command: string): string[] {
 export function octalEscapes(bytes: Buffer): string {
   return [...bytes].map((byte) => `\\${byte.toString(8)}`).join('')
 }
-
-/** The text as one word of a POSIX shell, quoted only if it must be. */
-export function shellWord(text: string): string {
-  return /^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
-}

@@ -1,6 +1,6 @@
 import type { CommandTable, Completion } from '../flag-table.js'
 import { awaitsValuePattern, shownFlags } from '../flag-syntax.js'
-import { shellWord } from '../../shared/escaped-text.js'
+import { shellWord } from '../../shared/quoting.js'
 
 /** Needs neither the bash-completion package nor, but for leaving files out, a later bash than macOS has. */
 export function bashScript(table: CommandTable): string {

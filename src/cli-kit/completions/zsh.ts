@@ -1,6 +1,6 @@
 import type { CommandTable, Completion } from '../flag-table.js'
 import { isLong, shownFlags, type ParsedFlag } from '../flag-syntax.js'
-import { shellWord } from '../../shared/escaped-text.js'
+import { shellWord } from '../../shared/quoting.js'
 
 const ACTIONS = { file: '_files', directory: '_files -/', command: '{_command_names -e}', user: '_users' }
 

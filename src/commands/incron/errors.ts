@@ -1,5 +1,6 @@
 // Errors that are the user's to fix, and helpers that word them.
 import { getSystemErrorMap } from 'node:util'
+import { shellWord } from '../../shared/quoting.js'
 
 /** Input that cannot be used. Its message is for the person who gave it, and names the cause and the fix. */
 export class UserError extends Error {}
@@ -35,10 +36,4 @@ export function quoted(text: string): string {
 /** The end of a message: a command that fixes the problem, safe to paste whatever the words contain. */
 export function suggestCommand(command: string, ...words: string[]): string {
   return `run: ${[command, ...words.map(shellWord)].join(' ')}`
-}
-
-export function shellWord(word: string): string {
-  if (/^[\w./][\w./@%+,:=-]*$/.test(word)) return word
-  // The log would spell a control character out, which only $'…' reads back.
-  return /\p{Cc}/u.test(word) ? `$'${word.replace(/['\\]/g, '\\$&')}'` : `'${word.replaceAll("'", `'\\''`)}'`
 }

@@ -1,11 +1,12 @@
 // The command-line handling that `wolfd` and `wolftab` share.
 import type { Command } from 'commander'
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
-import { helpText, makeParser } from '../../cli-kit/parser.js'
+import { helpText, makeParser, parseWords } from '../../cli-kit/parser.js'
 import { writeStderr, writeStdout } from '../../shared/stdio.js'
 import { WolfError } from '../../api/errors.js'
 import { logWithPrefix, printable } from './log.js'
 import { UserError } from './errors.js'
+import { UsageError } from '../../cli-kit/settings.js'
 
 export const COMMON_FLAGS: readonly Flag[] = [
   { syntax: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', completion: 'file' },
@@ -21,21 +22,16 @@ export function parseArguments(table: CommandTable, args: readonly string[]): Co
     writeStdout(text)
     process.exit(0)
   }
-  const outputError = (text: string): void =>
-    writeStderr(
-      `${name}: ${printable(
-        text
-          .replace(/^error: /, '')
-          .trim()
-          .replace('\n(Did', ' (did'),
-      )}\n`,
-    )
-  return makeParser(table)
-    .showHelpAfterError(`Try '${name} --help'.`)
-    .configureOutput({ writeOut: writeStdout, writeErr: writeStderr, outputError })
+  const parser = makeParser(table)
     .on('option:version', () => answer(`${name} ${version}\n`))
     .on('option:help', () => answer(helpText(table)))
-    .parse(args, { from: 'user' })
+  try {
+    return parseWords(parser, args)
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error
+    writeStderr(`${name}: ${printable(error.message)}\nTry '${name} --help'.\n`)
+    process.exit(1)
+  }
 }
 
 /** Exits with the status that `main` gives, or with 1 and a message if it refuses. */

@@ -5,6 +5,7 @@ import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../..
 import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
 import type { Flags } from './flags.js'
 import type { Watching } from './request.js'
+import { escapeRegExp } from '../../shared/quoting.js'
 
 /** Each flag, with those that it cannot be combined with. */
 const CONTRADICTIONS: Record<string, string> = {
@@ -75,7 +76,7 @@ function regex(source: string): RegExp {
 }
 
 function extensionRegex(extensions: string[]): RegExp {
-  const literals = extensions.map((extension) => extension.replace(/^\*?\./, '').replace(/\W/g, '\\$&'))
+  const literals = extensions.map((extension) => escapeRegExp(extension.replace(/^\*?\./, '')))
   return new RegExp(`\\.(?:${literals.join('|')})$`)
 }
 

@@ -1,6 +1,4 @@
-import { CommanderError } from 'commander'
-import { helpText, makeParser } from '../../cli-kit/parser.js'
-import { UsageError } from '../../cli-kit/settings.js'
+import { helpText, makeParser, parseWords } from '../../cli-kit/parser.js'
 import { TABLE, type Flags } from './flags.js'
 import { interpret } from './flags-to-settings.js'
 import type { InfoRequest, Request } from './request.js'
@@ -8,8 +6,6 @@ import type { InfoRequest, Request } from './request.js'
 /** Reads any command line. */
 export function parse(args: readonly string[]): Request {
   const program = makeParser(TABLE)
-    .exitOverride()
-    .configureOutput({ outputError: () => {} })
   const given = new Set<string>()
   for (const option of program.options) {
     program.on(`option:${option.name()}`, () => given.add(`--${option.name().replace(/-text$/, '')}`))
@@ -19,13 +15,7 @@ export function parse(args: readonly string[]): Request {
   const words = args.map((word, at) =>
     at < operandsFrom ? word.replace(/^--batch-marker=/, '--batch-marker-text=') : word,
   )
-  try {
-    program.parse(words, { from: 'user' })
-  } catch (error) {
-    if (!(error instanceof CommanderError)) throw error
-    throw new UsageError(error.message.replace(/^error: /, '').replace('\n(Did', ' (did'))
-  }
-  const flags = program.opts<Flags>()
+  const flags = parseWords(program, words).opts<Flags>()
   if (flags.help) return 'help'
   if (flags.version) return 'version'
   if (flags.listBackends) return 'backends'

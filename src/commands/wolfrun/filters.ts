@@ -3,12 +3,13 @@ import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { toSystemPath } from '../../shared/escaped-text.js'
-import { ancestors, fromHere } from '../../runner/start-directory.js'
-import { escapeGlob } from '../../runner/loop-warning.js'
+import { fromHere } from '../../runner/start-directory.js'
 import { DEFAULT_IGNORES } from '../../runner/settings.js'
 import type { WatchOptions } from '../../api/types.js'
 import type { Flags } from './flags.js'
 import { readLines } from './read-lines.js'
+import { ancestors } from '../../shared/paths.js'
+import { escapeGlob, escapeRegExp } from '../../shared/quoting.js'
 
 /** What watchexec leaves out besides. */
 const WATCHEXEC_IGNORES = ['*.py[co]', '.*.sw?x', '.fossil-settings', 'watchexec.*.log']
@@ -42,8 +43,7 @@ export function filtersOf(flags: Flags, roots: readonly string[]): Filters {
 
 const listed = (variable: string): string[] => (process.env[variable] ?? '').split(path.delimiter).filter(Boolean)
 
-const extensionRegex = (extension: string): RegExp =>
-  new RegExp(`\\.${extension.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`)
+const extensionRegex = (extension: string): RegExp => new RegExp(`\\.${escapeRegExp(extension)}$`)
 
 function globalIgnoreFile(): string[] {
   const { XDG_CONFIG_HOME, APPDATA } = process.env
@@ -67,7 +67,7 @@ function anchoring({ workdir = '.', projectOrigin }: Flags, roots: readonly stri
     const [, negation = '', glob = ''] = /^(!?)(.*)$/s.exec(typed) ?? []
     if (!/\/./s.test(glob.replace(/^(?:\*\*\/)+/, '')) || near.some((dir) => glob.startsWith(`${dir}/`))) return [typed]
     const rest = glob.replace(/^\.?\//, '')
-    const projects = projectOrigin === undefined ? near.flatMap(ancestors).filter(isProject) : []
+    const projects = projectOrigin === undefined ? near.flatMap((dir) => [...ancestors(dir)]).filter(isProject) : []
     const leads = (dir: string): boolean => fs.existsSync(path.join(dir, rest.split('/')[0]!))
     const bases = [...new Set([here, ...projects])].filter(leads)
     const spell = (dir: string): string => {

@@ -5,7 +5,7 @@ import { UsageError, type Settings } from '../../cli-kit/settings.js'
 import { toSystemPath } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
 import { IGNORE_OUTPUT } from '../../api/options.js'
-import { isProgram, shellWords } from '../../runner/shell-command.js'
+import { shellWords } from '../../runner/shell-command.js'
 import type { Source } from '../../runner/run-on-changes.js'
 import { RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
 import { FS_EVENTS, kindsOf, TYPES_FOR, type FsEvent } from '../../runner/watchexec-events.js'
@@ -14,6 +14,7 @@ import { filtersOf } from './filters.js'
 import type { Flags } from './flags.js'
 import { readLines, readStdinLines } from './read-lines.js'
 import { WatchPaths } from './watch-paths.js'
+import { isProgram } from '../../shared/find-program.js'
 
 /** Turns a command line into what the runner takes. */
 export async function interpret(flags: Flags, words: string[]): Promise<[Settings, RunSettings, Source]> {

@@ -1,6 +1,7 @@
 // Globs that are given as watched paths, as in `wolfrun -w 'src/**/*.c'`.
 import path from 'node:path'
 import { UsageError } from '../../cli-kit/settings.js'
+import { escapeRegExp } from '../../shared/quoting.js'
 
 /** A path with wildcards, as a shell would read it, but matched against what comes later too. */
 export interface PathGlob {
@@ -44,7 +45,7 @@ function compile(glob: string, typed: string): RegExp {
         .slice(1, -1)
         .replace(/^!/, '^')
         .replace(/[\\[\]]/g, '\\$&')}]`
-    return token.replace(/^\\(?=.)/s, '').replace(/[\\^$.*+?()[\]{}|]/, '\\$&')
+    return escapeRegExp(token.replace(/^\\(?=.)/s, ''))
   }
   try {
     return new RegExp(`^${glob.replace(TOKEN, translate)}(?:/|$)`, 'su')

@@ -1,5 +1,4 @@
-import { CommanderError } from 'commander'
-import { helpText, makeParser } from '../../cli-kit/parser.js'
+import { helpText, makeParser, parseWords } from '../../cli-kit/parser.js'
 import { setCommandName } from '../../cli-kit/start-watcher.js'
 import { UsageError } from '../../cli-kit/settings.js'
 import { writeStderr, writeStdout } from '../../shared/stdio.js'
@@ -34,21 +33,9 @@ function explain(error: UsageError | WolfError): string {
 
 async function execute(args: string[]): Promise<number> {
   const { flags: words, command } = splitLine(args)
-  const flags = parse(words)
+  const flags = parseWords(makeParser(TABLE), words).opts<Flags>()
   if (!flags.help && !flags.version) return runOnChanges(...(await interpret(flags, command)))
   const { version } = require('../../../package.json') as { version: string }
   writeStdout(flags.help ? helpText(TABLE) : `wolfrun ${version}\n`)
   return 0
-}
-
-function parse(words: string[]): Flags {
-  const parser = makeParser(TABLE)
-    .exitOverride()
-    .configureOutput({ outputError: () => {} })
-  try {
-    return parser.parse(words, { from: 'user' }).opts<Flags>()
-  } catch (error) {
-    if (!(error instanceof CommanderError)) throw error
-    throw new UsageError(error.message.replace(/^error: /, '').replace('\n(Did', ' (did'))
-  }
 }

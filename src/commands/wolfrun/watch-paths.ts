@@ -2,9 +2,10 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { toSystemPath } from '../../shared/escaped-text.js'
 import { fullPaths } from '../../runner/pending-changes.js'
-import { ancestors, fromHere } from '../../runner/start-directory.js'
+import { fromHere } from '../../runner/start-directory.js'
 import type { WatchEvent } from '../../api/types.js'
 import { isGlob, parseGlob } from './glob.js'
+import { ancestors } from '../../shared/paths.js'
 
 /** Stands for no path at all. */
 const NOTHING = '/dev/null'
@@ -41,7 +42,7 @@ export class WatchPaths {
     if (!this.#hasGlobs) return true
     const matches = (dir: string, full: string): boolean =>
       this.#roots.get(dir)?.tests.some((test) => test(path.relative(dir, full).replaceAll(path.sep, '/'))) ?? false
-    return fullPaths(event).some((full) => ancestors(full).some((dir) => matches(dir, full)))
+    return fullPaths(event).some((full) => [...ancestors(full)].some((dir) => matches(dir, full)))
   }
 
   #add(given: string, depth: number, test: (below: string) => boolean): void {

@@ -3,10 +3,10 @@ import fs, { type Stats } from 'node:fs'
 import path from 'node:path'
 import type { Entry, EntryKind, WatchEvent } from '../../index.js'
 import { now, SharedDeadlineTimer } from '../timers.js'
-import { upwardsFrom } from '../paths.js'
 import { millis } from './options.js'
 import { examine, locationOf, stampOf, statsOf } from './stats.js'
 import type { ChangeName, FSWInstanceOptions } from './types.js'
+import { ancestors } from '../../shared/paths.js'
 
 /** A little more than the longest tick of the clock that stamps files, in ms. A path is held until quiet for this long. */
 const TICK = process.platform === 'win32' ? 17 : 11
@@ -155,7 +155,7 @@ export class EventCoalescer {
     for (const [full, held] of this.#held)
       if (held.was === 'dir' && held.is !== 'dir' && this.#isDue(held, time)) leaving.add(full)
     const isLeftBehind = (full: string): boolean =>
-      leaving.size > 0 && [...upwardsFrom(full)].some((above) => leaving.has(above))
+      leaving.size > 0 && [...ancestors(full)].some((above) => leaving.has(above))
     let [looks, next, hasNew] = [0, Infinity, false]
     for (const [full, held] of this.#held) {
       if (looks === STATS_PER_TURN) return this.#deadline.fireBy(time)

@@ -1,6 +1,6 @@
 import path from 'node:path'
-import { upwardsFrom } from '../paths.js'
 import { statsOf } from './stats.js'
+import { ancestors } from '../../shared/paths.js'
 
 /** The answer to `getWatched`: the names in each directory. */
 export class Watched {
@@ -13,7 +13,7 @@ export class Watched {
 
   /** For a path that is missing, chokidar has the nearest directory above it, and mocha waits to see that. */
   addRoot(full: string, follows: boolean): void {
-    for (const above of upwardsFrom(full)) {
+    for (const above of ancestors(full)) {
       const stats = statsOf(above, follows || above !== full)
       if (stats) return this.add(above, stats.isDirectory())
     }

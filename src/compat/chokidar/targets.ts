@@ -1,7 +1,8 @@
 // What has been asked for with `add`, and taken back with `unwatch`.
 import path from 'node:path'
-import { isWithin, namesBelow, upwardsFrom } from '../paths.js'
+import { namesBelow } from '../paths.js'
 import { spell, type VersionRules, type Glob, type PathTest } from './version-differences.js'
+import { ancestors, isWithin } from '../../shared/paths.js'
 
 /** One path that the engine watches, for its own sake or for that of globs below it. */
 export class Target {
@@ -119,7 +120,7 @@ export class Targets {
     const reporter = this.at(root)
     if (reporter && !this.#hasGlobs && this.#unwatched.size + this.#exclusions.size === 0) return reporter
     let owner: Target | undefined
-    for (const above of upwardsFrom(full)) {
+    for (const above of ancestors(full)) {
       if (this.#unwatched.has(above)) break
       const target = this.at(above)
       if (!target) continue
@@ -143,11 +144,11 @@ export class Targets {
   }
 
   #noteWayTo(full: string): void {
-    for (const above of upwardsFrom(path.dirname(full))) this.#above.add(above)
+    for (const above of ancestors(path.dirname(full))) this.#above.add(above)
   }
 
   #hasOneAbove(full: string): boolean {
-    return [...upwardsFrom(path.dirname(full))].some((above) => this.#byPath.has(above))
+    return [...ancestors(path.dirname(full))].some((above) => this.#byPath.has(above))
   }
 
   #exclude(given: string): void {

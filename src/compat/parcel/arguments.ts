@@ -3,8 +3,10 @@ import path from 'node:path'
 import { types } from 'node:util'
 import { WolfError } from '../../index.js'
 import { globToRegExp, isGlob } from '../glob.js'
-import { isWithin, namesBelow } from '../paths.js'
+import { namesBelow } from '../paths.js'
 import type { Options } from './types.js'
+import { isWithin } from '../../shared/paths.js'
+import { escapeRegExp } from '../../shared/quoting.js'
 
 const EVERYTHING = /^/
 
@@ -15,7 +17,7 @@ function invalid(summary: string, remedy: string): WolfError {
 /** Matches an absolute path as the engine's patterns see it, if it concerns `dir` at all. */
 export function pathPattern(dir: string, full: string): RegExp | [] {
   if (isWithin(full, dir)) return EVERYTHING
-  return isWithin(dir, full) ? new RegExp(`^${namesBelow(dir, full).replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`) : []
+  return isWithin(dir, full) ? new RegExp(`^${escapeRegExp(namesBelow(dir, full))}$`) : []
 }
 
 /** All become regular expressions, which the engine runs by itself. */

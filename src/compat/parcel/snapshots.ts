@@ -3,11 +3,11 @@ import fs from 'node:fs/promises'
 import os from 'node:os'
 import path from 'node:path'
 import { changes, WolfError } from '../../index.js'
-import { isWithin } from '../paths.js'
 import { warn } from '../warnings.js'
 import { pathPattern, patternsOf, refuseFile } from './arguments.js'
 import { Batch } from './batch.js'
 import type { Event, Options } from './types.js'
+import { isWithin } from '../../shared/paths.js'
 
 async function withState<T>(work: (state: string) => Promise<T>): Promise<T> {
   const scratch = await fs.mkdtemp(path.join(os.tmpdir(), 'wolf-snapshot-'))

@@ -1,11 +1,13 @@
 // Decides whether a change triggers a rule, and with which `$@`, `$#` and `$%`.
 import { posix } from 'node:path'
 import { toSystemPath } from '../../../shared/escaped-text.js'
-import { isBelow, realPath } from '../host/paths.js'
-import { literalSource, matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
+import { realPath } from '../host/paths.js'
+import { matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
 import { describeFlag, END, IN, type Mask } from '../syntax/mask.js'
 import type { Scope } from './shared-watcher.js'
 import type { Change } from './to-inotify.js'
+import { isWithin } from '../../../shared/paths.js'
+import { escapeRegExp } from '../../../shared/quoting.js'
 
 /** Anything in a hidden directory. The directory itself is an entry like any other. */
 const IN_HIDDEN_DIR = '\\.[^/]*/'
@@ -43,7 +45,7 @@ export class Matcher {
     const ignore = patterns.length > 0 ? [`^(?!${wanted})`] : []
     if (!mask.dotdirs && mask.recursive) ignore.push(`^(?:[^/]*/){${patterns.length},}${IN_HIDDEN_DIR}`)
     const way = stateDir === undefined ? '' : posix.relative(realPath(root), realPath(stateDir))
-    if (way !== '' && way.split('/')[0] !== '..') ignore.push(`^${literalSource(way)}$`)
+    if (way !== '' && way.split('/')[0] !== '..') ignore.push(`^${escapeRegExp(way)}$`)
     const followRoots = !mask.dontFollow || patterns.length > 0
     return { root, depth: mask.recursive ? Infinity : patterns.length, ignore, followRoots }
   }
@@ -53,7 +55,7 @@ export class Matcher {
     const names = path.slice(this.root.length).split('/').filter(Boolean)
     const fits = (pattern: NamePattern, at: number): boolean =>
       at >= names.length || matchesName(pattern, toSystemPath(names[at]!).toString(), this.mask.dotdirs)
-    return (path === this.root || isBelow(path, this.root)) && this.patterns.every(fits) ? names : undefined
+    return isWithin(this.root, path) && this.patterns.every(fits) ? names : undefined
   }
 
   triggerFor(change: Change): Trigger | undefined {

@@ -1,6 +1,6 @@
 // Connects one rule to a watcher of its path, and retries when the path cannot be watched.
 import { posix } from 'node:path'
-import { entriesOf, entryAt, isBelow, realPath } from '../host/paths.js'
+import { entriesOf, entryAt, realPath } from '../host/paths.js'
 import { isRoot } from '../host/accounts.js'
 import type { Log } from '../log.js'
 import { causeOf } from '../errors.js'
@@ -11,6 +11,7 @@ import type { WatcherPool, Registration } from './watcher-pool.js'
 import { Matcher, type Trigger } from './matcher.js'
 import { AccessCheck } from './access-check.js'
 import type { Change } from './to-inotify.js'
+import { isWithin } from '../../../shared/paths.js'
 
 const RETRY_DELAY = 2000
 const COMINGS = IN.CREATE | IN.MOVED_TO
@@ -79,7 +80,7 @@ export class Subscription {
     if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#registration) return
     if ((this.#matcher.namesOf(path)?.length ?? Infinity) > patterns.length) return
     for (const [linkPath, link] of this.#links) {
-      if (linkPath !== path && !isBelow(linkPath, path)) continue
+      if (!isWithin(path, linkPath)) continue
       if (flag & COMINGS && entryAt(linkPath)?.isSymbolicLink()) continue
       link.cancel(true)
       this.#links.delete(linkPath)

@@ -2,8 +2,9 @@
 import { posix } from 'node:path'
 import type { EventType, WatchEvent } from '../../../api/types.js'
 import { unmountTest } from '../host/mounts.js'
-import { entryAt, isBelow, rawPath } from '../host/paths.js'
+import { entryAt, rawPath } from '../host/paths.js'
 import { END, IN } from '../syntax/mask.js'
+import { isInside } from '../../../shared/paths.js'
 
 /** What inotify said of an entry, or would have said had it been listening. */
 export interface Change {
@@ -92,7 +93,7 @@ export class Translator {
 
   #appearOrChange({ kind, moved, recovered }: WatchEvent, change: Change): Change[] {
     // The contents of a directory that was moved in were not moved themselves: they are files in a new directory.
-    const isFound = recovered || (this.#revealed !== undefined && isBelow(change.path, this.#revealed))
+    const isFound = recovered || (this.#revealed !== undefined && isInside(this.#revealed, change.path))
     if (!isFound) return [moved ? { ...change, flag: IN.MOVED_TO } : change]
     const stats = this.flags & (IN.MODIFY | IN.MOVED_TO) ? entryAt(change.path) : undefined
     if (!stats) return [change]
@@ -115,7 +116,7 @@ function contentsMovedOut(batch: readonly WatchEvent[]): Set<WatchEvent> {
   for (const event of batch.toReversed()) {
     if (event.type === 'close-write') continue
     if (event.type !== 'delete' || !event.moved) dir = undefined
-    else if (dir !== undefined && isBelow(pathOf(event), dir)) contents.add(event)
+    else if (dir !== undefined && isInside(dir, pathOf(event))) contents.add(event)
     else dir = event.kind === 'dir' ? pathOf(event) : undefined
   }
   return contents

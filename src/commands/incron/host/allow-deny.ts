@@ -1,5 +1,6 @@
-import { suggestCommand, UserError, shellWord } from '../errors.js'
+import { suggestCommand, UserError } from '../errors.js'
 import { linesOf, type Config } from './config.js'
+import { shellWord } from '../../../shared/quoting.js'
 
 /** Refuses a user whom the allow and deny files bar. A list that cannot be read bars everyone. */
 export function checkAllowed(user: string, { allowed_users: allowFile, denied_users: denyFile }: Config): void {

@@ -1,6 +1,7 @@
 // Reads /proc/self/mountinfo, for IN_UNMOUNT.
 import fs from 'node:fs'
-import { isBelow, tryOrUndefined, rawPath, realPath } from './paths.js'
+import { tryOrUndefined, rawPath, realPath } from './paths.js'
+import { isWithin } from '../../../shared/paths.js'
 
 function mounts(): { device: string; point: string }[] {
   const lines = tryOrUndefined(() => fs.readFileSync('/proc/self/mountinfo', 'latin1').trim().split('\n')) ?? []
@@ -14,7 +15,7 @@ function mounts(): { device: string; point: string }[] {
 /** Gives a test of whether the file system that has this path now is no longer mounted anywhere. */
 export function unmountTest(path: string): () => boolean {
   const real = realPath(path)
-  const holders = mounts().filter(({ point }) => point === real || isBelow(real, point))
+  const holders = mounts().filter(({ point }) => isWithin(point, real))
   const holder = holders.toSorted((one, other) => one.point.length - other.point.length).at(-1)
   return () => holder !== undefined && !mounts().some(({ device }) => device === holder.device)
 }

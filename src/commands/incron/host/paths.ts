@@ -11,10 +11,6 @@ export function rawPath(bytes: Buffer): string {
   return names.map((name) => escapeBytes(Buffer.from(name, 'latin1'))).join('/')
 }
 
-export function isBelow(path: string, dir: string): boolean {
-  return path.length > dir.length && path.startsWith(dir) && (dir.endsWith('/') || path[dir.length] === '/')
-}
-
 export function tryOrUndefined<T>(look: () => T): T | undefined {
   try {
     return look()

@@ -1,7 +1,8 @@
 import fs from 'node:fs'
 import { posix } from 'node:path'
-import { isAbsent, suggestCommand, UserError, shellWord } from '../errors.js'
+import { isAbsent, suggestCommand, UserError } from '../errors.js'
 import { MAX_FILE } from '../syntax/lines.js'
+import { shellWord } from '../../../shared/quoting.js'
 
 const { O_RDONLY, O_NONBLOCK, O_NOCTTY, O_NOFOLLOW } = fs.constants
 

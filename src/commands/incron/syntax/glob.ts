@@ -1,3 +1,4 @@
+import { escapeRegExp } from '../../../shared/quoting.js'
 /** One name of a rule's path: a piece for each character that it takes, and `null` for each `*`. */
 export type NamePattern = readonly (RegExp | string | null)[]
 
@@ -81,13 +82,9 @@ export function matchesName(pattern: NamePattern, name: string, includeHidden: b
 /** A regular expression for at least the names that match: it tests only the plain text at either end. */
 export function roughSource(pattern: NamePattern): string {
   const isPlain = (piece: NamePattern[number]): boolean => typeof piece === 'string' && piece < '\x7f'
-  const source = (pieces: NamePattern): string => literalSource(pieces.join(''))
+  const source = (pieces: NamePattern): string => escapeRegExp(pieces.join(''))
   const first = pattern.findIndex((piece) => !isPlain(piece))
   if (first < 0) return source(pattern)
   const last = pattern.findLastIndex((piece) => !isPlain(piece))
   return `${source(pattern.slice(0, first))}[^/]*${source(pattern.slice(last + 1))}`
-}
-
-export function literalSource(text: string): string {
-  return text.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&')
 }

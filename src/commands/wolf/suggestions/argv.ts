@@ -1,7 +1,7 @@
 import { awaitsValuePattern } from '../../../cli-kit/flag-syntax.js'
-import { shellWord } from '../../../shared/escaped-text.js'
 import { fullFlagName } from '../classic-flags.js'
 import { TABLE } from '../flags.js'
+import { shellWord } from '../../../shared/quoting.js'
 
 /** A word of `wolf`'s command line. `end` is the `--` that ends the flags. */
 export interface Word {

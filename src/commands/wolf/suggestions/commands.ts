@@ -2,8 +2,9 @@
 import path from 'node:path'
 import { shownFlags } from '../../../cli-kit/flag-syntax.js'
 import { TABLE } from '../flags.js'
-import { exists, isDirectory, isProgram } from './file-checks.js'
+import { exists, isDirectory } from './file-checks.js'
 import { commandLine, isFlag, textsOf, type Word } from './argv.js'
+import { isProgram } from '../../../shared/find-program.js'
 
 /** Programs that are of no use without arguments. */
 const LAUNCHERS =
@@ -32,7 +33,8 @@ export function lineForWolfrun(words: readonly Word[]): string | undefined {
     textsOf(words.slice(start + 1), 'operand').every(exists) && !first.includes(' ') && !LAUNCHERS.test(first)
   if (!isAfterEnd && flags.length > 0 && lacksOnePath) return undefined
   const isUnknownProgram = isAfterEnd && flags.length === 0 && /^[\w-]+$/.test(first) && !exists(first)
-  if (!isProgram(first.split(' ')[0] ?? '') && !isUnknownProgram) return undefined
+  const searchPath = `${process.env.PATH ?? ''}${path.delimiter}node_modules/.bin`
+  if (!isProgram(first.split(' ')[0] ?? '', '.', searchPath) && !isUnknownProgram) return undefined
   const shared = flags.filter((flag) => /^(?:-r|--restart|--postpone)$/.test(flag))
   return commandLine(['wolfrun', ...shared, ...command])
 }

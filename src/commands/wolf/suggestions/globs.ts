@@ -3,6 +3,7 @@ import path from 'node:path'
 import { fullFlagName } from '../classic-flags.js'
 import { exists, isDirectory } from './file-checks.js'
 import { commandLine, isFlag, textsOf, type Word } from './argv.js'
+import { escapeGlob } from '../../../shared/quoting.js'
 
 const GLOB = /[*?]|\[.+\]|\{.*,.*\}/
 
@@ -81,5 +82,5 @@ function anchored(names: string[]): string {
 
 /** The names of a path, as patterns that match only themselves. */
 function literal(dir: string): string[] {
-  return dir === '' ? [] : dir.split(path.sep).map((name) => name.replace(/[\\*?[\]{}]/g, '\\$&'))
+  return dir === '' ? [] : dir.split(path.sep).map(escapeGlob)
 }
