@@ -27,7 +27,7 @@ export class ChildEnv {
     private readonly settings: RunSettings,
     private readonly kindsOf: (event: WatchEvent) => watchexec.FsEvent[] = watchexec.kindsOf,
   ) {
-    this.#emit = settings.extras?.emit ?? 'none'
+    this.#emit = settings.emit
     if (/stdio|file/.test(this.#emit)) this.#emitted = new EventsFile(this.#isJson ? '.jsonl' : '.txt')
     this.#renew()
   }
@@ -50,9 +50,7 @@ export class ChildEnv {
 
   /** Hands everything so far to `start`, and begins to gather for the run after. */
   handOver(cwd: string, start: (input: RunInput) => void): void {
-    const { extras, command } = this.settings
-    // A program written for `--run` may list its variables, so there a batch gains this one only if it is asked for.
-    const hasPath = extras !== undefined || !this.changes.hasSeveralPaths || command.includes('WOLF_PATH')
+    const hasPath = this.settings.alwaysSetsPath || !this.changes.hasSeveralPaths
     const emitted = this.#emitted?.file()
     const isStdin = this.#emit.endsWith('stdio')
     const env = {

@@ -48,7 +48,6 @@ export class DevLoop {
     private readonly childEnv: ChildEnv,
     private readonly watching: RunWatcher,
   ) {
-    const { extras } = options
     this.#status = new StatusLines(options)
     this.#spawnOptions = new SpawnOptions(options, settings.stdinQuit ?? false)
     this.#batcher = new Batcher(watching.watcher, settings.watch.debounce ?? 0, {
@@ -56,7 +55,7 @@ export class DevLoop {
       settled: () => this.#settled(),
       failed: (error) => this.#quit(error),
     })
-    this.#signals = new Signals(extras !== undefined, {
+    this.#signals = new Signals(options.forwardsSignals, {
       quit: (exitReason) => this.#quit(exitReason),
       interrupt: (hasReachedCommand) => this.#interrupt(hasReachedCommand),
       forward: (signal) => this.#lifecycle.forward(signal),
@@ -71,8 +70,7 @@ export class DevLoop {
       interrupted: (signal) => this.#signals.receivedByCommand(signal),
       failed: (error) => this.#quit(error),
     })
-    const hasKeys = extras && (extras.interactive || !settings.stdinQuit)
-    this.#keys = hasKeys ? new Keys(this.#lifecycle.keyboard, extras, (key) => this.#onKey(key)) : undefined
+    this.#keys = options.hasKeys ? new Keys(this.#lifecycle.keyboard, options, (key) => this.#onKey(key)) : undefined
   }
 
   async run(): Promise<Exclude<ExitReason, 'asked'>> {
@@ -83,8 +81,8 @@ export class DevLoop {
     this.#keys?.close()
     this.#lifecycle.close()
     await (this.#isReady ? this.#batcher.close() : abandonScan(this.watching.watcher))
-    // watchexec ends with the status of the last run.
-    return this.#exitReason === 'asked' ? ((this.options.extras && this.#last?.status) ?? 0) : (this.#exitReason ?? 0)
+    if (this.#exitReason !== 'asked') return this.#exitReason ?? 0
+    return this.options.exitsWithLastStatus ? (this.#last?.status ?? 0) : 0
   }
 
   async #begin(): Promise<void> {
@@ -137,7 +135,7 @@ export class DevLoop {
       proceed()
       this.#update()
     }
-    const delay = this.options.extras?.delay ?? 0
+    const { delay } = this.options
     this.#isDelayed = true
     if (delay === 0) finish()
     else setTimeout(finish, delay)
@@ -161,16 +159,15 @@ export class DevLoop {
 
   #starting(): void {
     const { changes } = this.childEnv
-    const { clear, onBusy, extras } = this.options
+    const { clear, onBusy, dropFlags, globsStartAtWorkdir } = this.options
     const isEcho = changes.count > 0 && changes.isOwnOutput && this.#last?.by === 'itself'
     // The screen holds what is still to be read: the warnings of the last run, or ours.
     if (clear && !isEcho && (this.#last || !hasWarned())) this.#status.clear()
     const loop = this.#loops.started(Date.now())
     if (loop && this.#status.isFirstTime(loop.isNewName ? 'loop' : `loop ${loop.event.path}`)) {
-      const dropFlags = extras ? '-o do-nothing' : '--on-busy ignore'
       const context = {
         named: this.settings.paths,
-        globBase: extras && this.#spawnOptions.cwd,
+        globBase: globsStartAtWorkdir ? this.#spawnOptions.cwd : undefined,
         dropFlags,
         hasIfChanged: !!this.settings.watch.ifChanged,
       }
@@ -190,7 +187,7 @@ export class DevLoop {
     this.#isWorkUnfinished &&= by === 'timeout'
     this.#update()
     const status = by === 'timeout' ? TIMED_OUT : statusOf(outcome)
-    const exitAfter = this.options.extras?.exitAfter
+    const { exitAfter } = this.options
     if (exitAfter === 'any' || (exitAfter === 'failure' && status !== 0)) this.#quit(status)
   }
 

@@ -1,6 +1,6 @@
 import { isTerminal } from '../shared/stdio.js'
 import type { Keyboard } from '../process/process-group.js'
-import type { Extras } from './settings.js'
+import type { RunSettings } from './settings.js'
 
 export type Key = 'rerun' | 'pause' | 'stop' | 'quit' | 'interrupt'
 
@@ -22,23 +22,23 @@ export class Keys {
 
   constructor(
     keyboard: Keyboard | undefined,
-    private readonly extras: Pick<Extras, 'interactive' | 'isStdinFinished'>,
+    private readonly settings: Pick<RunSettings, 'interactive' | 'isStdinFinished'>,
     private readonly onKey: (key: Key) => void,
   ) {
-    const isTyped = extras.isStdinFinished || isTerminal(0)
+    const isTyped = settings.isStdinFinished || isTerminal(0)
     this.#keyboard = isTyped ? keyboard : undefined
-    if (isTyped || !extras.interactive) return
+    if (isTyped || !settings.interactive) return
     const quit = (): void => onKey('quit')
     process.stdin.setEncoding('utf8').on('data', this.#onInput).once('end', quit).once('error', quit)
   }
 
   get help(): string {
-    return `Enter or r runs the command, ${this.extras.interactive ? 's stops it, ' : ''}p pauses, q quits`
+    return `Enter or r runs the command, ${this.settings.interactive ? 's stops it, ' : ''}p pauses, q quits`
   }
 
   /** They rest while the command may have the terminal. Returns whether they can be pressed now. */
   follow(isBusy: boolean): boolean {
-    this.#setListening(this.extras.interactive || !isBusy)
+    this.#setListening(this.settings.interactive || !isBusy)
     return this.#isListening && this.#keyboard !== undefined
   }
 

@@ -31,10 +31,10 @@ export interface LifecycleListener {
 
 const now = (): number => performance.now()
 
-function makeGroup({ onBusy, extras }: RunSettings, listener: GroupListener): Group {
+function makeGroup({ onBusy, isStdinFinished, interactive }: RunSettings, listener: GroupListener): Group {
   const { JobControl } = native()
-  const control = JobControl && new JobControl(extras?.isStdinFinished ?? false, onBusy !== 'restart')
-  if (control) return new UnixGroup(control, listener, extras?.interactive ?? false)
+  const control = JobControl && new JobControl(isStdinFinished, onBusy !== 'restart')
+  if (control) return new UnixGroup(control, listener, interactive)
   return new (require('../process/portable-group.js') as typeof import('../process/portable-group.js')).PortableGroup(
     listener,
   )
@@ -208,7 +208,7 @@ export class ProcessLifecycle {
       // Or the policy would wait for it without end.
       if (!isStarted) this.#inTurn(() => this.#conclude(true))
     }
-    const timeout = this.settings.extras?.timeout
+    const { timeout } = this.settings
     if (timeout !== undefined) this.#timeoutTimer = setTimeout(() => this.#timeOut(), timeout)
   }
 

@@ -3,6 +3,9 @@ export const ON_BUSY = ['queue', 'restart', 'ignore', 'signal'] as const
 /** What a change does while the command is running. */
 export type OnBusy = (typeof ON_BUSY)[number]
 
+export const EMIT_MODES = ['environment', 'stdio', 'file', 'json-stdio', 'json-file', 'none'] as const
+
+/** How `wolfrun` or `wolf --run` runs its command. */
 export interface RunSettings {
   command: string
   /** `none` runs the command's words directly. */
@@ -15,14 +18,8 @@ export interface RunSettings {
   postpone: boolean
   clear: boolean
   quiet: boolean
-  /** What only `wolfrun` can ask for. */
-  extras?: Extras | undefined
-}
 
-export const EMIT_MODES = ['environment', 'stdio', 'file', 'json-stdio', 'json-file', 'none'] as const
-
-export interface Extras {
-  /** The command as it was typed, for a `shell` of `none`. */
+  /** The program and its arguments, for a `shell` of `none`. */
   words: readonly string[]
   workdir: string | undefined
   env: Readonly<Record<string, string>>
@@ -42,9 +39,26 @@ export interface Extras {
   resets: boolean
   bell: boolean
   colour: boolean | undefined
+  /** Whether Enter, r, p and q are read from the terminal. */
+  hasKeys: boolean
+  /** Only SIGINT and SIGTERM end Wolf, and both as an orderly exit. Other signals go to the command. */
+  forwardsSignals: boolean
+  /** An orderly exit has the status of the last run, and not 0. */
+  exitsWithLastStatus: boolean
+  /** Each `node_modules/.bin` from the working directory up is put on the command's PATH. */
+  addsBinsToPath: boolean
+  /** `$WOLF_PATH` is set also when several files have changed. */
+  alwaysSetsPath: boolean
+  /** Each run gets a status line at its start, besides the one at its end. */
+  announcesRuns: boolean
+  /** For advice: whether an ignore glob with a slash starts at the working directory, and not at each watched path. */
+  globsStartAtWorkdir: boolean
+  /** For advice: this command's flags that drop the changes made during a run. */
+  dropFlags: string
 }
 
 export const RUN_DEBOUNCE = 50
+export const STOP_TIMEOUT = 10_000
 
 /** What version control, editors and desktops leave in a tree. `4913` is vim's test of whether it can write. */
 export const DEFAULT_IGNORES: readonly string[] = [

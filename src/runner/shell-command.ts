@@ -28,8 +28,8 @@ type Words = Pick<Run, 'words' | 'verbatim'>
 
 /** `env` is what the command gets on top of ours. */
 export function commandWords(settings: RunSettings, cwd: string, env: Run['env']): Words {
-  const { shell, command, extras } = settings
-  if (shell === 'none') return { words: extras?.words ?? splitWords(command), verbatim: false }
+  const { shell, command } = settings
+  if (shell === 'none') return { words: settings.words, verbatim: false }
   const words = shellWords(shell)
   const name = path.basename(words[0] ?? '', '.exe').toLowerCase()
   if (name === 'cmd') return { words: [...words, '/d', '/s', '/c', `"${command}"`], verbatim: true }

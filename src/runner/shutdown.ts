@@ -25,25 +25,25 @@ export interface SignalListener {
   forward(signal: NodeJS.Signals): void
 }
 
-/** Turns signals into orders. `isWatchexec`: only SIGINT and SIGTERM end us, and the others are for the command. */
+/** Handles the signals that Wolf receives. `RunSettings` explains `forwardsSignals`. */
 export class Signals {
   #echoesUntil = 0
 
   constructor(
-    isWatchexec: boolean,
+    forwardsSignals: boolean,
     private readonly listener: SignalListener,
   ) {
-    const hadTerminal = isWatchexec && hasTerminal()
+    const hadTerminal = forwardsSignals && hasTerminal()
     process.on('SIGINT', () => this.#interrupt(false))
-    process.on('SIGTERM', () => listener.quit(isWatchexec ? 'asked' : 'SIGTERM'))
+    process.on('SIGTERM', () => listener.quit(forwardsSignals ? 'asked' : 'SIGTERM'))
     const outlivesHangup = inheritedSettings().ignoredSignals.includes(constants.signals.SIGHUP)
     process.on('SIGHUP', () => {
-      if (outlivesHangup) return isWatchexec ? listener.forward('SIGHUP') : undefined
-      const isReload = isWatchexec && process.platform !== 'win32' && (!hadTerminal || hasTerminal())
+      if (outlivesHangup) return forwardsSignals ? listener.forward('SIGHUP') : undefined
+      const isReload = forwardsSignals && process.platform !== 'win32' && (!hadTerminal || hasTerminal())
       return isReload ? listener.forward('SIGHUP') : listener.quit('SIGHUP')
     })
     if (process.platform === 'win32') return
-    if (!isWatchexec) process.on('SIGQUIT', () => this.#interrupt(false))
+    if (!forwardsSignals) process.on('SIGQUIT', () => this.#interrupt(false))
     else for (const name of ['SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const) process.on(name, () => listener.forward(name))
   }
 

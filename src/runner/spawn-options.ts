@@ -20,7 +20,7 @@ export class SpawnOptions {
     private readonly settings: RunSettings,
     private readonly keepsStdin: boolean,
   ) {
-    this.cwd = fromHere(settings.extras?.workdir ?? '.')
+    this.cwd = fromHere(settings.workdir ?? '.')
   }
 
   /** The line for a run that could not be started, with the system's `cause`. */
@@ -32,13 +32,13 @@ export class SpawnOptions {
   }
 
   runFor(input: RunInput): Run {
-    const { extras } = this.settings
+    const { env: added, addsBinsToPath, interactive: keepsTerminal, isStdinFinished, workdir } = this.settings
     const pwd = !this.#isPwdRight() && { PWD: this.cwd }
-    const env = { ...pwd, ...extras?.env, ...(extras && this.#pathWithBins(extras.env)), ...input.env }
-    const keepsTerminal = extras?.interactive ?? false
-    const ownStdin = keepsTerminal || this.keepsStdin ? 'none' : extras?.isStdinFinished ? 'terminal' : 'shared'
+    const env = { ...pwd, ...added, ...(addsBinsToPath && this.#pathWithBins(added)), ...input.env }
+
+    const ownStdin = keepsTerminal || this.keepsStdin ? 'none' : isStdinFinished ? 'terminal' : 'shared'
     // We may stand in a directory that we cannot reach, as after sudo.
-    const cwd = extras?.workdir === undefined && this.#cwdError() === 'EACCES' ? undefined : this.cwd
+    const cwd = workdir === undefined && this.#cwdError() === 'EACCES' ? undefined : this.cwd
     const { words, verbatim } = commandWords(this.settings, this.cwd, env)
     this.#program = words[0] ?? ''
     const run: Run = { words, verbatim, env, cwd, stdin: input.stdin ?? ownStdin, keepsTerminal }

@@ -1,6 +1,6 @@
 // The lines that the runner prints before and after each run.
 import { commandPrefix } from '../cli-kit/start-watcher.js'
-import { coloured, isTerminal, wantsColour, writeStderr, writeStdout } from '../shared/stdio.js'
+import { coloured, wantsColour, writeStderr, writeStdout } from '../shared/stdio.js'
 import { escapeControls } from '../shared/escaped-text.js'
 import type { PendingChanges } from './pending-changes.js'
 import type { Outcome } from '../process/process-group.js'
@@ -22,7 +22,7 @@ export type Purpose = { next: 'restart'; changes: PendingChanges } | { next: 'ex
 /** What Wolf itself prints around the runs. Lines go to stderr. */
 export class StatusLines {
   readonly #isColoured: boolean
-  readonly #announces: boolean
+
   /** Since the screen was last cleared. */
   readonly #saidOnce = new Set<string>()
   #trigger = ''
@@ -30,14 +30,11 @@ export class StatusLines {
   #waitTimer: NodeJS.Timeout | undefined
 
   constructor(private readonly settings: RunSettings) {
-    const { extras, onBusy, clear, postpone } = settings
-    this.#isColoured = extras?.colour ?? wantsColour(2)
-    // Programs that read the stderr of a plain `--run` expect one line for each run.
-    this.#announces = extras !== undefined || onBusy !== 'queue' || clear || postpone || isTerminal(2)
+    this.#isColoured = settings.colour ?? wantsColour(2)
   }
 
   clear(): void {
-    writeStdout(`${this.settings.extras?.resets ? RESET_TERMINAL : ''}${CLEAR_SCREEN}`)
+    writeStdout(`${this.settings.resets ? RESET_TERMINAL : ''}${CLEAR_SCREEN}`)
     this.#saidOnce.clear()
   }
 
@@ -45,7 +42,7 @@ export class StatusLines {
   started(changes: PendingChanges, reason: string): void {
     this.#trigger = describe(changes) ?? reason
     this.#startedAt = performance.now()
-    if (this.#announces) this.info(`${this.#trigger}: running`)
+    if (this.settings.announcesRuns) this.info(`${this.#trigger}: running`)
   }
 
   /** The line comes only if the wait lasts. */
@@ -76,7 +73,7 @@ export class StatusLines {
       const end = 'signal' in outcome ? `killed by ${outcome.signal}` : `exited with status ${outcome.status}`
       this.info(`${this.#trigger}: ${end} ${after}`, 'status' in outcome && outcome.status === 0 ? GREEN : RED)
     }
-    if (this.settings.extras?.bell) writeStdout('\x07')
+    if (this.settings.bell) writeStdout('\x07')
   }
 
   /** A line that `--quiet` leaves out. */

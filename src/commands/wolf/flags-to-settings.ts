@@ -1,11 +1,12 @@
 import { FLAG_EVENTS, UsageError, type Style } from '../../cli-kit/settings.js'
-import { toSystemPath } from '../../shared/escaped-text.js'
+import { toSystemPath, splitWords } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
 import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../../api/options.js'
-import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
+import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
 import type { Flags } from './flags.js'
 import type { Watching } from './request.js'
 import { escapeRegExp } from '../../shared/quoting.js'
+import { isTerminal } from '../../shared/stdio.js'
 
 /** Each flag, with those that it cannot be combined with. */
 const CONTRADICTIONS: Record<string, string> = {
@@ -118,15 +119,38 @@ function style({ json, onePerBatch, format, print0, timestamp }: Flags): Style {
 
 function runSettings(command: string, flags: Flags): RunSettings {
   const onBusy = flags.onBusy ?? (flags.restart ? 'restart' : 'queue')
+  const { postpone = false, clear = false } = flags
   return {
     command,
+    words: splitWords(command),
     shell: flags.shell ?? (process.platform === 'win32' ? 'cmd' : 'sh'),
     onBusy,
     busySignal: flags.signal ?? 'SIGHUP',
     stopSignal: (onBusy === 'signal' ? undefined : flags.signal) ?? 'SIGTERM',
-    stopTimeout: flags.stopTimeout ?? 10_000,
-    postpone: flags.postpone ?? false,
-    clear: flags.clear ?? false,
+    stopTimeout: flags.stopTimeout ?? STOP_TIMEOUT,
+    postpone,
+    clear,
     quiet: flags.quiet ?? false,
+    workdir: undefined,
+    env: {},
+    emit: 'none',
+    delay: 0,
+    timeout: undefined,
+    exitAfter: 'none',
+    interactive: false,
+    isStdinFinished: false,
+    resets: false,
+    bell: false,
+    colour: undefined,
+    hasKeys: false,
+    forwardsSignals: false,
+    exitsWithLastStatus: false,
+    addsBinsToPath: false,
+    // A program written for `--run` may list its variables, so a batch gains this one only if the command names it.
+    alwaysSetsPath: command.includes('WOLF_PATH'),
+    // Programs that read the stderr of a plain `--run` expect one line for each run.
+    announcesRuns: onBusy !== 'queue' || clear || postpone || isTerminal(2),
+    globsStartAtWorkdir: false,
+    dropFlags: '--on-busy ignore',
   }
 }

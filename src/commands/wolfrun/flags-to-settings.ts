@@ -7,7 +7,7 @@ import { WolfError } from '../../api/errors.js'
 import { IGNORE_OUTPUT } from '../../api/options.js'
 import { shellWords } from '../../runner/shell-command.js'
 import type { Source } from '../../runner/run-on-changes.js'
-import { RUN_DEBOUNCE, type RunSettings } from '../../runner/settings.js'
+import { RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
 import { FS_EVENTS, kindsOf, TYPES_FOR, type FsEvent } from '../../runner/watchexec-events.js'
 import type { Watcher, WatchEvent } from '../../api/types.js'
 import { filtersOf } from './filters.js'
@@ -46,7 +46,7 @@ export async function interpret(flags: Flags, words: string[]): Promise<[Setting
       pollInterval: flags.poll,
       state: flags.state === undefined ? undefined : toSystemPath(flags.state),
       // Only its size tells that a new file was also written.
-      stats: flags.fsEvents !== undefined || run.extras?.emit !== 'none',
+      stats: flags.fsEvents !== undefined || run.emit !== 'none',
       [IGNORE_OUTPUT]: true,
     },
     style: { name: 'json' },
@@ -98,24 +98,30 @@ function runSettings(flags: Flags, words: string[]): RunSettings {
     onBusy: flags.signal ? 'signal' : flags.restart ? 'restart' : mode,
     busySignal: flags.signal ?? stopSignal,
     stopSignal,
-    stopTimeout: flags.stopTimeout ?? 10_000,
+    stopTimeout: flags.stopTimeout ?? STOP_TIMEOUT,
     postpone: flags.postpone ?? false,
     clear: flags.clear !== undefined,
     quiet: flags.quiet ?? false,
-    extras: {
-      words,
-      workdir,
-      env: flags.env ?? {},
-      emit: flags.emitEventsTo ?? 'none',
-      delay: flags.delayRun ?? 0,
-      timeout: flags.timeout,
-      exitAfter: flags.once ? 'any' : flags.exitOnError ? 'failure' : 'none',
-      interactive: flags.interactive ?? false,
-      isStdinFinished: flags.watchFile === '-',
-      resets: flags.clear === 'reset',
-      bell: flags.bell ?? false,
-      colour: color === 'auto' ? undefined : color === 'always',
-    },
+    words,
+    workdir,
+    env: flags.env ?? {},
+    emit: flags.emitEventsTo ?? 'none',
+    delay: flags.delayRun ?? 0,
+    timeout: flags.timeout,
+    exitAfter: flags.once ? 'any' : flags.exitOnError ? 'failure' : 'none',
+    interactive: flags.interactive ?? false,
+    isStdinFinished: flags.watchFile === '-',
+    resets: flags.clear === 'reset',
+    bell: flags.bell ?? false,
+    colour: color === 'auto' ? undefined : color === 'always',
+    hasKeys: flags.interactive ?? !flags.stdinQuit,
+    forwardsSignals: true,
+    exitsWithLastStatus: true,
+    addsBinsToPath: true,
+    alwaysSetsPath: true,
+    announcesRuns: true,
+    globsStartAtWorkdir: true,
+    dropFlags: '-o do-nothing',
   }
 }
 

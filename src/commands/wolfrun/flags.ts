@@ -10,7 +10,7 @@ import {
   repeated,
   signalName,
 } from '../../cli-kit/value-parsers.js'
-import { EMIT_MODES, type Extras } from '../../runner/settings.js'
+import { EMIT_MODES, type RunSettings } from '../../runner/settings.js'
 import { FS_EVENTS, type FsEvent } from '../../runner/watchexec-events.js'
 import type { EventType } from '../../api/types.js'
 
@@ -54,7 +54,7 @@ export interface Flags {
   n?: true
   env?: Record<string, string>
   workdir?: string
-  emitEventsTo?: Extras['emit']
+  emitEventsTo?: RunSettings['emit']
   interactive?: true
   stdinQuit?: true
   exitOnError?: true
