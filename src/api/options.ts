@@ -1,6 +1,6 @@
 // Validates the options of `watch` and `add`.
 import { WolfError } from './errors.js'
-import type { AddOptions, EventType, Watcher, WatchOptions } from './types.js'
+import type { AddOptions, Backend, EventType, Watcher, WatchOptions } from './types.js'
 
 /** The commands' own additions to the public options. */
 export interface InternalOptions extends WatchOptions {
@@ -34,6 +34,10 @@ export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move',
 /** Every type that a kernel can report. */
 export const ALL_EVENTS: readonly EventType[] = [...DEFAULT_EVENTS, 'read', 'open', 'close-write', 'close-read']
 export const EVENT_TYPES: readonly EventType[] = [...ALL_EVENTS, 'complete']
+/** As keys, so that the compiler insists on each name of the public type. */
+const BACKENDS: Record<Backend, true> = { inotify: true, notify: true, poll: true }
+export const BACKEND_CHOICES = ['auto', ...(Object.keys(BACKENDS) as Backend[])] as const
+
 /** The longest time that a Node timer takes, about 25 days. */
 export const MAX_DELAY = 2 ** 31 - 1
 
@@ -83,7 +87,7 @@ const RULES: Record<keyof WatchOptions, Rule> = {
   settle: millis(0),
   moves: flag,
   allowMissing: flag,
-  backend: oneOf(['auto', 'inotify', 'notify', 'poll']),
+  backend: oneOf(BACKEND_CHOICES),
   pollInterval: millis(1),
   state: paths,
   stats: flag,

@@ -1,4 +1,5 @@
 // A command describes itself once, as data. Its parser, `--help`, completions and man page are all made from that.
+import type { InternalOptions } from '../api/options.js'
 
 /** What a shell offers for a value: names of one kind, or these words. */
 export type Completion = 'file' | 'directory' | 'command' | 'user' | readonly string[]
@@ -7,6 +8,8 @@ export interface Flag {
   /** As `--help` shows it: `-r, --restart`, `--depth <levels>`, or `-c, --clear [mode]` if the value is optional. */
   syntax: string
   help: string
+  /** The option of `watch()` that gets the flag's value as it is. */
+  option?: keyof InternalOptions
   /** Reads the value, or calls `refuse`. `earlier` is its last result, if the flag is repeated. */
   parse?(text: string, earlier: unknown): unknown
   /** The only values that are accepted. Shells offer them. */

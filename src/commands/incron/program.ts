@@ -8,11 +8,11 @@ import { logWithPrefix, printable } from './log.js'
 import { UserError } from './errors.js'
 import { UsageError } from '../../cli-kit/settings.js'
 
-export const COMMON_FLAGS: readonly Flag[] = [
+export const COMMON_FLAGS = [
   { syntax: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', completion: 'file' },
   { syntax: '-V, --version', help: 'print the version' },
   { syntax: '-h, --help', help: 'print this help' },
-]
+] as const satisfies Flag[]
 
 /** Reads the command line of `wolfd` or `wolftab`. It exits on bad input, and after the help or the version. */
 export function parseArguments(table: CommandTable, args: readonly string[]): Command {

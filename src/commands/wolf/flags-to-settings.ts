@@ -1,7 +1,7 @@
 import { FLAG_EVENTS, UsageError, type Style } from '../../cli-kit/settings.js'
 import { toSystemPath, splitWords } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
-import { DEFAULT_EVENTS, IGNORE_OUTPUT, ONCE, type InternalOptions } from '../../api/options.js'
+import { DEFAULT_EVENTS, IGNORE_OUTPUT, type InternalOptions } from '../../api/options.js'
 import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
 import type { Flags } from './flags.js'
 import type { Watching } from './request.js'
@@ -25,14 +25,19 @@ const PREREQUISITES: Record<string, string> = {
   '--run': '--restart --on-busy --signal --stop-timeout --shell --postpone --clear --quiet --no-default-ignore',
 }
 
-/** Turns flags into settings. `given` has the long name of each flag that was typed. */
-export function interpret(flags: Flags, paths: string[], given: ReadonlySet<string>): Watching {
+/** `mapped` has the options that flags set directly, and `given` the long name of each flag that was typed. */
+export function interpret(
+  flags: Flags,
+  mapped: InternalOptions,
+  paths: string[],
+  given: ReadonlySet<string>,
+): Watching {
   checkCombination(flags, given)
   const chosen = FLAG_EVENTS.filter((event) => flags.full ?? flags[event])
   return {
     paths: paths.length > 0 ? paths : ['.'],
     selection: { flags: chosen, types: flags.events ?? (chosen.length > 0 ? [] : DEFAULT_EVENTS) },
-    watch: watchOptions(flags),
+    watch: { ...derivedOptions(flags), ...mapped },
     style: style(flags),
     timeFormat: flags.timeFormat,
     utc: flags.utc,
@@ -81,30 +86,19 @@ function extensionRegex(extensions: string[]): RegExp {
   return new RegExp(`\\.(?:${literals.join('|')})$`)
 }
 
-function watchOptions(flags: Flags): InternalOptions {
+/** The options that depend on several flags. A flag that maps to one of them directly wins. */
+function derivedOptions(flags: Flags): InternalOptions {
   const isRun = flags.run !== undefined
   const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext } = flags
   return {
-    recursive: flags.recursive ?? (isRun || flags.depth !== undefined),
-    depth: flags.depth,
+    recursive: isRun || flags.depth !== undefined,
     include: [...include, ...includeRegex.map(regex), ...(ext ? [extensionRegex(ext)] : [])],
     // The user's come last, so that `!name` can take one of the defaults back.
     ignore: [...(isRun && flags.defaultIgnore ? DEFAULT_IGNORES : []), ...ignore, ...ignoreRegex.map(regex)],
     ignoreFiles: flags.ignoreFile?.map(toSystemPath),
-    ignoreCase: flags.ignoreCase,
-    gitignore: flags.gitignore ?? isRun,
-    kind: flags.kind,
-    debounce: flags.debounce ?? (isRun ? RUN_DEBOUNCE : 0),
-    settle: flags.settle,
-    [ONCE]: flags.once ?? false,
-    ifChanged: flags.ifChanged,
-    initial: flags.initial,
-    allowMissing: flags.allowMissing,
-    followSymlinks: flags.followSymlinks,
-    backend: flags.backend ?? (flags.poll === undefined ? 'auto' : 'poll'),
-    pollInterval: flags.poll,
-    state: flags.state === undefined ? undefined : toSystemPath(flags.state),
-    stats: flags.stats,
+    gitignore: isRun,
+    debounce: isRun ? RUN_DEBOUNCE : 0,
+    backend: flags.poll === undefined ? 'auto' : 'poll',
     [IGNORE_OUTPUT]: true,
   }
 }

@@ -1,82 +1,10 @@
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
-import type { FLAG_EVENTS } from '../../cli-kit/settings.js'
 import { TIME_LETTERS } from '../../cli-kit/strftime.js'
-import {
-  commaList,
-  COMMON_SIGNALS,
-  duration,
-  nonEmpty,
-  refuse,
-  repeated,
-  signalName,
-  wholeNumber,
-} from '../../cli-kit/value-parsers.js'
-import { ALL_EVENTS, EVENT_TYPES } from '../../api/options.js'
-import { ON_BUSY, type OnBusy } from '../../runner/settings.js'
-import type { EventType, WatchOptions } from '../../api/types.js'
-
-/** The options of a command line, as commander names them. Durations are in milliseconds. */
-export interface Flags extends Partial<Record<(typeof FLAG_EVENTS)[number], true>> {
-  full?: true
-  events?: EventType[]
-  settle?: number
-  recursive?: true
-  depth?: number
-  followSymlinks?: true
-  allowMissing?: true
-  initial?: true
-  state?: string
-  include?: string[]
-  ignore?: string[]
-  includeRegex?: string[]
-  ignoreRegex?: string[]
-  ignoreCase?: true
-  ext?: string[]
-  ignoreFile?: string[]
-  gitignore?: boolean
-  defaultIgnore: boolean
-  kind?: WatchOptions['kind']
-  debounce?: number
-  ifChanged?: true
-  timestamp: boolean
-  json?: true
-  stats?: true
-  print0?: true
-  format?: string
-  timeFormat?: string
-  utc?: true
-  onePerBatch?: true
-  batchMarker?: true
-  batchMarkerText?: string
-  idle?: number
-  exec?: string
-  run?: string
-  restart?: true
-  onBusy?: OnBusy
-  signal?: NodeJS.Signals
-  stopTimeout?: number
-  shell?: string
-  postpone?: true
-  clear?: true
-  quiet?: true
-  once?: true
-  oneEvent?: true
-  timeout?: number
-  stdinQuit?: true
-  backend?: WatchOptions['backend']
-  poll?: number
-  listBackends?: true
-  verbose?: true
-  version?: true
-  help?: true
-}
-
-function eventList(text: string, earlier: EventType[] = []): EventType[] {
-  const known = (name: string): EventType =>
-    EVENT_TYPES.find((type) => type === name) ?? refuse(`Choose from ${EVENT_TYPES.join(', ')}, or all.`)
-  const names = commaList(text.toLowerCase().replaceAll('_', '-'))
-  return [...earlier, ...names.flatMap((name) => (name === 'all' ? ALL_EVENTS : known(name)))]
-}
+import { commaList, duration, nonEmpty, refuse, repeated, wholeNumber } from '../../cli-kit/value-parsers.js'
+import { BACKEND_CHOICES, ONCE } from '../../api/options.js'
+import { ON_BUSY } from '../../runner/settings.js'
+import type { FlagValues } from '../../cli-kit/flag-values.js'
+import { SHARED } from '../../cli-kit/shared-flags.js'
 
 function percentFormat(letters: string): (text: string) => string {
   return (text) => {
@@ -85,7 +13,7 @@ function percentFormat(letters: string): (text: string) => string {
   }
 }
 
-const EVENTS: Flag[] = [
+const EVENTS = [
   { syntax: '-c, --create', help: 'something is created or moved in' },
   { syntax: '-d, --delete', help: 'something is deleted' },
   { syntax: '-m, --move', help: 'something is renamed or moved out' },
@@ -94,38 +22,27 @@ const EVENTS: Flag[] = [
   { syntax: '-p, --permission', help: 'mode, owner or times change' },
   { syntax: '-f, --full', help: 'all six of the above' },
   {
-    syntax: '--events <list>',
+    ...SHARED.events,
     help: 'by name: those six, open, close-write, close-read, or all of these; complete (a file is whole)',
-    parse: eventList,
-    completion: [...EVENT_TYPES, 'all'],
-    isList: true,
   },
-  {
-    syntax: '--settle <time>',
-    help: 'how long a file must stay as it is to be complete (100ms; a bare number is ms)',
-    parse: duration('ms'),
-  },
-]
+  { ...SHARED.settle, help: 'how long a file must stay as it is to be complete (100ms; a bare number is ms)' },
+] as const satisfies Flag[]
 
-const PLACES: Flag[] = [
-  { syntax: '-R, --recursive', help: 'also in all subdirectories' },
+const PATHS = [
+  { syntax: '-R, --recursive', option: 'recursive', help: 'also in all subdirectories' },
   {
     syntax: '--depth <levels>',
+    option: 'depth',
     help: 'also in this many levels of subdirectories',
     parse: wholeNumber(0, 1_000_000),
   },
-  { syntax: '-L, --follow-symlinks', help: 'also behind links inside the tree' },
-  { syntax: '--allow-missing', help: 'wait for a path that does not exist yet' },
-  { syntax: '--initial', help: 'report what exists at the start as created' },
-  {
-    syntax: '--state <file>',
-    help: 'report what changed since the last run with this file',
-    parse: nonEmpty,
-    completion: 'file',
-  },
-]
+  { syntax: '-L, --follow-symlinks', option: 'followSymlinks', help: 'also behind links inside the tree' },
+  { syntax: '--allow-missing', option: 'allowMissing', help: 'wait for a path that does not exist yet' },
+  { syntax: '--initial', option: 'initial', help: 'report what exists at the start as created' },
+  { ...SHARED.state, help: 'report what changed since the last run with this file' },
+] as const satisfies Flag[]
 
-const FILTERS: Flag[] = [
+const FILTERS = [
   {
     syntax: '-i, --include <glob>',
     help: "only what matches, e.g. 'src/**/*.ts'",
@@ -140,7 +57,7 @@ const FILTERS: Flag[] = [
   },
   { syntax: '--include-regex <regex>', help: 'only what matches this JavaScript expression', parse: repeated },
   { syntax: '--ignore-regex <regex>', help: 'not what matches this JavaScript expression', parse: repeated },
-  { syntax: '--ignore-case', help: 'match patterns regardless of case' },
+  { syntax: '--ignore-case', option: 'ignoreCase', help: 'match patterns regardless of case' },
   { syntax: '--ext <list>', help: 'only these extensions, e.g. ts,tsx', parse: commaList },
   {
     syntax: '--ignore-file <file>',
@@ -148,23 +65,19 @@ const FILTERS: Flag[] = [
     parse: repeated,
     completion: 'file',
   },
-  { syntax: '--gitignore', help: 'not what git ignores, nor .git' },
-  { syntax: '--kind <kind>', help: 'only files or only directories', choices: ['file', 'dir'] },
-]
+  { syntax: '--gitignore', option: 'gitignore', help: 'not what git ignores, nor .git' },
+  { syntax: '--kind <kind>', option: 'kind', help: 'only files or only directories', choices: ['file', 'dir'] },
+] as const satisfies Flag[]
 
-const SAVES: Flag[] = [
-  {
-    syntax: '--debounce <time>',
-    help: "report a path's net change once it has been quiet this long (a bare number is ms)",
-    parse: duration('ms'),
-  },
-  { syntax: '--if-changed', help: 'drop writes that leave the content as it was' },
-]
+const SAVES = [
+  { ...SHARED.debounce, help: "report a path's net change once it has been quiet this long (a bare number is ms)" },
+  { ...SHARED.ifChanged, help: 'drop writes that leave the content as it was' },
+] as const satisfies Flag[]
 
-const OUTPUT: Flag[] = [
+const OUTPUT = [
   { syntax: '--no-timestamp', help: 'leave the time out of each line' },
   { syntax: '--json', help: 'one JSON object a line' },
-  { syntax: '--stats', help: 'with --json: add size and mtime' },
+  { syntax: '--stats', option: 'stats', help: 'with --json: add size and mtime' },
   { syntax: '-0, --print0', help: 'bare paths, each ended by NUL, for xargs -0' },
   {
     syntax: '--format <format>',
@@ -181,9 +94,9 @@ const OUTPUT: Flag[] = [
     help: 'print a heartbeat each time nothing has happened for this long',
     parse: duration('s', 1),
   },
-]
+] as const satisfies Flag[]
 
-const RUNNING: Flag[] = [
+const RUNNING = [
   {
     syntax: '-e, --exec <command>',
     help: 'run after each line, with no shell, and wait for it',
@@ -197,17 +110,8 @@ const RUNNING: Flag[] = [
   },
   { syntax: '--restart', help: 'the same as --on-busy restart' },
   { syntax: '--on-busy <action>', help: 'what a change does during a run; queue by default', choices: ON_BUSY },
-  {
-    syntax: '--signal <name>',
-    help: 'the signal that stops the command (SIGTERM), or for --on-busy signal (SIGHUP)',
-    parse: signalName,
-    completion: COMMON_SIGNALS,
-  },
-  {
-    syntax: '--stop-timeout <time>',
-    help: 'how long it may take to stop before it is killed (10s)',
-    parse: duration('s'),
-  },
+  { ...SHARED.signal, help: 'the signal that stops the command (SIGTERM), or for --on-busy signal (SIGHUP)' },
+  { ...SHARED.stopTimeout, help: 'how long it may take to stop before it is killed (10s)' },
   {
     syntax: '--shell <name>',
     help: "the shell for --run (sh; cmd on Windows), or 'none'",
@@ -217,12 +121,12 @@ const RUNNING: Flag[] = [
   { syntax: '--postpone', help: 'do not run until the first change' },
   { syntax: '--clear', help: 'clear the screen before each run' },
   { syntax: '--quiet', help: 'no status lines' },
-  { syntax: '--no-gitignore', help: 'with --run: also what git ignores' },
+  { syntax: '--no-gitignore', option: 'gitignore', help: 'with --run: also what git ignores' },
   { syntax: '--no-default-ignore', help: "with --run: also editors' and version control's own files" },
-]
+] as const satisfies Flag[]
 
-const ENDING: Flag[] = [
-  { syntax: '--once', help: 'with --state: after what changed since the last run, watching nothing' },
+const ENDING = [
+  { syntax: '--once', option: ONCE, help: 'with --state: after what changed since the last run, watching nothing' },
   { syntax: '-1, --one-event', help: 'after the first batch' },
   {
     syntax: '--timeout <time>',
@@ -230,28 +134,24 @@ const ENDING: Flag[] = [
     parse: duration('s', 1),
   },
   { syntax: '--stdin-quit', help: 'when standard input is closed' },
-]
+] as const satisfies Flag[]
 
-const OTHER: Flag[] = [
-  { syntax: '--backend <name>', help: 'how to learn of changes', choices: ['auto', 'inotify', 'notify', 'poll'] },
-  {
-    syntax: '--poll <time>',
-    help: 'poll at this interval (a bare number is ms); with --backend auto, only where needed',
-    parse: duration('ms', 1),
-  },
+const OTHER = [
+  { syntax: '--backend <name>', option: 'backend', help: 'how to learn of changes', choices: BACKEND_CHOICES },
+  { ...SHARED.poll, help: 'poll at this interval (a bare number is ms); with --backend auto, only where needed' },
   { syntax: '--list-backends', help: 'print the backends and the events that each can see' },
   { syntax: '--verbose', help: 'say on stderr when watching has begun, and why a path is ignored' },
   { syntax: '-v, --version', help: 'print the version' },
   { syntax: '-h, --help', help: 'print this help' },
-]
+] as const satisfies Flag[]
 
-export const TABLE: CommandTable = {
+export const TABLE = {
   name: 'wolf',
   summary: 'Watch files and directories, and never lose a change.',
   operands: { syntax: '[path...]', help: 'files and directories to watch', completion: 'file' },
   groups: [
     { title: 'Events', flags: EVENTS },
-    { title: 'Where to watch', flags: PLACES },
+    { title: 'Where to watch', flags: PATHS },
     {
       title: 'Filters',
       remark: 'patterns match the path below the watched one; each flag can be repeated',
@@ -300,4 +200,7 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
       ],
     },
   ],
-}
+} as const satisfies CommandTable
+
+/** The values of a command line's flags. */
+export type Flags = FlagValues<typeof TABLE>

@@ -2,6 +2,7 @@ import { helpText, makeParser, parseWords } from '../../cli-kit/parser.js'
 import { TABLE, type Flags } from './flags.js'
 import { interpret } from './flags-to-settings.js'
 import type { InfoRequest, Request } from './request.js'
+import { mappedOptions } from '../../cli-kit/flag-values.js'
 
 /** Reads any command line. */
 export function parse(args: readonly string[]): Request {
@@ -19,7 +20,7 @@ export function parse(args: readonly string[]): Request {
   if (flags.help) return 'help'
   if (flags.version) return 'version'
   if (flags.listBackends) return 'backends'
-  return interpret(flags, program.args, given)
+  return interpret(flags, mappedOptions(TABLE, program), program.args, given)
 }
 
 export function describe(question: InfoRequest): string {

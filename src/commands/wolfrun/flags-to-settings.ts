@@ -4,7 +4,7 @@ import { warn } from '../../cli-kit/start-watcher.js'
 import { UsageError, type Settings } from '../../cli-kit/settings.js'
 import { toSystemPath } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
-import { IGNORE_OUTPUT } from '../../api/options.js'
+import { IGNORE_OUTPUT, type InternalOptions } from '../../api/options.js'
 import { shellWords } from '../../runner/shell-command.js'
 import type { Source } from '../../runner/run-on-changes.js'
 import { RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
@@ -16,8 +16,12 @@ import { readLines, readStdinLines } from './read-lines.js'
 import { WatchPaths } from './watch-paths.js'
 import { isProgram } from '../../shared/find-program.js'
 
-/** Turns a command line into what the runner takes. */
-export async function interpret(flags: Flags, words: string[]): Promise<[Settings, RunSettings, Source]> {
+/** Turns a command line into what the runner takes. `mapped` has the options that flags set directly. */
+export async function interpret(
+  flags: Flags,
+  mapped: InternalOptions,
+  words: string[],
+): Promise<[Settings, RunSettings, Source]> {
   checkCombination(flags, words)
   const run = runSettings(flags, words)
   const watchPaths = new WatchPaths(
@@ -38,16 +42,12 @@ export async function interpret(flags: Flags, words: string[]): Promise<[Setting
         [first, ...others].flatMap((group) => group.paths),
       ),
       depth: first.depth,
-      followSymlinks: flags.followSymlinks,
-      debounce: flags.debounce ?? RUN_DEBOUNCE,
-      ifChanged: flags.ifChanged,
-      settle: flags.settle,
+      debounce: RUN_DEBOUNCE,
       backend: flags.poll === undefined ? 'auto' : 'poll',
-      pollInterval: flags.poll,
-      state: flags.state === undefined ? undefined : toSystemPath(flags.state),
       // Only its size tells that a new file was also written.
       stats: flags.fsEvents !== undefined || run.emit !== 'none',
       [IGNORE_OUTPUT]: true,
+      ...mapped,
     },
     style: { name: 'json' },
     stdinQuit: flags.stdinQuit,

@@ -1,72 +1,12 @@
 // The flags of watchexec 2, with its meanings, and a few of Wolf's own.
-import { TABLE as WOLF } from '../wolf/flags.js'
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
-import {
-  COMMON_SIGNALS,
-  commaList,
-  duration,
-  nonEmpty,
-  refuse,
-  repeated,
-  signalName,
-} from '../../cli-kit/value-parsers.js'
-import { EMIT_MODES, type RunSettings } from '../../runner/settings.js'
+import { commaList, duration, nonEmpty, refuse, repeated } from '../../cli-kit/value-parsers.js'
+import { EMIT_MODES } from '../../runner/settings.js'
 import { FS_EVENTS, type FsEvent } from '../../runner/watchexec-events.js'
-import type { EventType } from '../../api/types.js'
+import type { FlagValues } from '../../cli-kit/flag-values.js'
+import { SHARED } from '../../cli-kit/shared-flags.js'
 
 const ON_BUSY = ['queue', 'do-nothing', 'restart', 'signal'] as const
-
-/** The options of a command line, as commander names them. Each `--no-x` makes `x` false. */
-export interface Flags {
-  watch?: string[]
-  watchNonRecursive?: string[]
-  watchFile?: string
-  followSymlinks: boolean
-  poll?: number
-  state?: string
-  exts?: string[]
-  filter?: string[]
-  filterFile?: string[]
-  ignore?: string[]
-  ignoreFile?: string[]
-  projectOrigin?: string
-  vcsIgnore: boolean
-  projectIgnore: boolean
-  globalIgnore: boolean
-  discoverIgnore: boolean
-  defaultIgnore: boolean
-  ignoreNothing?: true
-  fsEvents?: FsEvent[]
-  meta: boolean
-  events?: EventType[]
-  settle?: number
-  ifChanged?: true
-  debounce?: number
-  postpone?: true
-  delayRun?: number
-  onBusyUpdate?: (typeof ON_BUSY)[number]
-  restart?: true
-  signal?: NodeJS.Signals
-  stopSignal?: NodeJS.Signals
-  stopTimeout?: number
-  timeout?: number
-  shell?: string
-  n?: true
-  env?: Record<string, string>
-  workdir?: string
-  emitEventsTo?: RunSettings['emit']
-  interactive?: true
-  stdinQuit?: true
-  exitOnError?: true
-  once?: true
-  clear?: 'clear' | 'reset'
-  quiet?: true
-  bell?: true
-  color?: 'auto' | 'always' | 'never'
-  verbose?: true
-  version?: true
-  help?: true
-}
 
 function fsEventList(text: string, earlier: FsEvent[] = []): FsEvent[] {
   const known = (name: string): FsEvent =>
@@ -84,13 +24,7 @@ function extensions(text: string, earlier: string[] = []): string[] {
   return names.some(Boolean) ? [...earlier, ...names.filter(Boolean)] : refuse('Give a list such as ts,tsx.')
 }
 
-/** As the `wolf` command has it. */
-function fromWolf(name: string, help: string): Flag[] {
-  const flags = WOLF.groups.flatMap((group) => group.flags).filter((flag) => flag.syntax.split(' ')[0] === name)
-  return flags.map((flag) => ({ ...flag, help }))
-}
-
-const PLACES: Flag[] = [
+const PATHS = [
   {
     syntax: '-w, --watch <path>',
     help: 'this file or tree, or what matches this glob, in place of the current directory',
@@ -109,16 +43,12 @@ const PLACES: Flag[] = [
     parse: nonEmpty,
     completion: 'file',
   },
-  { syntax: '--no-follow-symlinks', help: 'not what is behind links inside the tree' },
-  {
-    syntax: '--poll [interval]',
-    help: 'poll at this interval (30s); a bare number is milliseconds',
-    parse: duration('ms', 1),
-  },
-  ...fromWolf('--state', 'also run for what changed since the last time with this file'),
-]
+  { syntax: '--no-follow-symlinks', option: 'followSymlinks', help: 'not what is behind links inside the tree' },
+  { ...SHARED.poll, syntax: '--poll [interval]', help: 'poll at this interval (30s); a bare number is milliseconds' },
+  { ...SHARED.state, help: 'also run for what changed since the last time with this file' },
+] as const satisfies Flag[]
 
-const FILTERS: Flag[] = [
+const FILTERS = [
   { syntax: '-e, --exts <list>', help: 'only these extensions, e.g. ts,tsx', parse: extensions },
   { syntax: '-f, --filter <glob>', help: "only what matches, e.g. 'src/**/*.ts'", parse: repeated },
   {
@@ -146,9 +76,9 @@ const FILTERS: Flag[] = [
   { syntax: '--no-discover-ignore', help: 'all three of the above' },
   { syntax: '--no-default-ignore', help: "also node_modules, and editors' and version control's own files" },
   { syntax: '--ignore-nothing', help: 'all five of the above' },
-]
+] as const satisfies Flag[]
 
-const CHANGES: Flag[] = [
+const CHANGES = [
   {
     syntax: '--fs-events <list>',
     help: `only these of ${FS_EVENTS.join(', ')} (all but access)`,
@@ -157,16 +87,16 @@ const CHANGES: Flag[] = [
     isList: true,
   },
   { syntax: '--no-meta', help: 'not changes of mode, owner or times' },
-  ...fromWolf('--events', "only these of wolf's events, such as complete"),
-  ...fromWolf('--settle', 'how long a file must stay whole to be complete; a bare number is milliseconds'),
-  { syntax: '--if-changed', help: 'not writes that leave the content as it was' },
-]
+  { ...SHARED.events, help: "only these of wolf's events, such as complete" },
+  { ...SHARED.settle, help: 'how long a file must stay whole to be complete; a bare number is milliseconds' },
+  { ...SHARED.ifChanged, help: 'not writes that leave the content as it was' },
+] as const satisfies Flag[]
 
-const TIMING: Flag[] = [
+const TIMING = [
   {
+    ...SHARED.debounce,
     syntax: '-d, --debounce <time>',
     help: 'wait until all is quiet for this long (50ms); a bare number is milliseconds',
-    parse: duration('ms'),
   },
   { syntax: '-p, --postpone', help: 'do not run until the first change' },
   { syntax: '--delay-run <time>', help: 'wait this much longer before each run', parse: duration('s') },
@@ -176,27 +106,13 @@ const TIMING: Flag[] = [
     choices: ON_BUSY,
   },
   { syntax: '-r, --restart', help: 'a change restarts the command' },
-  {
-    syntax: '-s, --signal <name>',
-    help: 'a change sends the command this signal',
-    parse: signalName,
-    completion: COMMON_SIGNALS,
-  },
-  {
-    syntax: '--stop-signal <name>',
-    help: 'the signal that stops the command (SIGTERM)',
-    parse: signalName,
-    completion: COMMON_SIGNALS,
-  },
-  {
-    syntax: '--stop-timeout <time>',
-    help: 'how long it may take to stop before it is killed (10s)',
-    parse: duration('s'),
-  },
+  { ...SHARED.signal, syntax: '-s, --signal <name>', help: 'a change sends the command this signal' },
+  { ...SHARED.signal, syntax: '--stop-signal <name>', help: 'the signal that stops the command (SIGTERM)' },
+  { ...SHARED.stopTimeout, help: 'how long it may take to stop before it is killed (10s)' },
   { syntax: '--timeout <time>', help: 'stop a run that takes longer than this', parse: duration('s') },
-]
+] as const satisfies Flag[]
 
-const COMMAND: Flag[] = [
+const COMMAND = [
   { syntax: '--shell <shell>', help: "the shell, with any options ($SHELL), or 'none'", completion: 'command' },
   { syntax: '-n', help: 'no shell: the words are the program and its arguments' },
   { syntax: '-E, --env <key=value>', help: 'set a variable for the command', parse: variable },
@@ -211,27 +127,27 @@ const COMMAND: Flag[] = [
     help: "tell the command of the changes in watchexec's way",
     choices: EMIT_MODES,
   },
-]
+] as const satisfies Flag[]
 
-const OUTPUT: Flag[] = [
+const OUTPUT = [
   { syntax: '-c, --clear [mode]', help: 'clear the screen before each run', choices: ['clear', 'reset'] },
   { syntax: '-q, --quiet', help: 'no status lines' },
   { syntax: '--bell', help: "ring the terminal's bell after each run" },
   { syntax: '--color <when>', help: 'whether status lines have colour', choices: ['auto', 'always', 'never'] },
   { syntax: '--timings', help: 'accepted: status lines always have the time' },
   { syntax: '-v, --verbose', help: 'say when watching has begun, and why a path is ignored' },
-]
+] as const satisfies Flag[]
 
-const OTHER: Flag[] = [
+const OTHER = [
   { syntax: '-I, --interactive', help: 'keep the keys during a run too, when s stops it; the command gets no input' },
   { syntax: '--stdin-quit', help: 'exit when standard input is closed' },
   { syntax: '--exit-on-error', help: 'exit when a run fails, with its status' },
   { syntax: '-1, --once', help: 'exit after one run, with its status', isHidden: true },
   { syntax: '-V, --version', help: 'print the version' },
   { syntax: '-h, --help', help: 'print this help' },
-]
+] as const satisfies Flag[]
 
-export const TABLE: CommandTable = {
+export const TABLE = {
   name: 'wolfrun',
   summary: 'Run a command now, and again whenever files change.',
   operands: {
@@ -240,7 +156,7 @@ export const TABLE: CommandTable = {
     completion: 'command',
   },
   groups: [
-    { title: 'What to watch', flags: PLACES },
+    { title: 'What to watch', flags: PATHS },
     { title: 'Filters', remark: 'globs are written as in .gitignore, from the working directory', flags: FILTERS },
     { title: 'What counts as a change', flags: CHANGES },
     { title: 'When to run and stop', flags: TIMING },
@@ -277,4 +193,7 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
       ],
     },
   ],
-}
+} as const satisfies CommandTable
+
+/** The values of a command line's flags. */
+export type Flags = FlagValues<typeof TABLE>

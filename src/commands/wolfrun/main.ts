@@ -8,6 +8,7 @@ import { runOnChanges } from '../../runner/run-on-changes.js'
 import { TABLE, type Flags } from './flags.js'
 import { interpret } from './flags-to-settings.js'
 import { splitLine } from './argv.js'
+import { mappedOptions } from '../../cli-kit/flag-values.js'
 
 const USAGE = `Usage: wolfrun [options] [--] command...
 Try 'wolfrun npm test', or 'wolfrun --help' for all options.
@@ -33,8 +34,10 @@ function explain(error: UsageError | WolfError): string {
 
 async function execute(args: string[]): Promise<number> {
   const { flags: words, command } = splitLine(args)
-  const flags = parseWords(makeParser(TABLE), words).opts<Flags>()
-  if (!flags.help && !flags.version) return runOnChanges(...(await interpret(flags, command)))
+  const parsed = parseWords(makeParser(TABLE), words)
+  const flags = parsed.opts<Flags>()
+  if (!flags.help && !flags.version)
+    return runOnChanges(...(await interpret(flags, mappedOptions(TABLE, parsed), command)))
   const { version } = require('../../../package.json') as { version: string }
   writeStdout(flags.help ? helpText(TABLE) : `wolfrun ${version}\n`)
   return 0

@@ -1,15 +1,9 @@
 import type { CommandTable } from '../../../cli-kit/flag-table.js'
 import { nonEmpty, wholeNumber } from '../../../cli-kit/value-parsers.js'
 import { COMMON_FLAGS } from '../program.js'
+import type { FlagValues } from '../../../cli-kit/flag-values.js'
 
-export interface Flags {
-  config?: string
-  kill?: true
-  maxJobs: number
-  state?: string
-}
-
-export const TABLE: CommandTable = {
+export const TABLE = {
   name: 'wolfd',
   summary: 'Run incron tables in the foreground, and log each job to stderr.',
   operands: { syntax: '[file...]', help: 'tables to run with your own rights', completion: 'file' },
@@ -65,4 +59,7 @@ runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits t
       ],
     },
   ],
-}
+} as const satisfies CommandTable
+
+/** The values of a command line's flags. */
+export type Flags = FlagValues<typeof TABLE>

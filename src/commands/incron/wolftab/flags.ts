@@ -1,11 +1,10 @@
 import type { CommandTable } from '../../../cli-kit/flag-table.js'
 import { COMMON_FLAGS } from '../program.js'
+import type { FlagValues } from '../../../cli-kit/flag-values.js'
 
 export const ACTIONS = ['list', 'edit', 'remove', 'types', 'reload', 'check'] as const
 
-export type Flags = Partial<Record<(typeof ACTIONS)[number], true>> & { user?: string; config?: string }
-
-export const TABLE: CommandTable = {
+export const TABLE = {
   name: 'wolftab',
   summary: 'List, edit, import and check the table that wolfd runs for a user.',
   operands: {
@@ -51,4 +50,7 @@ export const TABLE: CommandTable = {
       ],
     },
   ],
-}
+} as const satisfies CommandTable
+
+/** The values of a command line's flags. */
+export type Flags = FlagValues<typeof TABLE>
