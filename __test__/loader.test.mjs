@@ -7,7 +7,7 @@ import test from 'ava'
 import { PREBUILT } from '../dist/binding/loader/installed-binaries.js'
 import { guestToWindows, windowsToGuest } from '../dist/binding/wasm/paths.js'
 import { PLATFORMS, readManifest } from '../scripts/release/platforms.mjs'
-import { populate, PROJECT, scratch } from './helpers/basics.mjs'
+import { populate, PROJECT, scratch, sh } from './helpers/basics.mjs'
 
 const NAME = readManifest(PROJECT).name
 const DIST = path.join(PROJECT, 'dist')
@@ -101,4 +101,20 @@ test('Windows paths survive the way into WebAssembly and back', (t) => {
     ['\\\\server\\share\\dir', '/\\\\server\\share/dir'],
   ]
   for (const [windows, guest] of cases) t.deepEqual([windowsToGuest(windows), guestToWindows(guest)], [guest, windows])
+})
+
+test('one command regenerates npm/, also under another name, and can say that it is out of date', (t) => {
+  const dir = scratch(t)
+  sh(PROJECT, `cp --parents -r scripts/release/*.mjs package.json package-lock.json npm/*/package.json '${dir}'`)
+  const manifests = (flags) => sh(dir, `'${process.execPath}' scripts/release/manifests.mjs ${flags}`)
+  t.is(manifests('--check'), '')
+  sh(dir, 'rm npm/darwin-x64/package.json')
+  t.regex(t.throws(() => manifests('--check')).stderr, /out of date: npm\/darwin-x64\/package.json\. Run/)
+  manifests('--name @acme/watcher')
+  const nameIn = (file) => JSON.parse(fs.readFileSync(path.join(dir, file), 'utf8')).name
+  t.deepEqual(['package.json', 'npm/darwin-x64/package.json'].map(nameIn), [
+    '@acme/watcher',
+    '@acme/watcher-darwin-x64',
+  ])
+  t.is(manifests('--check'), '')
 })

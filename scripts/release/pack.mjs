@@ -31,10 +31,10 @@ run(process.execPath, ['scripts/build.mjs', '--no-addon'])
 fs.rmSync(PACKAGES, { recursive: true, force: true })
 fs.mkdirSync(PACKAGES, { recursive: true })
 
-const { version, license, engines, repository } = main
+const { version, repository } = main
 for (const { dir, manifest } of built) {
   const files = manifest.files.map((name) => [name, path.join(dir, name)])
-  pack({ ...manifest, version, license, engines, repository }, [...files, ['LICENSE', path.join(PROJECT, 'LICENSE')]])
+  pack({ ...manifest, repository }, [...files, ['LICENSE', path.join(PROJECT, 'LICENSE')]])
 }
 
 const [{ files }] = JSON.parse(output('npm', ['pack', '--dry-run', '--json', '--ignore-scripts']))

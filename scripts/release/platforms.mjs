@@ -31,7 +31,8 @@ function contentsFor(name) {
 export const PLATFORMS = Object.entries(TARGETS).map(([name, [target, purpose]]) => {
   const dir = path.join(PROJECT, 'npm', name)
   const description = `The Wolf file watcher's engine ${purpose}`
-  const manifest = { name: `${PACKAGE_NAME}-${name}`, description, ...contentsFor(name) }
+  const { version, license, engines } = readManifest(PROJECT)
+  const manifest = { name: `${PACKAGE_NAME}-${name}`, version, description, license, engines, ...contentsFor(name) }
   return { name, dir, manifest, os: manifest.os?.[0] ?? 'wasi', target, binary: path.join(dir, manifest.main) }
 })
 
