@@ -28,6 +28,8 @@ export type WolfErrorCode =
 /** An error or a warning from Wolf. Its message is the summary and then the remedy. */
 export class WolfError extends Error {
   override readonly name = 'WolfError'
+  /** `'watch'` if a path that was given cannot be watched, as on the errors of `fs.watch`. */
+  declare readonly syscall?: 'watch'
 
   constructor(
     /** A name that programs can rely on. */

@@ -11,9 +11,10 @@ import {
   keyOf,
   needsDots,
   prefixOf,
-  rawPath,
+  toLatin1Path,
   textOf,
-  type Raw,
+  type Latin1Path,
+  fromBytes,
 } from './root-paths.js'
 import type { AddOptions } from './types.js'
 
@@ -25,10 +26,10 @@ export class Root {
   /** Settles once the engine has taken or refused it. */
   ready: Promise<unknown> | undefined
   refusal: WolfError | undefined
-  readonly raw: Raw
-  readonly full: Raw
+  readonly raw: Latin1Path
+  readonly full: Latin1Path
   /** The same for every spelling of one path. */
-  readonly key: Raw
+  readonly key: Latin1Path
   /** As it was given. */
   readonly given: string
   readonly isText: boolean
@@ -42,7 +43,7 @@ export class Root {
       this.#keepsDots = false
       return
     }
-    this.raw = rawPath(value, what)
+    this.raw = toLatin1Path(value, what)
     this.full = absolute(this.raw)
     this.#keepsDots = needsDots(this.raw)
     this.key = keyOf(this.full, this.#keepsDots)
@@ -59,7 +60,7 @@ export class Root {
 
   /** The exact bytes of the joined path, if its text does not give them. */
   joinBytes(relative: Buffer): Buffer | undefined {
-    const raw = join(this.raw, relative.toString('latin1'), this.#keepsDots)
+    const raw = join(this.raw, fromBytes(relative), this.#keepsDots) as Latin1Path
     return isText(raw) ? undefined : bytesOf(raw)
   }
 }
@@ -69,9 +70,9 @@ export class Roots {
   /** Also those that have been unwatched, while events of theirs may still be on their way. */
   readonly #byId = new Map<number, Root>()
   /** One path can be watched with several sets of options. */
-  readonly #byKey = new Map<Raw, Root[]>()
+  readonly #byKey = new Map<Latin1Path, Root[]>()
   /** A relative path means what it did when it was given, even if the working directory has changed since. */
-  #relativeKeys: Map<Raw, Raw> | undefined
+  #relativeKeys: Map<Latin1Path, Latin1Path> | undefined
   #count = 0
 
   get(id: number): Root {
@@ -122,5 +123,5 @@ export function isAlike(one: AddOptions | undefined, other: AddOptions | undefin
 /** The roots must have consecutive numbers. With `followsCwd`, a relative path holds when that directory is renamed. */
 export function packRoots(roots: readonly Root[], scope: NativeScope | undefined, followsCwd = false): NativeRoots {
   const paths = roots.map(({ raw, full }) => `${followsCwd ? raw : full}\0${raw}\0`).join('')
-  return { firstId: roots[0]?.id ?? 0, paths: bytesOf(paths), scope }
+  return { firstId: roots[0]?.id ?? 0, paths: bytesOf(paths as Latin1Path), scope }
 }

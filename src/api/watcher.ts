@@ -39,8 +39,9 @@ export function watch(paths: unknown, options?: unknown, listener?: unknown): Wa
   return new LiveWatcher(paths, options ?? {}, listener)
 }
 
-function toError({ code, summary, remedy, path }: NativeError): WolfError {
-  return new WolfError(code as WolfErrorCode, summary, remedy, path)
+function toError({ code, syscall, summary, remedy, path }: NativeError): WolfError {
+  const error = new WolfError(code as WolfErrorCode, summary, remedy, path)
+  return syscall === undefined ? error : Object.assign(error, { syscall })
 }
 
 function startEngine(binding: Binding, options: NativeOptions, receive: Receive): Engine {

@@ -122,6 +122,7 @@ export type NativeCommand =
 
 export interface NativeError {
   code: string
+  syscall?: string
   path?: string
   summary: string
   remedy: string
@@ -191,7 +192,7 @@ export interface NativeOptions {
   kind?: string
   debounce: number
   ifChanged: boolean
-  settle: number
+  settle?: number
   everyClose: boolean
   moves: boolean
   allowMissing: boolean
@@ -262,5 +263,11 @@ export declare const RECOVERED: number
 
 export declare const REPLACED: number
 
+/** Starts logging to a file, or without one to standard error. Later calls, as from a Worker, change nothing. */
+export declare function startLog(file: Uint8Array | undefined | null, pid: number): void
+
 /** Locks an open file until it is closed. False if another has the lock. */
 export declare function tryLock(fd: number): boolean
+
+/** Logs a line whose control characters are escaped already. */
+export declare function writeLog(line: string): void

@@ -3,10 +3,12 @@ import fs from 'node:fs'
 import type { WolfError } from '../api/errors.js'
 import { findInBinaryDirs, findInPackage, packageFor, requireFile } from './package-root.js'
 import type { Binding, Loaded } from './types.js'
+import type { DebugLog } from './debug-log.js'
 
 export type { Binding }
 
 let loaded: Loaded | undefined
+let logging: { log: DebugLog | undefined } | undefined
 
 /** The addon, loaded on first use. The first `warn` that is given is called if Wolf had to fall back on WebAssembly. */
 export function native(warn?: (warning: WolfError) => void): Binding {
@@ -17,6 +19,20 @@ export function native(warn?: (warning: WolfError) => void): Binding {
     warn(warning)
   }
   return binding
+}
+
+/** The debug log, if WOLF_LOG asks for it. `debugLog()?.write(line)` does not even build the line otherwise. */
+export function debugLog(): DebugLog | undefined {
+  if (logging) return logging.log
+  logging = { log: undefined }
+  if (process.env.WOLF_LOG || process.env.WOLF_LOG_FILE) {
+    try {
+      logging.log = (require('./debug-log.js') as typeof import('./debug-log.js')).startDebugLog(native)
+    } catch {
+      // The addon does not load, which its next user reports in the usual way.
+    }
+  }
+  return logging.log
 }
 
 function load(): Loaded {

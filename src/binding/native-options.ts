@@ -1,9 +1,9 @@
 // Options that have been checked, as the engine takes them.
-import fs from 'node:fs'
-import type { NativeIdentity, NativeOptions, NativePattern, NativeRoots, NativeScope } from './addon.js'
+import type { NativeOptions, NativePattern, NativeRoots, NativeScope } from './addon.js'
 import * as internal from '../api/options.js'
-import { absolute, bytesOf, rawPath } from '../api/root-paths.js'
+import { absolute, bytesOf, toLatin1Path } from '../api/root-paths.js'
 import type { AddOptions, Pattern } from '../api/types.js'
+import { debugLog } from './load-addon.js'
 
 const { listOf } = internal
 
@@ -12,7 +12,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     roots,
     scope: nativeScope(options),
     events: [...(options.events ?? internal.DEFAULT_EVENTS)],
-    ownFiles: options[internal.IGNORE_OUTPUT] ? [1, 2].flatMap(regularFileAt) : [],
+    ownFiles: [...(options[internal.IGNORE_OUTPUT] ? outputFiles() : []), ...(debugLog()?.files ?? [])],
     ignoreFiles: listOf(options.ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
     gitProject: options.gitignore === true || options.gitignore === 'project',
     gitGlobal: options.gitignore === true || options.gitignore === 'global',
@@ -21,7 +21,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     kind: options.kind,
     debounce: options.debounce ?? 0,
     ifChanged: options.ifChanged ?? false,
-    settle: options.settle ?? 100,
+    settle: options.settle,
     everyClose: options[internal.EVERY_CLOSE] ?? false,
     moves: options.moves ?? true,
     allowMissing: options.allowMissing ?? false,
@@ -54,7 +54,7 @@ export function nativeScope(base: AddOptions, own: AddOptions = {}): NativeScope
 }
 
 function nativePath(value: unknown, what: string): Buffer {
-  return bytesOf(absolute(rawPath(value, what)))
+  return bytesOf(absolute(toLatin1Path(value, what)))
 }
 
 function nativePattern(pattern: Pattern): NativePattern | [] {
@@ -67,12 +67,6 @@ function nativePattern(pattern: Pattern): NativePattern | [] {
   }
 }
 
-function regularFileAt(fd: number): NativeIdentity | [] {
-  try {
-    const stats = fs.fstatSync(fd, { bigint: true })
-    const unsigned = (number: bigint): string => String(BigInt.asUintN(64, number))
-    return stats.isFile() ? { dev: unsigned(stats.dev), ino: unsigned(stats.ino) } : []
-  } catch {
-    return []
-  }
+function outputFiles(): NativeOptions['ownFiles'] {
+  return [1, 2].flatMap((require('./file-identity.js') as typeof import('./file-identity.js')).regularFileAt)
 }

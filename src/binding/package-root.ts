@@ -16,6 +16,7 @@ const HERE = typeof __filename === 'string' && path.isAbsolute(__filename) ? __f
 
 export const IS_BUNDLED = !MANIFEST || !HERE?.endsWith(`${path.sep}package-root.js`)
 export const PACKAGE_NAME = MANIFEST?.name
+export const PACKAGE_VERSION = MANIFEST?.version
 
 function ownManifest(): Manifest | undefined {
   try {

@@ -1,6 +1,7 @@
 // What a command line asks for, after its flags have been read.
 import type { InternalOptions } from '../api/options.js'
 import type { EventType } from '../api/types.js'
+import type { EscapedText } from '../shared/escaped-text.js'
 
 /** A command line that cannot be carried out. */
 export class UsageError extends Error {}
@@ -19,9 +20,9 @@ export type Style =
   | { name: 'count'; nul: boolean }
   | { name: 'template'; template: string; nul: boolean }
 
-/** What a command line asks for. Paths are in the escaped text of shared/escaped-text.ts. */
+/** What a command line asks for.  */
 export interface Settings {
-  paths: string[]
+  paths: EscapedText[]
   selection: Selection
   watch: InternalOptions
   style: Style

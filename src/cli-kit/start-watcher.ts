@@ -4,6 +4,7 @@ import { watch } from '../api/watcher.js'
 import type { Selection, Settings } from './settings.js'
 import { isTerminal, writeStderr } from '../shared/stdio.js'
 import { escapeControls, toSystemPath } from '../shared/escaped-text.js'
+import { debugLog } from '../binding/load-addon.js'
 
 const ERASE_LINE = '\r\x1b[K'
 /** How many milliseconds a first scan gets to stop by itself. */
@@ -77,6 +78,12 @@ export function chosenType({ type, moved }: WatchEvent, { flags, types }: Select
   if (flags.includes(typeToFlags)) return typeToFlags
   if (!types.includes(type)) return undefined
   return types.includes(typeToFlags) ? typeToFlags : type
+}
+
+/** Logs why the command does nothing for an event. Returns false, for use in a filter. */
+export function dropEvent({ type, path }: WatchEvent, reason: string): false {
+  debugLog()?.write(`dropped ${type} '${path}': ${reason}`)
+  return false
 }
 
 /** Calls back once standard input is closed. */

@@ -1,10 +1,9 @@
 // Describes a process to start, and converts that for the addon.
 import { constants } from 'node:os'
 import type { NativeExit, NativeLaunch, NativeUser } from '../binding/addon.js'
-import { toSystemPath } from '../shared/escaped-text.js'
+import { toSystemPath, type EscapedText } from '../shared/escaped-text.js'
 
-/** Bytes, or the escaped text of shared/escaped-text.ts. */
-type Text = string | Buffer
+type Text = EscapedText | Buffer
 
 /** A program to run. */
 export interface Launch {

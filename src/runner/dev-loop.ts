@@ -1,5 +1,5 @@
 // The main loop of `wolfrun` and `wolf --run`.
-import { abandonScan, hasWarned, onStdinClosed } from '../cli-kit/start-watcher.js'
+import { abandonScan, hasWarned, onStdinClosed, dropEvent } from '../cli-kit/start-watcher.js'
 import type { Settings } from '../cli-kit/settings.js'
 import type { InternalWatcher } from '../api/options.js'
 import type { WatchEvent } from '../api/types.js'
@@ -14,6 +14,7 @@ import { LoopDetector } from './loop-detector.js'
 import { ProcessLifecycle, type EndedBy } from './process-lifecycle.js'
 import type { RunSettings } from './settings.js'
 import { StatusLines } from './status-lines.js'
+import { debugLog } from '../binding/load-addon.js'
 
 export interface RunWatcher {
   watcher: InternalWatcher
@@ -107,7 +108,14 @@ export class DevLoop {
     const isRunning = phase === 'running' || phase === 'ending'
     const isDuring = (event: WatchEvent): boolean => isRunning || this.#loops.isLateOutput(event)
     const drops = onBusy === 'ignore' && !isStopping
-    const events = batch.filter((event) => this.watching.accepts(event) && !(drops && isDuring(event)))
+    const events = batch.filter((event) => {
+      if (!this.watching.accepts(event)) return false
+      if (drops && isDuring(event)) return dropEvent(event, `it came during a run, with ${this.options.dropFlags}`)
+      debugLog()?.write(
+        `accepted ${event.type} '${event.path}': the last run is ${phase}${this.#isPaused ? ', and runs are paused' : ''}`,
+      )
+      return true
+    })
     if (events.length > 0) {
       const isServer = phase === 'lingering' || (onBusy !== 'queue' && (phase === 'running' || isStopping))
       this.#loops.noteDuring(phase === 'lingering' ? events : events.filter(isDuring), isServer)

@@ -1,5 +1,5 @@
 // Starts, signals and stops the command, as the restart policy decides.
-import { native } from '../binding/load-addon.js'
+import { native, debugLog } from '../binding/load-addon.js'
 import type { ChildEnv } from './child-env.js'
 import type { Group, GroupListener, Keyboard, Outcome } from '../process/process-group.js'
 import type { SpawnOptions } from './spawn-options.js'
@@ -38,6 +38,19 @@ function makeGroup({ onBusy, isStdinFinished, interactive }: RunSettings, listen
   return new (require('../process/portable-group.js') as typeof import('../process/portable-group.js')).PortableGroup(
     listener,
   )
+}
+
+function describeAction(action: Action, changes: number): string {
+  switch (action.type) {
+    case 'start':
+      return `starting a run (changes since the last: ${changes})`
+    case 'signal':
+      return `sending ${action.signal} to the command`
+    case 'forget':
+      return `no run follows, because the command is busy (changes dropped: ${changes})`
+    case 'exit':
+      return 'exiting'
+  }
 }
 
 /** The runs of the command: asks the policy when to start and stop, and does that. */
@@ -122,6 +135,7 @@ export class ProcessLifecycle {
   #exited(outcome: Outcome, isGroupEmpty: boolean): void {
     const { status, spawnOptions } = this.parts
     const [endedAt, wasStopped] = [now(), this.#policy.isStopping]
+    debugLog()?.write(`the run has ended: ${JSON.stringify(outcome)}`)
     clearTimeout(this.#timeoutTimer)
     this.phase = 'ending'
     if (isGroupEmpty) status.stopped()
@@ -180,6 +194,8 @@ export class ProcessLifecycle {
   }
 
   #perform(action: Action): void {
+    debugLog()?.write(describeAction(action, this.parts.childEnv.changes.count))
+
     switch (action.type) {
       case 'start':
         return this.#start()

@@ -1,4 +1,4 @@
-import { chosenType, exitWithSignal, startWatcher } from '../cli-kit/start-watcher.js'
+import { chosenType, exitWithSignal, startWatcher, dropEvent } from '../cli-kit/start-watcher.js'
 import type { Settings } from '../cli-kit/settings.js'
 import { ACKNOWLEDGES, type InternalWatcher } from '../api/options.js'
 import type { Watcher, WatchEvent } from '../api/types.js'
@@ -30,7 +30,10 @@ export async function runOnChanges(settings: Settings, run: RunSettings, source:
     exitReason = await new DevLoop(settings, run, childEnv, {
       watcher,
       ready: watcher.ready.then(() => source.extend?.(watcher)),
-      accepts: source.accepts ?? ((event) => chosenType(event, settings.selection) !== undefined),
+      accepts:
+        source.accepts ??
+        ((event) =>
+          chosenType(event, settings.selection) !== undefined || dropEvent(event, 'no flag asks for this type')),
     }).run()
   } finally {
     childEnv.remove()

@@ -1,5 +1,6 @@
 //! The Node-API binding. It converts and forwards, and decides nothing.
 
+pub mod logger;
 pub mod messages;
 pub mod options;
 

@@ -12,6 +12,7 @@ pub(crate) type Outgoing = Either<String, NativeMessage>;
 #[napi(object, object_from_js = false)]
 pub struct NativeError {
     pub code: String,
+    pub syscall: Option<String>,
     pub path: Option<String>,
     pub summary: String,
     pub remedy: String,
@@ -34,8 +35,14 @@ pub enum NativeMessage {
 }
 
 impl From<Error> for NativeError {
-    fn from(Error { code, path, summary, remedy }: Error) -> Self {
-        Self { code: code.to_owned(), path: path.map(|path| path.to_string_lossy().into_owned()), summary, remedy }
+    fn from(Error { code, syscall, path, summary, remedy }: Error) -> Self {
+        Self {
+            code: code.to_owned(),
+            syscall: syscall.map(str::to_owned),
+            path: path.map(|path| path.to_string_lossy().into_owned()),
+            summary,
+            remedy,
+        }
     }
 }
 

@@ -4,7 +4,7 @@ import path from 'node:path'
 import type { NativeCommand, NativeOptions, NativeRoots } from '../addon.js'
 import { requireFile } from '../package-root.js'
 import type { Binding } from '../types.js'
-import { bytesOf } from '../../api/root-paths.js'
+import { bytesOf, fromBytes, type Latin1Path } from '../../api/root-paths.js'
 import { diskImports } from './disk-imports.js'
 import { GuestMemory } from './guest-memory.js'
 import { toGuest } from './paths.js'
@@ -85,12 +85,15 @@ function withGuestPaths(binding: Binding): Binding {
       return super.peek(at && toGuest(at))
     }
   }
-  return { ...binding, SteppedEngine }
+  return { ...binding, SteppedEngine, startLog: (file, pid) => binding.startLog(file && toGuest(file), pid) }
 }
 
 /** Every other field is a path. The labels between them stay as they are. */
 function guestRoots(roots: NativeRoots): NativeRoots {
-  const fields = Buffer.from(roots.paths).toString('latin1').split('\0')
-  const convert = (field: string): string => Buffer.from(toGuest(bytesOf(field))).toString('latin1')
-  return { ...roots, paths: bytesOf(fields.map((field, at) => (at % 2 === 0 ? convert(field) : field)).join('\0')) }
+  const fields = fromBytes(Buffer.from(roots.paths)).split('\0') as Latin1Path[]
+  const convert = (field: Latin1Path): Latin1Path => fromBytes(Buffer.from(toGuest(bytesOf(field))))
+  return {
+    ...roots,
+    paths: bytesOf(fields.map((field, at) => (at % 2 === 0 ? convert(field) : field)).join('\0') as Latin1Path),
+  }
 }

@@ -13,6 +13,7 @@ const ROOT_NAME = Buffer.from('/')
 const FILE_TYPE = { unknown: 0n, directory: 3n, regular: 4n, symlink: 7n }
 const OPEN = { create: 1, directory: 2, exclusive: 4, truncate: 8 }
 const RIGHT_TO_WRITE = 1n << 6n
+const APPEND = 1
 const FOLLOW_LINKS = 1
 const REALTIME = 0
 
@@ -96,9 +97,12 @@ function fileCalls(memory: GuestMemory): Calls {
       memory.setWords(found, [type, -1n, -1n])
     },
     path_open(_dir: number, _lookup: number, name: number, length: number, how: number, ...rest: OpenTail) {
-      const [rights, , , opened] = rest
-      // Only state files are made, and they name files that others may not be allowed to list.
-      memory.setSize(opened, OFFSET + atPath(name, length, (it) => fs.openSync(it, openFlags(how, rights), 0o600)))
+      const [rights, , flags, opened] = rest
+      // Only state files and the log are made, and they name files that others may not be allowed to list.
+      memory.setSize(
+        opened,
+        OFFSET + atPath(name, length, (it) => fs.openSync(it, openFlags(how, rights, flags), 0o600)),
+      )
     },
     fd_close: (fd: number) => fs.closeSync(hostFd(fd)),
     fd_sync: (fd: number) => fs.fsyncSync(hostFd(fd)),
@@ -126,12 +130,13 @@ function fileCalls(memory: GuestMemory): Calls {
 
 type OpenTail = [rights: bigint, inheritedRights: bigint, flags: number, opened: number]
 
-function openFlags(how: number, rights: bigint): number {
-  const { O_RDONLY, O_WRONLY, O_CREAT, O_DIRECTORY, O_EXCL, O_TRUNC, O_NONBLOCK } = fs.constants
+function openFlags(how: number, rights: bigint, flags: number): number {
+  const { O_APPEND, O_RDONLY, O_WRONLY, O_CREAT, O_DIRECTORY, O_EXCL, O_TRUNC, O_NONBLOCK } = fs.constants
   return (
     // Not blocking, in case a file has become a FIFO since it was looked at.
     O_NONBLOCK |
     (rights & RIGHT_TO_WRITE ? O_WRONLY : O_RDONLY) |
+    (flags & APPEND ? O_APPEND : 0) |
     (how & OPEN.create ? O_CREAT : 0) |
     (how & OPEN.directory ? O_DIRECTORY : 0) |
     (how & OPEN.exclusive ? O_EXCL : 0) |

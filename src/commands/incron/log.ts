@@ -1,19 +1,11 @@
 import type { Readable } from 'node:stream'
 import { writeStderr } from '../../shared/stdio.js'
-import { escapeControls } from '../../shared/escaped-text.js'
+import { printable } from '../../shared/escaped-text.js'
 
 /** Takes one message. Whatever it holds, it becomes one line. */
 export type Log = (message: string) => void
 
 const MAX_LINE = 8192
-
-/** Also escapes the line separators and direction marks of Unicode, and the bytes of a name that is not UTF-8. */
-export function printable(text: string): string {
-  return escapeControls(text).replace(/[\u2028-\u202e\u2066-\u2069\udc80-\udcff]/gu, (mark) => {
-    const code = mark.charCodeAt(0).toString(16)
-    return code.startsWith('dc') ? `\\x${code.slice(2)}` : `\\u${code}`
-  })
-}
 
 export function logWithPrefix(prefix: string): Log {
   return (message) => writeStderr(`${prefix}${printable(message)}\n`)

@@ -4,9 +4,11 @@ import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
 import { helpText, makeParser, parseWords } from '../../cli-kit/parser.js'
 import { writeStderr, writeStdout } from '../../shared/stdio.js'
 import { WolfError } from '../../api/errors.js'
-import { logWithPrefix, printable } from './log.js'
+import { logWithPrefix } from './log.js'
 import { UserError } from './errors.js'
 import { UsageError } from '../../cli-kit/settings.js'
+import { printable } from '../../shared/escaped-text.js'
+import { debugLog } from '../../binding/load-addon.js'
 
 export const COMMON_FLAGS = [
   { syntax: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', completion: 'file' },
@@ -17,6 +19,7 @@ export const COMMON_FLAGS = [
 /** Reads the command line of `wolfd` or `wolftab`. It exits on bad input, and after the help or the version. */
 export function parseArguments(table: CommandTable, args: readonly string[]): Command {
   const { name } = table
+  debugLog()?.write(`command: ${name} ${args.join(' ')}`)
   const { version } = require('../../../package.json') as { version: string }
   const answer = (text: string): never => {
     writeStdout(text)

@@ -187,6 +187,10 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
       title: 'Environment',
       body: [
         ['WOLF_EVENT, WOLF_PATH', 'set for the command of --exec: the letter and the path of its line'],
+        [
+          'WOLF_LOG, WOLF_LOG_FILE',
+          'with WOLF_LOG=debug, log what Wolf receives and decides, to stderr or to that file',
+        ],
         ['NO_COLOR', 'if set, a terminal gets no colour'],
       ],
     },

@@ -6,6 +6,7 @@ import { WolfError } from '../../api/errors.js'
 import { parseClassic } from './classic-flags.js'
 import { printEvents } from './print-events.js'
 import type { Request, Watching } from './request.js'
+import { debugLog } from '../../binding/load-addon.js'
 
 const USAGE = [
   'Usage: wolf [-c|-d|-m|-r|-w|-p|-f] [-e CMD] [--no-timestamp] <path...>',
@@ -16,6 +17,7 @@ const USAGE = [
 /** Runs the `wolf` command. Modules that a plain command line does not need are loaded late, so that it starts fast. */
 export async function main(args: string[]): Promise<void> {
   const words = withRawArguments(args)
+  debugLog()?.write(`command: wolf ${words.join(' ')}`)
   let isClassic = true
   try {
     const classic = parseClassic(words)
@@ -32,7 +34,7 @@ function explain(error: UsageError | WolfError, words: string[], isClassic: bool
   // Among the classic flags, the only wrong usage is to leave something out.
   if (!(error instanceof WolfError))
     return [`Error: ${error.message}`, ...(suggestions().suggestFor(words, isClassic) ?? USAGE)]
-  if (!error.summary.startsWith('Cannot watch')) return [`wolf: ${error.message}`]
+  if (error.syscall !== 'watch') return [`wolf: ${error.message}`]
   // Not only ENOENT: to Windows, a name with `*` is invalid.
   const found = error.code === 'EACCES' ? undefined : suggestions().suggestFor(words, true)
   // Scripts written for classic Wolf know the summary as a whole line.

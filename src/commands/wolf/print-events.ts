@@ -1,4 +1,11 @@
-import { abandonScan, chosenType, exitWithSignal, onStdinClosed, startWatcher } from '../../cli-kit/start-watcher.js'
+import {
+  abandonScan,
+  chosenType,
+  exitWithSignal,
+  onStdinClosed,
+  startWatcher,
+  dropEvent,
+} from '../../cli-kit/start-watcher.js'
 import type { Settings } from '../../cli-kit/settings.js'
 import type { Formatter } from '../../cli-kit/output-formats.js'
 import { toSystemPath } from '../../shared/escaped-text.js'
@@ -64,7 +71,9 @@ class Printer {
       const { value: batch, done } = await batches.next()
       // The events end by themselves only with --once.
       if (done) return this.#end(0)
-      const events = batch.filter((event) => chosenType(event, this.settings.selection))
+      const events = batch.filter(
+        (event) => chosenType(event, this.settings.selection) ?? dropEvent(event, 'no flag asks for this type'),
+      )
       if (events.length === 0) continue
       this.#hasPrinted = true
       this.#unfinished = batch.length

@@ -1,6 +1,6 @@
 import fs from 'node:fs'
 import path from 'node:path'
-import { warn } from '../../cli-kit/start-watcher.js'
+import { warn, dropEvent } from '../../cli-kit/start-watcher.js'
 import { UsageError, type Settings } from '../../cli-kit/settings.js'
 import { toSystemPath } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
@@ -56,7 +56,10 @@ export async function interpret(
   const extend = async (watcher: Watcher): Promise<void> => {
     for (const { paths, depth } of others) await watcher.add(paths.map(toSystemPath), { depth })
   }
-  const accepts = (event: WatchEvent): boolean => chosenKinds(event).length > 0 && watchPaths.wants(event)
+  const accepts = (event: WatchEvent): boolean => {
+    if (chosenKinds(event).length === 0) return dropEvent(event, '--fs-events or --no-meta leaves out this type')
+    return watchPaths.wants(event) || dropEvent(event, 'it matches no glob that was given to --watch')
+  }
   return [settings, run, { extend, accepts, kindsOf: chosenKinds }]
 }
 

@@ -181,6 +181,10 @@ A time takes units, as in 500ms, 2s or 1m; a bare number is seconds unless the f
         ['WOLF_EVENTS_FILE', 'set for the command: a file with every change, one JSON object a line'],
         ['SHELL', 'the shell, unless --shell or -n is given'],
         ['WATCHEXEC_IGNORE_FILES, WATCHEXEC_FILTER_FILES', 'lists of files for --ignore-file and --filter-file'],
+        [
+          'WOLF_LOG, WOLF_LOG_FILE',
+          'with WOLF_LOG=debug, log what Wolf receives and decides, to stderr or to that file',
+        ],
         ['NO_COLOR', 'if set, a terminal gets no colour'],
       ],
     },

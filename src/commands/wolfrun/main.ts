@@ -9,6 +9,7 @@ import { TABLE, type Flags } from './flags.js'
 import { interpret } from './flags-to-settings.js'
 import { splitLine } from './argv.js'
 import { mappedOptions } from '../../cli-kit/flag-values.js'
+import { debugLog } from '../../binding/load-addon.js'
 
 const USAGE = `Usage: wolfrun [options] [--] command...
 Try 'wolfrun npm test', or 'wolfrun --help' for all options.
@@ -17,6 +18,7 @@ Try 'wolfrun npm test', or 'wolfrun --help' for all options.
 /** Runs the `wolfrun` command. Its exit statuses are watchexec's. */
 export async function main(args: string[]): Promise<void> {
   setCommandName(TABLE.name)
+  debugLog()?.write(`command: wolfrun ${args.join(' ')}`)
   try {
     process.exit(await execute(withRawArguments(args)))
   } catch (error) {
@@ -28,7 +30,7 @@ export async function main(args: string[]): Promise<void> {
 
 function explain(error: UsageError | WolfError): string {
   // The watcher's own remedy has a flag that is missing here.
-  const isMissing = error instanceof WolfError && error.remedy.includes('--allow-missing')
+  const isMissing = error instanceof WolfError && error.syscall === 'watch' && error.code === 'ENOENT'
   return isMissing ? `${error.summary}. Check the path, or watch the directory that it will be in.` : error.message
 }
 

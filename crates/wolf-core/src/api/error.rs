@@ -11,6 +11,8 @@ use crate::EventSet;
 pub struct Error {
     /// A name that programs can rely on.
     pub code: &'static str,
+    /// `watch` if a root cannot be watched. Its code alone does not say so, as other errors have the same codes.
+    pub syscall: Option<&'static str>,
     /// The path concerned.
     pub path: Option<PathBuf>,
     /// What went wrong, on one line and without control characters.
@@ -21,7 +23,13 @@ pub struct Error {
 
 impl Error {
     fn new(code: &'static str, path: Option<&Path>, summary: String, remedy: &str) -> Self {
-        Self { code, path: path.map(Path::to_owned), summary: printable(&summary), remedy: remedy.to_owned() }
+        Self {
+            code,
+            syscall: None,
+            path: path.map(Path::to_owned),
+            summary: printable(&summary),
+            remedy: remedy.to_owned(),
+        }
     }
 
     /// A failure inside the engine or its host, which no setting caused.
@@ -39,7 +47,8 @@ impl Error {
             io::ErrorKind::PermissionDenied => ("EACCES", "Make it readable for this user."),
             _ => ("WOLF_IO", "Check the path and its file system."),
         };
-        Self::new(code, Some(path), format!("Cannot watch '{}': {}", path.display(), cause(error)), remedy)
+        let summary = format!("Cannot watch '{}': {}", path.display(), cause(error));
+        Self { syscall: Some("watch"), ..Self::new(code, Some(path), summary, remedy) }
     }
 
     pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Self {
@@ -180,6 +189,10 @@ pub(crate) fn printable(text: &str) -> String {
     for character in text.chars() {
         match character {
             '\n' | '\r' | '\t' => shown.extend(character.escape_default()),
+            // Unicode's line separators and direction marks.
+            '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                shown.push_str(&format!("\\u{:04x}", u32::from(character)))
+            }
             _ if character.is_control() => shown.push_str(&format!("\\x{:02x}", u32::from(character))),
             _ => shown.push(character),
         }

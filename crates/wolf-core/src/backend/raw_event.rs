@@ -36,6 +36,23 @@ pub enum RawKind {
     Ended,
 }
 
+impl RawKind {
+    /// Its name in the debug log.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Created => "create",
+            Self::Deleted => "delete",
+            Self::MovedFrom(_) => "moved-from",
+            Self::MovedTo(_) => "moved-to",
+            Self::Used(used) => used.name(),
+            Self::Changed => "change",
+            Self::Hint => "hint",
+            Self::SelfMoved => "move-self",
+            Self::Ended => "watch-ended",
+        }
+    }
+}
+
 /// One notification from the system.
 #[derive(Clone, Debug)]
 pub struct RawEvent {

@@ -6,6 +6,8 @@
 mod attributes;
 mod content_hash;
 mod fs_traits;
+#[cfg(target_os = "linux")]
+pub(crate) mod mountinfo;
 mod open_writers;
 mod path_dir;
 mod path_trace;
@@ -62,6 +64,11 @@ pub trait Disk: Send + Sync {
     /// How far the file system that holds the entry can be believed.
     fn fs_traits(&self, path: &Path) -> io::Result<FsTraits>;
 
+    /// The mount that holds the entry, if the system says.
+    fn mount_of(&self, _path: &Path) -> Option<Mount> {
+        None
+    }
+
     /// Whether any process has the file open for writing. Finding out may open it.
     fn writers(&self, _path: &Path) -> Writers {
         Writers::Unknown
@@ -71,6 +78,14 @@ pub trait Disk: Send + Sync {
     fn parallelism(&self) -> usize {
         1
     }
+}
+
+/// A mounted file system.
+pub struct Mount {
+    /// Where it is mounted.
+    pub point: PathBuf,
+    /// The system's name for its type, such as `ext4`.
+    pub fs_type: String,
 }
 
 /// An open directory.

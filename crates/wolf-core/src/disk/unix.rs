@@ -72,6 +72,18 @@ impl Disk for SystemDisk {
     }
 
     #[cfg(target_os = "linux")]
+    fn mount_of(&self, path: &Path) -> Option<super::Mount> {
+        super::mountinfo::mount_of(path, self.stat(path, Links::Follow).ok()?.dev)
+    }
+
+    #[cfg(target_os = "macos")]
+    fn mount_of(&self, path: &Path) -> Option<super::Mount> {
+        let mount = fs::statfs(path).ok()?;
+        let fs_type = String::from_utf8_lossy(&until_nul(&mount.f_fstypename)).into_owned();
+        Some(super::Mount { point: path_from_bytes(&until_nul(&mount.f_mntonname)).into_owned(), fs_type })
+    }
+
+    #[cfg(target_os = "linux")]
     fn writers(&self, path: &Path) -> super::Writers {
         super::open_writers::writers(path)
     }
@@ -138,8 +150,12 @@ fn fs_traits(path: &Path) -> io::Result<FsTraits> {
 fn fs_traits(path: &Path) -> io::Result<FsTraits> {
     const MNT_LOCAL: u32 = 0x1000;
     let mount = fs::statfs(path)?;
-    let name: Vec<u8> = mount.f_fstypename.iter().map(|&letter| letter as u8).take_while(|&it| it != 0).collect();
-    Ok(FsTraits::of_macos_type(&name, mount.f_flags & MNT_LOCAL != 0))
+    Ok(FsTraits::of_macos_type(&until_nul(&mount.f_fstypename), mount.f_flags & MNT_LOCAL != 0))
+}
+
+#[cfg(target_os = "macos")]
+fn until_nul(field: &[std::ffi::c_char]) -> Vec<u8> {
+    field.iter().map(|&byte| byte as u8).take_while(|&byte| byte != 0).collect()
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "macos")))]

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::debug_log::DebugLog;
 use crate::engine::host::Host;
 use crate::pipeline::{Pipeline, events_to_watch};
 use crate::state::Checkpoints;
@@ -13,6 +14,7 @@ use crate::{Clock, Error, Message, Options, RootId, RootSpec};
 
 pub(super) struct Stages {
     pub clock: Arc<dyn Clock>,
+    pub log: DebugLog,
     pub tracker: Tracker,
     pub pipeline: Pipeline,
     pub state: Option<Checkpoints>,
@@ -20,11 +22,14 @@ pub(super) struct Stages {
 
 impl Stages {
     pub fn new(host: Host, options: Options, roots: &[RootSpec]) -> Result<Self, Error> {
+        let log = DebugLog::new(&options, &host.disk);
+        log.started(&options);
         Ok(Self {
             clock: Arc::clone(&host.clock),
             state: options.state.as_deref().map(|file| Checkpoints::open(file, roots)).transpose()?,
-            pipeline: Pipeline::new(&options, &host.disk),
-            tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host)?,
+            pipeline: Pipeline::new(&options, &host.disk, &log),
+            tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host, log.clone())?,
+            log,
         })
     }
 
@@ -52,6 +57,7 @@ impl Stages {
     }
 
     pub fn add_root(&mut self, root: RootSpec) -> Result<(), Error> {
+        self.log.add_root(&root);
         let Some(state) = &mut self.state else { return self.tracker.add_root(root, None) };
         self.tracker.add_root(root.clone(), state.sections.tree_of(&root))?;
         state.sections.claim(&root);
@@ -66,6 +72,9 @@ impl Stages {
     }
 
     pub fn remove_root(&mut self, root: RootId) {
+        if self.log.is_on() {
+            self.log.line(format_args!("removing the root {}", self.log.root(root)));
+        }
         if let Some(state) = &mut self.state {
             state.sections.release(root);
         }
@@ -74,6 +83,7 @@ impl Stages {
     }
 
     pub fn unwatch_path(&mut self, path: &Path) {
+        self.log.line(format_args!("unwatching '{}'", path.display()));
         self.pipeline.forget_files(path, &self.tracker);
         self.tracker.unwatch_path(path);
     }

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::path_map::{below, follow_move};
+use crate::debug_log::DebugLog;
 use crate::{Event, EventSet, EventType, Kind, Origin, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
@@ -45,12 +46,13 @@ pub(super) struct Debouncer {
     tick: Duration,
     /// No batch is due before this.
     next_review: Option<Duration>,
+    log: DebugLog,
 }
 
 impl Debouncer {
-    pub fn new(period: Duration, wanted: EventSet) -> Self {
+    pub fn new(period: Duration, wanted: EventSet, log: DebugLog) -> Self {
         let (pending, released, tick) = (BTreeMap::new(), Vec::new(), Duration::ZERO);
-        Self { period, wanted, pending, released, released_due: None, count: 0, tick, next_review: None }
+        Self { period, wanted, pending, released, released_due: None, count: 0, tick, next_review: None, log }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -58,7 +60,7 @@ impl Debouncer {
     }
 
     pub fn held(&self) -> Vec<Event> {
-        self.clone().release_all()
+        Self { log: DebugLog::default(), ..self.clone() }.release_all()
     }
 
     /// Whether an event for this path is waiting, which must be delivered before any later one.
@@ -77,6 +79,14 @@ impl Debouncer {
             self.next_review.get_or_insert(tick + self.period);
         }
         for event in events {
+            if self.log.is_on() {
+                let action = if self.pending.contains_key(&event.location) { "merged" } else { "holding" };
+                self.log.event(
+                    action,
+                    &event,
+                    format_args!("the debounce waits until the path is quiet for {:?}", self.period),
+                );
+            }
             self.push(event);
         }
         let is_crowded = self.pending.len() + self.released.len() > MAX_PATHS;
@@ -108,7 +118,21 @@ impl Debouncer {
         let due = self.pending.iter().filter(|(_, pending)| self.due(pending) <= tick);
         let mut due: Vec<_> = due.map(|(location, pending)| (pending.order, location.clone())).collect();
         due.sort_unstable();
-        for (_, location) in due.iter() {
+        for (_, location) in &due {
+            if self.log.is_on()
+                && self.pending.get(location).is_some_and(|pending| self.tick < pending.last_at + self.period)
+            {
+                let why = if tick == Duration::MAX {
+                    "a flush or a full buffer ends the debounce"
+                } else {
+                    "it has not been quiet for too long"
+                };
+                self.log.entry(
+                    "releasing early",
+                    location,
+                    format_args!("{why}, so the same save may have another event"),
+                );
+            }
             self.release(location);
         }
         self.released_due = None;
@@ -249,7 +273,16 @@ impl Debouncer {
                 self.release(inside);
             }
         }
+        let released = self.released.len();
         self.emit_net(location, &pending);
+        if self.released.len() == released && pending.latest.event_type != EventType::Move {
+            let why = if pending.uses == EventSet::default() {
+                "the debounce found no net change"
+            } else {
+                "only event types that were not asked for are left after the debounce"
+            };
+            self.log.entry("dropped", location, why);
+        }
     }
 
     /// Reports the move that brought the file at `target`, if one event can say it now. If not, it is no longer a move.

@@ -18,6 +18,7 @@ pub(crate) use self::finished::events_to_watch;
 pub(crate) use self::queue::Queue;
 pub(crate) use self::tree_view::TreeView;
 use self::unchanged_writes::UnchangedWrites;
+use crate::debug_log::DebugLog;
 use crate::disk::Disk;
 use crate::util::clock::earliest;
 use crate::util::hash_maps::HashSet;
@@ -32,20 +33,23 @@ pub(crate) struct Pipeline {
     unchanged: Option<Box<UnchangedWrites>>,
     finished: Option<Box<Finished>>,
     pub queue: Queue,
+    log: DebugLog,
 }
 
 impl Pipeline {
-    pub fn new(options: &Options, disk: &Arc<dyn Disk>) -> Self {
+    pub fn new(options: &Options, disk: &Arc<dyn Disk>, log: &DebugLog) -> Self {
         let is_debounced = !options.debounce.is_zero();
         // A write from between two runs is always reported, and a single scan finds no other.
         let checks_writes = options.if_changed && options.events.contains(EventType::Write) && !options.once;
         Self {
             wanted: options.events,
             reports_replacements: options.every_close,
-            debouncer: is_debounced.then(|| Box::new(Debouncer::new(options.debounce, options.events))),
-            unchanged: checks_writes.then(|| Box::new(UnchangedWrites::new(Arc::clone(disk), is_debounced))),
-            finished: Finished::new(options, disk).map(Box::new),
-            queue: Queue::default(),
+            debouncer: is_debounced.then(|| Box::new(Debouncer::new(options.debounce, options.events, log.clone()))),
+            unchanged: checks_writes
+                .then(|| Box::new(UnchangedWrites::new(Arc::clone(disk), is_debounced, log.clone()))),
+            finished: Finished::new(options, disk, log).map(Box::new),
+            queue: Queue::new(log.clone()),
+            log: log.clone(),
         }
     }
 
@@ -67,11 +71,11 @@ impl Pipeline {
     pub fn flush(&mut self, now: Now, tree: &dyn TreeView) {
         let released = self.debouncer.as_deref_mut().map(Debouncer::release_all).unwrap_or_default();
         self.pass_on(released, now, tree);
-        if let Some(it) = self.unchanged.as_deref_mut() {
-            UnchangedWrites::flush(it);
+        if let Some(unchanged) = &mut self.unchanged {
+            unchanged.flush();
         }
-        if let Some(it) = self.finished.as_deref_mut() {
-            Finished::flush(it);
+        if let Some(finished) = &mut self.finished {
+            finished.flush();
         }
     }
 
@@ -178,7 +182,12 @@ impl Pipeline {
         let is_replacement =
             |event: &Event| event.event_type == EventType::Write && (event.origin.moved || event.replaced.is_some());
         events.retain(|event| {
-            self.wanted.contains(event.event_type) || self.reports_replacements && is_replacement(event)
+            let is_wanted =
+                self.wanted.contains(event.event_type) || self.reports_replacements && is_replacement(event);
+            if !is_wanted {
+                self.log.event("dropped", event, "its type was not asked for");
+            }
+            is_wanted
         });
         self.queue.extend(events);
     }

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use crate::debug_log::DebugLog;
 use crate::util::hash_maps::HashSet;
 use crate::{Event, EventType};
 
@@ -21,9 +22,14 @@ pub(crate) struct Queue {
     /// How many events at the front a flush has counted, which are not merged for that reason.
     sealed: usize,
     handed_out: u64,
+    log: DebugLog,
 }
 
 impl Queue {
+    pub fn new(log: DebugLog) -> Self {
+        Self { log, ..Self::default() }
+    }
+
     pub fn extend(&mut self, events: Vec<Event>) {
         // Doubling keeps the cost per event constant.
         if self.events.len() >= MERGE_FROM.max(2 * self.merged_length).min(CAPACITY) && !events.is_empty() {
@@ -84,7 +90,17 @@ impl Queue {
         let mut is_needed: Vec<bool> = is_needed.collect();
         drop(later);
         is_needed.resize(self.events.len(), true);
-        self.events.retain(|_| is_needed.pop().unwrap_or(true));
+        self.events.retain(|event| {
+            let is_needed = is_needed.pop().unwrap_or(true);
+            if !is_needed {
+                self.log.event(
+                    "dropped",
+                    event,
+                    "the consumer is behind, and a later event for the path stands for it",
+                );
+            }
+            is_needed
+        });
         self.merged_length = self.events.len();
     }
 }

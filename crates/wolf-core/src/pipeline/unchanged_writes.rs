@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::path_map::{follow_move, remove_tree};
 use super::tree_view::TreeView;
+use crate::debug_log::DebugLog;
 use crate::disk::{self, ContentHasher, Disk, Links};
 use crate::{Event, EventType, Kind, Now, RootedPath};
 
@@ -43,12 +44,13 @@ pub(super) struct UnchangedWrites {
     /// Files that were there at the start and have not been looked at, and when the start was.
     unhashed: Vec<RootedPath>,
     started: i64,
+    log: DebugLog,
 }
 
 impl UnchangedWrites {
-    pub fn new(disk: Arc<dyn Disk>, is_debounced: bool) -> Self {
+    pub fn new(disk: Arc<dyn Disk>, is_debounced: bool, log: DebugLog) -> Self {
         let delay = if is_debounced { Duration::ZERO } else { SAVE_TIME };
-        Self { disk, delay, digests: BTreeMap::new(), checks: BTreeMap::new(), unhashed: Vec::new(), started: 0 }
+        Self { disk, delay, digests: BTreeMap::new(), checks: BTreeMap::new(), unhashed: Vec::new(), started: 0, log }
     }
 
     pub fn learn(&mut self, files: Vec<RootedPath>, now: Now) {
@@ -184,6 +186,11 @@ impl UnchangedWrites {
             Some(digest) => self.digests.insert(location.clone(), digest),
             None => self.digests.remove(&location),
         };
-        write.filter(|_| digest.is_none() || former != digest).map(|write| Event { location, ..write })
+        let write = Event { location, ..write? };
+        if digest.is_some() && former == digest {
+            self.log.event("dropped", &write, "ifChanged is on, and the content is the same");
+            return None;
+        }
+        Some(write)
     }
 }

@@ -16,6 +16,7 @@
 mod apply;
 mod flush_barrier;
 mod ledger;
+mod log_lines;
 mod overlap;
 mod report_policy;
 mod rescan;
@@ -37,7 +38,7 @@ use self::ledger::{Ledger, RacyStamps};
 use self::overlap::Removal;
 use self::rescan::Rescan;
 use self::rescan::poll_schedule::{Poll, PollSchedule, RecentChange};
-use self::rescan::scan_options::ScanOptions;
+use self::rescan::scan_options::{ScanOptions, ScanReason};
 use self::rescan::scan_queue::ScanQueue;
 use self::roots::resolve::Resolver;
 use self::roots::{RootOptions, list_entries};
@@ -48,6 +49,7 @@ use self::verify::mismatches::Mismatches;
 use self::verify::{VerifyQueue, links};
 use self::watch_set::file_watches::FileWatches;
 use self::watch_set::{DirWatches, WatchSet};
+use crate::debug_log::DebugLog;
 use crate::engine::host::Host;
 use crate::state::SavedTree;
 use crate::util::clock::earliest;
@@ -72,9 +74,10 @@ pub(crate) struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(options: &Options, host: Host) -> Result<Self, Error> {
+    pub fn new(options: &Options, host: Host, log: DebugLog) -> Result<Self, Error> {
         let now = host.clock.now();
-        let mut diagnostics = Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()));
+        let mut diagnostics =
+            Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()), log);
         let (backend, watches) = start_backend(options, &host, &mut diagnostics)?;
         let tree =
             Tree::new(host.disk, watches.backend.as_ref().map(|backend| backend.capabilities()).unwrap_or_default());
@@ -267,12 +270,12 @@ impl Tracker {
         if round == Some(true) {
             self.polls.poll_all_now();
             if !is_caught_up {
-                Resolver { ledger, watch_set, scan_queue }.recover();
+                Resolver { ledger, watch_set, scan_queue }.recover(ScanReason::Flush);
             }
         }
         let horizon = if round.is_some() { Duration::MAX } else { tick };
         for entry in mismatches.take_expired(tick) {
-            scan_queue.check_entry(entry, ScanOptions::SHALLOW);
+            scan_queue.check_entry(entry, ScanOptions::shallow(ScanReason::Mismatch));
         }
         scan_queue.take_up_due(horizon);
         file_watches.watch_due(ledger.tree(), watch_set, scan_queue, horizon);
@@ -291,10 +294,10 @@ impl Tracker {
                     scan_queue.list(dir, ScanOptions::POLL);
                 }
                 for dir in ledger.awaiting_access() {
-                    scan_queue.list(dir, ScanOptions::DEEP);
+                    scan_queue.list(dir, ScanOptions::deep(ScanReason::Poll));
                 }
                 for owner in watch_set.polled().iter().copied().collect::<Vec<_>>() {
-                    Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::SHALLOW);
+                    Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::shallow(ScanReason::Poll));
                 }
             }
             Poll::Recent(changes) => {
@@ -396,5 +399,10 @@ fn start_backend(
         }
         diagnostics.warn(error);
     }
+    diagnostics.log().line(format_args!(
+        "backend {}, chosen by the option '{}'",
+        choice.name(),
+        options.backend.name()
+    ));
     Ok((choice, DirWatches::new(backend, options.backend == BackendChoice::Auto)))
 }

@@ -1,6 +1,6 @@
 // Decides whether a change triggers a rule, and with which `$@`, `$#` and `$%`.
 import { posix } from 'node:path'
-import { toSystemPath } from '../../../shared/escaped-text.js'
+import { toSystemPath, type EscapedText } from '../../../shared/escaped-text.js'
 import { realPath } from '../host/paths.js'
 import { matchesName, roughSource, type NamePattern } from '../syntax/glob.js'
 import { describeFlag, END, IN, type Mask } from '../syntax/mask.js'
@@ -12,12 +12,12 @@ import { escapeRegExp } from '../../../shared/quoting.js'
 /** Anything in a hidden directory. The directory itself is an entry like any other. */
 const IN_HIDDEN_DIR = '\\.[^/]*/'
 
-/** An event as a rule's command gets it. Its names are escaped text. */
+/** An event as a rule's command gets it.  */
 export interface Trigger {
   /** `$@` */
-  dir: string
+  dir: EscapedText
   /** `$#` */
-  name: string
+  name: EscapedText
   flag: number
   isDir: boolean
   time: number

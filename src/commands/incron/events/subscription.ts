@@ -5,13 +5,14 @@ import { isRoot } from '../host/accounts.js'
 import type { Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import type { NamePattern, PathPattern } from '../syntax/glob.js'
-import { IN, type Mask } from '../syntax/mask.js'
+import { IN, type Mask, describeFlag } from '../syntax/mask.js'
 import type { Listener } from './shared-watcher.js'
 import type { WatcherPool, Registration } from './watcher-pool.js'
 import { Matcher, type Trigger } from './matcher.js'
 import { AccessCheck } from './access-check.js'
 import type { Change } from './to-inotify.js'
 import { isWithin } from '../../../shared/paths.js'
+import { debugLog } from '../../../binding/load-addon.js'
 
 const RETRY_DELAY = 2000
 const COMINGS = IN.CREATE | IN.MOVED_TO
@@ -76,6 +77,12 @@ export class Subscription {
     // Asked for every new name, so that the answer is known when the name goes.
     const isSeen = (trigger || flag & COMINGS) && this.#accessCheck?.reaches(path) !== false
     if (trigger && isSeen) this.subscriber.fire(trigger)
+    else {
+      const reason = trigger ? 'the user cannot reach it' : "it does not match the rule's mask, path or options"
+      debugLog()?.write(
+        `rule for '${this.#matcher.root}': no job for ${describeFlag(flag, change.isDir).text} '${path}': ${reason}`,
+      )
+    }
     const { patterns } = this.#matcher
     if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#registration) return
     if ((this.#matcher.namesOf(path)?.length ?? Infinity) > patterns.length) return

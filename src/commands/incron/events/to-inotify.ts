@@ -2,7 +2,7 @@
 import { posix } from 'node:path'
 import type { EventType, WatchEvent } from '../../../api/types.js'
 import { unmountTest } from '../host/mounts.js'
-import { entryAt, rawPath } from '../host/paths.js'
+import { entryAt, escapePath } from '../host/paths.js'
 import { END, IN } from '../syntax/mask.js'
 import { isInside } from '../../../shared/paths.js'
 
@@ -35,7 +35,7 @@ export function eventTypesFor(flags: number): EventType[] {
 }
 
 function pathOf({ path, pathBytes }: WatchEvent): string {
-  return pathBytes ? rawPath(pathBytes) : path
+  return pathBytes ? escapePath(pathBytes) : path
 }
 
 /** Turns the engine's events into inotify's. */
@@ -79,7 +79,7 @@ export class Translator {
       case 'delete':
         return [{ ...change, flag: event.moved ? IN.MOVED_FROM : IN.DELETE }]
       case 'move': {
-        const from = event.oldPathBytes ? rawPath(event.oldPathBytes) : (event.oldPath ?? '')
+        const from = event.oldPathBytes ? escapePath(event.oldPathBytes) : (event.oldPath ?? '')
         if (change.isDir && posix.basename(from).startsWith('.')) this.#revealed = change.path
         return [
           { ...change, flag: IN.MOVED_FROM, path: from },

@@ -1,6 +1,6 @@
 // Reads /proc/self/mountinfo, for IN_UNMOUNT.
 import fs from 'node:fs'
-import { tryOrUndefined, rawPath, realPath } from './paths.js'
+import { tryOrUndefined, escapePath, realPath } from './paths.js'
 import { isWithin } from '../../../shared/paths.js'
 
 function mounts(): { device: string; point: string }[] {
@@ -8,7 +8,7 @@ function mounts(): { device: string; point: string }[] {
   return lines.map((line) => {
     const [, , device = '', , escaped = ''] = line.split(' ')
     const point = escaped.replace(/\\(\d{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)))
-    return { device, point: rawPath(Buffer.from(point, 'latin1')) }
+    return { device, point: escapePath(Buffer.from(point, 'latin1')) }
   })
 }
 

@@ -1,12 +1,11 @@
-// Paths here are the escaped text of shared/escaped-text.ts. These looks at the disk cannot fail: what has gone or cannot be read is
-// for the watcher to report.
+// Reads the disk for wolfd, without ever failing: the watcher reports what is gone or unreadable.
 
 import fs from 'node:fs'
 import { posix } from 'node:path'
-import { toSystemPath, escapeBytes } from '../../../shared/escaped-text.js'
+import { toSystemPath, escapeBytes, type EscapedText } from '../../../shared/escaped-text.js'
 
 /** Name by name, so that a directory is spelt the same whatever lies below it. */
-export function rawPath(bytes: Buffer): string {
+export function escapePath(bytes: Buffer): EscapedText {
   const names = bytes.toString('latin1').split('/')
   return names.map((name) => escapeBytes(Buffer.from(name, 'latin1'))).join('/')
 }
@@ -19,12 +18,12 @@ export function tryOrUndefined<T>(look: () => T): T | undefined {
   }
 }
 
-export function entryAt(path: string): fs.BigIntStats | undefined {
+export function entryAt(path: EscapedText): fs.BigIntStats | undefined {
   return tryOrUndefined(() => fs.lstatSync(toSystemPath(path), { bigint: true }))
 }
 
 /** The paths of a directory's entries. */
-export function entriesOf(dir: string): string[] {
+export function entriesOf(dir: EscapedText): EscapedText[] {
   return (
     tryOrUndefined(() =>
       fs.readdirSync(toSystemPath(dir), 'buffer').map((name) => posix.join(dir, escapeBytes(name))),
@@ -33,7 +32,7 @@ export function entriesOf(dir: string): string[] {
 }
 
 /** Resolves as much of an absolute path as exists. */
-export function realPath(path: string): string {
-  const real = tryOrUndefined(() => rawPath(fs.realpathSync.native(toSystemPath(path), 'buffer')))
+export function realPath(path: EscapedText): EscapedText {
+  const real = tryOrUndefined(() => escapePath(fs.realpathSync.native(toSystemPath(path), 'buffer')))
   return real ?? (path === '/' ? path : posix.join(realPath(posix.dirname(path)), posix.basename(path)))
 }

@@ -8,6 +8,7 @@ import type { Rule } from '../syntax/table.js'
 import { NoLoopGuard } from './no-loop.js'
 import type { Executor } from './executor.js'
 import type { JobQueue, Lane } from './queue.js'
+import { debugLog } from '../../../binding/load-addon.js'
 
 /** What the rules of one process share. */
 export interface RunnerContext {
@@ -88,9 +89,15 @@ export class ActiveRule {
 
   readonly #log: Log = (message) => this.context.log(`${this.file}:${this.rule.line}: ${message}`)
 
+  #trace(decision: string, trigger: Trigger): void {
+    debugLog()?.write(`${this.file}:${this.rule.line}: ${describeTrigger(trigger)}: ${decision}`)
+  }
+
   #fire(trigger: Trigger): void {
-    if (this.#isSpent || this.#noLoop?.absorbs(trigger)) return
+    if (this.#isSpent) return this.#trace('no job, since IN_ONESHOT has fired', trigger)
+    if (this.#noLoop?.absorbs(trigger)) return this.#trace('IN_NO_LOOP merges it with a waiting job', trigger)
     if (this.#noLoop?.isCausedByJob(trigger)) return this.#log(`dropped by IN_NO_LOOP: ${describeTrigger(trigger)}`)
+    this.#trace('queueing a job', trigger)
     this.#isSpent = this.rule.mask.oneShot
     this.queue(trigger, this.journal?.add({ rule: this.id, trigger }))
   }

@@ -46,7 +46,13 @@ runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits t
     { title: 'Exit status', body: ['0 after a stop, and 1 if wolfd cannot start or -k finds none running.'] },
     {
       title: 'Environment',
-      body: [['WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK', 'set for each job: the values of $@, $#, $% and $&']],
+      body: [
+        ['WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK', 'set for each job: the values of $@, $#, $% and $&'],
+        [
+          'WOLF_LOG, WOLF_LOG_FILE',
+          'with WOLF_LOG=debug, log what Wolf receives and decides, to stderr or to that file',
+        ],
+      ],
     },
     {
       title: 'Files',

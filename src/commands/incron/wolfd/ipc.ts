@@ -1,5 +1,6 @@
 import type { Account } from '../host/accounts.js'
 import type { Settings } from '../jobs/table-runner.js'
+import type { NativeIdentity } from '../../../binding/addon.js'
 
 /**
  * A worker writes this line to stderr when a load is done. Sent over IPC, the reply could overtake the log lines before
@@ -9,7 +10,7 @@ export const LOADED_LINE = '\0'
 
 /** The messages from the daemon to a worker. */
 export type WorkerMessage =
-  | { type: 'become'; account: Account; settings: Settings }
+  | { type: 'become'; account: Account; settings: Settings; logFiles: NativeIdentity[] }
   | { type: 'load'; file: string; base64: string; place?: string | undefined }
   | { type: 'stop' }
   | { type: 'abort' }

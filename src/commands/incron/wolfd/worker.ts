@@ -7,9 +7,12 @@ import { KILL_DELAY, type Settings } from '../jobs/table-runner.js'
 import { relayLines, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import { LOADED_LINE, type WorkerMessage } from './ipc.js'
+import { debugLog } from '../../../binding/load-addon.js'
 
 const MAIN = path.join(__dirname, 'worker-main.js')
 const STDIO: StdioOptions = ['ignore', 'ignore', 'pipe', 'ipc']
+/** How the addon begins each line of the debug log. */
+const DEBUG_PREFIX = /^[\d:.]+Z wolf\[\d+\] /
 const FIRST_RESTART_DELAY = 100
 /** Also how long a worker must have lived for the delays to start afresh. */
 const MAX_RESTART_DELAY = 10_000
@@ -57,6 +60,7 @@ export class Worker {
 
   #relay(line: string): void {
     if (line === LOADED_LINE) this.#onLoaded.shift()?.()
+    else if (DEBUG_PREFIX.test(line)) debugLog()?.write(`[${this.account.name}] ${line.replace(DEBUG_PREFIX, '')}`)
     else this.#log(line)
   }
 
@@ -84,8 +88,10 @@ export class Worker {
 
   #run(): Promise<string> {
     return new Promise((resolve, reject) => {
+      // The worker gets no access to the daemon's log file. Its debug lines come through stderr.
+      const env = debugLog() ? { WOLF_LOG: 'debug' } : {}
       // A session of its own keeps the user away from the daemon's terminal.
-      const child = spawn(process.execPath, [MAIN], { cwd: '/', env: {}, detached: true, stdio: STDIO })
+      const child = spawn(process.execPath, [MAIN], { cwd: '/', env, detached: true, stdio: STDIO })
       this.#child = child
       child
         .on('error', reject)
@@ -94,7 +100,7 @@ export class Worker {
         )
       if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line))
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
-      this.#send({ type: 'become', account: this.account, settings: this.settings })
+      this.#send({ type: 'become', account: this.account, settings: this.settings, logFiles: debugLog()?.files ?? [] })
       if (this.#table) this.#send(this.#table)
     })
   }

@@ -14,9 +14,10 @@ import {
   type Inspection,
   type TableFile,
 } from '../host/inspect-tables.js'
-import { counted, logWithPrefix, printable } from '../log.js'
+import { counted, logWithPrefix } from '../log.js'
 import { attempt, causeOf, suggestCommand } from '../errors.js'
 import { check, labelOf, readInput, say } from './check-table.js'
+import { printable } from '../../../shared/escaped-text.js'
 
 /** Returns whether all is well. It goes on past whatever is not. */
 export function checkFiles(given: readonly string[], config: Config): boolean {

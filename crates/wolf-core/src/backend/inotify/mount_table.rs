@@ -9,10 +9,8 @@ use std::sync::Mutex;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fd::{AsFd, BorrowedFd};
 
-use crate::path_from_bytes;
+use crate::disk::mountinfo::{MOUNTINFO, parse_line};
 use crate::util::lock::lock;
-
-const TABLE: &str = "/proc/self/mountinfo";
 
 struct Table {
     file: File,
@@ -28,7 +26,7 @@ pub(super) struct MountTable {
 
 impl MountTable {
     pub fn open() -> io::Result<Self> {
-        let (poll_fd, mut file) = (File::open(TABLE)?, File::open(TABLE)?);
+        let (poll_fd, mut file) = (File::open(MOUNTINFO)?, File::open(MOUNTINFO)?);
         let lines = read_lines(&mut file)?;
         Ok(Self { table: Mutex::new(Table { file, points: mount_points(&lines), lines }), poll_fd })
     }
@@ -57,7 +55,7 @@ impl MountTable {
 }
 
 fn mount_points<'a>(lines: impl IntoIterator<Item = &'a Vec<u8>>) -> Vec<PathBuf> {
-    lines.into_iter().filter_map(|line| mount_point(line)).collect()
+    lines.into_iter().filter_map(|line| Some(parse_line(line)?.1.point)).collect()
 }
 
 fn read_lines(table: &mut File) -> io::Result<BTreeSet<Vec<u8>>> {
@@ -65,22 +63,4 @@ fn read_lines(table: &mut File) -> io::Result<BTreeSet<Vec<u8>>> {
     table.rewind()?;
     table.read_to_end(&mut text)?;
     Ok(text.split(|&byte| byte == b'\n').map(<[u8]>::to_vec).collect())
-}
-
-/// The fifth field, in which a backslash and three octal digits stand for a blank or a backslash.
-fn mount_point(line: &[u8]) -> Option<PathBuf> {
-    let mut pieces = line.split(|&byte| byte == b' ').nth(4)?.split(|&byte| byte == b'\\');
-    let mut path = pieces.next()?.to_vec();
-    for piece in pieces {
-        let (digits, rest) = piece.split_at_checked(3)?;
-        path.push(u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok()?);
-        path.extend_from_slice(rest);
-    }
-    Some(path_from_bytes(&path).into_owned())
-}
-
-#[test]
-fn a_mount_point_is_unescaped() {
-    let line = br"36 35 98:0 / /mnt/my\040disk\134x rw - ext4 /dev/sda rw";
-    assert_eq!(mount_point(line), Some(PathBuf::from(r"/mnt/my disk\x")));
 }

@@ -44,6 +44,10 @@ impl Disk for QuietDisk {
         SystemDisk.fs_traits(path)
     }
 
+    fn mount_of(&self, path: &Path) -> Option<disk::Mount> {
+        SystemDisk.mount_of(path)
+    }
+
     fn writers(&self, path: &Path) -> Writers {
         let entry = Entry::at(path.to_owned());
         let ask = || entry.unreported(Operation::Open, || SystemDisk.writers(path)).0;

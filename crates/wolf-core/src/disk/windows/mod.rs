@@ -80,6 +80,11 @@ impl Disk for SystemDisk {
         Ok(FsTraits::of_windows_type(&name, is_on_a_share(&real)))
     }
 
+    fn mount_of(&self, path: &Path) -> Option<super::Mount> {
+        let fs_type = calls::file_system_name(&open_to_ask(path, Links::Follow).ok()?).ok()?;
+        Some(super::Mount { point: path.ancestors().last()?.to_owned(), fs_type })
+    }
+
     fn writers(&self, path: &Path) -> super::Writers {
         super::open_writers::writers(&literal(path))
     }

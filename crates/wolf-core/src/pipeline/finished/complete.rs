@@ -83,6 +83,8 @@ impl CompleteEvents {
             } else if self.is_new_version(files, &location, &stat, now, tree) {
                 candidate.origin.time = now.wall_millis();
                 events.push(Event { stats: files.stats_of(&stat), ..candidate.event(EventType::Complete, location) });
+            } else {
+                files.log.entry("dropped complete", &location, "this version has been reported already");
             }
         }
         events

@@ -56,6 +56,7 @@ impl MissedCloses {
                 let stat = files.stat(location, tree).inspect(|stat| self.remember(stat));
                 let synthesized = self.synthesized.remove(key_of(location));
                 if synthesized.is_some_and(|version| stat.is_none_or(|stat| version_of(&stat) == version)) {
+                    files.log.event("dropped", &event, "a close has been reported for this version already");
                     return;
                 }
             }

@@ -18,6 +18,7 @@ use self::complete::CompleteEvents;
 use self::missed_closes::MissedCloses;
 use self::settling::Settling;
 use super::tree_view::TreeView;
+use crate::debug_log::DebugLog;
 use crate::disk::Disk;
 use crate::{Event, EventSet, EventType, Now, Options, RootedPath};
 
@@ -50,13 +51,13 @@ fn synthesizes_closes(options: &Options) -> bool {
 
 impl Finished {
     /// The stage, if the options call for it.
-    pub fn new(options: &Options, disk: &Arc<dyn Disk>) -> Option<Self> {
+    pub fn new(options: &Options, disk: &Arc<dyn Disk>, log: &DebugLog) -> Option<Self> {
         let policy = if options.events.contains(EventType::Complete) {
             Policy::Complete(CompleteEvents::new(options))
         } else {
             synthesizes_closes(options).then(|| Policy::MissedCloses(MissedCloses::default()))?
         };
-        Some(Self { files: Settling::new(options, Arc::clone(disk)), policy })
+        Some(Self { files: Settling::new(options, Arc::clone(disk), log.clone()), policy })
     }
 
     /// Learns from the tracker's events, and gives those that go on.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::candidate::{Candidate, FlushMode, LastEvent, Readiness};
+use crate::debug_log::DebugLog;
 use crate::disk::{Disk, Links, Stat};
 use crate::pipeline::path_map::{follow_move, remove_tree};
 use crate::pipeline::tree_view::TreeView;
@@ -18,6 +19,7 @@ const PAUSE_PER_FILE: Duration = Duration::from_micros(1);
 
 pub(super) struct Settling {
     pub disk: Arc<dyn Disk>,
+    pub log: DebugLog,
     settle: Duration,
     flush_mode: FlushMode,
     has_stats: bool,
@@ -31,9 +33,10 @@ pub(super) struct Settling {
 }
 
 impl Settling {
-    pub fn new(options: &Options, disk: Arc<dyn Disk>) -> Self {
+    pub fn new(options: &Options, disk: Arc<dyn Disk>, log: DebugLog) -> Self {
         Self {
             disk,
+            log,
             settle: options.settle,
             flush_mode: if options.state.is_some() { FlushMode::IfSeen } else { FlushMode::LastChance },
             has_stats: options.stats,
@@ -130,6 +133,7 @@ impl Settling {
         for location in self.due_files.split_off(self.due_files.len().saturating_sub(CHECKS_PER_STEP)).into_iter().rev()
         {
             let Some(candidate) = self.files.get_mut(&location).filter(|it| it.due <= now.tick) else { continue };
+            let was_disturbed = candidate.is_disturbed;
             let verdict = if is_early(&location, candidate) {
                 candidate.due = later;
                 Readiness::Waiting
@@ -137,6 +141,13 @@ impl Settling {
                 tree.locate(&location)
                     .map_or(Readiness::Dropped, |path| candidate.check(&*self.disk, &path, self.settle, now))
             };
+            if candidate.is_disturbed && !was_disturbed {
+                self.log.entry(
+                    "waiting for",
+                    &location,
+                    "it is open for writing or still changing, so it is not complete",
+                );
+            }
             let due = candidate.due;
             match verdict {
                 Readiness::Waiting => self.review_by(due),

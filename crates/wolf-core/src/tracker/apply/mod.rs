@@ -9,7 +9,8 @@ use std::path::PathBuf;
 use self::name_changes::{NameChanges, Overwrite};
 use self::path_dependencies::PathDependencies;
 use super::ledger::Ledger;
-use super::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use super::log_lines;
+use super::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use super::rescan::scan_queue::ScanQueue;
 use super::roots::resolve::Resolver;
 use super::rules::reload::RuleChanges;
@@ -65,6 +66,9 @@ impl Applier<'_> {
         }));
         for (position, raw) in raw_events.list.iter().enumerate() {
             let name = raw_events.name(raw);
+            if self.ledger.log().is_on() {
+                log_lines::raw_event(self.ledger, self.watch_set, raw, name);
+            }
             match raw.kind {
                 RawKind::MovedFrom(cookie) => {
                     let to = second_halves.remove(&cookie).map(|to| (to.watch, raw_events.name(to)));
@@ -131,7 +135,7 @@ impl Applier<'_> {
             RawKind::Changed if has_no_parent_watch => {
                 scan_queue.check_entry(ledger.tree().entry_ref(dir), ScanOptions::CHANGED)
             }
-            RawKind::Hint if name.is_empty() => scan_queue.list(dir, ScanOptions::SHALLOW),
+            RawKind::Hint if name.is_empty() => scan_queue.list(dir, ScanOptions::shallow(ScanReason::Hint)),
             RawKind::Hint => scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions::HINTED),
             RawKind::SelfMoved if has_no_parent_watch && !caps.watches_inodes => {
                 scan_queue.check_entry(ledger.tree().entry_ref(dir), ScanOptions::HINTED);
@@ -196,11 +200,11 @@ impl Applier<'_> {
         tree.fs_cache.forget();
         self.watch_set.invalidate_prefixes();
         for &id in tree.roots.keys() {
-            self.scan_queue.check_entry(EntryRef::Root(id), ScanOptions::SHALLOW);
+            self.scan_queue.check_entry(EntryRef::Root(id), ScanOptions::shallow(ScanReason::MountChanged));
             let nodes = mount_points.iter().filter_map(|point| tree.node_at(&tree.location_under(id, point)?));
             let before = self.scan_queue.entries.len();
             for node in nodes {
-                self.scan_queue.check_entry(tree.entry_ref(node), ScanOptions::SHALLOW);
+                self.scan_queue.check_entry(tree.entry_ref(node), ScanOptions::shallow(ScanReason::MountChanged));
             }
             if self.scan_queue.entries.len() > before {
                 self.file_watches.check_mounts_of(id);

@@ -3,7 +3,7 @@
 use crate::backend::WatchId;
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
-use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::Verdict;
 use crate::tracker::verify::VerifyQueue;
@@ -29,7 +29,10 @@ pub(super) struct NameChanges<'a> {
 impl NameChanges<'_> {
     /// A name has appeared, created or moved in. Returns its node if that is new.
     pub fn enter(&mut self, dir: NodeId, name: &[u8], is_dir: bool, cause: Cause) -> Option<NodeId> {
-        let (alike, options) = (self.child_of_kind(dir, name, is_dir), ScanOptions { cause, ..ScanOptions::SHALLOW });
+        let (alike, options) = (
+            self.child_of_kind(dir, name, is_dir),
+            ScanOptions { cause, ..ScanOptions::shallow(ScanReason::NewEntry) },
+        );
         let tree = self.ledger.tree();
         match tree.index.child(dir, name) {
             // A scan has seen it first.
@@ -55,7 +58,7 @@ impl NameChanges<'_> {
         let Verdict::Enter(flags) = verdict else { return None };
         let node = self.ledger.create(dir, name, kind, flags, options.cause);
         if kind == Kind::Dir {
-            self.scan_queue.list(node, options.below());
+            self.scan_queue.list(node, ScanOptions { reason: options.reason, ..options.below() });
         }
         if kind != Kind::Dir || self.ledger.has_stats() {
             self.touch(node);
@@ -116,12 +119,12 @@ impl NameChanges<'_> {
         self.ledger.move_node(node, dir, name, Cause::NOTIFIED, self.scan_queue);
         if escapes_comparison && self.ledger.index().kind(node) == Kind::Dir {
             self.ledger.mark(node, Flags::UNCOMPARED);
-            self.scan_queue.list(node, ScanOptions::DEEP);
+            self.scan_queue.list(node, ScanOptions::deep(ScanReason::Moved));
         } else if escapes_comparison {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
         }
         let (tree, rules) = (self.ledger.tree(), self.ledger.rules());
-        let options = ScanOptions { cause: Cause::MOVED, ..ScanOptions::NAMES };
+        let options = ScanOptions { cause: Cause::MOVED, ..ScanOptions::names(ScanReason::Moved) };
         // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere. Where
         // numbers are shared, a check by the old path may have been answered by another directory.
         if tree.index.has(node, Flags::LINK) {

@@ -3,7 +3,7 @@
 use crate::backend::RawKind;
 use crate::disk::Links;
 use crate::index::{Flags, NodeId};
-use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::roots::resolve::Resolver;
 use crate::tracker::verify::VerifyQueue;
 use crate::tracker::verify::mismatches::Mismatches;
@@ -46,8 +46,13 @@ impl PathDependencies<'_> {
                 }
                 let reports_moves = self.resolver.ledger.tree().caps.reports_every_name;
                 let moved = matches!(kind, RawKind::SelfMoved | RawKind::MovedFrom(_)) && reports_moves;
-                self.resolver
-                    .retrace(owner, ScanOptions { cause: Cause { moved, ..Cause::RECOVERED }, ..ScanOptions::SHALLOW });
+                self.resolver.retrace(
+                    owner,
+                    ScanOptions {
+                        cause: Cause { moved, ..Cause::RECOVERED },
+                        ..ScanOptions::shallow(ScanReason::PathChanged)
+                    },
+                );
             }
         }
     }
@@ -57,7 +62,9 @@ impl PathDependencies<'_> {
         let node = match owner {
             Owner::Root(root) => ledger.tree().top(root),
             Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| ledger.index().is_live(node)),
-            _ if used == EventType::Write => return self.resolver.retrace(owner, ScanOptions::SHALLOW),
+            _ if used == EventType::Write => {
+                return self.resolver.retrace(owner, ScanOptions::shallow(ScanReason::Hint));
+            }
             _ => None,
         };
         let is_reported = |&node: &NodeId| match ledger.index().kind(node) {
@@ -75,7 +82,7 @@ impl PathDependencies<'_> {
             let Some(found) = found.ok().filter(|found| found.ino == ledger.index().ino(file)) else { return };
             // Its number may have gone to another file already.
             if ledger.index().stamp(file).difference(&found, i64::MAX, true).content {
-                return self.resolver.retrace(owner, ScanOptions::SHALLOW);
+                return self.resolver.retrace(owner, ScanOptions::shallow(ScanReason::Mismatch));
             }
         }
         self.to_verify.use_node(self.resolver.ledger, self.resolver.scan_queue, file, used);
@@ -120,7 +127,7 @@ impl PathDependencies<'_> {
             return self.mismatches.raise(EntryRef::Root(id), self.resolver.ledger.now().tick);
         }
         let former = tree.top(id).filter(|&node| cause.moved && tree.index.kind(node) == Kind::File);
-        self.resolver.refresh(id, ScanOptions { cause, ..ScanOptions::SHALLOW });
+        self.resolver.refresh(id, ScanOptions { cause, ..ScanOptions::shallow(ScanReason::PathChanged) });
         // A file renamed over the root is a write, even if it has the inode number and times of an earlier one.
         let ledger = &mut *self.resolver.ledger;
         if let Some(file) = former.filter(|&file| !ledger.index().has(file, Flags::REMOVED | Flags::WRITTEN)) {

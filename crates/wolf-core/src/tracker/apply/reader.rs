@@ -2,6 +2,7 @@
 
 use super::{Applier, RenameCarryOver};
 use crate::backend::RawEvents;
+use crate::tracker::rescan::scan_options::ScanReason;
 use crate::tracker::roots::resolve::Resolver;
 use crate::tracker::watch_set::DirWatches;
 
@@ -79,7 +80,7 @@ impl EventReader {
             for &root in ledger.tree().roots.keys() {
                 file_watches.check_mounts_of(root);
             }
-            Resolver { ledger, watch_set, scan_queue }.recover();
+            Resolver { ledger, watch_set, scan_queue }.recover(ScanReason::Overflow);
         } else if !self.awaits_answers {
             ledger.note_caught_up();
         }

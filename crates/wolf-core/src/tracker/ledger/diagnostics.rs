@@ -1,7 +1,8 @@
-//! Warnings and notices, each sent once.
+//! Warnings and notices, each sent once, and the debug log.
 
 use std::path::Path;
 
+use crate::debug_log::DebugLog;
 use crate::util::hash_maps::HashSet;
 use crate::{Error, EventSet, Message, Notice, RootedPath};
 
@@ -12,15 +13,21 @@ const MAX_DIAGNOSTICS: usize = 10_000;
 pub(crate) struct Diagnostics {
     messages: Vec<Message>,
     warned: HashSet<String>,
-    /// Present if ignored entries are to be explained.
-    explained: Option<HashSet<RootedPath>>,
+    log: DebugLog,
+    /// Whether each ignored entry gets a notice.
+    explains: bool,
+    explained: HashSet<RootedPath>,
     /// The events asked for that polling cannot see.
     unpollable: EventSet,
 }
 
 impl Diagnostics {
-    pub fn new(explains: bool, unpollable: EventSet) -> Self {
-        Self { explained: explains.then(HashSet::default), unpollable, ..Self::default() }
+    pub fn new(explains: bool, unpollable: EventSet, log: DebugLog) -> Self {
+        Self { explains, unpollable, log, ..Self::default() }
+    }
+
+    pub fn log(&self) -> &DebugLog {
+        &self.log
     }
 
     pub fn warn(&mut self, error: Error) {
@@ -40,10 +47,18 @@ impl Diagnostics {
         }
     }
 
-    pub fn explain(&mut self, location: &RootedPath, reason: &dyn ToString) {
-        if self.explained.as_mut().is_some_and(|seen| seen.len() < MAX_DIAGNOSTICS && seen.insert(location.clone())) {
-            self.messages
-                .push(Message::Notice(Notice::Ignored { location: location.clone(), reason: reason.to_string() }));
+    /// Says why an entry is left out, the first time that it is.
+    pub fn explain(&mut self, location: &RootedPath, reason: &dyn std::fmt::Display) {
+        if !self.explains && !self.log.is_on() || self.explained.contains(location) {
+            return;
+        }
+        self.log.entry("ignoring", location, format_args!("it {reason}"));
+        if self.explained.len() < MAX_DIAGNOSTICS {
+            self.explained.insert(location.clone());
+            if self.explains {
+                self.messages
+                    .push(Message::Notice(Notice::Ignored { location: location.clone(), reason: reason.to_string() }));
+            }
         }
     }
 
@@ -54,7 +69,7 @@ impl Diagnostics {
 
 #[test]
 fn a_warning_or_an_explanation_is_not_repeated() {
-    let mut diagnostics = Diagnostics::new(true, EventSet::READS);
+    let mut diagnostics = Diagnostics::new(true, EventSet::READS, DebugLog::default());
     for _ in 0..2 {
         diagnostics.warn_of_polling(None);
         diagnostics.explain(&RootedPath::default(), &"why");

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::Ledger;
 use crate::disk::{self, Stat};
 use crate::index::{Coverage, Flags, NodeId};
-use crate::tracker::rescan::scan_options::{Cause, ScanOptions};
+use crate::tracker::rescan::scan_options::{Cause, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::{RuleFileReader, RuleFiles, Verdict};
 use crate::tracker::tree::Tree;
@@ -89,7 +89,7 @@ impl Ledger {
                 self.leave_out(node, cause);
             } else if self.tree.index.coverage(node) != Coverage::None && self.tree.is_too_deep(node) {
                 // The rescan gives up its watch.
-                scan_queue.list(node, ScanOptions::NAMES);
+                scan_queue.list(node, ScanOptions::names(ScanReason::Moved));
             }
         }
         if is_undecided {

@@ -13,12 +13,14 @@ mod roots;
 mod snapshot;
 mod staged_events;
 
+use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
 use self::diagnostics::Diagnostics;
 pub(super) use self::racy_stamps::RacyStamps;
 use self::staged_events::StagedEvents;
+use super::log_lines;
 use super::overlap::Overlaps;
 use super::report_policy::{ReportPolicy, requirements};
 use super::rescan::scan_options::Cause;
@@ -26,6 +28,7 @@ use super::rescan::scan_queue::ScanQueue;
 use super::rules::{Rules, Verdict};
 use super::tree::Tree;
 use super::watch_set::DirWatches;
+use crate::debug_log::DebugLog;
 use crate::disk::{self, Identity, Stamp, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::util::hash_maps::HashSet;
@@ -99,6 +102,17 @@ impl Ledger {
 
     pub fn policy(&self) -> ReportPolicy {
         self.policy
+    }
+
+    pub fn log(&self) -> &DebugLog {
+        self.diagnostics.log()
+    }
+
+    /// Logs `ACTION 'PATH': DETAIL` for a node.
+    pub fn log_node(&self, action: impl Display, node: NodeId, detail: impl Display) {
+        if self.log().is_on() {
+            self.log().entry(action, &self.tree.index.location(node), detail);
+        }
     }
 
     /// When this step began.
@@ -199,6 +213,9 @@ impl Ledger {
 
     pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
         let node = self.tree.index.insert(dir, name, kind, flags);
+        if kind == Kind::Symlink && !flags.contains(Flags::LINK) {
+            self.log_node("not following", node, "it is a symbolic link, and followSymlinks is off");
+        }
         self.emit(node, EventType::Create, cause);
         node
     }
@@ -206,15 +223,26 @@ impl Ledger {
     /// Stages an event for the node, unless there is to be none.
     pub fn emit(&mut self, node: NodeId, event_type: EventType, cause: Cause) -> Option<&mut Event> {
         let index = &self.tree.index;
-        if cause.quiet || index.has(node, Flags::HIDDEN) {
+        if cause.quiet {
+            return None;
+        }
+        if index.has(node, Flags::HIDDEN) {
+            self.log_node(
+                format_args!("dropped {}", event_type.name()),
+                node,
+                "it is a directory that is entered but not included",
+            );
             return None;
         }
         if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
             self.maybe_linked.push((node, false));
         }
         let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin());
-        let is_reported = self.suppression(&event.location, event.kind, node, cause).is_none();
-        self.staged.stage(&mut self.tree.index, node, event, is_reported)
+        let suppression = self.suppression(&event.location, event.kind, node, cause);
+        if self.log().is_on() {
+            log_lines::overlap(self, node, &event, cause, suppression);
+        }
+        self.staged.stage(&mut self.tree.index, node, event, suppression.is_none())
     }
 
     /// Removes a node and all below it, children first.

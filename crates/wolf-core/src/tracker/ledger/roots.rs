@@ -93,8 +93,14 @@ impl Ledger {
     }
 
     pub fn set_root_polled(&mut self, id: RootId, is_polled: bool) {
-        if let Some(root) = self.tree.roots.get_mut(&id) {
-            root.is_polled = is_polled;
+        let Some(root) = self.tree.roots.get_mut(&id).filter(|root| root.is_polled != is_polled) else { return };
+        root.is_polled = is_polled;
+        if is_polled {
+            self.log().entry(
+                "polling the path",
+                &RootedPath { root: id, path: Vec::new() },
+                "not every directory and link in it can be watched",
+            );
         }
     }
 

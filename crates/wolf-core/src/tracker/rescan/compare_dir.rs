@@ -5,7 +5,7 @@ use std::io;
 use super::compare_entry::recheck;
 use super::listing::Listing;
 use super::rename_pairing::{Arrival, RenamePairing};
-use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions};
+use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions, ScanReason};
 use super::scan_queue::ScanQueue;
 use crate::Kind;
 use crate::disk::{self, FsTraits, Links, Purpose, Stat};
@@ -141,7 +141,7 @@ impl Comparer<'_> {
             let opened = tree.disk.open_dir(&tree.path_of(dir), Purpose::List);
             if opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)]))).is_err() {
                 // A scan of the directory handles the error.
-                self.scan_queue.list(dir, ScanOptions::SHALLOW);
+                self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
                 return Ok(());
             }
             lookups.spellings.insert(dir, names);
@@ -149,7 +149,7 @@ impl Comparer<'_> {
         if lookups.spellings.get(&dir).is_some_and(|names| names.contains(name)) {
             return Ok(());
         }
-        self.scan_queue.list(dir, ScanOptions::SHALLOW);
+        self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
         Err(io::ErrorKind::NotFound.into())
     }
 
@@ -162,6 +162,7 @@ impl Comparer<'_> {
         let mut flags = match (self.verdict(dir, name, known, found.kind, options), known) {
             (Verdict::Enter(flags), _) => flags,
             (Verdict::Unknown, _) => {
+                let options = ScanOptions { reason: ScanReason::InScannedDirectory, ..options };
                 self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
                 return known;
             }

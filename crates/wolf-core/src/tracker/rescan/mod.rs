@@ -20,9 +20,10 @@ use std::time::Duration;
 use self::compare_dir::{Comparer, Comparison, Lookups};
 use self::read_dirs::{DirReader, ReadState};
 use self::rename_pairing::RenamePairing;
-use self::scan_options::{EntryRef, ScanOptions};
+use self::scan_options::{EntryRef, ScanOptions, ScanReason};
 use self::scan_queue::ScanQueue;
 use super::ledger::Ledger;
+use super::log_lines;
 use super::roots::resolve::Resolver;
 use super::tree::Tree;
 use super::verify::links;
@@ -108,7 +109,7 @@ impl Rescan {
     pub fn release(&mut self, index: &Index, scan_queue: &mut ScanQueue) {
         let entered: Vec<_> = index.removed().iter().filter_map(|&node| self.read_state.aliases.forget(node)).collect();
         for dir in entered.into_iter().filter(|&dir| index.is_live(dir)) {
-            scan_queue.list(dir, ScanOptions::DEEP);
+            scan_queue.list(dir, ScanOptions::deep(ScanReason::LinkRoom));
         }
     }
 
@@ -132,6 +133,7 @@ impl Rescan {
         entries.dedup();
         let mut lookups = Lookups::default();
         for (entry, options) in entries {
+            log_lines::rescan(ledger, &entry, options.reason);
             match entry {
                 EntryRef::Root(root) => Resolver { ledger, watch_set, scan_queue }.refresh(root, options),
                 EntryRef::Entry(dir, name) => {

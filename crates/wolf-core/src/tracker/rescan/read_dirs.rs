@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::listing::Listing;
 use super::parallel_read::{self, DirContents, OpenBy, Request, Scanner};
-use super::scan_options::{Cause, DirScan, ScanOptions};
+use super::scan_options::{Cause, DirScan, ScanOptions, ScanReason};
 use super::scan_queue::ScanQueue;
 use super::symlink_aliases::{Aliases, Key, MAX_NAMES};
 use crate::backend::Interest;
@@ -58,12 +58,19 @@ impl DirReader<'_> {
             &requests,
         );
         self.scan_queue.scans.extend(scans[results.len()..].iter().rev());
-        let outcomes = scans.into_iter().zip(results);
-        outcomes
-            .filter_map(|(scan, it)| {
-                it.and_then(|it| self.accept(scan, it)).inspect_err(|error| self.fail(scan, error)).ok()?
-            })
-            .collect()
+        for scan in &scans[..results.len()] {
+            if let Some(description) = scan.options.reason.description() {
+                self.ledger.log_node("rescan", scan.dir, description);
+            }
+        }
+        let mut listings = Vec::new();
+        for (scan, result) in scans.into_iter().zip(results) {
+            match result.and_then(|contents| self.accept(scan, contents)) {
+                Ok(listing) => listings.extend(listing),
+                Err(error) => self.fail(scan, &error),
+            }
+        }
+        listings
     }
 
     /// How to read the scan's directory, if it is still to be read.
@@ -74,6 +81,9 @@ impl DirReader<'_> {
         let levels_left =
             depth.map(|depth| (depth as usize).checked_sub(tree.index.ancestors_inclusive(dir).count() - 1));
         if levels_left == Some(None) {
+            if !options.periodic {
+                self.ledger.log_node("not entering", dir, "it is deeper than the root's depth, or recursion is off");
+            }
             // It has moved down, or is from a saved tree that goes deeper than this run does.
             self.clear_dir(dir, Cause::QUIET);
             self.stamp_unopened(dir);
@@ -133,6 +143,9 @@ impl DirReader<'_> {
             self.ledger.set_flags(dir, Flags::UNCOMPARED, false);
         }
         self.ledger.set_coverage(dir, coverage, self.watches);
+        if self.ledger.log().is_on() && coverage != former {
+            self.log_coverage(dir, &stat, fs_traits, refusal.as_ref());
+        }
         if let Some(error) = refusal {
             self.watches.note_refusal(|| self.ledger.tree().label_of(dir), &error);
         }
@@ -142,6 +155,25 @@ impl DirReader<'_> {
             None => self.ledger.mark_readable(dir),
         }
         Ok(Some((scan, listing)))
+    }
+
+    fn log_coverage(&self, dir: NodeId, found: &Stat, fs_traits: FsTraits, refusal: Option<&io::Error>) {
+        let (tree, polling_reason) = (self.ledger.tree(), self.watches.polling_reason(fs_traits));
+        self.ledger.log().mount(found.dev, || tree.path_of(dir), fs_traits, polling_reason);
+        match (tree.index.coverage(dir), refusal) {
+            (Coverage::Watched(watch), _) => {
+                self.ledger.log_node("watching", dir, format_args!("as watch {}", watch.0))
+            }
+            (_, Some(error)) if error.kind() == io::ErrorKind::StorageFull => self.ledger.log_node(
+                "polling",
+                dir,
+                "the limit on watches is reached (on Linux, fs.inotify.max_user_watches)",
+            ),
+            (_, Some(error)) => {
+                self.ledger.log_node("polling", dir, format_args!("the system refused a watch: {error}"))
+            }
+            (_, None) => self.ledger.log_node("polling", dir, polling_reason.unwrap_or_default()),
+        }
     }
 
     /// Only behind a link can a directory be one of those above it.
@@ -155,7 +187,7 @@ impl DirReader<'_> {
         let tree = self.ledger.tree();
         if !tree.is_behind_link(dir) {
             if let Some(next) = self.read_state.aliases.forget(dir) {
-                self.scan_queue.list(next, ScanOptions::DEEP);
+                self.scan_queue.list(next, ScanOptions::deep(ScanReason::LinkRoom));
             }
             return true;
         }
@@ -208,6 +240,9 @@ impl DirReader<'_> {
         if !index.is_live(scan.dir) {
             return;
         }
+        if !scan.options.periodic {
+            self.ledger.log_node("cannot list", scan.dir, error);
+        }
         if scan.options.contents && scan.options.deep && !scan.options.periodic {
             self.ledger.mark(scan.dir, Flags::UNCOMPARED);
         }
@@ -221,7 +256,7 @@ impl DirReader<'_> {
         if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {
             let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
             // By then the consumer may have received `Ready`, so nothing found may be kept quiet.
-            let options = if scan.options.first { ScanOptions::DEEP } else { scan.options };
+            let options = if scan.options.first { ScanOptions::deep(ScanReason::Retry) } else { scan.options };
             self.scan_queue.postpone(DirScan { options, failures: scan.failures + 1, ..scan }, tick + delay);
         }
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use smallvec::SmallVec;
 
 use super::compare_entry::recheck;
-use super::scan_options::{Cause, EntryRef, ScanOptions};
+use super::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use super::scan_queue::ScanQueue;
 use crate::disk::{Stamp, Stat};
 use crate::index::{Flags, Index, NodeId};
@@ -117,8 +117,10 @@ impl RenamePairing {
         }
         // A name that was looked at by itself may have changed again before its directory had a watch once more.
         if ledger.tree().caps.drops_moved_watches && !(options.deep && options.cause.recovered) {
-            scan_queue
-                .check_entry(EntryRef::Entry(*dir, name.clone()), ScanOptions { deep: false, ..ScanOptions::NAMES });
+            scan_queue.check_entry(
+                EntryRef::Entry(*dir, name.clone()),
+                ScanOptions { deep: false, ..ScanOptions::names(ScanReason::InScannedDirectory) },
+            );
         }
         match ledger.admit(*dir, name, found.kind) {
             Verdict::Enter(now) if now == *flags & Flags::HIDDEN => self.enter(ledger, scan_queue, arrival),

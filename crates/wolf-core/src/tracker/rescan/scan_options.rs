@@ -37,9 +37,58 @@ pub(crate) enum EntryRef {
     Root(RootId),
 }
 
-/// How to look at something.
+/// Why an entry or a directory is compared with the disk. It only goes into the debug log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ScanReason {
+    NewRoot,
+    SavedState,
+    NewEntry,
+    Hint,
+    Mismatch,
+    Overflow,
+    Flush,
+    Moved,
+    PathChanged,
+    MountChanged,
+    RulesChanged,
+    AccessChanged,
+    LinkRoom,
+    NoWriteSeen,
+    Spelling,
+    Retry,
+    Poll,
+    InScannedDirectory,
+}
+
+impl ScanReason {
+    /// Polls have none, since they would fill the log of an idle watcher. Neither do the parts of a larger scan.
+    pub fn description(self) -> Option<&'static str> {
+        Some(match self {
+            Self::NewRoot => "it is a new root",
+            Self::SavedState => "it may differ from the state file",
+            Self::NewEntry => "it is new, and may have changed before it was watched",
+            Self::Hint => "a raw event says that it changed, but not how",
+            Self::Mismatch => "the disk disagrees with the raw events",
+            Self::Overflow => "raw events were lost",
+            Self::Flush => "this backend cannot confirm a flush",
+            Self::Moved => "it has moved",
+            Self::PathChanged => "a directory or link in its path has changed",
+            Self::MountChanged => "it is a mount point, or the mounts have changed",
+            Self::RulesChanged => "the ignore rules have changed",
+            Self::AccessChanged => "it may have become readable",
+            Self::LinkRoom => "it is no longer past the limit of names through links",
+            Self::NoWriteSeen => "it was created with no write or close, as by link(2)",
+            Self::Spelling => "a name in it may be spelled otherwise",
+            Self::Retry => "its last scan failed",
+            Self::Poll | Self::InScannedDirectory => return None,
+        })
+    }
+}
+
+/// How to compare an entry or a directory with the disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ScanOptions {
+    pub reason: ScanReason,
     pub cause: Cause,
     /// Also inside the directories that are known already.
     pub deep: bool,
@@ -56,25 +105,39 @@ pub(crate) struct ScanOptions {
 }
 
 impl ScanOptions {
-    pub const SHALLOW: Self = Self {
-        cause: Cause::RECOVERED,
-        deep: false,
-        contents: true,
-        examine: true,
-        first: false,
-        periodic: false,
-        notified: false,
-    };
-    pub const DEEP: Self = Self { deep: true, ..Self::SHALLOW };
-    pub const POLL: Self = Self { periodic: true, ..Self::SHALLOW };
-    pub const NAMES: Self = Self { contents: false, ..Self::DEEP };
-    pub const CHANGED: Self = Self { cause: Cause::NOTIFIED, notified: true, ..Self::SHALLOW };
+    pub const POLL: Self = Self { periodic: true, ..Self::shallow(ScanReason::Poll) };
+    pub const CHANGED: Self = Self { cause: Cause::NOTIFIED, notified: true, ..Self::shallow(ScanReason::Hint) };
     /// Watches that go by path are lost when a directory moves, even if it comes back.
-    pub const HINTED: Self = Self { cause: Cause::NOTIFIED, ..Self::DEEP };
+    pub const HINTED: Self = Self { cause: Cause::NOTIFIED, ..Self::deep(ScanReason::Hint) };
+
+    /// Compares names and contents, and enters only the directories that are new.
+    pub const fn shallow(reason: ScanReason) -> Self {
+        Self {
+            reason,
+            cause: Cause::RECOVERED,
+            deep: false,
+            contents: true,
+            examine: true,
+            first: false,
+            periodic: false,
+            notified: false,
+        }
+    }
+
+    /// Compares names and contents in the whole subtree.
+    pub const fn deep(reason: ScanReason) -> Self {
+        Self { deep: true, ..Self::shallow(reason) }
+    }
+
+    /// Compares only names, in the whole subtree.
+    pub const fn names(reason: ScanReason) -> Self {
+        Self { contents: false, ..Self::deep(reason) }
+    }
 
     /// The options for the contents of a directory that this scan has found.
     pub fn below(self) -> Self {
         Self {
+            reason: ScanReason::InScannedDirectory,
             cause: Cause { recovered: !self.first, ..self.cause },
             deep: true,
             periodic: false,

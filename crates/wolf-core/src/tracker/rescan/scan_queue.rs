@@ -60,8 +60,8 @@ impl ScanQueue {
 fn a_scan_that_is_postponed_again_waits_for_the_later_time() {
     let dir = crate::index::Index::default().insert_top(0, crate::Kind::Dir);
     let (mut scan_queue, millis) = (ScanQueue::default(), Duration::from_millis);
-    scan_queue.postpone(DirScan::new(dir, ScanOptions::NAMES), millis(10));
-    scan_queue.postpone(DirScan::new(dir, ScanOptions::NAMES), millis(30));
+    scan_queue.postpone(DirScan::new(dir, ScanOptions::names(super::scan_options::ScanReason::Retry)), millis(10));
+    scan_queue.postpone(DirScan::new(dir, ScanOptions::names(super::scan_options::ScanReason::Retry)), millis(30));
     scan_queue.take_up_due(millis(29));
     assert_eq!((scan_queue.is_clear(), scan_queue.deadline()), (true, Some(millis(30))));
     scan_queue.take_up_due(millis(30));

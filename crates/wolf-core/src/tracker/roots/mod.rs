@@ -8,7 +8,7 @@ use std::path::Path;
 use super::flush_barrier::Barrier;
 use super::ledger::Ledger;
 use super::overlap::{Baseline, Removal};
-use super::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use super::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use super::rescan::scan_queue::ScanQueue;
 use super::watch_set::{Owner, WatchSet};
 use crate::disk::{self, Links};
@@ -40,9 +40,9 @@ pub(super) fn add(
     let id = spec.id;
     let baseline = ledger.add_root(spec, saved, options.allow_missing)?;
     let examine = !ledger.tree().caps.reports_every_write || options.has_state;
-    let first = ScanOptions { cause: Cause::QUIET, examine, first: true, ..ScanOptions::DEEP };
+    let first = ScanOptions { cause: Cause::QUIET, examine, first: true, ..ScanOptions::deep(ScanReason::NewRoot) };
     let scan = match baseline {
-        Baseline::Saved => ScanOptions::DEEP,
+        Baseline::Saved => ScanOptions::deep(ScanReason::SavedState),
         Baseline::Initial => ScanOptions { cause: Cause::INITIAL, examine: examine || ledger.has_stats(), ..first },
         Baseline::Silent => first,
     };

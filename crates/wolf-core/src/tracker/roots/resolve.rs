@@ -4,7 +4,7 @@ use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat};
 use crate::index::NodeId;
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::compare_entry::recheck;
-use crate::tracker::rescan::scan_options::{EntryRef, ScanOptions};
+use crate::tracker::rescan::scan_options::{EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::reload::RuleChanges;
 use crate::tracker::tree::identity::IdentityMatch;
@@ -31,13 +31,13 @@ impl Resolver<'_> {
     }
 
     /// Compares every root with the disk, since raw events may be missing.
-    pub fn recover(&mut self) {
+    pub fn recover(&mut self, reason: ScanReason) {
         self.watch_set.invalidate_prefixes();
-        self.retrace(Owner::IgnoreFiles, ScanOptions::DEEP);
+        self.retrace(Owner::IgnoreFiles, ScanOptions::deep(reason));
         self.ledger.invalidate_dir_rules();
         for root in self.ledger.tree().roots.keys().copied().collect::<Vec<_>>() {
-            self.retrace(Owner::AncestorRules(root), ScanOptions::DEEP);
-            self.retrace(Owner::Root(root), ScanOptions::DEEP);
+            self.retrace(Owner::AncestorRules(root), ScanOptions::deep(reason));
+            self.retrace(Owner::Root(root), ScanOptions::deep(reason));
         }
     }
 
@@ -112,6 +112,15 @@ impl Resolver<'_> {
         let tree = self.ledger.tree();
         if !is_new_node && !is_new_route {
             return;
+        }
+        if self.ledger.log().is_on() && found.kind != Kind::Dir {
+            let fs_traits = tree.fs_traits(node, found.dev);
+            self.ledger.log().mount(
+                found.dev,
+                || tree.path_of(node),
+                fs_traits,
+                self.watch_set.watches.polling_reason(fs_traits),
+            );
         }
         if found.kind != Kind::Dir && tree.fs_traits(node, found.dev).contains(FsTraits::SYNTHETIC) {
             self.ledger.warn_once(Error::synthetic(&tree.label_of(node)));

@@ -9,7 +9,7 @@ use crate::disk::{Links, PathTrace};
 use crate::filter::Change;
 use crate::index::{Coverage, Flags, NodeId};
 use crate::tracker::ledger::Ledger;
-use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions};
+use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::tree::Tree;
 use crate::tracker::tree::identity::IdentityMatch;
@@ -156,18 +156,23 @@ impl RuleChanges<'_> {
     fn apply(&mut self, top: NodeId, change: Option<Change>) {
         match change {
             None => {}
-            Some(Change::RepositoryGone) => self
-                .scan_queue
-                .postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now().tick + REPOSITORY_GRACE_TIME),
+            Some(Change::RepositoryGone) => self.scan_queue.postpone(
+                DirScan::new(top, ScanOptions::names(ScanReason::RulesChanged)),
+                self.ledger.now().tick + REPOSITORY_GRACE_TIME,
+            ),
             // What is now ignored goes at once, and what no longer is comes a little later.
             Some(Change::Rules) => {
                 self.ledger.prune(top, Cause::QUIET, self.scan_queue);
-                self.scan_queue.postpone(DirScan::new(top, ScanOptions::NAMES), self.ledger.now().tick + SAVE_TIME);
+                self.scan_queue.postpone(
+                    DirScan::new(top, ScanOptions::names(ScanReason::RulesChanged)),
+                    self.ledger.now().tick + SAVE_TIME,
+                );
             }
             Some(Change::Tracking(paths)) => {
                 let dirs: BTreeSet<_> = paths.iter().filter_map(|path| self.reconsider_path(top, path)).collect();
                 for dir in dirs {
-                    self.scan_queue.list(dir, ScanOptions { deep: false, ..ScanOptions::NAMES });
+                    self.scan_queue
+                        .list(dir, ScanOptions { deep: false, ..ScanOptions::names(ScanReason::RulesChanged) });
                 }
             }
         }

@@ -67,6 +67,7 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
                 None => tree.index.has(file, Flags::WRITTEN),
             };
             if is_written {
+                ledger.log_node("may repeat write", other, "it is a hard link to a file that was written");
                 ledger.emit(other, EventType::Write, Cause::RECOVERED);
                 if let Some(found) = &found {
                     ledger.adopt(other, found);

@@ -5,7 +5,7 @@ pub(super) mod mismatches;
 
 use self::mismatches::Mismatches;
 use super::ledger::Ledger;
-use super::rescan::scan_options::{Cause, EntryRef, ScanOptions};
+use super::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use super::rescan::scan_queue::ScanQueue;
 use super::tree::dir_cache::DirCache;
 use super::tree::identity::IdentityMatch;
@@ -45,7 +45,7 @@ impl VerifyQueue {
         }
         if is_dir && used == EventType::Permission {
             for dir in ledger.unreadable() {
-                scan_queue.list(dir, ScanOptions::DEEP);
+                scan_queue.list(dir, ScanOptions::deep(ScanReason::AccessChanged));
             }
         }
     }
@@ -115,7 +115,7 @@ impl Verifier<'_> {
             }
             // Or another directory has its number, which only its watch will show.
             if fs_traits.may_share_numbers() && self.ledger.index().kind(node) == Kind::Dir {
-                self.scan_queue.list(node, ScanOptions::NAMES);
+                self.scan_queue.list(node, ScanOptions::names(ScanReason::Mismatch));
             }
         } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.dir_cache).is_none_or(|found| found.is_ok()) {
             self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
@@ -147,10 +147,11 @@ impl Verifier<'_> {
         let index = self.ledger.index();
         // The raw event may have cleared a mismatch about the link's target.
         if found.kind == Kind::Symlink && index.has(node, Flags::LINK) {
-            self.scan_queue.check_entry(self.ledger.tree().entry_ref(node), ScanOptions::SHALLOW);
+            self.scan_queue
+                .check_entry(self.ledger.tree().entry_ref(node), ScanOptions::shallow(ScanReason::PathChanged));
         }
         if found.kind == Kind::Dir && index.coverage(node) == Coverage::None && !index.has(node, Flags::NEW) {
-            self.scan_queue.list(node, ScanOptions::DEEP);
+            self.scan_queue.list(node, ScanOptions::deep(ScanReason::AccessChanged));
         }
     }
 

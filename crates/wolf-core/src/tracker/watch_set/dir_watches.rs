@@ -9,6 +9,7 @@ use smallvec::SmallVec;
 
 use crate::Error;
 use crate::backend::{Backend, WatchId};
+use crate::disk::FsTraits;
 use crate::index::{Coverage, Index, NodeId};
 use crate::util::hash_maps::HashMap;
 
@@ -39,6 +40,17 @@ impl DirWatches {
     pub fn dirs_of(&self, watch: WatchId, index: &Index) -> SmallVec<[NodeId; 2]> {
         let aliases = (!self.aliases.is_empty()).then(|| self.aliases.get(&watch)).flatten().into_iter().flatten();
         self.dirs.get(&watch).into_iter().chain(aliases).copied().filter(|&dir| index.is_live(dir)).collect()
+    }
+
+    /// Why a file system with these traits is polled, if it is.
+    pub fn polling_reason(&self, fs_traits: FsTraits) -> Option<&'static str> {
+        if self.backend.is_none() {
+            Some("the backend is poll")
+        } else if self.polls_remote && fs_traits.contains(FsTraits::REMOTE) {
+            Some("other machines can change this file system without an event here")
+        } else {
+            None
+        }
     }
 
     pub fn polled(&self) -> &BTreeSet<NodeId> {

@@ -11,7 +11,7 @@ use super::{Owner, WatchSet};
 use crate::disk::FsTraits;
 use crate::index::{Flags, Index, NodeId};
 use crate::tracker::ledger::Ledger;
-use crate::tracker::rescan::scan_options::ScanOptions;
+use crate::tracker::rescan::scan_options::{ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::tree::Tree;
 use crate::tracker::tree::dir_cache::DirCache;
@@ -74,7 +74,7 @@ impl FileWatches {
             if watch_set.watch_file(Owner::File(file), &tree.path_of(file)) {
                 self.linked.push_back(file);
             }
-            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::SHALLOW);
+            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::shallow(ScanReason::NoWriteSeen));
         }
     }
 
@@ -112,7 +112,7 @@ impl FileWatches {
             watch_set.poll(Owner::File(file));
         }
         if tree.index.stamp(file).is_known() {
-            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::SHALLOW);
+            scan_queue.check_entry(tree.entry_ref(file), ScanOptions::shallow(ScanReason::MountChanged));
         } else {
             // The first scan has only listed it, with the number of the file that it hides.
             ledger.adopt(file, &found);

@@ -1,0 +1,50 @@
+//! Parses Linux's /proc/self/mountinfo, whose format proc_pid_mountinfo(5) describes.
+
+use std::path::{Path, PathBuf};
+
+use super::{Mount, path_from_bytes};
+
+pub(crate) const MOUNTINFO: &str = "/proc/self/mountinfo";
+
+/// The device and the mount that one line describes.
+pub(crate) fn parse_line(line: &[u8]) -> Option<(u64, Mount)> {
+    let mut fields = line.split(|&byte| byte == b' ');
+    let (major, minor) = str::from_utf8(fields.nth(2)?).ok()?.split_once(':')?;
+    let dev = rustix::fs::makedev(major.parse().ok()?, minor.parse().ok()?);
+    let point = unescape(fields.nth(1)?)?;
+    // Any number of optional fields come before the dash.
+    let fs_type = String::from_utf8_lossy(fields.skip_while(|&field| field != b"-").nth(1)?).into_owned();
+    Some((dev, Mount { point, fs_type }))
+}
+
+/// The mount that holds `path`, which is on the device `dev`. A btrfs subvolume's device is in no line, so the path
+/// decides where the device cannot.
+pub(super) fn mount_of(path: &Path, dev: u64) -> Option<Mount> {
+    let table = std::fs::read(MOUNTINFO).ok()?;
+    let mounts = table.split(|&byte| byte == b'\n').filter_map(parse_line);
+    let candidates = mounts.filter(|(other, mount)| *other == dev || path.starts_with(&mount.point));
+    let best = candidates
+        .max_by_key(|(other, mount)| (*other == dev, path.starts_with(&mount.point), mount.point.as_os_str().len()));
+    best.map(|(_, mount)| mount)
+}
+
+/// A backslash and three octal digits stand for a blank or a backslash.
+fn unescape(field: &[u8]) -> Option<PathBuf> {
+    let mut pieces = field.split(|&byte| byte == b'\\');
+    let mut path = pieces.next()?.to_vec();
+    for piece in pieces {
+        let (digits, rest) = piece.split_at_checked(3)?;
+        path.push(u8::from_str_radix(str::from_utf8(digits).ok()?, 8).ok()?);
+        path.extend_from_slice(rest);
+    }
+    Some(path_from_bytes(&path).into_owned())
+}
+
+#[test]
+fn a_line_gives_its_device_mount_point_and_type() {
+    let (dev, mount) = parse_line(br"36 35 98:1 / /mnt/my\040disk\134x rw shared:1 - fuse.sshfs host: rw").unwrap();
+    assert_eq!(
+        (dev, &*mount.point, &*mount.fs_type),
+        (rustix::fs::makedev(98, 1), Path::new(r"/mnt/my disk\x"), "fuse.sshfs")
+    );
+}
