@@ -6,9 +6,11 @@ import test from 'ava'
 import { CLI, PROJECT, canRun, scratch, sh } from './helpers/basics.mjs'
 import { Child } from './helpers/child.mjs'
 
-const PAGES = ['README.md', ...fs.readdirSync(path.join(PROJECT, 'docs')).map((name) => `docs/${name}`)].filter(
-  (name) => name.endsWith('.md'),
-)
+const PAGES = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...fs.readdirSync(path.join(PROJECT, 'docs')).map((name) => `docs/${name}`),
+].filter((name) => name.endsWith('.md'))
 const read = (page) => fs.readFileSync(path.join(PROJECT, page), 'utf8')
 const COMMANDS = Object.entries(JSON.parse(read('package.json')).bin)
 const EXAMPLE = /```(js|sh)\n([^`]*(?:`[^`]+)*?)```(?:\s+<!-- prints(, when repeated)?: (.*) -->)?/g
@@ -107,6 +109,19 @@ test('links between the pages lead somewhere', (t) => {
           `${page}: ${link}`,
         )
     }
+  }
+})
+
+test("the files that the contributors' pages name exist", (t) => {
+  const bases = ['', 'crates/wolf-core/src', 'crates/wolf-core/src/tracker', 'src']
+  for (const page of ['CONTRIBUTING.md', 'docs/architecture.md']) {
+    const named = [...read(page).matchAll(/`([\w.-]+\/[\w./-]*|[\w-]+\.(?:rs|ts))`/g)].map(([, name]) => name)
+    t.true(named.length > 10)
+    t.deepEqual(
+      named.filter((name) => !bases.some((base) => fs.existsSync(path.join(PROJECT, base, name)))),
+      [],
+      page,
+    )
   }
 })
 
