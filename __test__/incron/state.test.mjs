@@ -123,6 +123,8 @@ test('a table that was refused for a while catches up, and one that was removed 
   const site = new Site(t)
   await start(site, `${ARRIVALS} ${NOTE}`)
   await site.expect('refused', () => site.sh('chmod 666 table'))
+  // Its watcher closes a moment later. This test is about changes that come after that.
+  await until(() => !fs.readdirSync(placeOf(site)).some((name) => name.endsWith('.wolf-lock')))
   await site.expect('loaded', () => site.sh('echo > w/a; chmod 644 table'))
   await site.recorded(1)
   await site.expect('table: removed', () => site.sh('mv table away'))
