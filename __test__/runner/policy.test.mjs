@@ -1,5 +1,5 @@
 import test from 'ava'
-import { RestartPolicy } from '../../dist/runner/restart-policy.js'
+import { RunPolicy } from '../../dist/runner/run-policy.js'
 
 /** Steps are `what happens @ the time -> what is to be done`. */
 const CASES = {
@@ -98,7 +98,7 @@ const CASES = {
 
 for (const [name, [onBusy, ...steps]] of Object.entries(CASES)) {
   test(name, (t) => {
-    const policy = new RestartPolicy({ onBusy, busySignal: 'SIGHUP', stopSignal: 'SIGTERM', stopTimeout: 1000 })
+    const policy = new RunPolicy({ onBusy, busySignal: 'SIGHUP', stopSignal: 'SIGTERM', stopTimeout: 1000 })
     for (const step of steps) {
       const [, input, now = 0, expected = ''] = /^(\w+)(?: @(\d+))?(?: -> (.*))?$/.exec(step)
       const [method, flag] = { interrupt: ['quit', true], hold: ['hold', true], release: ['hold', false] }[input] ?? [

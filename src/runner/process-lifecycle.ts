@@ -1,9 +1,9 @@
-// Starts, signals and stops the command, as the restart policy decides.
+// Starts, signals and stops the command, as the run policy decides.
 import { native, debugLog } from '../binding/load-addon.js'
 import type { ChildEnv } from './child-env.js'
 import type { Group, GroupListener, Keyboard, Outcome } from '../process/process-group.js'
 import type { SpawnOptions } from './spawn-options.js'
-import { RestartPolicy, type Action } from './restart-policy.js'
+import { RunPolicy, type Action } from './run-policy.js'
 import type { RunSettings } from './settings.js'
 import type { Purpose, StatusLines } from './status-lines.js'
 import { UnixGroup } from '../process/unix-group.js'
@@ -56,7 +56,7 @@ function describeAction(action: Action, changes: number): string {
 /** The runs of the command: asks the policy when to start and stop, and does that. */
 export class ProcessLifecycle {
   phase: Phase = 'over'
-  readonly #policy: RestartPolicy
+  readonly #policy: RunPolicy
   readonly #group: Group
   #killTimer: NodeJS.Timeout | undefined
   #timeoutTimer: NodeJS.Timeout | undefined
@@ -70,7 +70,7 @@ export class ProcessLifecycle {
     private readonly parts: { childEnv: ChildEnv; spawnOptions: SpawnOptions; status: StatusLines },
     private readonly listener: LifecycleListener,
   ) {
-    this.#policy = new RestartPolicy(settings)
+    this.#policy = new RunPolicy(settings)
     this.#group = makeGroup(settings, {
       exited: (outcome, isGroupEmpty) => this.#exited(outcome, isGroupEmpty),
       emptied: () => this.#afterItsChanges(() => this.#conclude(true)),

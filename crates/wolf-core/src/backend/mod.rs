@@ -24,7 +24,7 @@ pub(crate) use self::inotify::InotifyInstance;
 #[cfg(not(target_family = "wasm"))]
 pub use self::notify::{NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, SharedWatches};
 #[cfg(target_os = "linux")]
-pub(crate) use self::own_reads::QuietDisk;
+pub(crate) use self::own_reads::AnnouncingDisk;
 pub use self::raw_event::{RawEvent, RawEvents, RawKind};
 #[cfg(not(target_family = "wasm"))]
 pub(crate) use self::system::SystemBackends;
@@ -32,7 +32,7 @@ pub(crate) use self::waker::Waker;
 use crate::disk::Dir;
 /// Only Linux reports reading.
 #[cfg(not(target_os = "linux"))]
-pub(crate) use crate::disk::SystemDisk as QuietDisk;
+pub(crate) use crate::disk::SystemDisk as AnnouncingDisk;
 use crate::{Error, EventSet, EventType};
 
 /// A backend's number for a watch. Two paths to one directory may share one.

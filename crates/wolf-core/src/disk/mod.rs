@@ -3,7 +3,7 @@
 //! Paths go stale while we use them, so work inside a directory goes through a [`Dir`] handle whose identity has been
 //! checked against the index.
 
-mod attributes;
+mod attribute_hash;
 mod content_hash;
 mod fs_traits;
 #[cfg(target_os = "linux")]

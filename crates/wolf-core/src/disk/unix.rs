@@ -11,7 +11,7 @@ use rustix::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use rustix::fs::{self, Access, AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
-use super::attributes::mix_attributes;
+use super::attribute_hash::mix_attributes;
 use super::{
     Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, Purpose, Stat, not_regular, path_bytes, scan_threads,
 };

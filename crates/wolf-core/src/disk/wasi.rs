@@ -12,7 +12,7 @@ use std::io;
 use std::os::wasi::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::attributes::mix_attributes;
+use super::attribute_hash::mix_attributes;
 use super::{
     Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, path_bytes,
 };

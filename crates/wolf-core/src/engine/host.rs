@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::Clock;
-use crate::backend::{Backends, QuietDisk, SystemBackends, Waker};
+use crate::backend::{AnnouncingDisk, Backends, SystemBackends, Waker};
 use crate::disk::Disk;
 
 /// What an engine is handed: the system's own, or a test's.
@@ -19,6 +19,6 @@ pub struct Host {
 impl Host {
     /// The real disk, and the system's backends, which call the waker.
     pub(crate) fn system(clock: Arc<dyn Clock>, waker: Waker) -> Self {
-        Self { clock, disk: Arc::new(QuietDisk), backends: Box::new(SystemBackends(waker)) }
+        Self { clock, disk: Arc::new(AnnouncingDisk), backends: Box::new(SystemBackends(waker)) }
     }
 }

@@ -14,8 +14,8 @@ mod glob;
 mod ignore_file;
 mod lint;
 mod match_result;
-mod matcher;
 mod patterns;
+mod precedence;
 mod root_context;
 mod rule_index;
 #[cfg(test)]
@@ -27,6 +27,6 @@ pub(crate) use self::file_access::{FileAccess, Found};
 pub(crate) use self::ignore_file::IgnoreFile;
 pub(crate) use self::lint::shadowed_includes::Include;
 pub(crate) use self::match_result::Reason;
-pub(crate) use self::matcher::Matcher;
 pub(crate) use self::patterns::Filter;
+pub(crate) use self::precedence::Matcher;
 pub(crate) use self::root_context::RootContext;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::format::{self, Saved, Section};
 use super::lock::Lock;
 use super::saved_tree::SavedTree;
-use crate::backend::QuietDisk;
+use crate::backend::AnnouncingDisk;
 use crate::disk::{Disk, PathTrace, SystemDisk};
 use crate::{Error, RootSpec};
 
@@ -32,11 +32,12 @@ impl StateFile {
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Error> {
         let lock = Lock::take(file)?;
         let mut bytes = Vec::new();
-        let mut saved = match QuietDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
-            Ok(_) => format::decode(&bytes, file)?,
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
-            Err(error) => return Err(Error::state_io(file, "read", &error)),
-        };
+        let mut saved =
+            match AnnouncingDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
+                Ok(_) => format::decode(&bytes, file)?,
+                Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
+                Err(error) => return Err(Error::state_io(file, "read", &error)),
+            };
         let mut theirs: Vec<_> = saved.sections.iter().filter(|it| it.is_first).map(|it| it.path.clone()).collect();
         let mut ours: Vec<_> = roots.iter().map(|root| root.path.clone()).collect();
         for paths in [&mut theirs, &mut ours] {

@@ -6,7 +6,7 @@ use std::io::{Read, Write};
 use tempfile::tempdir;
 
 use super::*;
-use crate::backend::{QuietDisk, RawKind};
+use crate::backend::{AnnouncingDisk, RawKind};
 use crate::disk::{Disk, Purpose};
 use crate::{EventSet, EventType};
 
@@ -148,7 +148,7 @@ fn our_reading_of_what_is_renamed_meanwhile_is_not_reported() {
     let dir = tempdir().unwrap();
     fs::write(dir.path().join("a"), "x").unwrap();
     let (mut backend, _) = watching(dir.path(), EventSet::READS);
-    let mut ours = QuietDisk.open_file(&dir.path().join("a")).unwrap();
+    let mut ours = AnnouncingDisk.open_file(&dir.path().join("a")).unwrap();
     for [from, to] in [["a", "b"], ["b", "c"]] {
         fs::rename(dir.path().join(from), dir.path().join(to)).unwrap();
     }
@@ -163,10 +163,10 @@ fn our_reading_is_not_reported_and_that_of_others_in_the_midst_of_it_is() {
     let (file, link) = (dir.path().join("f"), outside.path().join("link"));
     fs::write(&file, "x").unwrap();
     std::os::unix::fs::symlink(&file, &link).unwrap();
-    let mut opened_before = QuietDisk.open_file(&link).unwrap();
+    let mut opened_before = AnnouncingDisk.open_file(&link).unwrap();
     let (mut backend, _) = watching(dir.path(), EventSet::READS);
-    QuietDisk.open_dir(dir.path(), Purpose::List).unwrap().list(&mut Vec::new(), &mut |_, _| {}).unwrap();
-    let mut ours = QuietDisk.open_file(&file).unwrap();
+    AnnouncingDisk.open_dir(dir.path(), Purpose::List).unwrap().list(&mut Vec::new(), &mut |_, _| {}).unwrap();
+    let mut ours = AnnouncingDisk.open_file(&file).unwrap();
     File::open(&file).unwrap().read_exact(&mut [0]).unwrap();
     for file in [&mut ours, &mut opened_before] {
         file.content.read_exact(&mut [0]).unwrap();

@@ -1,11 +1,11 @@
 //! Keeps Wolf's own reads out of the raw events, for the whole process.
 //!
-//! inotify does not say which process read a file. So while any watcher wants read events, [`QuietDisk`] records each
+//! inotify does not say which process read a file. So while any watcher wants read events, [`AnnouncingDisk`] records each
 //! of our opens, reads and closes in every backend's [`ExpectedEvents`], and the backend drops that many events for
 //! that entry. Another process's event is lost only if it concerns the same entry during our own system call.
 
+mod announcing_disk;
 mod expected_events;
-mod quiet_disk;
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -13,9 +13,9 @@ use std::sync::{Arc, Mutex};
 
 use smallvec::SmallVec;
 
+pub(crate) use self::announcing_disk::AnnouncingDisk;
 pub(super) use self::expected_events::ExpectedEvents;
 use self::expected_events::{Operation, Target};
-pub(crate) use self::quiet_disk::QuietDisk;
 use crate::disk::{Dir, Disk, Identity, Links, SystemDisk};
 use crate::util::lock::lock;
 use crate::{EventSet, EventType};

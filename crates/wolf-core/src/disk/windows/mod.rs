@@ -16,7 +16,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 
 pub(crate) use self::paths::literal;
 pub use self::paths::path_from_bytes;
-use super::attributes::mix_attributes;
+use super::attribute_hash::mix_attributes;
 use super::{
     Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, scan_threads,
 };

@@ -6,15 +6,15 @@
 mod config;
 mod discovery;
 mod environment;
-mod excludes;
 mod repository;
+mod rule_file;
 mod tracked;
 mod wildcards;
 
 pub(super) use self::discovery::RepositoryPaths;
 pub(super) use self::environment::Environment;
-pub(super) use self::excludes::Excludes;
 pub(super) use self::repository::Repository;
+pub(super) use self::rule_file::Excludes;
 pub(super) use self::tracked::Indexes;
 
 pub(super) const GIT_DIR: &str = ".git";

@@ -9,7 +9,7 @@ use gix_index::hash;
 use super::config::{Config, Facts, expand_path};
 use super::discovery::RepositoryPaths;
 use super::environment::Environment;
-use super::excludes::Excludes;
+use super::rule_file::Excludes;
 use super::tracked::{Indexes, Tracked};
 use crate::filter::case_fold::{ascii_lower, spelling};
 use crate::filter::file_access::{FileAccess, optional};

@@ -11,10 +11,10 @@ use crate::disk::{
     self, Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, Purpose, Stat, SystemDisk, Writers, path_bytes,
 };
 
-pub(crate) struct QuietDisk;
+pub(crate) struct AnnouncingDisk;
 
 #[deny(clippy::missing_trait_methods)]
-impl Disk for QuietDisk {
+impl Disk for AnnouncingDisk {
     fn stat(&self, path: &Path, links: Links) -> io::Result<Stat> {
         SystemDisk.stat(path, links)
     }

@@ -11,7 +11,7 @@ export type Action =
 type Phase = 'idle' | 'running' | 'lingering' | 'stopping'
 
 /** When to run, signal and kill. It is told what happens and the time, and answers with what to do. */
-export class RestartPolicy {
+export class RunPolicy {
   /** When `tick` is to be called, if at all. */
   deadline: number | undefined
   #phase: Phase = 'idle'
