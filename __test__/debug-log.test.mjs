@@ -51,7 +51,7 @@ test('the log says why a save was ignored', async (t) => {
     "not entering './d/deep': it is deeper than",
     "dropped write './same': ifChanged is on",
     "dropped './brief': the debounce found no net change",
-    "dropped close-write './same': its type was not asked for",
+
     "dropped './.gitignore': only event types that were not asked for",
   )
 })
@@ -129,6 +129,17 @@ test('a log that tee writes into the watched tree stops repeating itself', async
   sh(dir, 'mkdir last')
   await logs(t, child, "emitted create './last'")
   t.is(child.stderr.split("raw write './the.log'").length - 1, 50)
+})
+
+test('a log that has been deleted causes no events, even with the classic flags', async (t) => {
+  const dir = scratch(t)
+  const child = wolf(t, dir, ['-w', '--no-timestamp', '.'], { env: { ...env, WOLF_LOG_FILE: 'the.log' } })
+  await until(() => sh(dir, 'cat the.log || true').includes('ready'))
+  for (const name of ['a', 'b', 'c']) {
+    sh(dir, `echo >> ${name}; ${name === 'a' ? '' : 'rm -f the.log'}`)
+    await child.prints(`'./${name}'`)
+  }
+  t.deepEqual(child.lines, ["W './a' (file)", "W './b' (file)", "W './c' (file)"])
 })
 
 test('wolfrun logs why a change caused a run, and why another did not', async (t) => {

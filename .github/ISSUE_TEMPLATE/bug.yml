@@ -23,8 +23,8 @@ body:
       label: Debug log
       description: >-
         Make it happen again with WOLF_LOG=debug and WOLF_LOG_FILE=wolf.log in the environment, and paste that file.
-        Keep its first lines, which have the version, the backend and the file system. The log names your files, so
-        remove what is private.
+        Keep its first lines, which have the version, the backend and the file system. The log has your command line and
+        the names of your files, so remove what is private.
       render: text
     validations:
       required: true

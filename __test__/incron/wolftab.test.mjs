@@ -104,3 +104,9 @@ withTerminal('on a terminal, offers to edit again and lists no escapes', async (
   await listing.ended()
   t.is(listing.stdout, '#\\x1b[2J')
 })
+
+test('wolftab without an action says what to give, in two lines', async (t) => {
+  const { status, stderr } = await new Site(t).run(WOLFTAB, [])
+  t.is(status, 1)
+  t.regex(stderr, /^wolftab: give one of .*\nTry 'wolftab --help'\.\n$/)
+})

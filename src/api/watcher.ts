@@ -5,7 +5,7 @@ import { WolfError, type WolfErrorCode } from './errors.js'
 import type { ListenerPump } from './listener-pump.js'
 import { EventBuffer } from './event-buffer.js'
 import { nativeOptions, nativeScope } from '../binding/native-options.js'
-import { native, type Binding } from '../binding/load-addon.js'
+import { native, type Binding, debugLog } from '../binding/load-addon.js'
 import { checkOptions, invalid, listOf, ownOptions, warningsFor, CLASSIC } from './options.js'
 import type { InternalOptions, InternalWatcher } from './options.js'
 import { bytesOf } from './root-paths.js'
@@ -205,6 +205,8 @@ class LiveWatcher implements InternalWatcher {
     const options = nativeOptions(this.#options, packRoots(roots, undefined, this.#options[CLASSIC]))
     if (this.#options.signal?.aborted) return this.#finish(undefined)
     const binding = native((warning) => this.#warn(warning))
+    // Started before the engine, which asks only once whether it is on.
+    debugLog()
     for (const remark of warningsFor(this.#options)) this.#warn(remark)
     this.#engine = startEngine(binding, options, (message) => {
       if (typeof message === 'string') this.#buffer.put(unpacker.unpack(message))

@@ -263,8 +263,11 @@ export declare const RECOVERED: number
 
 export declare const REPLACED: number
 
-/** Starts logging to a file, or without one to standard error. Later calls, as from a Worker, change nothing. */
-export declare function startLog(file: Uint8Array | undefined | null, pid: number): void
+/** Names the regular file in which the log ends up. No watcher of this process reports it from now on. */
+export declare function setLogFile(file: NativeIdentity): void
+
+/** Starts logging to a file, or without one to standard error. False if another thread has started it already. */
+export declare function startLog(file: Uint8Array | undefined | null, pid: number): boolean
 
 /** Locks an open file until it is closed. False if another has the lock. */
 export declare function tryLock(fd: number): boolean

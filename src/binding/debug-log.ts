@@ -1,4 +1,5 @@
 // Starts the log that WOLF_LOG asks for. The addon writes all lines, so the engine's and ours stay in order.
+import fs from 'node:fs'
 import path from 'node:path'
 import { printable, type EscapedText } from '../shared/escaped-text.js'
 import { writeStderr } from '../shared/stdio.js'
@@ -10,8 +11,8 @@ import { PACKAGE_VERSION } from './package-root.js'
 const OFF = ['', '0', 'off', 'false']
 
 export interface DebugLog {
-  /** The files that the log goes to. No watcher reports them. */
-  readonly files: NativeIdentity[]
+  /** The regular file that the log goes to, if it does. No watcher reports it. */
+  readonly file: NativeIdentity | undefined
   write(line: EscapedText): void
 }
 
@@ -24,7 +25,8 @@ export function startDebugLog(load: () => Binding): DebugLog | undefined {
     return undefined
   }
   const binding = load()
-  const log: DebugLog = { files: open(binding, file), write: (line) => binding.writeLog(printable(line)) }
+  const log: DebugLog = { file: open(binding, file), write: (line) => binding.writeLog(printable(line)) }
+  if (log.file) binding.setLogFile(log.file)
   const { release } = require('node:os') as typeof import('node:os')
   const engine = binding.ThreadedEngine ? 'native' : 'WebAssembly'
   log.write(
@@ -33,17 +35,22 @@ export function startDebugLog(load: () => Binding): DebugLog | undefined {
   return log
 }
 
-function open(binding: Binding, file: string | undefined): NativeIdentity[] {
+function open(binding: Binding, file: string | undefined): NativeIdentity | undefined {
   if (file) {
     try {
-      binding.startLog(Buffer.from(path.resolve(file)), process.pid)
-      return regularFileAt(file)
+      const full = path.resolve(file)
+      // In a shared directory, another user could have planted a link, or a file that they can read.
+      const owner = fs.lstatSync(full, { throwIfNoEntry: false })?.uid ?? 0
+      if (owner !== 0 && owner !== process.geteuid?.()) throw new Error('it belongs to another user')
+      if (!binding.startLog(Buffer.from(full), process.pid)) return undefined
+      // A child that changes directory must not start a second log, which would count as a change.
+      process.env.WOLF_LOG_FILE = full
+      return regularFileAt(full)[0]
     } catch (error) {
       warn(`cannot open WOLF_LOG_FILE '${file}': ${(error as Error).message}. Logging to stderr instead.`)
     }
   }
-  binding.startLog(undefined, process.pid)
-  return regularFileAt(2)
+  return binding.startLog(undefined, process.pid) ? regularFileAt(2)[0] : undefined
 }
 
 function warn(text: string): void {

@@ -3,7 +3,6 @@ import type { NativeOptions, NativePattern, NativeRoots, NativeScope } from './a
 import * as internal from '../api/options.js'
 import { absolute, bytesOf, toLatin1Path } from '../api/root-paths.js'
 import type { AddOptions, Pattern } from '../api/types.js'
-import { debugLog } from './load-addon.js'
 
 const { listOf } = internal
 
@@ -12,7 +11,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     roots,
     scope: nativeScope(options),
     events: [...(options.events ?? internal.DEFAULT_EVENTS)],
-    ownFiles: [...(options[internal.IGNORE_OUTPUT] ? outputFiles() : []), ...(debugLog()?.files ?? [])],
+    ownFiles: options[internal.IGNORE_OUTPUT] ? outputFiles() : [],
     ignoreFiles: listOf(options.ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
     gitProject: options.gitignore === true || options.gitignore === 'project',
     gitGlobal: options.gitignore === true || options.gitignore === 'global',

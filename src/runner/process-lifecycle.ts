@@ -7,6 +7,7 @@ import { RunPolicy, type Action } from './run-policy.js'
 import type { RunSettings } from './settings.js'
 import type { Purpose, StatusLines } from './status-lines.js'
 import { UnixGroup } from '../process/unix-group.js'
+import { describeExit } from '../process/supervisor.js'
 
 /** `ending`: the command has ended, and the watcher has yet to report what it changed. */
 export type Phase = 'running' | 'ending' | 'lingering' | 'over'
@@ -135,7 +136,9 @@ export class ProcessLifecycle {
   #exited(outcome: Outcome, isGroupEmpty: boolean): void {
     const { status, spawnOptions } = this.parts
     const [endedAt, wasStopped] = [now(), this.#policy.isStopping]
-    debugLog()?.write(`the run has ended: ${JSON.stringify(outcome)}`)
+    debugLog()?.write(
+      'failure' in outcome ? `the run could not start: ${outcome.failure}` : `the run ${describeExit(outcome)}`,
+    )
     clearTimeout(this.#timeoutTimer)
     this.phase = 'ending'
     if (isGroupEmpty) status.stopped()

@@ -9,10 +9,12 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::api::error::printable;
-use crate::disk::{self, Disk, FsTraits, Links};
+use crate::disk::{self, Disk, Links};
 use crate::util::hash_maps::{HashMap, HashSet};
 use crate::util::lock::lock;
-use crate::{Event, EventType, Identity, Message, Options, Origin, RootId, RootSpec, RootedPath, Scope, path_bytes};
+use crate::{
+    Event, EventType, Identity, Message, Options, Origin, Pattern, RootId, RootSpec, RootedPath, Scope, path_bytes,
+};
 
 static WATCHERS_STARTED: AtomicU32 = AtomicU32::new(0);
 
@@ -24,6 +26,8 @@ struct Context {
     watcher: u32,
     disk: Arc<dyn Disk>,
     own_files: Vec<Identity>,
+    /// Where they have been seen. One that has been unlinked can still cause events under that name.
+    own_locations: Mutex<HashSet<RootedPath>>,
     /// Each root's path and label. They are kept after its removal, since its events may still be on their way.
     roots: Mutex<HashMap<RootId, (PathBuf, PathBuf)>>,
     logged_devices: Mutex<HashSet<u64>>,
@@ -39,6 +43,7 @@ impl DebugLog {
             watcher: WATCHERS_STARTED.fetch_add(1, Relaxed) + 1,
             disk: Arc::clone(disk),
             own_files: options.filter.own_files.clone(),
+            own_locations: Mutex::default(),
             roots: Mutex::default(),
             logged_devices: Mutex::default(),
         })))
@@ -54,9 +59,14 @@ impl DebugLog {
         }
     }
 
+    /// Whether the log is on, and Wolf itself writes to the file that is or was at this path.
+    pub fn is_own_file(&self, location: &RootedPath) -> bool {
+        self.0.as_ref().is_some_and(|context| context.is_own_file(location))
+    }
+
     /// Logs `ACTION 'PATH': DETAIL`.
     pub fn entry(&self, action: impl Display, location: &RootedPath, detail: impl Display) {
-        if self.0.as_ref().is_some_and(|context| !context.is_own_file(location)) {
+        if self.is_on() && !self.is_own_file(location) {
             self.line(format_args!("{action} {}: {detail}", self.quoted(location)));
         }
     }
@@ -89,7 +99,13 @@ impl DebugLog {
         if self.is_on() {
             let events: Vec<_> = options.events.iter().map(EventType::name).collect();
             let Options { debounce, if_changed, classic, filter, .. } = options;
-            self.line(format_args!("starting: events {}; debounce {debounce:?}; ifChanged {if_changed}; gitignore {}; classic {classic}; {}", events.join(","), filter.gitignore.any(), describe(&options.scope)));
+            self.line(format_args!(
+                "starting: events {}; debounce {} ms; ifChanged {if_changed}; gitignore {}; classic {classic}; {}",
+                events.join(","),
+                debounce.as_millis(),
+                filter.gitignore.any(),
+                describe(&options.scope)
+            ));
         }
     }
 
@@ -122,16 +138,15 @@ impl DebugLog {
     }
 
     /// Logs a file system and how it is watched, the first time that its device is seen. `path` lies on it.
-    pub fn mount(&self, dev: u64, path: impl FnOnce() -> PathBuf, fs_traits: FsTraits, polling_reason: Option<&str>) {
+    pub fn mount(&self, dev: u64, path: impl FnOnce() -> PathBuf, polling_reason: Option<&str>) {
         if let Some(context) = self.0.as_ref().filter(|context| lock(&context.logged_devices).insert(dev)) {
             let path = path();
             let mount =
                 context.disk.mount_of(&path).unwrap_or(disk::Mount { point: path, fs_type: "unknown".to_owned() });
-            let traits: Vec<_> = fs_traits.iter_names().map(|(name, _)| name.to_lowercase()).collect();
-            let traits = if traits.is_empty() { String::new() } else { format!(" ({})", traits.join(", ")) };
+
             let method = polling_reason
                 .map_or_else(|| "watched by the backend".to_owned(), |reason| format!("polled, because {reason}"));
-            self.line(format_args!("mount {}: type {}{traits}, {method}", quoted(&mount.point), mount.fs_type));
+            self.line(format_args!("mount {}: type {}, {method}", quoted(&mount.point), mount.fs_type));
         }
     }
 
@@ -152,25 +167,43 @@ impl Context {
             return false;
         }
         let Some((root, _)) = lock(&self.roots).get(&location.root).cloned() else { return false };
-        let found = self.disk.stat(&disk::join(&root, &location.path), Links::Follow);
-        found.is_ok_and(|found| self.own_files.contains(&found.identity()))
+        let Ok(found) = self.disk.stat(&disk::join(&root, &location.path), Links::Follow) else {
+            return lock(&self.own_locations).contains(location);
+        };
+        let is_own = self.own_files.contains(&found.identity());
+        if is_own {
+            lock(&self.own_locations).insert(location.clone());
+        }
+        is_own
     }
 }
 
 fn describe(scope: &Scope) -> String {
     let depth = scope.depth.map_or_else(|| "unlimited".to_owned(), |depth| depth.to_string());
-    let (include, ignore) = (
-        scope.include.len() + usize::from(scope.has_include_callback),
-        scope.ignore.len() + usize::from(scope.has_ignore_callback),
-    );
-    format!("depth {depth}; followSymlinks {}; {include} include and {ignore} ignore patterns", scope.follow_symlinks)
+    let include = describe_patterns(&scope.include, scope.has_include_callback);
+    let ignore = describe_patterns(&scope.ignore, scope.has_ignore_callback);
+    format!("depth {depth}; followSymlinks {}; include [{include}]; ignore [{ignore}]", scope.follow_symlinks)
 }
 
-/// The path in quotes, with each byte that is not UTF-8 as `\xNN`.
+fn describe_patterns(patterns: &[Pattern], has_callback: bool) -> String {
+    let mut texts: Vec<_> = patterns
+        .iter()
+        .map(|pattern| match pattern {
+            Pattern::Glob(glob) => format!("'{glob}'"),
+            Pattern::Regex { source, flags } => format!("/{source}/{flags}"),
+        })
+        .collect();
+    if has_callback {
+        texts.push("a function".to_owned());
+    }
+    texts.join(", ")
+}
+
+/// The path in quotes, with a backslash before each quote in it, and each byte that is not UTF-8 as `\xNN`.
 pub(crate) fn quoted(path: &Path) -> String {
     let mut text = String::from("'");
     for chunk in path_bytes(path).utf8_chunks() {
-        text.push_str(chunk.valid());
+        text.push_str(&chunk.valid().replace('\'', "\\'"));
         text.extend(chunk.invalid().iter().map(|byte| format!("\\x{byte:02x}")));
     }
     text + "'"

@@ -1,21 +1,30 @@
 //! The process's logger for `WOLF_LOG`. JavaScript reads the variables, since only its thread may read the environment.
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{self, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use log::{LevelFilter, Log, Metadata, Record};
 use napi::bindgen_prelude::Uint8Array;
 use napi_derive::napi;
+use wolf_core::Identity;
+
+use crate::options::NativeIdentity;
 
 /// A line that comes this many times, each within [`REPEAT_PAUSE`] of the last, is left out until it pauses. The engine
-/// skips its own log file, but cannot recognise one that `tee` or another watcher writes. This ends such a loop.
+/// skips its own log file, but cannot recognise one that `tee` writes. This ends such a loop.
 const MAX_REPEATS: u32 = 50;
+/// The same for a log file that the engine does recognise. Only two watchers that see each other's logs can loop then.
+const MAX_REPEATS_IN_FILE: u32 = 5000;
 const REPEAT_PAUSE: Duration = Duration::from_secs(2);
 /// How many different lines are counted at once.
 const MAX_COUNTED_LINES: usize = 4096;
+
+static LOGGER: OnceLock<Logger> = OnceLock::new();
+static LOG_FILE: OnceLock<Identity> = OnceLock::new();
 
 struct Logger {
     pid: u32,
@@ -29,19 +38,32 @@ struct State {
     repeats: HashMap<String, (u32, Instant)>,
 }
 
-/// Starts logging to a file, or without one to standard error. Later calls, as from a Worker, change nothing.
+/// Starts logging to a file, or without one to standard error. False if another thread has started it already.
 #[napi]
-pub fn start_log(file: Option<Uint8Array>, pid: u32) -> napi::Result<()> {
+pub fn start_log(file: Option<Uint8Array>, pid: u32) -> napi::Result<bool> {
+    if LOGGER.get().is_some() {
+        return Ok(false);
+    }
     let mut options = File::options();
     // The log names files that other users may not be allowed to list.
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
     let file = file.map(|file| options.append(true).create(true).open(crate::options::path(file))).transpose()?;
-    let logger = Logger { pid, state: Mutex::new(State { file, repeats: HashMap::new() }) };
-    if log::set_logger(Box::leak(Box::new(logger))).is_ok() {
-        log::set_max_level(LevelFilter::Debug);
+    let logger = LOGGER.get_or_init(|| Logger { pid, state: Mutex::new(State { file, repeats: HashMap::new() }) });
+    log::set_max_level(LevelFilter::Debug);
+    Ok(log::set_logger(logger).is_ok())
+}
+
+/// Names the regular file in which the log ends up. No watcher of this process reports it from now on.
+#[napi]
+pub fn set_log_file(file: NativeIdentity) {
+    if let Some(identity) = crate::options::identity(&file) {
+        LOG_FILE.get_or_init(|| identity);
     }
-    Ok(())
+}
+
+pub(crate) fn log_file() -> Option<Identity> {
+    LOG_FILE.get().copied()
 }
 
 /// Logs a line whose control characters are escaped already.
@@ -62,10 +84,11 @@ impl Log for Logger {
         }
         let text = record.args().to_string();
         let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        let remark = match state.count(&text) {
-            ..MAX_REPEATS => "",
-            MAX_REPEATS => " (further repeats are left out until this line pauses)",
-            _ => return,
+        let limit = if log_file().is_some() { MAX_REPEATS_IN_FILE } else { MAX_REPEATS };
+        let remark = match state.count(&text).cmp(&limit) {
+            Ordering::Less => "",
+            Ordering::Equal => " (further repeats are left out until this line pauses)",
+            Ordering::Greater => return,
         };
         let line = format!("{} wolf[{}] {text}{remark}\n", time_of_day(), self.pid);
         match &mut state.file {

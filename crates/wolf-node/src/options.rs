@@ -146,7 +146,7 @@ impl TryFrom<NativeOptions> for Options {
             scope: given.scope.into(),
             events: EventSet::of(&events.collect::<Result<Vec<_>>>()?),
             filter: FilterOptions {
-                own_files: given.own_files.iter().filter_map(identity).collect(),
+                own_files: given.own_files.iter().filter_map(identity).chain(crate::logger::log_file()).collect(),
                 ignore_files: given.ignore_files.into_iter().map(path).collect(),
                 gitignore: GitSources { project: given.git_project, global: given.git_global },
                 dot_ignore: given.dot_ignore,
@@ -182,7 +182,7 @@ fn answer(bits: u32) -> FilterAnswer {
     FilterAnswer { included: bits & INCLUDED != 0, ignored: bits & IGNORED != 0 }
 }
 
-fn identity(given: &NativeIdentity) -> Option<Identity> {
+pub(crate) fn identity(given: &NativeIdentity) -> Option<Identity> {
     Some(Identity { dev: given.dev.parse().ok()?, ino: given.ino.parse().ok()? })
 }
 

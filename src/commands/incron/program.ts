@@ -32,9 +32,13 @@ export function parseArguments(table: CommandTable, args: readonly string[]): Co
     return parseWords(parser, args)
   } catch (error) {
     if (!(error instanceof UsageError)) throw error
-    writeStderr(`${name}: ${printable(error.message)}\nTry '${name} --help'.\n`)
-    process.exit(1)
+    return exitWithUsage(name, error.message)
   }
+}
+
+export function exitWithUsage(name: string, message: string): never {
+  writeStderr(`${name}: ${printable(message)}\nTry '${name} --help'.\n`)
+  process.exit(1)
 }
 
 /** Exits with the status that `main` gives, or with 1 and a message if it refuses. */

@@ -7,6 +7,7 @@ import type { Flags } from './flags.js'
 import type { Watching } from './request.js'
 import { escapeRegExp } from '../../shared/quoting.js'
 import { isTerminal } from '../../shared/stdio.js'
+import { debugLog } from '../../binding/load-addon.js'
 
 /** Each flag, with those that it cannot be combined with. */
 const CONTRADICTIONS: Record<string, string> = {
@@ -89,6 +90,8 @@ function extensionRegex(extensions: string[]): RegExp {
 /** The options that depend on several flags. A flag that maps to one of them directly wins. */
 function derivedOptions(flags: Flags): InternalOptions {
   const isRun = flags.run !== undefined
+  if (isRun && flags.defaultIgnore)
+    debugLog()?.write(`ignored unless --no-default-ignore is given: ${DEFAULT_IGNORES.join(' ')}`)
   const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext } = flags
   return {
     recursive: isRun || flags.depth !== undefined,

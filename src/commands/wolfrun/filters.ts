@@ -10,6 +10,7 @@ import type { Flags } from './flags.js'
 import { readLines } from './read-lines.js'
 import { ancestors } from '../../shared/paths.js'
 import { escapeGlob, escapeRegExp } from '../../shared/quoting.js'
+import { debugLog } from '../../binding/load-addon.js'
 
 /** What watchexec leaves out besides. */
 const WATCHEXEC_IGNORES = ['*.py[co]', '.*.sw?x', '.fossil-settings', 'watchexec.*.log']
@@ -30,6 +31,8 @@ export function filtersOf(flags: Flags, roots: readonly string[]): Filters {
   )
   const defaults = flags.defaultIgnore && !flags.ignoreNothing ? [...DEFAULT_IGNORES, ...WATCHEXEC_IGNORES] : []
   const modules = isNamed ? ['!node_modules'] : defaults.length > 0 ? ['node_modules'] : []
+  if (defaults.length > 0)
+    debugLog()?.write(`ignored unless --no-default-ignore is given: ${[...defaults, ...modules].join(' ')}`)
   const ignoreFiles = [...(ofUser ? globalIgnoreFile() : []), ...(flags.ignoreFile ?? listed('WATCHEXEC_IGNORE_FILES'))]
   return {
     include: [...(flags.exts ?? []).map(extensionRegex), ...filters.flatMap(anchored)],

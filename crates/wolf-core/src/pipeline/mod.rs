@@ -184,7 +184,8 @@ impl Pipeline {
         events.retain(|event| {
             let is_wanted =
                 self.wanted.contains(event.event_type) || self.reports_replacements && is_replacement(event);
-            if !is_wanted {
+            // The engine asks for closes for its own use, and every save has one.
+            if !is_wanted && event.event_type != EventType::CloseWrite {
                 self.log.event("dropped", event, "its type was not asked for");
             }
             is_wanted

@@ -8,15 +8,17 @@ use super::watch_set::{Owner, Role, WatchSet};
 use crate::backend::{RawEvent, RawKind};
 use crate::debug_log::quoted;
 use crate::index::NodeId;
-use crate::{Event, Kind, RootedPath, path_from_bytes};
+use crate::{Event, EventType, Kind, RootedPath, path_from_bytes};
 
-/// Logs a raw event once for each path that it concerns, before it is applied.
+/// Logs a raw event before it is applied, and then each further path that it concerns.
 pub(super) fn raw_event(ledger: &Ledger, watch_set: &WatchSet, raw: &RawEvent, name: &[u8]) {
     let (log, index) = (ledger.log(), ledger.index());
-    let (action, watch) = (format!("raw {}", raw.kind.name()), format!("from watch {}", raw.watch.0));
+    let watch = format!("from watch {}", raw.watch.0);
+    let mut first_action = Some(format!("raw {}", raw.kind.name()));
+    let mut action = || first_action.take().unwrap_or_else(|| "the same raw event also concerns".to_owned());
     for dir in watch_set.watches.dirs_of(raw.watch, index) {
         let location = index.location(dir).join(name);
-        log.entry(&action, &location, &watch);
+        log.entry(action(), &location, &watch);
         if !name.is_empty() && index.child(dir, name).is_none() {
             unindexed_name(ledger, raw, dir, &location);
         }
@@ -28,7 +30,8 @@ pub(super) fn raw_event(ledger: &Ledger, watch_set: &WatchSet, raw: &RawEvent, n
             Owner::Link(_) | Owner::File(_) => continue,
             Owner::Prefix(_) | Owner::AncestorRules(_) | Owner::DirRules(_) | Owner::IgnoreFiles => {
                 log.line(format_args!(
-                    "{action} {}: {watch}, in the path of a root or an ignore file",
+                    "{} {}: {watch}, in the path of a root or an ignore file",
+                    action(),
                     quoted(&path_from_bytes(name))
                 ));
                 continue;
@@ -39,12 +42,15 @@ pub(super) fn raw_event(ledger: &Ledger, watch_set: &WatchSet, raw: &RawEvent, n
             Role::End => "its directory",
             Role::File => "the file itself",
         };
-        log.entry(&action, &location, format_args!("{watch}, on {place}"));
+        log.entry(action(), &location, format_args!("{watch}, on {place}"));
     }
 }
 
 /// Says why a raw event for a name that is not in the index will have no effect.
 fn unindexed_name(ledger: &Ledger, raw: &RawEvent, dir: NodeId, location: &RootedPath) {
+    if raw.kind == RawKind::Used(EventType::CloseWrite) {
+        return;
+    }
     let kind = if raw.is_dir { Kind::Dir } else { Kind::File };
     let action = format!("dropped {}", raw.kind.name());
     let may_add_name = !matches!(raw.kind, RawKind::Used(_) | RawKind::Deleted | RawKind::MovedFrom(_));

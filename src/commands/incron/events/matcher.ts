@@ -38,16 +38,30 @@ export class Matcher {
     private readonly mask: Mask,
   ) {}
 
-  /** Keeps the watcher out of the directories that can hold nothing of interest, and out of wolfd's own. */
   scope(stateDir: string | undefined): Scope {
     const { root, patterns, mask } = this
-    const wanted = patterns.reduceRight((below, name) => `${roughSource(name)}(?:$|/${below})`, '')
-    const ignore = patterns.length > 0 ? [`^(?!${wanted})`] : []
-    if (!mask.dotdirs && mask.recursive) ignore.push(`^(?:[^/]*/){${patterns.length},}${IN_HIDDEN_DIR}`)
-    const way = stateDir === undefined ? '' : posix.relative(realPath(root), realPath(stateDir))
-    if (way !== '' && way.split('/')[0] !== '..') ignore.push(`^${escapeRegExp(way)}$`)
+    const ignore = this.ignores(stateDir).map(({ source }) => source)
     const followRoots = !mask.dontFollow || patterns.length > 0
     return { root, depth: mask.recursive ? Infinity : patterns.length, ignore, followRoots }
+  }
+
+  /** Regular expressions that keep the watcher out of what can hold nothing of interest, and out of wolfd's own files. */
+  ignores(stateDir: string | undefined): { source: string; meaning: string }[] {
+    const { root, patterns, mask } = this
+    const ignores = []
+    const wanted = patterns.reduceRight((below, name) => `${roughSource(name)}(?:$|/${below})`, '')
+    if (patterns.length > 0)
+      ignores.push({ source: `^(?!${wanted})`, meaning: "what the wildcards in the rule's path do not match" })
+    if (!mask.dotdirs && mask.recursive) {
+      ignores.push({
+        source: `^(?:[^/]*/){${patterns.length},}${IN_HIDDEN_DIR}`,
+        meaning: 'what is in a hidden directory, without dotdirs=true',
+      })
+    }
+    const state = stateDir === undefined ? '' : posix.relative(realPath(root), realPath(stateDir))
+    if (state !== '' && state.split('/')[0] !== '..')
+      ignores.push({ source: `^${escapeRegExp(state)}$`, meaning: 'the directory of --state' })
+    return ignores
   }
 
   /** The path's names below the root, if they match as far as both they and the patterns go. */

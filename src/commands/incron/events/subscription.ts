@@ -12,7 +12,6 @@ import { Matcher, type Trigger } from './matcher.js'
 import { AccessCheck } from './access-check.js'
 import type { Change } from './to-inotify.js'
 import { isWithin } from '../../../shared/paths.js'
-import { debugLog } from '../../../binding/load-addon.js'
 
 const RETRY_DELAY = 2000
 const COMINGS = IN.CREATE | IN.MOVED_TO
@@ -23,6 +22,8 @@ export interface Subscriber extends Pick<Listener, 'hasShortQueue' | 'commit'> {
   mask: Mask
   fire: (trigger: Trigger) => void
   log: Log
+  /** Writes to the debug log, if that is on. */
+  trace: Log | undefined
   /** With --state: its directory, which every rule ignores, and the state file for a path. */
   state?: { dir: string; fileFor: (root: string) => string | undefined } | undefined
 }
@@ -77,12 +78,10 @@ export class Subscription {
     // Asked for every new name, so that the answer is known when the name goes.
     const isSeen = (trigger || flag & COMINGS) && this.#accessCheck?.reaches(path) !== false
     if (trigger && isSeen) this.subscriber.fire(trigger)
-    else {
-      const reason = trigger ? 'the user cannot reach it' : "it does not match the rule's mask, path or options"
-      debugLog()?.write(
-        `rule for '${this.#matcher.root}': no job for ${describeFlag(flag, change.isDir).text} '${path}': ${reason}`,
+    else
+      this.subscriber.trace?.(
+        `${describeFlag(flag, change.isDir).text} ${path}: no job, since ${this.#whyNoJob(change, trigger)}`,
       )
-    }
     const { patterns } = this.#matcher
     if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#registration) return
     if ((this.#matcher.namesOf(path)?.length ?? Infinity) > patterns.length) return
@@ -93,6 +92,14 @@ export class Subscription {
       this.#links.delete(linkPath)
     }
     if (flag & COMINGS && isSeen) this.#followLinks(path)
+  }
+
+  #whyNoJob({ flag, path }: Change, trigger: Trigger | undefined): string {
+    if (trigger) return 'the user cannot reach it'
+    if (!this.#matcher.namesOf(path)) return "the rule's path does not match it"
+    return flag & this.subscriber.mask.events
+      ? "the rule's options leave it out, or another event stands for it"
+      : "the rule's mask lacks this event"
   }
 
   #fail(error: unknown): void {
@@ -107,6 +114,13 @@ export class Subscription {
     const { watchers, mask, state, hasShortQueue, commit, log } = this.subscriber
     const { root, patterns } = this.#matcher
     const scope = { ...this.#matcher.scope(state?.dir), state: state?.fileFor(root) }
+    const { trace } = this.subscriber
+    if (trace) {
+      const flags = Array.from({ length: 12 }, (_, bit) => mask.events & (1 << bit)).filter(Boolean)
+      trace(`watching ${root} for ${flags.map((flag) => describeFlag(flag, false).text).join(',')} only`)
+      for (const { source, meaning } of this.#matcher.ignores(state?.dir))
+        trace(`/${new RegExp(source).source}/ stands for ${meaning}`)
+    }
     const [onChange, fail] = [this.#onChange.bind(this), this.#fail.bind(this)]
     this.#registration = watchers.listen(scope, { flags: mask.events, onChange, fail, hasShortQueue, commit })
     await this.#registration.watcher.ready

@@ -43,6 +43,7 @@ export class ActiveRule {
       watchers,
       mask: rule.mask,
       log: this.#log,
+      trace: debugLog() && ((line) => debugLog()?.write(`${this.file}:${this.rule.line}: ${line}`)),
       fire: (trigger) => this.#fire(trigger),
       hasShortQueue: () => this.#lane.isShort,
       commit: journal && (() => journal.commit()),

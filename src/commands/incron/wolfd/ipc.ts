@@ -10,7 +10,7 @@ export const LOADED_LINE = '\0'
 
 /** The messages from the daemon to a worker. */
 export type WorkerMessage =
-  | { type: 'become'; account: Account; settings: Settings; logFiles: NativeIdentity[] }
+  | { type: 'become'; account: Account; settings: Settings; logFile: NativeIdentity | undefined }
   | { type: 'load'; file: string; base64: string; place?: string | undefined }
   | { type: 'stop' }
   | { type: 'abort' }

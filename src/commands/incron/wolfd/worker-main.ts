@@ -9,7 +9,7 @@ import { batchedLog } from '../log.js'
 import { causeOf } from '../errors.js'
 import { writeStderr } from '../../../shared/stdio.js'
 import { LOADED_LINE, type WorkerMessage } from './ipc.js'
-import { debugLog } from '../../../binding/load-addon.js'
+import { debugLog, native } from '../../../binding/load-addon.js'
 
 const USER_PATH = '/usr/local/bin:/usr/bin:/bin'
 const ROOT_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin'
@@ -51,7 +51,7 @@ async function handle(message: WorkerMessage): Promise<void> {
   switch (message.type) {
     case 'become':
       system()
-      debugLog()?.files.push(...message.logFiles)
+      if (debugLog() && message.logFile) native().setLogFile(message.logFile)
       closeInherited()
       become(message.account)
       runner = new TableRunner(message.settings, log)

@@ -100,7 +100,7 @@ export class Worker {
         )
       if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line))
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
-      this.#send({ type: 'become', account: this.account, settings: this.settings, logFiles: debugLog()?.files ?? [] })
+      this.#send({ type: 'become', account: this.account, settings: this.settings, logFile: debugLog()?.file })
       if (this.#table) this.#send(this.#table)
     })
   }

@@ -5,7 +5,7 @@ import { escapeBytes, printable } from '../../../shared/escaped-text.js'
 import { DEFAULT_CONFIG, readConfig, type Config } from '../host/config.js'
 import { ownName } from '../host/user-directories.js'
 import { isRoot } from '../host/accounts.js'
-import { parseArguments } from '../program.js'
+import { parseArguments, exitWithUsage } from '../program.js'
 import { causeOf, UserError } from '../errors.js'
 import { IN } from '../syntax/mask.js'
 import { MAX_FILE } from '../syntax/lines.js'
@@ -20,7 +20,7 @@ export function main(args: readonly string[]): number {
   const [flags, files] = [program.opts<Flags>(), program.args]
   const [action, ...others] = ACTIONS.filter((name) => flags[name])
   if (others.length > 0 || (action !== 'check' && files.length !== (action ? 0 : 1))) {
-    program.error('give one of -l, -e, -r, -d, -t and --check, or one file to import')
+    exitWithUsage(TABLE.name, 'give one of -l, -e, -r, -d, -t and --check, or one file to import')
   }
   if (action === 'types')
     writeStdout(

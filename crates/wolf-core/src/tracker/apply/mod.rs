@@ -156,6 +156,9 @@ impl Applier<'_> {
             // The hint that will bring it into the index has not been followed yet.
             None if !ledger.tree().caps.reports_every_name => self.scan_queue.late_uses.push((dir, name.into(), used)),
             None if ledger.policy().unlinked_files && !is_dir => {
+                if ledger.log().is_own_file(&ledger.index().location(dir).join(name)) {
+                    return;
+                }
                 let unlinked = ledger.create(dir, name, Kind::File, Flags::empty(), Cause::QUIET);
                 ledger.emit(unlinked, used, Cause::NOTIFIED);
                 ledger.remove_tree(unlinked, Cause::QUIET);

@@ -49,16 +49,19 @@ impl Diagnostics {
 
     /// Says why an entry is left out, the first time that it is.
     pub fn explain(&mut self, location: &RootedPath, reason: &dyn std::fmt::Display) {
-        if !self.explains && !self.log.is_on() || self.explained.contains(location) {
+        if !self.explains && !self.log.is_on()
+            || self.explained.len() >= MAX_DIAGNOSTICS
+            || !self.explained.insert(location.clone())
+        {
             return;
         }
         self.log.entry("ignoring", location, format_args!("it {reason}"));
-        if self.explained.len() < MAX_DIAGNOSTICS {
-            self.explained.insert(location.clone());
-            if self.explains {
-                self.messages
-                    .push(Message::Notice(Notice::Ignored { location: location.clone(), reason: reason.to_string() }));
-            }
+        if self.explained.len() == MAX_DIAGNOSTICS {
+            self.log.line(format_args!("further ignored entries are logged only when they change"));
+        }
+        if self.explains {
+            self.messages
+                .push(Message::Notice(Notice::Ignored { location: location.clone(), reason: reason.to_string() }));
         }
     }
 

@@ -95,7 +95,8 @@ impl Ledger {
     pub fn set_root_polled(&mut self, id: RootId, is_polled: bool) {
         let Some(root) = self.tree.roots.get_mut(&id).filter(|root| root.is_polled != is_polled) else { return };
         root.is_polled = is_polled;
-        if is_polled {
+        // With other backends it always is.
+        if is_polled && self.tree.caps.watches_inodes {
             self.log().entry(
                 "polling the path",
                 &RootedPath { root: id, path: Vec::new() },

@@ -159,7 +159,7 @@ impl DirReader<'_> {
 
     fn log_coverage(&self, dir: NodeId, found: &Stat, fs_traits: FsTraits, refusal: Option<&io::Error>) {
         let (tree, polling_reason) = (self.ledger.tree(), self.watches.polling_reason(fs_traits));
-        self.ledger.log().mount(found.dev, || tree.path_of(dir), fs_traits, polling_reason);
+        self.ledger.log().mount(found.dev, || tree.path_of(dir), polling_reason);
         match (tree.index.coverage(dir), refusal) {
             (Coverage::Watched(watch), _) => {
                 self.ledger.log_node("watching", dir, format_args!("as watch {}", watch.0))

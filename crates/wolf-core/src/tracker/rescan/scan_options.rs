@@ -86,7 +86,7 @@ impl ScanReason {
 }
 
 /// How to compare an entry or a directory with the disk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct ScanOptions {
     pub reason: ScanReason,
     pub cause: Cause,
@@ -102,6 +102,16 @@ pub(crate) struct ScanOptions {
     pub periodic: bool,
     /// A raw event says that this entry has changed, though not how.
     pub notified: bool,
+}
+
+/// Two scans that differ only in their reason do the same work, and can be merged.
+impl PartialEq for ScanOptions {
+    fn eq(&self, other: &Self) -> bool {
+        let work = |&Self { reason: _, cause, deep, contents, examine, first, periodic, notified }: &Self| {
+            (cause, deep, contents, examine, first, periodic, notified)
+        };
+        work(self) == work(other)
+    }
 }
 
 impl ScanOptions {

@@ -114,13 +114,13 @@ impl Resolver<'_> {
             return;
         }
         if self.ledger.log().is_on() && found.kind != Kind::Dir {
-            let fs_traits = tree.fs_traits(node, found.dev);
-            self.ledger.log().mount(
-                found.dev,
-                || tree.path_of(node),
-                fs_traits,
-                self.watch_set.watches.polling_reason(fs_traits),
+            self.ledger.log_node(
+                if tree.is_polled(node) { "polling" } else { "watching" },
+                node,
+                "it is a root that is a file",
             );
+            let fs_traits = tree.fs_traits(node, found.dev);
+            self.ledger.log().mount(found.dev, || tree.path_of(node), self.watch_set.watches.polling_reason(fs_traits));
         }
         if found.kind != Kind::Dir && tree.fs_traits(node, found.dev).contains(FsTraits::SYNTHETIC) {
             self.ledger.warn_once(Error::synthetic(&tree.label_of(node)));
