@@ -145,3 +145,23 @@ inNamespace('where changes of mode are not heard, an unreadable directory is pol
   edit(dir).chmod('locked', 0o700)
   t.truthy(await child.prints('create ./locked/f'))
 })
+
+/** Maps `f`, closes it, and fills it after `pause()`. Python's own mmap would keep a descriptor. */
+const MAP_AND_CLOSE = `import ctypes as c, os, sys
+libc = c.CDLL(None); libc.mmap.restype = c.c_void_p
+libc.mmap.argtypes = [c.c_void_p, c.c_size_t, c.c_int, c.c_int, c.c_int, c.c_long]
+fd = os.open(sys.argv[1], os.O_RDWR); at = libc.mmap(None, 4, 3, 1, fd, 0); os.close(fd)
+print('paused', flush=True); sys.stdin.read(); c.memmove(at, b'new!', 4)`
+
+inNamespace('on overlayfs, a write through a mapping that has outlived its descriptor is found', async (t) => {
+  const base = scratch(t, { 'low/': '', 'up/f': 'old.', 'work/': '', 'tree/': '' })
+  edit(base).setTime('up/f', 1_000_000)
+  const mount = 'mount -t overlay o -o userxattr,lowerdir=low,upperdir=up,workdir=work tree'
+  const child = await watchingWolf(t, base, ['--events', 'write,close-write', ...LINES, 'tree'], after(mount))
+  const writer = new Child(t, ['python3', '-c', MAP_AND_CLOSE, `/proc/${child.pid}/cwd/tree/f`])
+  await writer.prints('paused')
+  await child.prints('close-write tree/f')
+  const before = child.lines.length
+  writer.process.stdin.end()
+  t.true(await child.until(() => child.lines.slice(before).includes('write tree/f')))
+})

@@ -64,8 +64,8 @@ export function absolute(raw: Latin1Path): Latin1Path {
 
 function workingDirectory(): Latin1Path {
   try {
-    const text = process.cwd()
-    return text.includes('\ufffd') ? realPath(fromText('.')) : fromText(text)
+    // Not `process.cwd()`, which keeps its first answer after the directory has been renamed, and loses bytes.
+    return realPath(fromText('.'))
   } catch {
     throw new WolfError('ENOENT', 'The working directory no longer exists', 'Give an absolute path.', '.')
   }

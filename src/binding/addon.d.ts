@@ -187,6 +187,7 @@ export interface NativeOptions {
   ignoreFiles: Array<Uint8Array>
   gitProject: boolean
   gitGlobal: boolean
+  environment: Record<string, string>
   dotIgnore: boolean
   ignoreCase: boolean
   kind?: string

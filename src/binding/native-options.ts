@@ -15,6 +15,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     ignoreFiles: listOf(options.ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
     gitProject: options.gitignore === true || options.gitignore === 'project',
     gitGlobal: options.gitignore === true || options.gitignore === 'global',
+    environment: options.gitignore ? gitVariables() : {},
     dotIgnore: options.dotIgnore ?? false,
     ignoreCase: options.ignoreCase ?? false,
     kind: options.kind,
@@ -68,4 +69,18 @@ function nativePattern(pattern: Pattern): NativePattern | [] {
 
 function outputFiles(): NativeOptions['ownFiles'] {
   return [1, 2].flatMap((require('./file-identity.js') as typeof import('./file-identity.js')).regularFileAt)
+}
+
+/** The variables that git reads, as they are now. */
+function gitVariables(): Record<string, string> {
+  const { env } = process
+  const names = [
+    'HOME',
+    'PWD',
+    'XDG_CONFIG_HOME',
+    'USERPROFILE',
+    'PROGRAMFILES',
+    ...Object.keys(env).filter((name) => /^GIT_/i.test(name)),
+  ]
+  return Object.fromEntries(names.flatMap((name) => (env[name] === undefined ? [] : [[name, env[name]]])))
 }

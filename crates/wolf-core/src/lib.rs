@@ -76,8 +76,7 @@ pub mod testing {
     #[cfg(not(target_family = "wasm"))]
     pub use crate::backend::{NotifyBackend, NotifySink, NotifySystem, NotifyTraits, NotifyWatcher, SharedWatches};
     pub use crate::disk::{
-        Dir, Disk, EntryCallback, FsTraits, Links, Mount, OpenFile, PathDir, PathDisk, Purpose, Stat, SystemDisk,
-        Writers,
+        Dir, Disk, EntryCallback, FsTraits, Links, Mount, Part, PathDir, PathDisk, Purpose, Stat, SystemDisk, Writers,
     };
     pub use crate::engine::host::Host;
     pub use crate::util::hash_maps::fix_hash_seed;

@@ -1,5 +1,6 @@
 //! Options and commands, from JavaScript to the engine. The TypeScript layer has checked their values.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -61,6 +62,7 @@ pub struct NativeOptions {
     pub ignore_files: Vec<Uint8Array>,
     pub git_project: bool,
     pub git_global: bool,
+    pub environment: HashMap<String, String>,
     pub dot_ignore: bool,
     pub ignore_case: bool,
     pub kind: Option<String>,
@@ -149,6 +151,7 @@ impl TryFrom<NativeOptions> for Options {
                 own_files: given.own_files.iter().filter_map(identity).chain(crate::logger::log_file()).collect(),
                 ignore_files: given.ignore_files.into_iter().map(path).collect(),
                 gitignore: GitSources { project: given.git_project, global: given.git_global },
+                environment: given.environment.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
                 dot_ignore: given.dot_ignore,
                 ignore_case: given.ignore_case,
                 kind: kind.transpose()?,

@@ -67,12 +67,13 @@ export function loadWasm(file: string): Binding {
 
 function withGuestPaths(binding: Binding): Binding {
   class SteppedEngine extends binding.SteppedEngine {
-    constructor({ roots, ignoreFiles, state, ...rest }: NativeOptions) {
+    constructor({ roots, ignoreFiles, state, environment, ...rest }: NativeOptions) {
       super({
         ...rest,
         roots: guestRoots(roots),
         ignoreFiles: ignoreFiles.map(toGuest),
         state: state && toGuest(state),
+        environment: guestEnvironment(environment),
       })
     }
 
@@ -86,6 +87,17 @@ function withGuestPaths(binding: Binding): Binding {
     }
   }
   return { ...binding, SteppedEngine, startLog: (file, pid) => binding.startLog(file && toGuest(file), pid) }
+}
+
+/** The variables that hold paths, spelled as the engine knows them. It does not know that Windows has no $HOME. */
+function guestEnvironment(variables: Record<string, string>): Record<string, string> {
+  const PATHS =
+    /^(HOME|PWD|PROGRAMFILES|XDG_CONFIG_HOME|GIT_(DIR|COMMON_DIR|WORK_TREE|INDEX_FILE|CONFIG_(GLOBAL|SYSTEM)))$/
+  const { HOME, USERPROFILE } = variables
+  const all = process.platform === 'win32' && !HOME && USERPROFILE ? { ...variables, HOME: USERPROFILE } : variables
+  const convert = (name: string, value: string): string =>
+    PATHS.test(name) ? Buffer.from(toGuest(Buffer.from(value))).toString() : value
+  return Object.fromEntries(Object.entries(all).map(([name, value]) => [name, convert(name, value)]))
 }
 
 /** Every other field is a path. The labels between them stay as they are. */

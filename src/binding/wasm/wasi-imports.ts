@@ -14,6 +14,7 @@ const FILE_TYPE = { unknown: 0n, directory: 3n, regular: 4n, symlink: 7n }
 const OPEN = { create: 1, directory: 2, exclusive: 4, truncate: 8 }
 const RIGHT_TO_WRITE = 1n << 6n
 const APPEND = 1
+const SEEK_SET = 0
 const FOLLOW_LINKS = 1
 const REALTIME = 0
 
@@ -32,20 +33,15 @@ export function wasiImports(memory: GuestMemory, names: readonly string[]): Reco
 type Calls = Parameters<typeof withErrno>[0]
 
 function processCalls(memory: GuestMemory): Calls {
-  const variables = environment()
   // A test may have faked Date and hrtime, and the engine compares the time with those of real files.
   const realNow = vm.runInNewContext('Date.now') as () => number
   return {
+    // The engine gets what it needs of the environment among its options.
     environ_sizes_get(count: number, size: number) {
-      memory.setSize(count, variables.length)
-      memory.setSize(size, Buffer.concat(variables).length)
+      memory.setSize(count, 0)
+      memory.setSize(size, 0)
     },
-    environ_get(table: number, buffer: number) {
-      variables.forEach((variable, at) => {
-        memory.setSize(table + 4 * at, buffer >>> 0)
-        buffer += variable.copy(memory.bytes(buffer, variable.length))
-      })
-    },
+    environ_get() {},
     clock_time_get(clock: number, _precision: bigint, time: number) {
       const nanos = clock === REALTIME ? BigInt(realNow()) * 1_000_000n : BigInt(Math.round(process.uptime() * 1e9))
       memory.setWords(time, [nanos])
@@ -54,23 +50,11 @@ function processCalls(memory: GuestMemory): Calls {
   }
 }
 
-/** The variables that git reads. Those that are paths are spelt as the engine knows them. */
-function environment(): Buffer[] {
-  const PATHS =
-    /^(HOME|PWD|PROGRAMFILES|XDG_CONFIG_HOME|GIT_(DIR|COMMON_DIR|WORK_TREE|INDEX_FILE|CONFIG_(GLOBAL|SYSTEM)))$/
-  const { env } = process
-  const variables: NodeJS.ProcessEnv =
-    process.platform === 'win32' ? { ...env, HOME: env.HOME || env.USERPROFILE, PROGRAMFILES: env.PROGRAMFILES } : env
-  return Object.entries(variables).flatMap(([name, value]) => {
-    if (value === undefined || !(PATHS.test(name) || name.startsWith('GIT_'))) return []
-    const bytes = Buffer.from(value)
-    return Buffer.concat([Buffer.from(`${name}=`), PATHS.test(name) ? toGuest(bytes) : bytes, Buffer.alloc(1)])
-  })
-}
-
 function fileCalls(memory: GuestMemory): Calls {
   /** The engine's descriptors are Node's plus this, which keeps them clear of ROOT. */
   const OFFSET = ROOT + 1
+  /** Node has no `lseek`, so the offset of a descriptor that has been moved is kept here. */
+  const positions = new Map<number, number>()
   const hostFd = (fd: number): number => (fd === STDERR ? fd : fd - OFFSET)
   const atPath = <T>(pointer: number, length: number, use: (path: Buffer | string) => T): T =>
     onHost(Buffer.concat([ROOT_NAME, memory.bytes(pointer, length)]), use)
@@ -104,10 +88,21 @@ function fileCalls(memory: GuestMemory): Calls {
         OFFSET + atPath(name, length, (it) => fs.openSync(it, openFlags(how, rights, flags), 0o600)),
       )
     },
-    fd_close: (fd: number) => fs.closeSync(hostFd(fd)),
+    fd_close(fd: number) {
+      positions.delete(fd)
+      fs.closeSync(hostFd(fd))
+    },
+    fd_seek(fd: number, offset: bigint, whence: number, result: number) {
+      if (whence !== SEEK_SET) throw systemError('ENOTSUP')
+      positions.set(fd, Number(offset))
+      memory.setWords(result, [offset])
+    },
     fd_sync: (fd: number) => fs.fsyncSync(hostFd(fd)),
     fd_read(fd: number, table: number, count: number, done: number) {
-      memory.setSize(done, fs.readvSync(hostFd(fd), vectors(table, count)))
+      const position = positions.get(fd)
+      const length = fs.readvSync(hostFd(fd), vectors(table, count), position)
+      if (position !== undefined) positions.set(fd, position + length)
+      memory.setSize(done, length)
     },
     fd_write(fd: number, table: number, count: number, done: number) {
       memory.setSize(done, fs.writevSync(hostFd(fd), vectors(table, count)))

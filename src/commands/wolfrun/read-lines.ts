@@ -3,10 +3,31 @@ import fs from 'node:fs'
 import { toSystemPath, escapeBytes } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
 
+const MAX_MEBIBYTES = 256
+const TOO_LARGE = `It is larger than ${MAX_MEBIBYTES} MiB`
+
+/** Stops at the limit, since the file may be a device or a pipe that never ends. */
+function readBounded(file: string): Buffer {
+  const fd = fs.openSync(toSystemPath(file), 'r')
+  try {
+    const chunks: Buffer[] = []
+    const buffer = Buffer.allocUnsafe(1 << 16)
+    for (let size = 0; size <= MAX_MEBIBYTES << 20;) {
+      const count = fs.readSync(fd, buffer)
+      if (count === 0) return Buffer.concat(chunks)
+      chunks.push(Buffer.from(buffer.subarray(0, count)))
+      size += count
+    }
+    throw new Error(TOO_LARGE)
+  } finally {
+    fs.closeSync(fd)
+  }
+}
+
 /** The lines of a file, in escaped text and without the blank ones. With any NUL in it, those end the lines. */
 export function readLines(file: string, what: string): string[] {
   try {
-    return linesOf(fs.readFileSync(toSystemPath(file)))
+    return linesOf(readBounded(file))
   } catch (error) {
     const cause = /^\w+: ([^,]*)/.exec((error as Error).message)?.[1] ?? (error as Error).message
     throw new WolfError('WOLF_IO', `Cannot read ${what} '${file}': ${cause}`, 'Check its name.', file)
@@ -15,7 +36,13 @@ export function readLines(file: string, what: string): string[] {
 
 export async function readStdinLines(): Promise<string[]> {
   const chunks: Buffer[] = []
-  for await (const chunk of process.stdin) chunks.push(chunk as Buffer)
+  let size = 0
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    chunks.push(chunk)
+    size += chunk.length
+    if (size > MAX_MEBIBYTES << 20)
+      throw new WolfError('WOLF_IO', `Cannot read the list on standard input: ${TOO_LARGE}`, 'Give a list of paths.')
+  }
   return linesOf(Buffer.concat(chunks))
 }
 

@@ -124,6 +124,12 @@ impl Error {
     }
 
     pub(crate) fn bad_pattern(pattern: &str, source: Option<(&Path, usize)>, cause: &str) -> Self {
+        const SHOWN: usize = 500;
+        let pattern = if pattern.len() > SHOWN {
+            &format!("{}...", &pattern[..pattern.floor_char_boundary(SHOWN)])
+        } else {
+            pattern
+        };
         let summary = format!("Bad pattern '{pattern}'{}: {cause}", source_location(source));
         let remedy = "Correct it; a backslash makes the next character literal.";
         Self::new("WOLF_BAD_PATTERN", source.map(|(file, _)| file), summary, remedy)

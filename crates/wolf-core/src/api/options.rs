@@ -1,5 +1,6 @@
 //! What the caller asks for.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -94,6 +95,9 @@ pub struct FilterOptions {
     pub ignore_files: Vec<PathBuf>,
     /// Which of git's ignore rules apply.
     pub gitignore: GitSources,
+    /// The environment variables by which git finds its files. The engine never reads the process's own, because `getenv`
+    /// on its thread could race with `setenv` on another.
+    pub environment: Vec<(OsString, OsString)>,
     /// Whether `.ignore` files apply, in the roots and above them.
     pub dot_ignore: bool,
     /// Whether `include`, `ignore` and `ignore_files` match regardless of case.

@@ -1,46 +1,33 @@
-//! Hashing a file's content as a stream.
+//! Hashes a file's content.
 
-use std::io::{self, Read};
+use std::io;
 use std::path::Path;
 
-use xxhash_rust::xxh3::Xxh3;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::{Disk, OpenFile};
+use super::{Disk, Part};
 
-/// A hash in progress, which can be advanced a slice at a time.
+/// How much is read at a time. A file that is no larger counts as small.
+const SLICE: u64 = 1 << 20;
+
+/// A hash in progress. The file is opened anew for each slice.
+#[derive(Default)]
 pub(crate) struct ContentHasher {
-    content: Box<dyn Read + Send>,
     hasher: Box<Xxh3>,
-    /// The file's length when it was opened.
-    pub size: u64,
+    offset: u64,
 }
 
 impl ContentHasher {
-    pub fn open(disk: &dyn Disk, path: &Path) -> io::Result<Self> {
-        let OpenFile { content, size } = disk.open_file(path)?;
-        Ok(Self { size, content, hasher: Box::default() })
-    }
-
-    /// Reads about `budget` bytes more, and gives the hash if that reached the end.
-    pub fn advance(&mut self, budget: u64) -> io::Result<Option<u64>> {
-        let (mut buffer, mut done) = ([0; 32 * 1024], 0);
-        while done <= budget {
-            match self.content.read(&mut buffer) {
-                Ok(0) => return Ok(Some(self.hasher.digest())),
-                Ok(count) => {
-                    self.hasher.update(&buffer[..count]);
-                    done += count as u64;
-                }
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(None)
+    /// Reads one more slice, and gives the hash if that reached the end.
+    pub fn advance(&mut self, disk: &dyn Disk, path: &Path) -> io::Result<Option<u64>> {
+        let bytes = disk.read_file(path, Part::Slice { offset: self.offset, length: SLICE })?;
+        self.hasher.update(&bytes);
+        self.offset += bytes.len() as u64;
+        Ok(((bytes.len() as u64) < SLICE).then(|| self.hasher.digest()))
     }
 }
 
 /// The hash of a regular file that is small enough to read at once.
 pub(crate) fn hash_small_file(disk: &dyn Disk, path: &Path) -> Option<u64> {
-    const LARGEST: u64 = 1 << 20;
-    ContentHasher::open(disk, path).ok().filter(|hasher| hasher.size <= LARGEST)?.advance(LARGEST).ok()?
+    disk.read_file(path, Part::Whole { max_size: SLICE }).ok().map(|bytes| xxh3_64(&bytes))
 }

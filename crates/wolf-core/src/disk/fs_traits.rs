@@ -14,6 +14,12 @@ bitflags::bitflags! {
         const IGNORES_CASE = 1 << 3;
         /// Though identity is loose, no number is shared, and a file that nobody touches keeps its own.
         const KEEPS_FILE_NUMBERS = 1 << 4;
+/// It stores no ctime, so a file has another once the kernel has read it from the disk again.
+const VOLATILE_CTIME = 1 << 5;
+/// Single directories can be made to ignore case.
+const FOLDS_PER_DIRECTORY = 1 << 6;
+/// A writer that has mapped a file causes `IN_CLOSE_WRITE` at its `close`, and no event when it unmaps the file.
+const CLOSES_BEFORE_UNMAP = 1 << 7;
     }
 }
 
@@ -26,8 +32,8 @@ impl FsTraits {
 
 // Each system's table is compiled for tests everywhere.
 impl FsTraits {
-    #[cfg(any(test, target_os = "linux", target_os = "macos", windows))]
-    const SHARE: Self = Self::REMOTE.union(Self::LOOSE_IDENTITY).union(Self::IGNORES_CASE);
+    /// A share about which nothing can be assumed. That is also the safe guess while `statfs` fails.
+    pub(crate) const SHARE: Self = Self::REMOTE.union(Self::LOOSE_IDENTITY).union(Self::IGNORES_CASE);
 
     /// By `statfs`'s type, from linux/magic.h and each file system's own source.
     ///
@@ -67,12 +73,17 @@ impl FsTraits {
             | 0x6a65_6a63 // Docker Desktop's fakeowner
             => Self::SHARE,
             0x794c_7630 // overlayfs
-            => Self::LOOSE_IDENTITY | Self::KEEPS_FILE_NUMBERS,
+            => Self::LOOSE_IDENTITY | Self::KEEPS_FILE_NUMBERS | Self::CLOSES_BEFORE_UNMAP,
             0x6175_6673 // AUFS
             => Self::LOOSE_IDENTITY,
             0x0000_4d44 // FAT
             | 0x2011_bab0 // exFAT
-            => Self::LOOSE_IDENTITY | Self::IGNORES_CASE,
+            => Self::LOOSE_IDENTITY | Self::IGNORES_CASE | Self::VOLATILE_CTIME,
+            0x0000_ef53 // ext4
+            | 0xf2f5_2010 // f2fs
+            | 0x0102_1994 // tmpfs
+            | 0xca45_1a4e // bcachefs
+            => Self::FOLDS_PER_DIRECTORY,
             0x0000_482b // HFS+
             => Self::IGNORES_CASE,
             0x0000_9fa0 // proc

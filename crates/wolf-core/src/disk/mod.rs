@@ -11,6 +11,8 @@ pub(crate) mod mountinfo;
 mod open_writers;
 mod path_dir;
 mod path_trace;
+#[cfg(target_os = "linux")]
+mod private_descriptors;
 mod stamp;
 #[cfg(unix)]
 mod unix;
@@ -19,7 +21,8 @@ mod wasi;
 #[cfg(windows)]
 mod windows;
 
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 
 pub(crate) use content_hash::{ContentHasher, hash_small_file};
@@ -49,8 +52,9 @@ pub trait Disk: Send + Sync {
     /// Opens a directory, through a link if the path is one.
     fn open_dir(&self, path: &Path, purpose: Purpose) -> io::Result<Box<dyn Dir>>;
 
-    /// Opens a regular file to read it. Anything else is refused unopened, since opening a FIFO or a device has effects.
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile>;
+    /// Opens, reads and closes a regular file. Anything else is refused unopened, since opening a FIFO or a device has
+    /// effects. No file stays open between two calls, because that keeps NFS and Windows from deleting it.
+    fn read_file(&self, path: &Path, part: Part) -> io::Result<Vec<u8>>;
 
     /// The text of a symbolic link.
     fn read_link(&self, path: &Path) -> io::Result<PathBuf>;
@@ -63,6 +67,9 @@ pub trait Disk: Send + Sync {
 
     /// How far the file system that holds the entry can be believed.
     fn fs_traits(&self, path: &Path) -> io::Result<FsTraits>;
+
+    /// Refreshes what a network file system has cached about the entry.
+    fn revalidate(&self, _path: &Path) {}
 
     /// The mount that holds the entry, if the system says.
     fn mount_of(&self, _path: &Path) -> Option<Mount> {
@@ -102,6 +109,25 @@ pub trait Dir: Send {
     /// Calls `each` with every name. `scratch` is space that is kept from one directory to the next.
     fn list(&self, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()>;
 
+    /// Makes the next listing show the names that were added after the directory was opened. POSIX does not promise
+    /// that otherwise, and btrfs does not do it.
+    fn rewind(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Makes each `stat` through this handle ask the server, in place of a network file system's attribute cache.
+    fn bypass_cache(&mut self) {}
+
+    /// Whether this directory has the casefold attribute of ext4, f2fs and tmpfs.
+    fn folds_case(&self) -> bool {
+        false
+    }
+
+    /// Writes the directory's entries to the disk.
+    fn sync(&self) -> io::Result<()> {
+        Ok(())
+    }
+
     /// The number by which a backend can watch this very directory, wherever it has moved: on Unix, the descriptor.
     fn handle(&self) -> Option<u64> {
         None
@@ -120,19 +146,42 @@ pub enum Purpose {
     Lookup,
 }
 
-/// A regular file, open for reading.
-pub struct OpenFile {
-    /// Its bytes.
-    pub content: Box<dyn Read + Send>,
-    /// Its length when it was opened.
-    pub size: u64,
+/// How much of a file to read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// All of it. A file that is larger than this is refused unread, with `FileTooLarge`.
+    Whole {
+        /// The limit, in bytes.
+        max_size: u64,
+    },
+    /// Fewer bytes than `length` come back only at the end of the file.
+    Slice {
+        /// Where to start.
+        offset: u64,
+        /// How many bytes to read.
+        length: u64,
+    },
 }
 
-impl TryFrom<std::fs::File> for OpenFile {
-    type Error = io::Error;
-
-    fn try_from(file: std::fs::File) -> io::Result<Self> {
-        Ok(Self { size: file.metadata()?.len(), content: Box::new(file) })
+impl Part {
+    fn read_from(self, mut file: &File) -> io::Result<Vec<u8>> {
+        let size = file.metadata()?.len();
+        let (offset, length) = match self {
+            Self::Whole { max_size } if size > max_size => return Err(io::ErrorKind::FileTooLarge.into()),
+            // The extra byte shows whether the file has grown past the limit meanwhile.
+            Self::Whole { max_size } => (0, max_size + 1),
+            Self::Slice { offset, length } => (offset, length),
+        };
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(usize::try_from(size.saturating_sub(offset).min(length)).unwrap_or(usize::MAX))?;
+        if offset > 0 {
+            file.seek(io::SeekFrom::Start(offset))?;
+        }
+        file.take(length).read_to_end(&mut bytes)?;
+        match self {
+            Self::Whole { max_size } if bytes.len() as u64 > max_size => Err(io::ErrorKind::FileTooLarge.into()),
+            _ => Ok(bytes),
+        }
     }
 }
 
@@ -156,6 +205,8 @@ pub struct Stat {
     pub linked: bool,
     /// A file that is longer than the space it takes, as one is that was extended to be filled through `mmap`.
     pub sparse: bool,
+    /// A FIFO, a socket or a device, which count as files in `kind`.
+    pub special: bool,
     /// Mode, owner and a file's link count, mixed into one number.
     pub attributes: u32,
     /// The device's number.
@@ -196,6 +247,11 @@ pub enum Links {
 /// Whether the error means that there is no such entry, rather than that it cannot be read.
 pub(crate) fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) || system::is_link_loop(error)
+}
+
+/// Whether the call may succeed later without any event to say so, as after EMFILE, ENOMEM, ESTALE or EIO.
+pub(crate) fn is_transient(error: &io::Error) -> bool {
+    !is_absent(error) && !matches!(error.kind(), io::ErrorKind::PermissionDenied | io::ErrorKind::InvalidFilename)
 }
 
 /// Whether a process is known to have the file open for writing.

@@ -1,5 +1,6 @@
 //! Parses Linux's /proc/self/mountinfo, whose format proc_pid_mountinfo(5) describes.
 
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::{Mount, path_from_bytes};
@@ -19,17 +20,20 @@ pub(crate) fn parse_line(line: &[u8]) -> Option<(u64, Mount)> {
 
 /// The mount that holds `path`, which is on the device `dev`. A btrfs subvolume's device is in no line, so the path
 /// decides where the device cannot.
-pub(super) fn mount_of(path: &Path, dev: u64) -> Option<Mount> {
-    let table = std::fs::read(MOUNTINFO).ok()?;
+pub(super) fn mount_of(path: &Path, dev: u64) -> io::Result<Option<Mount>> {
+    let table = match std::fs::read(MOUNTINFO) {
+        Err(error) if !super::is_transient(&error) => return Ok(None),
+        table => table?,
+    };
     let mounts = table.split(|&byte| byte == b'\n').filter_map(parse_line);
     let candidates = mounts.filter(|(other, mount)| *other == dev || path.starts_with(&mount.point));
     let best = candidates
         .max_by_key(|(other, mount)| (*other == dev, path.starts_with(&mount.point), mount.point.as_os_str().len()));
-    best.map(|(_, mount)| mount)
+    Ok(best.map(|(_, mount)| mount))
 }
 
 /// A backslash and three octal digits stand for a blank or a backslash.
-fn unescape(field: &[u8]) -> Option<PathBuf> {
+pub(super) fn unescape(field: &[u8]) -> Option<PathBuf> {
     let mut pieces = field.split(|&byte| byte == b'\\');
     let mut path = pieces.next()?.to_vec();
     for piece in pieces {

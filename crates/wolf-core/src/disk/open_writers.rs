@@ -9,6 +9,8 @@
 pub enum Writers {
     /// Nobody has it open for writing.
     Absent,
+    /// Nobody has, but a writer that the kernel does not count may still be at work.
+    Unconfirmed,
     /// Somebody has.
     Present,
     /// The system cannot say.
@@ -23,68 +25,64 @@ pub(super) use windows::writers;
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code, reason = "no safe library has leases")]
 mod linux {
-    use std::fs::{self, File};
+    use std::fs::File;
     use std::io;
     use std::os::fd::AsRawFd;
-    use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
     use std::path::Path;
-    use std::sync::{Mutex, PoisonError};
 
     use libc::c_int;
 
     use super::Writers;
-    use crate::disk::FsTraits;
+    use crate::disk::mountinfo::unescape;
+    use crate::disk::unix::{file_system_type, with_regular_file};
+    use crate::disk::{Disk, FsTraits, Links, SystemDisk};
 
     const F_SETSIG: c_int = 10;
     const FUSE: u32 = 0x6573_5546;
-
-    /// Files on which this process holds a record lock, as SQLite does. Closing any descriptor of one would end the
-    /// lock, so ours stays open for as long as that lasts.
-    static LOCKED: Mutex<Vec<File>> = Mutex::new(Vec::new());
+    const OVERLAY: u32 = 0x794c_7630;
 
     /// A read lease is granted to the file's owner, and to root, exactly if there is no writer.
     pub fn writers(path: &Path) -> Writers {
-        // Opening a FIFO or a device has effects.
-        let Some(found) = fs::metadata(path).ok().filter(fs::Metadata::is_file) else { return Writers::Unknown };
-        let is_same = |file: &File| file.metadata().is_ok_and(|it| (it.dev(), it.ino()) == (found.dev(), found.ino()));
-        // Taken out, so that a file system that hangs holds up nobody else.
-        let mut kept = std::mem::take(&mut *LOCKED.lock().unwrap_or_else(PoisonError::into_inner));
-        let answer = if let Some(file) = kept.iter().find(|file| is_same(file)) {
-            ask(file)
-        } else {
-            match File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path) {
-                Ok(file) => {
-                    let answer = ask(&file);
-                    kept.push(file);
-                    answer
-                }
-                // A file server holds a write lease for its client.
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => Writers::Present,
-                Err(_) => Writers::Unknown,
-            }
-        };
-        kept.retain(is_locked_by_us);
-        LOCKED.lock().unwrap_or_else(PoisonError::into_inner).append(&mut kept);
-        answer
-    }
-
-    fn ask(file: &File) -> Writers {
-        let Ok(magic) = rustix::fs::fstatfs(file).map(|it| it.f_type as u32) else { return Writers::Unknown };
+        let Ok(magic) = file_system_type(path) else { return Writers::Unknown };
         let is_remote = FsTraits::of_linux_type(magic).contains(FsTraits::REMOTE);
-        // NFS and SMB refuse a lease for reasons of their own. FUSE knows at least of this machine's writers.
+        // NFS and SMB refuse a lease for reasons of their own, and the open would break another client's lease, which can make
+        // its writes fail. FUSE knows at least of this machine's writers.
         if is_remote && magic != FUSE {
             return Writers::Unknown;
         }
-        // A writer that comes during the lease is announced by SIGIO, which would kill us. SIGURG is ignored.
-        match control(file, F_SETSIG, libc::SIGURG).and_then(|()| control(file, libc::F_SETLEASE, libc::F_RDLCK)) {
-            Ok(()) => {
-                // Not left to the close, since a child that is being started shares the descriptor.
-                let _ = control(file, libc::F_SETLEASE, libc::F_UNLCK);
-                if is_remote { Writers::Unknown } else { Writers::Absent }
-            }
+        match with_regular_file(path, move |file| take_lease(file).map(|()| magic == OVERLAY && has_hole(file))) {
+            Ok(_) if is_remote => Writers::Unknown,
+            // overlayfs does not count a writer that has mapped the file and closed it. Such a file usually has holes yet to fill.
+            Ok(may_be_mapped) if may_be_mapped || is_exported(path) => Writers::Unconfirmed,
+            Ok(_) => Writers::Absent,
+            // Also from the open, if a file server holds a write lease for its client.
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => Writers::Present,
             Err(_) => Writers::Unknown,
         }
+    }
+
+    fn take_lease(file: &File) -> io::Result<()> {
+        // A writer that comes during the lease is announced by SIGIO, which would kill us. SIGURG is ignored.
+        control(file, F_SETSIG, libc::SIGURG)?;
+        control(file, libc::F_SETLEASE, libc::F_RDLCK)?;
+        // Not left to the close, since a child that is being started may share the descriptor.
+        control(file, libc::F_SETLEASE, libc::F_UNLCK)
+    }
+
+    fn has_hole(file: &File) -> bool {
+        let first_hole = rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(0));
+        first_hole.is_ok_and(|offset| file.metadata().is_ok_and(|found| offset < found.len()))
+    }
+
+    /// Whether this kernel serves the file over NFS. Version 3 has no open or close, so a client that pauses between two
+    /// writes has nothing open here.
+    fn is_exported(path: &Path) -> bool {
+        let Ok(table) = std::fs::read("/proc/fs/nfs/exports") else { return false };
+        let device_of = |path: &Path| SystemDisk.stat(path, Links::Follow).ok().map(|found| found.dev);
+        // The directories above an export are listed too, marked `v4root`.
+        let exports = table.split(|&byte| byte == b'\n').filter(|line| !line.windows(6).any(|word| word == b"v4root"));
+        let mut dirs = exports.filter_map(|line| unescape(line.split(|&byte| byte == b'\t').next()?));
+        dirs.any(|dir| dir.has_root() && path.starts_with(&dir) && device_of(&dir) == device_of(path))
     }
 
     fn control(file: &File, command: c_int, value: c_int) -> io::Result<()> {
@@ -96,18 +94,8 @@ mod linux {
         }
     }
 
-    fn is_locked_by_us(file: &File) -> bool {
-        // SAFETY: all zeros is a `flock`, which covers the whole file.
-        let mut lock: libc::flock = unsafe { std::mem::zeroed() };
-        lock.l_type = libc::F_WRLCK as libc::c_short;
-        // SAFETY: the descriptor is open, and the command takes a pointer to a `flock`.
-        let is_known = unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_GETLK, &raw mut lock) } != -1;
-        is_known && lock.l_type != libc::F_UNLCK as libc::c_short && lock.l_pid.cast_unsigned() == std::process::id()
-    }
-
     #[cfg(test)]
     mod tests {
-        use rustix::fs::{FlockOperation, fcntl_lock};
 
         use super::*;
 
@@ -118,16 +106,6 @@ mod linux {
             let (_reader, path) = (File::open(file.path()).unwrap(), file.into_temp_path());
             assert_eq!(writers(&path), Writers::Absent);
             assert_eq!(writers(Path::new("/dev/null")), Writers::Unknown);
-        }
-
-        #[test]
-        fn asking_keeps_the_locks_of_this_process() {
-            let file = tempfile::NamedTempFile::new().unwrap();
-            fcntl_lock(file.as_file(), FlockOperation::LockExclusive).unwrap();
-            for _ in 0..2 {
-                assert_eq!(writers(file.path()), Writers::Present);
-                assert!(is_locked_by_us(file.as_file()));
-            }
         }
     }
 }

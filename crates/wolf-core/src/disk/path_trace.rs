@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Component, Path, PathBuf};
 
-use super::{Disk, Links, Stat};
+use super::{Disk, FsTraits, Links, Stat};
 use crate::Kind;
 
 /// As many links as Linux follows.
@@ -16,6 +16,8 @@ pub(crate) enum Step {
     Directory(PathBuf),
     /// A symbolic link in the path, or the first name that is missing or not a directory.
     LinkOrBreak(PathBuf),
+    /// A link in /proc that leads into another process's view of the file system, whatever its text says.
+    MagicLink,
     /// The last name, whether or not it exists.
     End(PathBuf),
 }
@@ -137,6 +139,15 @@ impl Walk<'_> {
         if self.links > MAX_LINKS {
             return self.end(step, Err(io::ErrorKind::NotFound.into()));
         }
+        if let Some(found) = self.magic_target() {
+            // The dot makes every later call go through the link, and lets the kernel resolve it.
+            self.here.push(".");
+            self.steps.push(Step::MagicLink);
+            if is_last {
+                self.found = Some(Ok(found));
+            }
+            return;
+        }
         let target = match self.disk.read_link(&self.here) {
             Ok(target) => target,
             Err(error) => return self.end(step, Err(error)),
@@ -147,6 +158,16 @@ impl Walk<'_> {
         while let Some(component) = components.next() {
             self.take(component, is_last && components.peek().is_none());
         }
+    }
+
+    /// The directory that `/proc/PID/root`, `/proc/PID/cwd` or `/proc/PID/fd/N` leads to, if `here` is one of those.
+    fn magic_target(&self) -> Option<Stat> {
+        let parent = self.here.parent()?;
+        let has_magic_name = self.here.ends_with("root") || self.here.ends_with("cwd") || parent.ends_with("fd");
+        if !has_magic_name || !self.disk.fs_traits(parent).ok()?.contains(FsTraits::SYNTHETIC) {
+            return None;
+        }
+        self.disk.stat(&self.here, Links::Follow).ok().filter(|found| found.kind == Kind::Dir)
     }
 
     fn end(&mut self, step: Step, found: io::Result<Stat>) {

@@ -12,9 +12,7 @@ use rustix::fs::{self, Access, AtFlags, CWD, FileType, Mode, OFlags};
 use rustix::io::{Errno, retry_on_intr};
 
 use super::attribute_hash::mix_attributes;
-use super::{
-    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, Purpose, Stat, not_regular, path_bytes, scan_threads,
-};
+use super::{Dir, Disk, EntryCallback, FsTraits, Links, Part, Purpose, Stat, not_regular, path_bytes, scan_threads};
 use crate::Kind;
 
 /// Safely under PATH_MAX.
@@ -42,17 +40,11 @@ impl Disk for SystemDisk {
     }
 
     fn open_dir(&self, path: &Path, purpose: Purpose) -> io::Result<Box<dyn Dir>> {
-        Ok(Box::new(OpenDir(open_any_length(path, if purpose == Purpose::List { LIST } else { LOOKUP })?)))
+        Ok(OpenDir::boxed(open_any_length(path, if purpose == Purpose::List { LIST } else { LOOKUP })?))
     }
 
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
-        at_any_length(path, |base, path| {
-            if FileType::from_raw_mode(fs::statat(base, path, AtFlags::empty())?.st_mode) != FileType::RegularFile {
-                return Err(not_regular());
-            }
-            // Not blocking, in case it has become a FIFO since.
-            File::from(open_at(base, path, OFlags::RDONLY | OFlags::NONBLOCK)?).try_into()
-        })
+    fn read_file(&self, path: &Path, part: Part) -> io::Result<Vec<u8>> {
+        with_regular_file(path, move |file| part.read_from(file))
     }
 
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
@@ -60,7 +52,14 @@ impl Disk for SystemDisk {
     }
 
     fn check_readable(&self, path: &Path) -> io::Result<()> {
-        Ok(fs::accessat(CWD, path, Access::READ_OK, AtFlags::empty())?)
+        at_any_length(path, |base, path| {
+            // Without AT_EACCESS the kernel ignores capabilities and the effective user. It needs faccessat2, which older
+            // kernels lack and some sandboxes refuse.
+            match fs::accessat(base, path, Access::READ_OK, AtFlags::EACCESS) {
+                Err(Errno::NOSYS | Errno::PERM) => Ok(fs::accessat(base, path, Access::READ_OK, AtFlags::empty())?),
+                outcome => Ok(outcome?),
+            }
+        })
     }
 
     fn current_dir(&self) -> io::Result<PathBuf> {
@@ -72,8 +71,14 @@ impl Disk for SystemDisk {
     }
 
     #[cfg(target_os = "linux")]
+    fn revalidate(&self, path: &Path) {
+        // Whoever asks for this calls `stat` next, and gets any error there.
+        let _ = at_any_length(path, |base, path| stat_at(base, path, AtFlags::STATX_FORCE_SYNC));
+    }
+
+    #[cfg(target_os = "linux")]
     fn mount_of(&self, path: &Path) -> Option<super::Mount> {
-        super::mountinfo::mount_of(path, self.stat(path, Links::Follow).ok()?.dev)
+        super::mountinfo::mount_of(path, self.stat(path, Links::Follow).ok()?.dev).ok()?
     }
 
     #[cfg(target_os = "macos")]
@@ -93,33 +98,61 @@ impl Disk for SystemDisk {
     }
 }
 
-struct OpenDir(OwnedFd);
+/// Opens a regular file for reading, and gives it to `work`.
+pub(super) fn with_regular_file<T: Send + 'static>(
+    path: &Path,
+    work: impl FnOnce(&File) -> io::Result<T> + Send + 'static,
+) -> io::Result<T> {
+    let found = SystemDisk.stat(path, Links::Follow)?;
+    if found.kind != Kind::File || found.special {
+        return Err(not_regular());
+    }
+    let path = path.to_owned();
+    // Not blocking, in case it has become a FIFO since.
+    let open = move || open_any_length(&path, OFlags::RDONLY | OFlags::NONBLOCK).map(File::from);
+    #[cfg(target_os = "linux")]
+    return super::private_descriptors::with_file(found.identity(), open, work);
+    #[cfg(not(target_os = "linux"))]
+    work(&open()?)
+}
+
+struct OpenDir {
+    fd: OwnedFd,
+    /// Added to the flags of each `stat` of an entry.
+    stat_flags: AtFlags,
+}
+
+impl OpenDir {
+    fn boxed(fd: OwnedFd) -> Box<dyn Dir> {
+        Box::new(Self { fd, stat_flags: AtFlags::empty() })
+    }
+}
 
 impl Dir for OpenDir {
     fn stat(&self) -> io::Result<Stat> {
         #[cfg(target_os = "linux")]
-        return stat_at(self.0.as_fd(), b"", AtFlags::EMPTY_PATH);
+        return stat_at(self.fd.as_fd(), b"", AtFlags::EMPTY_PATH);
         #[cfg(not(target_os = "linux"))]
-        Ok(from_stat(&fs::fstat(&self.0)?))
+        Ok(from_stat(&fs::fstat(&self.fd)?))
     }
 
     fn stat_child(&self, name: &[u8], links: Links) -> io::Result<Stat> {
-        stat_at(self.0.as_fd(), name, link_flags(links))
+        stat_at(self.fd.as_fd(), name, link_flags(links) | self.stat_flags)
     }
 
     fn open_child(&self, name: &[u8], links: Links) -> io::Result<Box<dyn Dir>> {
         let flags = if links == Links::Follow { LIST } else { LIST | OFlags::NOFOLLOW };
-        Ok(Box::new(Self(open_at(self.0.as_fd(), name, flags)?)))
+        Ok(Self::boxed(open_at(self.fd.as_fd(), name, flags)?))
     }
 
     fn list(&self, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         #[cfg(target_os = "linux")]
         let mut entries = {
             scratch.reserve(32 * 1024);
-            fs::RawDir::new(&self.0, scratch.spare_capacity_mut())
+            fs::RawDir::new(&self.fd, scratch.spare_capacity_mut())
         };
         #[cfg(not(target_os = "linux"))]
-        let (mut entries, _) = (fs::Dir::read_from(&self.0)?, scratch);
+        let (mut entries, _) = (fs::Dir::read_from(&self.fd)?, scratch);
         #[allow(clippy::while_let_on_iterator, reason = "RawDir lends its entries, so it is no Iterator")]
         while let Some(entry) = entries.next() {
             let entry = entry?;
@@ -132,8 +165,30 @@ impl Dir for OpenDir {
         Ok(())
     }
 
+    fn rewind(&self) -> io::Result<()> {
+        fs::seek(&self.fd, fs::SeekFrom::Start(0))?;
+        Ok(())
+    }
+
+    #[cfg(target_os = "linux")]
+    fn bypass_cache(&mut self) {
+        self.stat_flags = AtFlags::STATX_FORCE_SYNC;
+        // A new mtime makes the kernel drop its cached listing. The listing itself reports any error.
+        let _ = stat_at(self.fd.as_fd(), b"", AtFlags::EMPTY_PATH | self.stat_flags);
+    }
+
+    #[cfg(target_os = "linux")]
+    fn folds_case(&self) -> bool {
+        const FS_CASEFOLD_FL: u32 = 0x4000_0000;
+        fs::ioctl_getflags(&self.fd).is_ok_and(|flags| flags.bits() & FS_CASEFOLD_FL != 0)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        Ok(fs::fsync(&self.fd)?)
+    }
+
     fn handle(&self) -> Option<u64> {
-        self.0.as_raw_fd().try_into().ok()
+        self.fd.as_raw_fd().try_into().ok()
     }
 }
 
@@ -142,8 +197,23 @@ pub(super) fn is_link_loop(error: &io::Error) -> bool {
 }
 
 #[cfg(target_os = "linux")]
+pub(super) fn file_system_type(path: &Path) -> io::Result<u32> {
+    Ok(fs::fstatfs(open_any_length(path, OFlags::PATH)?)?.f_type as u32)
+}
+
+#[cfg(target_os = "linux")]
 fn fs_traits(path: &Path) -> io::Result<FsTraits> {
-    Ok(FsTraits::of_linux_type(fs::fstatfs(open_any_length(path, OFlags::PATH)?)?.f_type as u32))
+    let entry = open_any_length(path, OFlags::PATH)?;
+    let fs_traits = FsTraits::of_linux_type(fs::fstatfs(&entry)?.f_type as u32);
+    if fs_traits.intersects(FsTraits::REMOTE | FsTraits::SYNTHETIC) {
+        return Ok(fs_traits);
+    }
+    // 9p can pass on the type of the server's disk. Its device has the major number 0, unlike a real disk's.
+    let dev = stat_at(entry.as_fd(), b"", AtFlags::EMPTY_PATH)?.dev;
+    drop(entry);
+    let is_9p =
+        fs::major(dev) == 0 && super::mountinfo::mount_of(path, dev)?.is_some_and(|mount| mount.fs_type == "9p");
+    Ok(if is_9p { FsTraits::SHARE } else { fs_traits })
 }
 
 #[cfg(target_os = "macos")]
@@ -195,15 +265,19 @@ fn stat_at(base: BorrowedFd<'_>, path: &[u8], flags: AtFlags) -> io::Result<Stat
             outcome => return Ok(from_statx(&outcome?)),
         }
     }
+    #[cfg(target_os = "linux")]
+    let flags = flags - AtFlags::STATX_FORCE_SYNC;
     Ok(from_stat(&retry_on_intr(|| fs::statat(base, path, flags))?))
 }
 
 #[cfg(target_os = "linux")]
 fn from_statx(raw: &fs::Statx) -> Stat {
     let time = |stamp: fs::StatxTimestamp| nanos(stamp.tv_sec, stamp.tv_nsec.into());
-    let kind = kind_of(FileType::from_raw_mode(raw.stx_mode.into()));
+    let file_type = FileType::from_raw_mode(raw.stx_mode.into());
+    let kind = kind_of(file_type);
     Stat {
         kind,
+        special: kind == Kind::File && file_type != FileType::RegularFile,
         examined: true,
         linked: kind != Kind::Dir && raw.stx_nlink > 1,
         sparse: raw.stx_blocks.saturating_mul(512) < raw.stx_size,
@@ -221,9 +295,11 @@ fn from_statx(raw: &fs::Statx) -> Stat {
 fn from_stat(raw: &fs::Stat) -> Stat {
     let times = [(raw.st_mtime, raw.st_mtime_nsec), (raw.st_ctime, raw.st_ctime_nsec)];
     let [mtime, ctime] = times.map(|(seconds, fraction)| nanos(seconds as i64, fraction as i64));
-    let kind = kind_of(FileType::from_raw_mode(raw.st_mode));
+    let file_type = FileType::from_raw_mode(raw.st_mode);
+    let kind = kind_of(file_type);
     Stat {
         kind,
+        special: kind == Kind::File && file_type != FileType::RegularFile,
         examined: true,
         linked: kind != Kind::Dir && raw.st_nlink > 1,
         sparse: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,

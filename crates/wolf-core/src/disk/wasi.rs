@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use super::attribute_hash::mix_attributes;
 use super::{
-    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, path_bytes,
+    Dir, Disk, EntryCallback, FsTraits, Links, Part, PathDir, PathDisk, Purpose, Stat, not_regular, path_bytes,
 };
 use crate::Kind;
 
@@ -68,18 +68,32 @@ impl Disk for SystemDisk {
         };
         let attributes = mix_attributes(kind, mode as u32, uid as u32, gid as u32, links as u32);
         let linked = kind != Kind::Dir && links > 1;
-        Ok(Stat { kind, examined: true, linked, sparse: false, attributes, dev, ino, size, mtime, ctime, birth })
+        let special = kind == Kind::File && mode & TYPE_MASK != REGULAR;
+        Ok(Stat {
+            kind,
+            examined: true,
+            linked,
+            special,
+            sparse: false,
+            attributes,
+            dev,
+            ino,
+            size,
+            mtime,
+            ctime,
+            birth,
+        })
     }
 
     fn open_dir(&self, path: &Path, _purpose: Purpose) -> io::Result<Box<dyn Dir>> {
         PathDir::open(self, path.to_owned(), Links::Follow)
     }
 
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
+    fn read_file(&self, path: &Path, part: Part) -> io::Result<Vec<u8>> {
         if ask_stat(path, Links::Follow)?.mode & TYPE_MASK != REGULAR {
             return Err(not_regular());
         }
-        File::open(path)?.try_into()
+        part.read_from(&File::open(path)?)
     }
 
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {

@@ -192,10 +192,11 @@ impl Engine {
         if state.due().is_none_or(|due| due > now.tick) || self.is_paused() {
             return;
         }
-        // A stamp may be newer than a raw event that is still unread, so the state is saved only when none is waiting.
-        let is_quiet = self.last_load == 0 && scanning.is_none() && self.stages.tracker.stamps_trusted_at() <= now.wall;
+        // A file that may have a write still to be reported is marked in the state, and the next run reports it again. A
+        // quiet moment spares that repeat.
+        let is_quiet = self.last_load == 0 && self.stages.tracker.stamps_trusted_at() <= now.wall;
         let has_failed = state.has_failed();
-        if !is_quiet {
+        if scanning.is_some() || !is_quiet && !state.is_overdue() {
             if let Some(state) = &mut self.stages.state {
                 state.postpone(now.tick);
             }

@@ -155,6 +155,10 @@ impl PendingCommands {
 
     /// Says which unwatched roots will not be named again.
     pub fn release(&mut self, stages: &Stages) -> Option<Message> {
+        // A root that holds another goes on reporting until its removal is over.
+        if matches!(self.current, Some(Task::Removal)) {
+            return None;
+        }
         self.retired.release(&stages.pipeline).map(Message::Released)
     }
 }

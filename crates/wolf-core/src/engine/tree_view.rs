@@ -4,11 +4,19 @@ use std::path::{Path, PathBuf};
 
 use crate::pipeline::TreeView;
 use crate::tracker::Tracker;
-use crate::{Kind, RootedPath};
+use crate::{Kind, RootId, RootedPath};
 
 impl TreeView for Tracker {
     fn locate(&self, location: &RootedPath) -> Option<PathBuf> {
         Tracker::locate(self, location)
+    }
+
+    fn contains(&self, location: &RootedPath) -> bool {
+        Tracker::contains(self, location)
+    }
+
+    fn is_inner(&self, root: RootId) -> bool {
+        Tracker::is_inner(self, root)
     }
 
     fn receives_closes(&self, location: &RootedPath) -> bool {

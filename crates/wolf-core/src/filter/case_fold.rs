@@ -20,6 +20,11 @@ pub(super) fn spelling(text: &[u8], ignore_case: bool) -> Cow<'_, [u8]> {
     Cow::Owned(spelt)
 }
 
+/// The same for all the spellings that a file system which ignores case is likely to take for one name.
+pub(crate) fn fold_case(name: &[u8]) -> Cow<'_, [u8]> {
+    spelling(name, true)
+}
+
 pub(super) fn ascii_lower(text: &[u8]) -> Cow<'_, [u8]> {
     if text.iter().any(u8::is_ascii_uppercase) { Cow::Owned(text.to_ascii_lowercase()) } else { Cow::Borrowed(text) }
 }

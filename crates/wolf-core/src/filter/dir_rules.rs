@@ -98,10 +98,10 @@ pub(crate) struct DirRulesReader {
 }
 
 impl DirRulesReader {
-    /// None if they ask for none. The environment is taken once, as git would at its start.
+    /// None if they ask for none.
     pub fn new(options: &FilterOptions, cwd: impl FnOnce() -> PathBuf) -> Option<Self> {
         let is_needed = options.gitignore.any() || options.dot_ignore;
-        is_needed.then(|| Self::with_environment(options, Environment::new(std::env::vars_os(), cwd())))
+        is_needed.then(|| Self::with_environment(options, Environment::new(options.environment.iter().cloned(), cwd())))
     }
 
     pub(super) fn with_environment(options: &FilterOptions, environment: Environment) -> Self {

@@ -26,19 +26,18 @@ pub(crate) trait FileAccess {
     /// The kind of an entry in a directory that is watched anyway. A link is not followed.
     fn peek(&mut self, path: &Path) -> io::Result<Kind>;
 
-    /// Up to `most` bytes of a regular file.
-    fn read(&mut self, real: &Path, most: u64) -> io::Result<Vec<u8>>;
+    /// The content of a regular file. One that is larger than `max_size` is refused with `FileTooLarge`.
+    fn read(&mut self, real: &Path, max_size: u64) -> io::Result<Vec<u8>>;
 
     fn warn(&mut self, make_warning: Error);
 }
 
 /// Reads all of a file, or refuses it.
 pub(super) fn read_whole(files: &mut dyn FileAccess, real: &Path, mebibytes: u64) -> io::Result<Vec<u8>> {
-    let bytes = files.read(real, (mebibytes << 20) + 1)?;
-    if bytes.len() as u64 > mebibytes << 20 {
-        return Err(io::Error::other(format!("It is larger than {mebibytes} MiB")));
-    }
-    Ok(bytes)
+    files.read(real, mebibytes << 20).map_err(|error| match error.kind() {
+        io::ErrorKind::FileTooLarge => io::Error::other(format!("It is larger than {mebibytes} MiB")),
+        _ => error,
+    })
 }
 
 /// The content of a file that need not exist. Any other failure is a warning.

@@ -16,12 +16,14 @@ mod lint;
 mod match_result;
 mod patterns;
 mod precedence;
+mod regex;
 mod root_context;
 mod rule_index;
 #[cfg(test)]
 #[cfg(unix)]
 mod tests;
 
+pub(crate) use self::case_fold::fold_case;
 pub(crate) use self::dir_rules::{AncestorRules, Change, DirRules, DirRulesReader};
 pub(crate) use self::file_access::{FileAccess, Found};
 pub(crate) use self::ignore_file::IgnoreFile;

@@ -27,8 +27,8 @@ impl Patterns {
                 }
                 Pattern::Regex { source, flags } => {
                     let flags = if ignore_case { format!("{flags}i") } else { flags.clone() };
-                    let regex = Regex::with_flags(source, flags.as_str())
-                        .map_err(|error| Error::bad_pattern(source, None, &error.text))?;
+                    let regex = super::regex::compile(source, &flags)
+                        .map_err(|cause| Error::bad_pattern(source, None, &cause))?;
                     regexes.push((regex, source.clone()));
                 }
             }

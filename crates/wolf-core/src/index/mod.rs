@@ -8,6 +8,7 @@ mod children;
 mod inodes;
 mod names;
 
+use std::cell::Cell;
 use std::hash::BuildHasher;
 
 use self::children::Children;
@@ -33,7 +34,7 @@ bitflags::bitflags! {
         /// A root: it has no parent and no name.
         const TOP = 1;
         const REMOVED = 1 << 1;
-        /// A directory that is entered but not reported.
+        /// A directory or followed link that is watched but not reported.
         const HIDDEN = 1 << 2;
         /// A followed link: its kind and inode are its target's.
         const LINK = 1 << 3;
@@ -80,6 +81,8 @@ pub(crate) struct DirInfo {
     /// Known once the directory has been opened.
     pub dev: Option<u64>,
     pub coverage: Coverage,
+    /// Whether it has the casefold attribute, once that has been asked. It can change only while the directory is empty.
+    pub folds_case: Cell<Option<bool>>,
 }
 
 struct Node {
@@ -337,6 +340,9 @@ impl Index {
     fn attach(&mut self, parent: NodeId, node: NodeId) {
         let hash = |child: &NodeId| self.hasher.hash_one(self.names.get(self.nodes[child.slot()].name));
         if let Some(dir) = self.dirs.get_mut(self.nodes[parent.slot()].shape as usize) {
+            if dir.children.len() == 0 {
+                dir.folds_case.set(None);
+            }
             dir.children.insert(node, hash);
         }
     }

@@ -2,14 +2,15 @@
 //!
 //! For each path we keep what the consumer believes is there and what is there now. Paths are released at different
 //! times, yet the events must still replay, so releasing one first releases those it depends on: parents before a new
-//! child, children before a deleted parent, a move before the reuse of its old name.
+//! child, children before a deleted parent, a move before the reuse of its old name. Roots that overlap name one
+//! tree in several ways, so their creates, deletes and moves are simply kept in order.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::path_map::{below, follow_move};
 use crate::debug_log::DebugLog;
-use crate::{Event, EventSet, EventType, Kind, Origin, RootedPath};
+use crate::{Event, EventSet, EventType, Kind, Origin, RootId, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
 const MAX_WAIT_PERIODS: u32 = 5;
@@ -42,6 +43,8 @@ pub(super) struct Debouncer {
     /// Released ahead of time to make way for a directory's move, and waiting for the next batch.
     released: Vec<Event>,
     released_due: Option<Duration>,
+    /// The root of the last create, delete or move, and whether that lies inside another root.
+    last_edit: Option<(RootId, bool)>,
     count: u64,
     tick: Duration,
     /// No batch is due before this.
@@ -52,7 +55,18 @@ pub(super) struct Debouncer {
 impl Debouncer {
     pub fn new(period: Duration, wanted: EventSet, log: DebugLog) -> Self {
         let (pending, released, tick) = (BTreeMap::new(), Vec::new(), Duration::ZERO);
-        Self { period, wanted, pending, released, released_due: None, count: 0, tick, next_review: None, log }
+        Self {
+            period,
+            wanted,
+            pending,
+            released,
+            released_due: None,
+            last_edit: None,
+            count: 0,
+            tick,
+            next_review: None,
+            log,
+        }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
@@ -73,7 +87,8 @@ impl Debouncer {
         self.release_due(Duration::MAX)
     }
 
-    pub fn advance(&mut self, events: Vec<Event>, tick: Duration) -> Vec<Event> {
+    /// `is_inner` says whether a root lies inside another.
+    pub fn advance(&mut self, events: Vec<Event>, tick: Duration, is_inner: impl Fn(RootId) -> bool) -> Vec<Event> {
         self.tick = tick;
         if !events.is_empty() {
             self.next_review.get_or_insert(tick + self.period);
@@ -87,6 +102,9 @@ impl Debouncer {
                     format_args!("the debounce waits until the path is quiet for {:?}", self.period),
                 );
             }
+            if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
+                self.keep_roots_in_order(event.location.root, is_inner(event.location.root));
+            }
             self.push(event);
         }
         let is_crowded = self.pending.len() + self.released.len() > MAX_PATHS;
@@ -97,6 +115,15 @@ impl Debouncer {
         let batch = if is_due { self.release_due(if is_crowded { Duration::MAX } else { tick }) } else { Vec::new() };
         self.next_review = self.batch_due();
         batch
+    }
+
+    fn keep_roots_in_order(&mut self, root: RootId, is_inner: bool) {
+        let former = self.last_edit.replace((root, is_inner));
+        if former.is_some_and(|(other, was_inner)| other != root && (is_inner || was_inner)) && !self.pending.is_empty()
+        {
+            self.released = self.release_due(Duration::MAX);
+            self.released_due = Some(self.tick + self.period);
+        }
     }
 
     fn due(&self, pending: &Pending) -> Duration {
@@ -123,7 +150,7 @@ impl Debouncer {
                 && self.pending.get(location).is_some_and(|pending| self.tick < pending.last_at + self.period)
             {
                 let why = if tick == Duration::MAX {
-                    "a flush or a full buffer ends the debounce"
+                    "a flush, a full buffer or an overlapping root ends the debounce"
                 } else {
                     "it has not been quiet for too long"
                 };

@@ -62,7 +62,7 @@ impl Pipeline {
             }
         }
         if let Some(debouncer) = &mut self.debouncer {
-            events = debouncer.advance(events, now.tick);
+            events = debouncer.advance(events, now.tick, |root| tree.is_inner(root));
         }
         self.pass_on(events, now, tree);
     }

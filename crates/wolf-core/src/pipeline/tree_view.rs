@@ -2,11 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::{Event, RootedPath};
+use crate::{Event, RootId, RootedPath};
 
 pub(crate) trait TreeView {
     /// Where an entry is on disk, if its root is still watched.
     fn locate(&self, location: &RootedPath) -> Option<PathBuf>;
+
+    /// Whether the events so far have left an entry there.
+    fn contains(&self, location: &RootedPath) -> bool;
+
+    /// Whether the root lies inside another.
+    fn is_inner(&self, root: RootId) -> bool;
 
     /// Whether each write and close of the file has a raw event.
     fn receives_closes(&self, location: &RootedPath) -> bool;

@@ -16,11 +16,9 @@ use crate::{Event, EventType, Kind, Now, RootedPath};
 /// Without debouncing, how long a write waits for the rest of the save: the file is empty just after truncation.
 const SAVE_TIME: Duration = Duration::from_millis(50);
 const MAX_WAIT: Duration = Duration::from_secs(1);
-/// How much of one file, and how many files, one step reads.
-const SLICE: u64 = 1 << 20;
+/// How many files one step reads, and how many of them may be large.
 const FILES_PER_STEP: usize = 256;
-/// How many files that take more than a slice are open at once.
-const MAX_OPEN: usize = 8;
+const LARGE_FILES_PER_STEP: usize = 8;
 
 struct Check {
     /// The write that waits for the verdict. Without one, the hash is only to be learnt.
@@ -99,11 +97,13 @@ impl UnchangedWrites {
                 self.learn_now(file, self.started, now, tree);
             }
         }
-        let mut open = self.checks.values().filter(|check| check.reading.is_some()).count();
+
         let mut due: Vec<_> = self.checks.iter().filter(|(_, check)| check.due <= now.tick).collect();
-        due.sort_by_key(|(_, check)| (check.reading.is_none(), check.is_large, check.write.is_none()));
-        for location in due.into_iter().take(FILES_PER_STEP).map(|(location, _)| location.clone()).collect::<Vec<_>>() {
-            passed.extend(self.work_on(location, &mut open, tree));
+        due.sort_by_key(|(_, check)| (check.write.is_none(), check.reading.is_none()));
+        let small = due.iter().filter(|(_, check)| !check.is_large).take(FILES_PER_STEP);
+        let large = due.iter().filter(|(_, check)| check.is_large).take(LARGE_FILES_PER_STEP);
+        for location in small.chain(large).map(|&(location, _)| location.clone()).collect::<Vec<_>>() {
+            passed.extend(self.work_on(location, tree));
         }
         passed
     }
@@ -157,19 +157,14 @@ impl UnchangedWrites {
     }
 
     /// Hashes a slice, and returns the waiting write if the verdict is that it changed something.
-    fn work_on(&mut self, location: RootedPath, open: &mut usize, tree: &dyn TreeView) -> Option<Event> {
+    fn work_on(&mut self, location: RootedPath, tree: &dyn TreeView) -> Option<Event> {
         let check = self.checks.get_mut(&location)?;
-        let has_room = check.reading.is_some() || *open < MAX_OPEN;
-        if check.is_large && !has_room {
-            return None;
-        }
+
         let path = tree.locate(&location);
-        let was_open = check.reading.is_some();
-        let mut reading = check.reading.take().or_else(|| ContentHasher::open(&*self.disk, path.as_ref()?).ok());
-        let digest = match reading.as_mut().map(|hasher| hasher.advance(SLICE)) {
+        let mut reading = check.reading.take().unwrap_or_default();
+        let digest = match path.as_ref().map(|path| reading.advance(&*self.disk, path)) {
             Some(Ok(None)) => {
-                *open += usize::from(has_room && !was_open);
-                (check.is_large, check.reading) = (true, reading.filter(|_| has_room));
+                (check.is_large, check.reading) = (true, Some(reading));
                 // With nothing to compare with, the write need not wait for the hash.
                 let write = check.write.take_if(|_| !self.digests.contains_key(&location))?;
                 check.as_of = write.origin.time.saturating_mul(1_000_000);

@@ -13,6 +13,8 @@ const SAVE_DELAY: Duration = Duration::from_secs(2);
 /// A large state is saved less often: at most this share of the time goes to saving.
 const PAUSE_FACTOR: u32 = 50;
 const RETRY_DELAY: Duration = Duration::from_millis(100);
+/// How often a save is put off in the hope of a quiet moment.
+const MAX_POSTPONEMENTS: u32 = 5;
 
 pub(crate) struct Checkpoints {
     file: StateFile,
@@ -23,6 +25,7 @@ pub(crate) struct Checkpoints {
     due: Option<Duration>,
     delay: Duration,
     has_failed: bool,
+    postponements: u32,
     /// The wall-clock time that a save which cannot be skipped is waiting for.
     trusted_at: i64,
 }
@@ -39,6 +42,7 @@ impl Checkpoints {
             due: None,
             delay: SAVE_DELAY,
             has_failed: false,
+            postponements: 0,
             trusted_at: 0,
         })
     }
@@ -58,6 +62,12 @@ impl Checkpoints {
 
     pub fn postpone(&mut self, tick: Duration) {
         self.due = Some(tick + RETRY_DELAY);
+        self.postponements = self.postponements.saturating_add(1);
+    }
+
+    /// Whether the save has waited long enough for a quiet moment.
+    pub fn is_overdue(&self) -> bool {
+        self.postponements >= MAX_POSTPONEMENTS
     }
 
     pub fn note_delivered(&mut self, batch: &[Event]) {
@@ -96,6 +106,7 @@ impl Checkpoints {
         let saved = self.file.save(&self.sections.encode(snapshot, self.unconsumed.iter().cloned().chain(held)));
         let ended = clock.now().tick;
         (self.delay, self.has_failed) = (SAVE_DELAY.max((ended - started) * PAUSE_FACTOR), saved.is_err());
+        self.postponements = 0;
         self.due = self.has_failed.then_some(ended + self.delay);
         saved
     }

@@ -1,7 +1,7 @@
 //! Reading a state file, and replacing it.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -9,8 +9,11 @@ use super::format::{self, Saved, Section};
 use super::lock::Lock;
 use super::saved_tree::SavedTree;
 use crate::backend::AnnouncingDisk;
-use crate::disk::{Disk, PathTrace, SystemDisk};
+use crate::disk::{Disk, Part, PathTrace, Purpose, SystemDisk};
 use crate::{Error, RootSpec};
+
+/// Enough for about 90 million entries.
+const MAX_SIZE: u64 = 4 << 30;
 
 pub(super) struct StateFile {
     file: PathBuf,
@@ -24,30 +27,30 @@ pub(crate) fn draft_path(file: &Path) -> PathBuf {
 
 /// The file that `file` leads to, so that saving replaces that and not a link to it.
 pub(crate) fn resolve(file: &Path) -> PathBuf {
-    PathTrace::trace(&SystemDisk, Path::new(""), file).target().map_or_else(|_| file.to_owned(), |(real, _)| real)
+    let trace = PathTrace::trace(&SystemDisk, Path::new(""), file);
+    // The link's target need not exist yet.
+    match trace.found {
+        Err(error) if error.kind() != io::ErrorKind::NotFound => file.to_owned(),
+        _ => trace.route.real,
+    }
 }
 
 impl StateFile {
     /// Locks the file, reads it if there is one, and checks that it was made for these roots.
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<(Self, Saved), Error> {
         let lock = Lock::take(file)?;
-        let mut bytes = Vec::new();
-        let mut saved =
-            match AnnouncingDisk.open_file(file).and_then(|mut opened| opened.content.read_to_end(&mut bytes)) {
-                Ok(_) => format::decode(&bytes, file)?,
-                Err(error) if error.kind() == io::ErrorKind::NotFound => Saved::default(),
-                Err(error) => return Err(Error::state_io(file, "read", &error)),
-            };
+        let bytes = read(file)?;
+        let mut saved = bytes.as_ref().map(|bytes| format::decode(bytes, file)).transpose()?.unwrap_or_default();
         let mut theirs: Vec<_> = saved.sections.iter().filter(|it| it.is_first).map(|it| it.path.clone()).collect();
         let mut ours: Vec<_> = roots.iter().map(|root| root.path.clone()).collect();
         for paths in [&mut theirs, &mut ours] {
             paths.sort();
             paths.dedup();
         }
-        if !bytes.is_empty() && theirs != ours {
+        if bytes.is_some() && theirs != ours {
             return Err(Error::state_for_other_roots(file, &theirs));
         }
-        if bytes.is_empty() {
+        if bytes.is_none() {
             saved.sections.extend(ours.into_iter().map(|path| Section {
                 path,
                 is_first: true,
@@ -79,8 +82,24 @@ impl StateFile {
         drop(opened);
         rename_patiently(draft, &self.file)?;
         // Not every system can sync a directory, and an older state only repeats changes.
-        let _ = self.file.parent().map(|dir| File::open(dir)?.sync_all());
+        let _ = self.file.parent().map(|dir| AnnouncingDisk.open_dir(dir, Purpose::List)?.sync());
         Ok(())
+    }
+}
+
+/// The file's content, if it exists. What is no state file is refused before it is read whole.
+fn read(file: &Path) -> Result<Option<Vec<u8>>, Error> {
+    let failed = |error: io::Error| match error.kind() {
+        io::ErrorKind::FileTooLarge => Error::state_damaged(file, "it is larger than 4 GiB"),
+        _ => Error::state_io(file, "read", &error),
+    };
+    match AnnouncingDisk.read_file(file, Part::Slice { offset: 0, length: format::MAGIC.len() as u64 }) {
+        Ok(start) if start == format::MAGIC => {
+            AnnouncingDisk.read_file(file, Part::Whole { max_size: MAX_SIZE }).map(Some).map_err(failed)
+        }
+        Ok(start) => Ok(Some(start)),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(failed(error)),
     }
 }
 

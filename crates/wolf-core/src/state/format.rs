@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::saved_tree::SavedTree;
+use super::saved_tree::{SavedTree, is_name};
 use super::wire::{Reader, pack, put_bytes, unpack};
 use crate::{Error, Event, EventType, Kind, Origin, RootedPath, Stats, path_bytes, path_from_bytes};
 
-const MAGIC: &[u8; 8] = b"WOLFSTAT";
+pub(super) const MAGIC: &[u8; 8] = b"WOLFSTAT";
 const VERSION: u32 = 1;
 
 /// A root as it is saved.
@@ -92,7 +92,10 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let mut read_location = || {
         Some(RootedPath {
             root: reader.u32().filter(|&root| (root as usize) < sections)?,
-            path: reader.bytes()?.to_vec(),
+            path: reader
+                .bytes()
+                .filter(|path| path.is_empty() || path.split(|&byte| byte == b'/').all(is_name))?
+                .to_vec(),
         })
     };
     let location = read_location()?;

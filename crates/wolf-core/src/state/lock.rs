@@ -61,7 +61,13 @@ fn try_take(path: &Path) -> io::Result<Option<File>> {
     );
     let mut opened = options.read(true).write(true).create(true).truncate(false).open(path)?;
     // Any other failure is a file system without locks, where the state is still of use.
-    if matches!(opened.try_lock(), Err(TryLockError::WouldBlock)) || !is_named(&opened, path) {
+    let is_held = match opened.try_lock() {
+        Ok(()) => false,
+        Err(TryLockError::WouldBlock) => true,
+        // SMB reports a lock that is held with EACCES.
+        Err(TryLockError::Error(error)) => error.kind() == io::ErrorKind::PermissionDenied,
+    };
+    if is_held || !is_named(&opened, path) {
         return Ok(None);
     }
     // Only for the message that a second user gets.

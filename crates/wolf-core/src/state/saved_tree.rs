@@ -5,6 +5,9 @@ use crate::Kind;
 use crate::disk::Stamp;
 use crate::util::hash_maps::HashSet;
 
+/// Each event has its whole path, so the work for a chain of directories grows with the square of its depth.
+const MAX_LEVEL: u32 = 16_384;
+
 pub(crate) struct SavedEntry<'a> {
     /// Zero for the root, one for its entries, and so on.
     pub level: u32,
@@ -62,10 +65,11 @@ impl SavedTree {
             let is_top = reader.0.len() == bytes.len();
             let entry = read_entry(&mut reader).filter(|entry| is_top == (entry.level == 0))?;
             open.truncate(entry.level as usize);
-            let is_name = (1..=usize::from(u16::MAX)).contains(&entry.name.len())
-                && !matches!(entry.name, b"." | b"..")
-                && !entry.name.contains(&b'/');
-            let is_in_place = is_top || is_name && open.get_mut(entry.level as usize - 1)?.insert(entry.name);
+
+            let is_in_place = is_top
+                || is_name(entry.name)
+                    && entry.level <= MAX_LEVEL
+                    && open.get_mut(entry.level as usize - 1)?.insert(entry.name);
             if !is_in_place {
                 return None;
             }
@@ -73,6 +77,14 @@ impl SavedTree {
         }
         Some(Self(Some(bytes.to_vec())))
     }
+}
+
+/// Whether a directory could hold an entry of this name.
+pub(super) fn is_name(name: &[u8]) -> bool {
+    (1..=usize::from(u16::MAX)).contains(&name.len())
+        && !matches!(name, b"." | b"..")
+        && !name.contains(&b'/')
+        && !name.contains(&0)
 }
 
 fn read_entry<'a>(reader: &mut Reader<'a>) -> Option<SavedEntry<'a>> {

@@ -1,7 +1,8 @@
 //! Knowing that every change up to some moment has been reported.
 //!
 //! A round takes in all that the backend has, or compares with the disk, and runs the rescan that follows to its end. If it
-//! leaves mismatches, they get their time, and another round takes in the raw events that explain them.
+//! leaves mismatches, they get their time, and another round takes in the raw events that explain them. If a
+//! system call fails, the next round compares with the disk again.
 
 use std::time::Duration;
 
@@ -21,12 +22,14 @@ enum Phase {
 pub(super) struct Barrier {
     phase: Phase,
     rounds: u32,
+    /// Whether the next round must compare with the disk whatever has no raw events.
+    must_compare: bool,
 }
 
 impl Barrier {
     /// Starts over if it is up already, since the round in progress may have passed a change.
     pub fn raise(&mut self) {
-        *self = Self { phase: Phase::Waiting(Duration::ZERO), rounds: 0 };
+        *self = Self { phase: Phase::Waiting(Duration::ZERO), rounds: 0, must_compare: true };
     }
 
     pub fn is_up(&self) -> bool {
@@ -41,18 +44,24 @@ impl Barrier {
         }
     }
 
-    /// Begins a round if one is due, and returns whether it is the first.
+    /// Begins a round if one is due, and returns whether it must compare with the disk.
     pub fn begin_round(&mut self, tick: Duration, has_mismatches: bool) -> Option<bool> {
         matches!(self.phase, Phase::Waiting(due) if due <= tick || !has_mismatches).then(|| {
             (self.phase, self.rounds) = (Phase::Running, self.rounds + 1);
-            self.rounds == 1
+            std::mem::take(&mut self.must_compare)
         })
+    }
+
+    /// A system call has failed during this round.
+    pub fn note_failure(&mut self) {
+        self.must_compare = true;
     }
 
     /// The rescan is over. `mismatch` is when the first mismatch that is left falls due. Returns whether the barrier has come down.
     pub fn end_round(&mut self, mismatch: Option<Duration>) -> bool {
         if self.phase == Phase::Running {
-            self.phase = mismatch.filter(|_| self.rounds < MAX_ROUNDS).map_or(Phase::Down, Phase::Waiting);
+            let due = mismatch.or(self.must_compare.then_some(Duration::ZERO));
+            self.phase = due.filter(|_| self.rounds < MAX_ROUNDS).map_or(Phase::Down, Phase::Waiting);
             return self.phase == Phase::Down;
         }
         false

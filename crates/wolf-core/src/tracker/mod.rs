@@ -57,6 +57,9 @@ use crate::{
     BackendChoice, Clock, Error, Event, EventSet, Kind, Message, Notice, Options, RootId, RootSpec, RootedPath,
 };
 
+/// How often a first scan tries its failed calls again, before the watcher is ready without them.
+const MAX_FIRST_SCAN_RETRIES: u32 = 5;
+
 pub(crate) struct Tracker {
     clock: Arc<dyn Clock>,
     backend: BackendChoice,
@@ -71,6 +74,7 @@ pub(crate) struct Tracker {
     rescan: Rescan,
     polls: PollSchedule,
     barrier: Barrier,
+    first_scan_retries: u32,
 }
 
 impl Tracker {
@@ -103,6 +107,7 @@ impl Tracker {
             rescan: Rescan::new(polls.interval()),
             polls,
             barrier: Barrier::default(),
+            first_scan_retries: 0,
         })
     }
 
@@ -150,10 +155,12 @@ impl Tracker {
         let began = self.clock.now();
         self.ledger.begin_step(began);
         let applied = if self.is_comparing() { 0 } else { self.start_work() };
+        self.ledger.take_rechecks(&mut self.scan_queue);
         if self.is_comparing() && !self.is_asking() {
             // The rescan takes new stamps, which no longer show that a write may have hidden behind the old ones.
             self.check_other_names();
             self.advance_rescan();
+            self.ledger.take_rechecks(&mut self.scan_queue);
         }
         self.publish(events);
         self.polls.charge(|| self.clock.now().tick.saturating_sub(began.tick));
@@ -217,6 +224,14 @@ impl Tracker {
         self.ledger.tree().locate(location)
     }
 
+    pub fn is_inner(&self, root: RootId) -> bool {
+        self.ledger.overlaps().is_inner(root)
+    }
+
+    pub fn contains(&self, location: &RootedPath) -> bool {
+        self.ledger.tree().node_at(location).is_some()
+    }
+
     /// Whether each write and close of the file has a raw event.
     pub fn receives_closes(&self, location: &RootedPath) -> bool {
         let tree = self.ledger.tree();
@@ -265,6 +280,9 @@ impl Tracker {
         ledger.note_idle();
         let round = self.barrier.begin_round(tick, mismatches.count() > 0);
         let is_caught_up = round.is_none() || watch_set.watches.backend.as_mut().is_none_or(|it| it.catch_up());
+        if round.is_some() {
+            self.reader.begin_flush();
+        }
         let applied =
             self.reader.catch_up(Applier { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches });
         if round == Some(true) {
@@ -279,25 +297,28 @@ impl Tracker {
         }
         scan_queue.take_up_due(horizon);
         file_watches.watch_due(ledger.tree(), watch_set, scan_queue, horizon);
+        file_watches.check_mapped(ledger, scan_queue, round == Some(true));
         if let Some(poll) = self.polls.take_due(ledger.now()) {
-            self.start_poll(poll);
+            self.start_poll(poll, round == Some(true));
         }
         applied
     }
 
-    fn start_poll(&mut self, poll: Poll) {
+    /// A poll for a flush must be `fresh`.
+    fn start_poll(&mut self, poll: Poll, fresh: bool) {
         let Self { ledger, watch_set, scan_queue, .. } = self;
         self.rescan.note_polling(self.polls.full_poll_at());
         match poll {
             Poll::Full => {
                 for &dir in watch_set.watches.polled().iter().rev() {
-                    scan_queue.list(dir, ScanOptions::POLL);
+                    scan_queue.list(dir, ScanOptions { fresh, ..ScanOptions::POLL });
                 }
                 for dir in ledger.awaiting_access() {
                     scan_queue.list(dir, ScanOptions::deep(ScanReason::Poll));
                 }
                 for owner in watch_set.polled().iter().copied().collect::<Vec<_>>() {
-                    Resolver { ledger, watch_set, scan_queue }.retrace(owner, ScanOptions::shallow(ScanReason::Poll));
+                    Resolver { ledger, watch_set, scan_queue }
+                        .retrace(owner, ScanOptions { fresh, ..ScanOptions::shallow(ScanReason::Poll) });
                 }
             }
             Poll::Recent(changes) => {
@@ -355,11 +376,20 @@ impl Tracker {
     /// Releases what only a rescan in progress could still have needed, and ends what has waited for it.
     fn finish_rescan(&mut self) {
         let Self { ledger, watch_set, scan_queue, file_watches, barrier, .. } = self;
+        if ledger.take_failure() {
+            barrier.note_failure();
+            if ledger.overlaps().is_scanning() && self.first_scan_retries < MAX_FIRST_SCAN_RETRIES {
+                self.first_scan_retries += 1;
+                return roots::retry_first_scans(Resolver { ledger, watch_set, scan_queue }, self.root_options);
+            }
+        }
+        self.first_scan_retries = 0;
         for root in roots::finish_first_scans(ledger, barrier) {
             file_watches.check_mounts_of(root);
         }
         file_watches.watch_mounted(ledger, watch_set, scan_queue);
-        let is_caught_up = !self.reader.is_behind() && scan_queue.is_clear();
+
+        let is_caught_up = !self.reader.owes_flush() && scan_queue.is_clear();
         if is_caught_up && barrier.end_round(self.mismatches.deadline()) {
             roots::pass_barrier(ledger, watch_set, barrier);
         }

@@ -7,7 +7,7 @@ use wolf_core::Kind;
 
 use crate::failure::{Failure, Violation};
 use crate::history::{Entry, Key, text};
-use crate::profile::System;
+use crate::profile::{Numbers, System};
 use crate::scenario::SETTLE;
 use crate::world::World;
 use crate::world::fs::{EPOCH, NodeId};
@@ -61,6 +61,11 @@ impl Completions {
         let is_ambiguous = file.written_at + MARGIN >= self.started_at && file.version <= self.early
             || world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at
             || file.was_linked
+// A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
+|| profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed)
+// With a new number, it may as well be another file.
+|| profile.numbers == Numbers::Unstable
+
             || file.touched.0 > world.history.round.0.max(file.version) && file.altered != file.touched.0;
         if self.named.iter().filter(|it| it.0 == key).count() > versions && !is_ambiguous {
             return fail(Violation::NamedTwice, "more often than it was written");

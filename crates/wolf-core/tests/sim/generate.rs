@@ -88,7 +88,8 @@ pub fn generate(scenario: &Scenario, seed: u64) -> Case {
     let actions = chosen.flat_map(|&(action, weight)| std::iter::repeat_n(action, weight)).collect();
     let mut names = vec!["a", "c.keep", "b", "skip", "d.keep"];
     names.truncate(rng.usize(2..=5));
-    if scenario.profile.ignores_case {
+    // An inner root that is spelled otherwise than on disk is not known to overlap, as docs/promise.md says.
+    if scenario.profile.ignores_case && !scenario.roots.iter().any(|root| scenario.is_inner(root)) {
         names.extend(&["A", "B"][..rng.usize(1..=2)]);
     }
     let (kernel, depth) = (Kernel::new(scenario.profile), rng.usize(2..=4));
@@ -134,11 +135,12 @@ impl Generator<'_> {
                 0..3 if overflows => self.steps.push(Step::Overflow),
                 3 if self.scenario.restarts => self.restart(),
                 4..6 if self.scenario.profile.numbers == Numbers::Unstable => self.steps.push(Step::Evict),
-                6 if self.scenario.roots.last().is_some_and(|root| self.scenario.is_inner(root)) => {
+                6 if self.scenario.toggles_inner_root() => {
                     self.steps.push(Step::UserAction(UserAction::ToggleRoot));
                 }
                 // A write that is held up for the whole of a close, and keeps the file's stamp, leaves no trace.
                 7 if !self.scenario.polls() && !self.scenario.restarts => self.steps.push(Step::Preempt),
+                10..13 if self.scenario.has_failing_calls => self.steps.push(Step::Fail(self.rng.u32(0..12))),
                 8..10 if flushes => {
                     self.steps.push(Step::UserAction(UserAction::Flush));
                     self.pause();
@@ -216,6 +218,8 @@ impl Generator<'_> {
             Action::MoveIn => self.rename(other, path),
             Action::Undo => self.last_rename.take().is_some_and(|(from, to)| self.rename(to, from)),
             Action::Swap | Action::SwapWithOutside => self.attempt(Change::Swap(path, other)),
+            // If an inner root has become a link between two runs, both roots report what was there.
+            Action::Symlink if self.scenario.restarts && self.scenario.toggles_inner_root() => false,
             Action::Symlink => self.attempt(Change::Symlink(path, other)),
             Action::Link => self.attempt(Change::Link(path, other)),
             Action::Remove => self.attempt(Change::Remove(path)),

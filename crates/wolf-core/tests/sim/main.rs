@@ -26,6 +26,7 @@ mod scenario;
 mod scenarios;
 mod script;
 mod shrink;
+mod swarm;
 mod watcher;
 mod world;
 
@@ -41,14 +42,15 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
-/// Plays one seed after another.
-fn explore(scenario: &Scenario) {
+/// Plays one seed after another, each in the scenario that `scenario_for` gives it.
+fn explore(scenario_for: impl Fn(u64) -> Scenario) {
     let (operations, mut seed) = (setting("WOLF_SIM_OPERATIONS", 5000), setting("WOLF_SIM_SEED", 1));
     if let Ok(text) = std::env::var("WOLF_SIM_CASE") {
-        return println!("{}", replay(scenario, &Case::parse(seed, &text)));
+        return println!("{}", replay(&scenario_for(seed), &Case::parse(seed, &text)));
     }
     let mut done = 0;
     while done < operations {
+        let scenario = &scenario_for(seed);
         let case = generate(scenario, seed);
         let outcome = play(scenario, &case, false);
         if let Some(failure) = outcome.failure {
@@ -67,7 +69,7 @@ fn replay(scenario: &Scenario, case: &Case) -> String {
         trace.splice(TRACE_LINES.0..trace.len() - TRACE_LINES.1, ["...".to_owned()]);
     }
     let (seed, count) = (case.seed, case.changes());
-    panic!("{}\n\n{violation:?}: {why}\nSeed {seed}, {count} changes: {case}\n", trace.join("\n"))
+    panic!("{}\n\n{violation:?}: {why}\nSeed {seed}, {count} changes: {case}\n{scenario:?}\n", trace.join("\n"))
 }
 
 #[test]

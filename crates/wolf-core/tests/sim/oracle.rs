@@ -36,6 +36,10 @@ impl Oracle {
     }
 
     pub fn consume(&mut self, mut event: Event, world: &World) -> Result<(), Failure> {
+        // A root's own events pass every filter.
+        if self.scenario.view.includes && event.location.path.is_empty() {
+            return Ok(());
+        }
         let mut keys = Vec::new();
         for location in [Some(&mut event.location), event.from.as_deref_mut()].into_iter().flatten() {
             self.unify(location)?;
@@ -69,7 +73,13 @@ impl Oracle {
     fn has_cause(&self, event_type: EventType, key: &[Name], world: &World) -> bool {
         let history = &world.history;
         let is_first_round = history.round.1 <= self.started_at;
-        if history.is_disturbed(key) || self.scenario.is_initial && is_first_round && event_type == EventType::Create {
+        // An entry that has gone may be reported under the spelling that the kernel had cached.
+        let respelled: Key =
+            key.iter().enumerate().map(|(at, &name)| if at + 1 == key.len() { name.twin() } else { name }).collect();
+        if history.is_disturbed(key)
+            || self.scenario.profile.ignores_case && history.is_disturbed(&respelled)
+            || self.scenario.is_initial && is_first_round && event_type == EventType::Create
+        {
             return true;
         }
         let Some(entry) = history.entry(key) else { return false };
@@ -139,7 +149,16 @@ impl Oracle {
     /// What comparing the trees cannot show.
     fn check_entry(&self, entry: &Entry, world: &World) -> Result<(), &'static str> {
         let history = &world.history;
+        // `initial` has no event for a root, whose mode may change before it is first examined.
+        let is_before_ready = self.scenario.is_initial && entry.key.len() == 1 && history.round.1 <= self.started_at;
+        // A followed link to a directory that is too deep to enter has no watch.
+        let view = self.scenario.view;
+        let is_unwatched = view.follows
+            && view.depth.is_some_and(|depth| entry.key.len() > depth + 1)
+            && world.kernel.fs.is_dir(entry.node);
         if history.has_new_mode(entry.node)
+            && !is_before_ready
+            && !is_unwatched
             && !history.is_disturbed(&entry.key)
             && self.reported.iter().all(|(_, key)| *key != entry.key)
         {

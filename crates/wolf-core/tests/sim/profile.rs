@@ -5,7 +5,7 @@ use std::time::Duration;
 use wolf_core::testing::FsTraits;
 
 /// How inode numbers are given out.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Numbers {
     /// The lowest that is free, as on ext4.
     Reused,
@@ -18,14 +18,14 @@ pub enum Numbers {
 }
 
 /// Whose rules for renames and whose way to open a directory apply, and what lies beneath the `notify` adapter.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum System {
     Linux,
     MacOs,
     Windows,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Profile {
     pub system: System,
     pub numbers: Numbers,
@@ -35,6 +35,10 @@ pub struct Profile {
     /// What was there at the start lies in a lower layer, and is copied up by the first change in or to it.
     pub is_layered: bool,
     pub ignores_case: bool,
+    /// Only its directories say that they ignore case, and `statfs` does not.
+    pub folds_per_directory: bool,
+    /// A listing lacks the names that were added after the open or the last rewind.
+    pub has_stale_listings: bool,
 }
 
 pub const EXT4: Profile = Profile {
@@ -44,6 +48,8 @@ pub const EXT4: Profile = Profile {
     has_births: true,
     is_layered: false,
     ignores_case: false,
+    folds_per_directory: false,
+    has_stale_listings: false,
 };
 pub const OVERLAY: Profile = Profile { is_layered: true, ..EXT4 };
 pub const SHARED: Profile = Profile { numbers: Numbers::Shared, has_births: false, ..EXT4 };
@@ -52,6 +58,8 @@ pub const UNSTABLE: Profile = Profile { numbers: Numbers::Unstable, has_births: 
 pub const COARSE: Profile = Profile { tick: Duration::from_secs(1), has_births: false, ..EXT4 };
 /// HFS+ under Linux.
 pub const CASELESS: Profile = Profile { ignores_case: true, ..EXT4 };
+pub const CASEFOLD_EXT4: Profile = Profile { folds_per_directory: true, ..CASELESS };
+pub const BTRFS: Profile = Profile { numbers: Numbers::Fresh, has_stale_listings: true, ..EXT4 };
 pub const FAT: Profile = Profile { tick: Duration::from_secs(2), ignores_case: true, ..UNSTABLE };
 pub const APFS: Profile = Profile {
     system: System::MacOs,
@@ -60,6 +68,8 @@ pub const APFS: Profile = Profile {
     has_births: false,
     is_layered: false,
     ignores_case: true,
+    folds_per_directory: false,
+    has_stale_listings: false,
 };
 pub const NTFS: Profile = Profile { system: System::Windows, tick: Duration::from_micros(15_625), ..APFS };
 
@@ -69,7 +79,8 @@ impl Profile {
         let mut fs_traits = FsTraits::empty();
         let is_loose = self.is_layered || matches!(self.numbers, Numbers::Shared | Numbers::Unstable);
         fs_traits.set(FsTraits::LOOSE_IDENTITY, is_loose);
-        fs_traits.set(FsTraits::IGNORES_CASE, self.ignores_case);
+        fs_traits.set(FsTraits::IGNORES_CASE, self.ignores_case && !self.folds_per_directory);
+        fs_traits.set(FsTraits::FOLDS_PER_DIRECTORY, self.folds_per_directory);
         fs_traits.set(FsTraits::KEEPS_FILE_NUMBERS, self.is_layered);
         fs_traits
     }

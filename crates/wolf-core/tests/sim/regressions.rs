@@ -37,6 +37,17 @@ macro_rules! cases {
 }
 
 cases! {
+    a_polled_directory_ignores_case_on_its_own: casefold_directories, 63,
+        "mkdir ~/a; start; create ~/a/A; calls 4; remove ~/a/A; create ~/A/a"
+    a_hard_link_cannot_be_examined_after_a_write: inotify_with_failing_calls, 1,
+        "create ~/b; link ~/b ~/a; start; fail 3; write ~/a; calls 1; chmod ~/b"
+    a_link_that_is_not_included_comes_to_lead_to_a_directory: inotify_following_links_with_includes, 1,
+        "symlink ~/b -> /out/a; start; check; mkdir out/a; create out/a/c.keep"
+    an_inner_root_is_deleted_between_two_runs: inotify_with_nested_roots_restarted, 1,
+        "mkdir ~/a; start; stop 0; remove ~/a; start"
+    a_root_is_away_just_while_an_entry_is_looked_up_by_path: windows_with_roaming_root, 9100997,
+        "mkdir ~/c.keep; mkdir ~/skip; mkdir out/B; start; rename ~/skip ~/c.keep/a; calls 3; rename ~ out/B/c.keep; calls 1;
+        rename out/B/c.keep ~"
     a_second_write_in_one_tick_is_told_under_each_name: inotify, 10,
         "mkdir ~/a; create ~/a/skip; link ~/a/skip ~/b; start; write ~/a/skip; calls 8; write ~/a/skip"
     a_write_between_two_reads_of_a_polled_file: coarse_clock_polled, 16,

@@ -125,7 +125,9 @@ impl<'a> Run<'a> {
                 watcher.flush(self.sim.world().kernel.serial);
             }
             (UserAction::ToggleRoot, Some(watcher)) => {
-                let root = self.scenario.root(self.scenario.roots.len() - 1);
+                self.sim.world().cancel_failure();
+                // With `initial`, it would report again what the outer root has.
+                let root = Scenario { is_initial: false, ..*self.scenario }.root(self.scenario.roots.len() - 1);
                 watcher.has_last_root = !watcher.has_last_root;
                 watcher.command(if watcher.has_last_root {
                     Command::Add(vec![root])
@@ -144,8 +146,11 @@ impl<'a> Run<'a> {
         {
             let world = &mut *self.sim.world();
             world.finish_system_call();
+            // A root that cannot be examined at the start is refused.
+            world.cancel_failure();
             (world.inotify, world.last_gap) = (Inotify::default(), world.now);
             world.inotify.limit = self.scenario.watch_limit;
+            world.inotify.has_other_spellings = world.seed.is_multiple_of(3);
             if is_first {
                 world.kernel.mount();
                 world.built = world.kernel.serial;
@@ -154,7 +159,7 @@ impl<'a> Run<'a> {
             }
         }
         let state: Option<PathBuf> = self.scratch.as_ref().map(|dir| dir.path().join("state"));
-        self.watcher = Some(Watcher::start(self.sim, self.scenario.options(state.as_deref()))?);
+        self.watcher = Some(Watcher::start(self.sim, self.scenario, self.scenario.options(state.as_deref()))?);
         // Of a change before the first `ready` the consumer cannot say whether the events include it.
         while is_first && !self.scenario.is_initial && self.watcher.as_ref().is_some_and(|it| !it.is_ready) {
             self.work_or_fail()?;

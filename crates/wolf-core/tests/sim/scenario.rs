@@ -1,9 +1,10 @@
 //! A system, and what Wolf is asked to do on it.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use wolf_core::{BackendChoice, EventType, Kind, Options, Pattern, RootSpec};
+use wolf_core::{BackendChoice, EventType, FilterAnswer, Kind, Options, Pattern, RootSpec, Scope};
 
 use crate::profile::{EXT4, Profile};
 use crate::replica::View;
@@ -12,7 +13,7 @@ pub const TREE: &str = "/top/tree";
 const POLL_INTERVAL: Duration = Duration::from_millis(30);
 pub const SETTLE: Duration = Duration::from_millis(25);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Scenario {
     pub profile: Profile,
     pub backend: BackendChoice,
@@ -31,6 +32,13 @@ pub struct Scenario {
     pub completes: bool,
     /// How many inotify watches there are to be had.
     pub watch_limit: Option<usize>,
+    /// Now and then one of the engine's calls fails.
+    pub has_failing_calls: bool,
+    /// The view's patterns are given as filter callbacks.
+    pub has_callbacks: bool,
+    /// An inner root has a depth and an ignore pattern of its own.
+    pub has_narrow_inner_root: bool,
+    pub has_stats: bool,
 }
 
 impl Scenario {
@@ -46,6 +54,10 @@ impl Scenario {
         moves: true,
         completes: false,
         watch_limit: None,
+        has_failing_calls: false,
+        has_callbacks: false,
+        has_narrow_inner_root: false,
+        has_stats: false,
     };
 
     pub fn options(&self, state: Option<&Path>) -> Options {
@@ -57,30 +69,62 @@ impl Scenario {
             state: state.map(Path::to_owned),
             allow_missing: true,
             moves: self.moves,
+            stats: self.has_stats,
             ..Options::default()
         };
-        options.scope.depth = self.view.depth.map(|depth| depth as u32);
-        options.scope.follow_symlinks = self.view.follows;
-        options.scope.initial = self.is_initial;
+
         if self.completes {
             (options.events, options.settle) = (options.events.with(EventType::Complete), SETTLE);
         }
-        if self.view.ignores {
-            options.scope.ignore = vec![Pattern::Glob("skip".into()), Pattern::Glob("/a/b".into())];
-        }
-        if self.view.includes {
-            options.scope.include = vec![Pattern::Regex { source: r"\.keep$".into(), flags: String::new() }];
-            options.filter.kind = Some(Kind::File);
-        }
+        options.scope = self.scope();
+        options.filter.kind = self.view.includes.then_some(Kind::File);
         options
     }
 
+    fn scope(&self) -> Scope {
+        let View { depth, ignores, includes, follows } = self.view;
+        let mut scope = Scope {
+            depth: depth.map(|depth| depth as u32),
+            follow_symlinks: follows,
+            initial: self.is_initial,
+            ..Scope::default()
+        };
+        if self.has_callbacks {
+            (scope.has_ignore_callback, scope.has_include_callback) = (true, includes);
+            return scope;
+        }
+        if ignores {
+            scope.ignore = vec![Pattern::Glob("skip".into()), Pattern::Glob("/a/b".into())];
+        }
+        if includes {
+            scope.include = vec![Pattern::Regex { source: r"\.keep$".into(), flags: String::new() }];
+        }
+        scope
+    }
+
+    /// What the filter callbacks say of an entry.
+    pub fn answer(&self, path: &[u8]) -> FilterAnswer {
+        FilterAnswer {
+            included: path.ends_with(b".keep"),
+            ignored: self.view.ignores && (path.ends_with(b"skip") || path == b"a/b"),
+        }
+    }
+
     pub fn root(&self, id: usize) -> RootSpec {
-        RootSpec { id: id as u32, path: self.roots[id].into(), label: self.roots[id].into(), scope: None }
+        let narrow = || Scope { depth: Some(1), ignore: vec![Pattern::Glob("d.keep".into())], ..self.scope() };
+        let scope = self
+            .is_inner(self.roots[id])
+            .then(|| Arc::new(if self.has_narrow_inner_root { narrow() } else { self.scope() }));
+        RootSpec { id: id as u32, path: self.roots[id].into(), label: self.roots[id].into(), scope }
     }
 
     pub fn is_inner(&self, root: &str) -> bool {
         self.roots.iter().any(|outer| root.len() > outer.len() && root.starts_with(outer))
+    }
+
+    /// A restart would add the root with `initial`, and so report again what the outer root has.
+    pub fn toggles_inner_root(&self) -> bool {
+        self.roots.last().is_some_and(|root| self.is_inner(root)) && !(self.restarts && self.is_initial)
     }
 
     pub fn outermost_roots(&self) -> Vec<&'static str> {
@@ -105,6 +149,6 @@ impl Scenario {
 
     /// Whether a change may be reported again long after it was made. Polling reads the files whose times are too recent to trust.
     pub fn repeats(&self) -> bool {
-        !self.polls() || self.restarts
+        !self.polls() || self.restarts || self.has_failing_calls
     }
 }

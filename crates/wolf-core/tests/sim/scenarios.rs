@@ -2,7 +2,7 @@
 
 use wolf_core::BackendChoice::{Notify, Poll};
 
-use crate::profile::{APFS, CASELESS, COARSE, FAT, NTFS, OVERLAY, SHARED, UNSTABLE};
+use crate::profile::{APFS, BTRFS, CASEFOLD_EXT4, CASELESS, COARSE, FAT, NTFS, OVERLAY, SHARED, UNSTABLE};
 use crate::replica::View;
 use crate::scenario::{Scenario, TREE};
 
@@ -20,7 +20,7 @@ macro_rules! scenarios {
 
         $(#[test]
         fn $name() {
-            crate::explore(named(stringify!($name)));
+            crate::explore(|_| *named(stringify!($name)));
         })*
     };
 }
@@ -36,6 +36,8 @@ scenarios! {
     inotify_with_includes: { view: CHOSEN }
     inotify_following_links: { view: LINKED }
     inotify_with_nested_roots: { roots: NESTED }
+    inotify_with_nested_roots_restarted: { roots: NESTED, restarts: true }
+    inotify_following_links_with_includes: { view: View { follows: true, ..CHOSEN } }
     inotify_with_two_roots: { roots: APART }
     inotify_with_roaming_root: { do_roots_move: true }
     inotify_initial: { is_initial: true }
@@ -44,6 +46,9 @@ scenarios! {
     inotify_completing: { completes: true }
     inotify_completing_debounced: { completes: true, debounce: 40, is_initial: true }
     inotify_completing_restarted: { completes: true, restarts: true }
+    inotify_with_callbacks: { view: PRUNED, has_callbacks: true }
+    inotify_with_failing_calls: { has_failing_calls: true }
+    inotify_with_a_narrow_inner_root: { roots: NESTED, has_narrow_inner_root: true }
     inotify_short_of_watches: { watch_limit: Some(6) }
 
     poll: { backend: Poll }
@@ -71,6 +76,8 @@ scenarios! {
     coarse_clock_restarted: { profile: COARSE, restarts: true }
     caseless: { profile: CASELESS }
     caseless_polled: { profile: CASELESS, backend: Poll }
+    casefold_directories: { profile: CASEFOLD_EXT4 }
+    stale_listings: { profile: BTRFS }
     fat: { profile: FAT }
 
     fsevents: { profile: APFS, backend: Notify }
@@ -88,4 +95,9 @@ scenarios! {
     windows_with_roaming_root: { profile: NTFS, backend: Notify, do_roots_move: true }
     windows_completing: { profile: NTFS, backend: Notify, completes: true }
     windows_restarted: { profile: NTFS, backend: Notify, restarts: true }
+}
+
+#[test]
+fn swarm() {
+    crate::explore(crate::swarm::scenario);
 }

@@ -45,6 +45,8 @@ pub enum Step {
     Overflow,
     /// The kernel drops from its cache every inode that nothing holds.
     Evict,
+    /// After this many more calls, one fails with EMFILE, ENOMEM or ESTALE.
+    Fail(u32),
     UserAction(UserAction),
 }
 
@@ -103,6 +105,7 @@ fn parse_step(line: &str) -> Step {
         ["preempt"] => Step::Preempt,
         ["latency", micros] => Step::Latency(micros.parse().unwrap()),
         ["overflow"] => Step::Overflow,
+        ["fail", calls] => Step::Fail(calls.parse().unwrap()),
         ["evict"] => Step::Evict,
         ["start"] => Step::UserAction(UserAction::Start),
         ["stop", taken] => Step::UserAction(UserAction::Stop(taken.parse().unwrap())),
@@ -135,6 +138,7 @@ impl fmt::Display for Step {
             Self::Preempt => write!(out, "preempt"),
             Self::Latency(micros) => write!(out, "latency {micros}"),
             Self::Overflow => write!(out, "overflow"),
+            Self::Fail(calls) => write!(out, "fail {calls}"),
             Self::Evict => write!(out, "evict"),
             Self::UserAction(UserAction::Start) => write!(out, "start"),
             Self::UserAction(UserAction::Stop(taken)) => write!(out, "stop {taken}"),

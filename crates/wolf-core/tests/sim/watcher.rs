@@ -11,6 +11,7 @@ use wolf_core::{Command, Engine, Error, Event, Message, Options};
 use crate::backends::SimBackends;
 use crate::failure::{Failure, Violation};
 use crate::oracle::Oracle;
+use crate::scenario::Scenario;
 use crate::world::{CALL_TIME, Sim};
 
 pub struct Watcher {
@@ -23,6 +24,7 @@ pub struct Watcher {
     /// While the consumer stalls: how many events it takes of a batch that it has asked for already.
     pub take_limit: Option<u32>,
     pub last_event_at: Duration,
+    scenario: Scenario,
     is_pulling: bool,
     consumed: u64,
     /// How many changes had been made at each flush, and among how many events they are once it is answered.
@@ -30,7 +32,7 @@ pub struct Watcher {
 }
 
 impl Watcher {
-    pub fn start(sim: &Sim, options: Options) -> Result<Self, Failure> {
+    pub fn start(sim: &Sim, scenario: &Scenario, options: Options) -> Result<Self, Failure> {
         let backends = Box::new(SimBackends(sim.clone()));
         let host = Host { clock: Arc::new(sim.clone()), disk: Arc::new(sim.clone()), backends };
         Ok(Self {
@@ -41,6 +43,7 @@ impl Watcher {
             has_last_root: true,
             take_limit: None,
             last_event_at: Duration::ZERO,
+            scenario: *scenario,
             is_pulling: false,
             consumed: 0,
             flushes: VecDeque::new(),
@@ -97,8 +100,13 @@ impl Watcher {
                     world.note(format_args!("    => flushed"));
                     self.flushes.iter_mut().find(|flush| flush.1.is_none()).unwrap().1 = Some(count);
                 }
+                Message::FilterQueries(entries) => {
+                    let answers = entries.iter().map(|(location, _)| self.scenario.answer(&location.path)).collect();
+                    self.command(Command::FilterAnswer(answers));
+                }
                 Message::Ready => self.is_ready = true,
                 Message::Closed(outcome) => outcome.map_err(broken)?,
+                Message::Refused(..) if self.scenario.has_failing_calls => {}
                 Message::Refused(_, error) => return Err(broken(error)),
                 Message::Warning(error) => world.note(format_args!("    => warning: {error:.40}")),
                 _ => {}

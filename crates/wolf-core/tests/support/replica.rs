@@ -18,7 +18,7 @@ pub enum Content {
 pub type Tree = BTreeMap<String, (Kind, Content)>;
 
 /// Which part of the disk the engine was asked to report.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct View {
     pub depth: Option<usize>,
     /// Entries named `skip` are ignored, and so is `a/b`.

@@ -146,13 +146,13 @@ fn unlinked_files_are_reported_only_where_somebody_wants_them() {
 #[test]
 fn our_reading_of_what_is_renamed_meanwhile_is_not_reported() {
     let dir = tempdir().unwrap();
-    fs::write(dir.path().join("a"), "x").unwrap();
+    fs::create_dir(dir.path().join("a")).unwrap();
     let (mut backend, _) = watching(dir.path(), EventSet::READS);
-    let mut ours = AnnouncingDisk.open_file(&dir.path().join("a")).unwrap();
+    let ours = AnnouncingDisk.open_dir(&dir.path().join("a"), Purpose::List).unwrap();
     for [from, to] in [["a", "b"], ["b", "c"]] {
         fs::rename(dir.path().join(from), dir.path().join(to)).unwrap();
     }
-    ours.content.read_exact(&mut [0]).unwrap();
+    ours.list(&mut Vec::new(), &mut |_, _| {}).unwrap();
     drop(ours);
     assert_eq!(received(&mut backend).iter().find(|line| !line.starts_with("Moved")), None);
 }
@@ -163,14 +163,13 @@ fn our_reading_is_not_reported_and_that_of_others_in_the_midst_of_it_is() {
     let (file, link) = (dir.path().join("f"), outside.path().join("link"));
     fs::write(&file, "x").unwrap();
     std::os::unix::fs::symlink(&file, &link).unwrap();
-    let mut opened_before = AnnouncingDisk.open_file(&link).unwrap();
+    let opened_before = AnnouncingDisk.open_dir(dir.path(), Purpose::List).unwrap();
     let (mut backend, _) = watching(dir.path(), EventSet::READS);
     AnnouncingDisk.open_dir(dir.path(), Purpose::List).unwrap().list(&mut Vec::new(), &mut |_, _| {}).unwrap();
-    let mut ours = AnnouncingDisk.open_file(&file).unwrap();
+    let read = |path| AnnouncingDisk.read_file(path, crate::disk::Part::Whole { max_size: 1 }).unwrap();
+    read(&file);
     File::open(&file).unwrap().read_exact(&mut [0]).unwrap();
-    for file in [&mut ours, &mut opened_before] {
-        file.content.read_exact(&mut [0]).unwrap();
-    }
-    drop((ours, opened_before));
+    read(&link);
+    drop(opened_before);
     assert_eq!(received(&mut backend), ["open f", "read f", "close-read f"]);
 }

@@ -1,14 +1,14 @@
 //! The real disk, which announces its reading.
 
 use std::cell::OnceCell;
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::expected_events::{Operation, Target};
 use super::{announce, has_filters};
 use crate::Kind;
 use crate::disk::{
-    self, Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, Purpose, Stat, SystemDisk, Writers, path_bytes,
+    self, Dir, Disk, EntryCallback, FsTraits, Links, Part, Purpose, Stat, SystemDisk, Writers, path_bytes,
 };
 
 pub(crate) struct AnnouncingDisk;
@@ -23,9 +23,9 @@ impl Disk for AnnouncingDisk {
         Ok(Box::new(Entry::at(path.to_owned()).open(purpose == Purpose::List, || SystemDisk.open_dir(path, purpose))?))
     }
 
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
-        let file = Entry::at(path.to_owned()).open(true, || SystemDisk.open_file(path))?;
-        Ok(OpenFile { size: file.inner()?.size, content: Box::new(file) })
+    fn read_file(&self, path: &Path, part: Part) -> io::Result<Vec<u8>> {
+        let entry = Entry::at(path.to_owned());
+        entry.open_briefly(|| entry.unreported(Operation::Read, || SystemDisk.read_file(path, part)).0)
     }
 
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
@@ -44,14 +44,16 @@ impl Disk for AnnouncingDisk {
         SystemDisk.fs_traits(path)
     }
 
+    fn revalidate(&self, path: &Path) {
+        SystemDisk.revalidate(path);
+    }
+
     fn mount_of(&self, path: &Path) -> Option<disk::Mount> {
         SystemDisk.mount_of(path)
     }
 
     fn writers(&self, path: &Path) -> Writers {
-        let entry = Entry::at(path.to_owned());
-        let ask = || entry.unreported(Operation::Open, || SystemDisk.writers(path)).0;
-        entry.unreported(Operation::Close { has_event: true }, ask).0
+        Entry::at(path.to_owned()).open_briefly(|| SystemDisk.writers(path))
     }
 
     fn parallelism(&self) -> usize {
@@ -76,6 +78,11 @@ impl Entry {
         opened.handle = Some(handle?);
         opened.has_event = has_event || had_event;
         Ok(opened)
+    }
+
+    /// `act` opens the entry and closes it again.
+    fn open_briefly<T>(&self, act: impl FnOnce() -> T) -> T {
+        self.unreported(Operation::Close { has_event: true }, || self.unreported(Operation::Open, act).0).0
     }
 
     fn unreported<T>(&self, operation: Operation, act: impl FnOnce() -> T) -> (T, bool) {
@@ -127,13 +134,6 @@ impl<H> Drop for Opened<H> {
     }
 }
 
-impl Read for Opened<OpenFile> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let file = self.handle.as_mut().ok_or_else(closed)?;
-        self.entry.unreported(Operation::Read, || file.content.read(buffer)).0
-    }
-}
-
 #[deny(clippy::missing_trait_methods)]
 impl Dir for Opened<Box<dyn Dir>> {
     fn stat(&self) -> io::Result<Stat> {
@@ -155,6 +155,24 @@ impl Dir for Opened<Box<dyn Dir>> {
     fn list(&self, scratch: &mut Vec<u8>, each: EntryCallback<'_>) -> io::Result<()> {
         let dir = self.inner()?;
         self.entry.unreported(Operation::Read, || dir.list(scratch, each)).0
+    }
+
+    fn rewind(&self) -> io::Result<()> {
+        self.inner()?.rewind()
+    }
+
+    fn bypass_cache(&mut self) {
+        if let Some(dir) = &mut self.handle {
+            dir.bypass_cache();
+        }
+    }
+
+    fn folds_case(&self) -> bool {
+        self.handle.as_ref().is_some_and(|dir| dir.folds_case())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.inner()?.sync()
     }
 
     fn handle(&self) -> Option<u64> {

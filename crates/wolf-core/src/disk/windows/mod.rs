@@ -18,7 +18,7 @@ pub(crate) use self::paths::literal;
 pub use self::paths::path_from_bytes;
 use super::attribute_hash::mix_attributes;
 use super::{
-    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, not_regular, scan_threads,
+    Dir, Disk, EntryCallback, FsTraits, Links, Part, PathDir, PathDisk, Purpose, Stat, not_regular, scan_threads,
 };
 use crate::Kind;
 
@@ -56,9 +56,9 @@ impl Disk for SystemDisk {
         PathDir::open(self, path.to_owned(), Links::Follow)
     }
 
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
+    fn read_file(&self, path: &Path, part: Part) -> io::Result<Vec<u8>> {
         let path = literal(path);
-        if fs::metadata(&path)?.is_file() { File::open(&path)?.try_into() } else { Err(not_regular()) }
+        if fs::metadata(&path)?.is_file() { part.read_from(&File::open(&path)?) } else { Err(not_regular()) }
     }
 
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {

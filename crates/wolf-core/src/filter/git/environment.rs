@@ -1,4 +1,4 @@
-//! The environment variables that git reads. src/binding/wasm/wasi-imports.ts passes the same ones into WebAssembly.
+//! The environment variables that git reads. src/binding/native-options.ts passes them in.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -6,6 +6,7 @@
 mod config;
 mod discovery;
 mod environment;
+mod index_extensions;
 mod repository;
 mod rule_file;
 mod tracked;

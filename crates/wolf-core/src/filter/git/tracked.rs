@@ -11,6 +11,7 @@ use std::time::UNIX_EPOCH;
 use gix_index::entry::Mode;
 use gix_index::{State, hash};
 
+use super::index_extensions::strip_optional;
 use crate::filter::file_access::{FileAccess, Found, Version, read_whole};
 use crate::util::hash_maps::HashMap;
 
@@ -146,8 +147,10 @@ impl Tracked {
 
 /// From bytes, since `gix_index::File` maps the file, which WebAssembly cannot and which a truncation makes fatal.
 fn decode(files: &mut dyn FileAccess, real: &Path, hash: hash::Kind) -> io::Result<State> {
-    let bytes = read_whole(files, real, MAX_MEBIBYTES)?;
-    let options = gix_index::decode::Options { thread_limit: Some(1), ..Default::default() };
-    let decoded = State::from_bytes(&bytes, UNIX_EPOCH.into(), hash, options);
-    decoded.map(|(state, _)| state).map_err(|_| io::Error::other("It is damaged, or in a format that is too new"))
+    let damaged = || io::Error::other("It is damaged, or in a format that is too new");
+    let mut bytes = read_whole(files, real, MAX_MEBIBYTES)?;
+    strip_optional(&mut bytes, hash.len_in_bytes()).ok_or_else(damaged)?;
+    let alloc_limit_bytes = usize::try_from(MAX_MEBIBYTES << 20).ok();
+    let options = gix_index::decode::Options { thread_limit: Some(1), alloc_limit_bytes, ..Default::default() };
+    State::from_bytes(&bytes, UNIX_EPOCH.into(), hash, options).map(|(state, _)| state).map_err(|_| damaged())
 }

@@ -4,11 +4,10 @@ mod against_git;
 mod lint;
 
 use std::ffi::OsString;
-use std::fs;
-use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use super::git::Environment;
 use super::*;
@@ -36,10 +35,8 @@ impl FileAccess for RealFiles {
         })
     }
 
-    fn read(&mut self, real: &Path, most: u64) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        fs::File::open(real)?.take(most).read_to_end(&mut bytes)?;
-        Ok(bytes)
+    fn read(&mut self, real: &Path, max_size: u64) -> io::Result<Vec<u8>> {
+        crate::disk::Disk::read_file(&crate::disk::SystemDisk, real, crate::disk::Part::Whole { max_size })
     }
 
     fn warn(&mut self, error: Error) {

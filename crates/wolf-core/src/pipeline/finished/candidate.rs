@@ -1,6 +1,5 @@
 //! One file that may be finished, and the judgement of whether it is.
 
-use std::io;
 use std::path::Path;
 use std::time::Duration;
 
@@ -82,14 +81,12 @@ impl Candidate {
         let writers = disk.writers(path);
         let flush_mode = self.flush_mode.take();
         let stat = match disk.stat(path, Links::Follow) {
-            Ok(stat) if stat.kind != Kind::File => return Readiness::Dropped,
+            Ok(stat) if stat.kind != Kind::File || stat.special => return Readiness::Dropped,
             Ok(stat) if writers != Writers::Present => stat,
             Err(_) if self.retries >= MAX_MISSES => return Readiness::Dropped,
             found => return self.retry_later(found.is_err(), now.tick),
         };
-        if writers == Writers::Unknown && is_special(disk, path, &stat) {
-            return Readiness::Dropped;
-        }
+
         let quiet = self.quiet_needed(writers, &stat, settle);
         let settled_at = now.wall.saturating_sub(i64::try_from(settle.as_nanos()).unwrap_or(i64::MAX));
         let is_old = self.seen.is_none() && !self.is_disturbed && !stat.is_after(stat.ctime, settled_at);
@@ -107,13 +104,15 @@ impl Candidate {
     }
 
     fn quiet_needed(&self, writers: Writers, stat: &Stat, settle: Duration) -> Duration {
+        let without_proof = (settle * UNKNOWN_WRITERS_FACTOR).min(MAX_UNKNOWN_WRITERS_WAIT);
         settle.max(match (writers, self.last_event) {
+            (Writers::Unconfirmed, _) => without_proof,
             (Writers::Absent, _) | (_, LastEvent::Close) => settle,
             (_, LastEvent::Write) => CLOSE_TIMEOUT,
             (_, LastEvent::Found(size)) if size != stat.size => CLOSE_TIMEOUT,
             // One that is not empty was linked into place, and has no close to come.
             (_, LastEvent::Create) if stat.size == 0 && !stat.linked => CLOSE_TIMEOUT,
-            _ => (settle * UNKNOWN_WRITERS_FACTOR).min(MAX_UNKNOWN_WRITERS_WAIT),
+            _ => without_proof,
         })
     }
 
@@ -126,17 +125,13 @@ impl Candidate {
     }
 }
 
-/// Whether it is a FIFO, a socket or a device, which count as files elsewhere.
-fn is_special(disk: &dyn Disk, path: &Path, stat: &Stat) -> bool {
-    stat.size == 0 && disk.open_file(path).is_err_and(|error| error.kind() == io::ErrorKind::InvalidInput)
-}
-
 #[cfg(test)]
 mod tests {
+    use std::io;
     use std::path::PathBuf;
 
     use super::*;
-    use crate::disk::{Dir, FsTraits, OpenFile, Purpose};
+    use crate::disk::{Dir, FsTraits, Part, Purpose};
 
     const SETTLE: Duration = Duration::from_millis(100);
     const START: i64 = 1_700_000_000_000_000_123;
@@ -151,8 +146,8 @@ mod tests {
         fn stat(&self, _: &Path, _: Links) -> io::Result<Stat> {
             Ok(self.1)
         }
-        fn open_file(&self, _: &Path) -> io::Result<OpenFile> {
-            Err(io::ErrorKind::PermissionDenied.into())
+        fn read_file(&self, _: &Path, _: Part) -> io::Result<Vec<u8>> {
+            unreachable!()
         }
         fn open_dir(&self, _: &Path, _: Purpose) -> io::Result<Box<dyn Dir>> {
             unreachable!()
@@ -193,6 +188,7 @@ mod tests {
     fn the_less_is_known_of_writers_the_longer_a_file_waits() {
         for (writers, last_event, size, millis) in [
             (Writers::Absent, LastEvent::Write, 1, 100),
+            (Writers::Unconfirmed, LastEvent::Close, 1, 3100),
             (Writers::Unknown, LastEvent::Close, 1, 100),
             (Writers::Unknown, LastEvent::Nothing, 1, 3100),
             (Writers::Unknown, LastEvent::Found(1), 1, 3100),

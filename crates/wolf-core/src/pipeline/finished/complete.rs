@@ -76,8 +76,13 @@ impl CompleteEvents {
     ) -> Vec<Event> {
         let mut events = Vec::new();
         for (location, mut candidate, stat) in files.take_finished(now, tree, |location, _| is_held(location)) {
+            // The tree is ahead of a directory's move event, so `push` may have taken in a name that this directory never had.
+            if !tree.contains(&location) {
+                continue;
+            }
             // It has changed since the only scan, so the next run will come upon this version.
-            if self.is_once && stat.ctime / 1_000_000 > candidate.origin.time {
+            // A ctime from the future says nothing of that, and would hold the file back in every run.
+            if self.is_once && stat.ctime / 1_000_000 > candidate.origin.time && stat.ctime <= now.wall {
                 candidate.is_disturbed = true;
                 files.put_until(location, candidate, Duration::MAX);
             } else if self.is_new_version(files, &location, &stat, now, tree) {

@@ -3,11 +3,13 @@
 mod name_changes;
 mod path_dependencies;
 pub(super) mod reader;
+mod spellings;
 
 use std::path::PathBuf;
 
 use self::name_changes::{NameChanges, Overwrite};
 use self::path_dependencies::PathDependencies;
+use self::spellings::known_spelling;
 use super::ledger::Ledger;
 use super::log_lines;
 use super::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
@@ -104,6 +106,8 @@ impl Applier<'_> {
     }
 
     fn apply_to_dir(&mut self, dir: NodeId, raw: &RawEvent, name: &[u8]) {
+        let spelling = known_spelling(self.ledger, self.scan_queue, dir, name, raw.kind);
+        let name = spelling.as_deref().unwrap_or(name);
         let Self { ledger, scan_queue, mismatches, to_verify, watch_set, file_watches } = self;
         // Other directories are spoken for by their parents.
         let has_no_parent_watch = ledger.index().has(dir, Flags::TOP | Flags::LINK);
@@ -141,6 +145,10 @@ impl Applier<'_> {
                 scan_queue.check_entry(ledger.tree().entry_ref(dir), ScanOptions::HINTED);
             }
             RawKind::SelfMoved if has_no_parent_watch => mismatches.raise(ledger.tree().entry_ref(dir), tick),
+            // The poll of its parent cannot tell it from another directory with the same number.
+            RawKind::SelfMoved if ledger.tree().is_polled(dir) => {
+                scan_queue.list(dir, ScanOptions::deep(ScanReason::Moved))
+            }
             RawKind::Ended => {
                 ledger.set_coverage(dir, Coverage::None, &mut watch_set.watches);
                 mismatches.raise(ledger.tree().entry_ref(dir), tick);
@@ -152,7 +160,12 @@ impl Applier<'_> {
     fn use_name(&mut self, dir: NodeId, name: &[u8], used: EventType, is_dir: bool) {
         let ledger = &mut *self.ledger;
         match ledger.index().child(dir, name) {
-            Some(node) => self.to_verify.use_node(ledger, self.scan_queue, node, used),
+            Some(node) => {
+                if used == EventType::CloseWrite {
+                    self.file_watches.note_close_write(ledger, dir, node);
+                }
+                self.to_verify.use_node(ledger, self.scan_queue, node, used);
+            }
             // The hint that will bring it into the index has not been followed yet.
             None if !ledger.tree().caps.reports_every_name => self.scan_queue.late_uses.push((dir, name.into(), used)),
             None if ledger.policy().unlinked_files && !is_dir => {

@@ -1,6 +1,7 @@
 //! Raw events about names that come, go and move in a watched directory.
 
-use crate::backend::WatchId;
+use super::spellings::known_spelling;
+use crate::backend::{RawKind, WatchId};
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
@@ -86,6 +87,16 @@ impl NameChanges<'_> {
         let tree = self.ledger.tree();
         let sources = watches.dirs_of(from.0, &tree.index);
         let mut targets = to.map(|(watch, _)| watches.dirs_of(watch, &tree.index)).unwrap_or_default();
+        let mut respell = |dirs: &[NodeId], name: &[u8], kind: RawKind| {
+            dirs.iter().find_map(|&dir| known_spelling(self.ledger, self.scan_queue, dir, name, kind))
+        };
+        let old_spelling = respell(&sources, from.1, RawKind::MovedFrom(0));
+        let from = (from.0, old_spelling.as_deref().unwrap_or(from.1));
+        let new_spelling = to.and_then(|(_, name)| respell(&targets, name, RawKind::MovedTo(0)));
+        // A rename that changes only the case has no other entry at its target.
+        let to = to.map(|(watch, name)| {
+            (watch, new_spelling.as_deref().filter(|&known| (watch, known) != from).unwrap_or(name))
+        });
         let new_name = to.map_or(&[][..], |(_, name)| name);
         // `RENAME_EXCHANGE` gives the same events as `mv a b; mv b a`, but `b` still exists afterwards.
         let is_exchange = last.take().is_some_and(|first| {

@@ -9,8 +9,18 @@ use crate::tracker::watch_set::DirWatches;
 /// How often one step reads again, in case the event that explains a mismatch has arrived meanwhile.
 const MAX_READS: usize = 3;
 
+/// How far the raw events that the backend had at the start of a flush round have come.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum FlushProgress {
+    Unread,
+    Read,
+    #[default]
+    Applied,
+}
+
 #[derive(Default)]
 pub(crate) struct EventReader {
+    flush: FlushProgress,
     /// Read and not yet applied.
     raw_events: RawEvents,
     carry: RenameCarryOver,
@@ -24,12 +34,17 @@ pub(crate) struct EventReader {
 
 impl EventReader {
     pub fn has_raw_events(&self) -> bool {
-        !self.raw_events.is_empty() || self.is_behind
+        !self.raw_events.is_empty() || self.is_behind || self.owes_flush()
     }
 
-    /// Whether raw events that the backend had at the last read are yet to be applied.
-    pub fn is_behind(&self) -> bool {
-        self.is_behind || self.awaits_answers
+    /// A flush round begins.
+    pub fn begin_flush(&mut self) {
+        self.flush = FlushProgress::Unread;
+    }
+
+    /// Whether raw events from before the flush round are yet to be applied. Later ones do not hold it up.
+    pub fn owes_flush(&self) -> bool {
+        self.flush != FlushProgress::Applied
     }
 
     pub fn note_stall(&mut self) {
@@ -37,7 +52,13 @@ impl EventReader {
     }
 
     pub fn read(&mut self, watches: &mut DirWatches) {
-        if let Some(backend) = watches.backend.as_mut().filter(|_| !self.awaits_answers) {
+        if self.awaits_answers {
+            return;
+        }
+        if self.flush == FlushProgress::Unread {
+            self.flush = FlushProgress::Read;
+        }
+        if let Some(backend) = &mut watches.backend {
             backend.read(&mut self.raw_events);
             self.is_behind = self.raw_events.is_full();
         }
@@ -63,6 +84,9 @@ impl EventReader {
                 parts.prefetch_queries(&self.raw_events);
             }
             self.awaits_answers = parts.ledger.rules().queries.are_open() && !self.raw_events.is_empty();
+            if self.flush == FlushProgress::Read && !self.awaits_answers {
+                self.flush = FlushProgress::Applied;
+            }
             if self.raw_events.is_empty() || self.awaits_answers {
                 break;
             }

@@ -19,7 +19,18 @@ const MAX_FINAL_STATS: usize = 4096;
 impl Ledger {
     /// Decides whether an entry of `dir` is indexed. If that needs a filter callback, the query is queued.
     pub fn admit(&mut self, dir: NodeId, name: &[u8], kind: Kind) -> Verdict {
-        self.rules.admit(&self.tree, dir, name, kind, &mut self.diagnostics)
+        let verdict = self.rules.admit(&self.tree, dir, name, kind, &mut self.diagnostics);
+        let is_waiting =
+            verdict != Verdict::Skip && self.awaits_outer_answer(|index| index.location(dir).join(name), kind);
+        if is_waiting { Verdict::Unknown } else { verdict }
+    }
+
+    /// Like [`Self::admit`], for an entry that may be a followed link.
+    pub fn admit_entry(&mut self, dir: NodeId, name: &[u8], kind: Kind, is_link: bool) -> Verdict {
+        match self.admit(dir, name, kind) {
+            Verdict::Skip if is_link => self.rules.keep_link(&self.tree, dir, name),
+            verdict => verdict,
+        }
     }
 
     /// Decides again on an entry that is in the index.
@@ -49,15 +60,19 @@ impl Ledger {
         }
     }
 
-    /// Runs `load` with a reader that finds each rule file through `follow`.
+    /// Runs `load` with a reader that finds each rule file through `follow`. Also returns whether to try again.
     pub fn load_rule_files<T>(
         &mut self,
         mut follow: impl FnMut(&Tree, &Path) -> io::Result<(PathBuf, Stat)>,
         load: impl FnOnce(&mut RuleFiles, RuleFileReader<'_>) -> T,
-    ) -> T {
+    ) -> (T, bool) {
+        let mut has_failed = false;
         let mut follow = |path: &Path| follow(&self.tree, path);
-        let reader = RuleFileReader::new(&*self.tree.disk, &mut follow, &mut self.diagnostics, self.now.wall);
-        load(&mut self.rules.files, reader)
+        let reader =
+            RuleFileReader::new(&*self.tree.disk, &mut follow, &mut self.diagnostics, self.now.wall, &mut has_failed);
+        let outcome = load(&mut self.rules.files, reader);
+        self.has_failed |= has_failed;
+        (outcome, has_failed)
     }
 
     /// Makes the rules in and above a directory be read again, whatever their stamps say.

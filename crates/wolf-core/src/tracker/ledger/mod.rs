@@ -8,6 +8,7 @@
 
 pub(super) mod diagnostics;
 mod filters;
+mod overlapping_edits;
 mod racy_stamps;
 mod roots;
 mod snapshot;
@@ -31,8 +32,8 @@ use super::watch_set::DirWatches;
 use crate::debug_log::DebugLog;
 use crate::disk::{self, Identity, Stamp, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
-use crate::util::hash_maps::HashSet;
-use crate::{Error, Event, EventType, Kind, Message, Now, Options, Stats};
+use crate::util::hash_maps::HashMap;
+use crate::{Error, Event, EventType, Kind, Message, Now, Options, RootId, Stats};
 
 pub(super) struct Ledger {
     tree: Tree,
@@ -44,11 +45,21 @@ pub(super) struct Ledger {
     /// When this step began.
     now: Now,
     staged: StagedEvents,
+    /// The roots in which an edit is under way. Bringing the others into line must not touch them.
+    editing: Vec<RootId>,
+    /// The checks for what was edited in those others.
+    rechecks: ScanQueue,
+    /// Nodes whose events a filter callback has left to an outer root, with that root. The answer itself is soon forgotten,
+    /// and the outer root may never get to see an entry that is deleted again.
+    covered: HashMap<NodeId, RootId>,
+    /// Whether a call has failed in a way that may pass, since this was last asked.
+    has_failed: bool,
     moves: bool,
     /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
     receives_mode_changes: bool,
     own_files: Vec<Identity>,
-    unreadable: HashSet<NodeId>,
+    /// Directories in which a call has failed, each with whether it may succeed later without an event.
+    unreadable: HashMap<NodeId, bool>,
     /// Files whose change may show under other hard links too, each with whether a write to it may have been missed.
     maybe_linked: Vec<(NodeId, bool)>,
 }
@@ -72,10 +83,14 @@ impl Ledger {
             now,
 
             staged: StagedEvents::new(options.stats),
+            editing: Vec::new(),
+            rechecks: ScanQueue::default(),
+            covered: HashMap::default(),
+            has_failed: false,
             moves: options.moves,
             receives_mode_changes: requirements(options).events.contains(EventType::Permission),
             own_files: options.filter.own_files.clone(),
-            unreadable: HashSet::default(),
+            unreadable: HashMap::default(),
             maybe_linked: Vec::new(),
         })
     }
@@ -212,7 +227,11 @@ impl Ledger {
     }
 
     pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
+        if !flags.contains(Flags::HIDDEN) {
+            self.align_other_roots(dir, |ledger| ledger.before_arriving(dir, name, kind, cause));
+        }
         let node = self.tree.index.insert(dir, name, kind, flags);
+        self.note_cover(node);
         if kind == Kind::Symlink && !flags.contains(Flags::LINK) {
             self.log_node("not following", node, "it is a symbolic link, and followSymlinks is off");
         }
@@ -230,7 +249,7 @@ impl Ledger {
             self.log_node(
                 format_args!("dropped {}", event_type.name()),
                 node,
-                "it is a directory that is entered but not included",
+                "it is not included, and is watched only for what may lie below it",
             );
             return None;
         }
@@ -239,6 +258,7 @@ impl Ledger {
         }
         let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin());
         let suppression = self.suppression(&event.location, event.kind, node, cause);
+
         if self.log().is_on() {
             log_lines::overlap(self, node, &event, cause, suppression);
         }
@@ -249,6 +269,7 @@ impl Ledger {
     pub fn remove_tree(&mut self, top: NodeId, cause: Cause) {
         for node in self.tree.index.subtree(top).into_iter().rev() {
             let is_reported = node == top || self.policy.each_entry_leaving;
+            self.align_other_roots(node, |ledger| ledger.before_leaving(node, cause));
             self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });
             self.mark_readable(node);
             self.tree.index.remove(node);
@@ -270,8 +291,14 @@ impl Ledger {
         }
         self.tree.roots.len() == 1 || {
             let (from, to) = (self.tree.index.location(node), self.tree.index.location(dir).join(name));
-            self.suppression(&from, kind, node, Cause::NOTIFIED).is_some()
-                == self.suppression(&to, kind, dir, Cause::NOTIFIED).is_some()
+            let is_suppressed = self.suppression(&from, kind, node, Cause::NOTIFIED).is_some();
+            if is_suppressed != self.suppression(&to, kind, dir, Cause::NOTIFIED).is_some() {
+                return false;
+            }
+            // The outer root's move says nothing of the entries below it that only this root reports. And between two roots that
+            // share a tree, each must find the rename for itself.
+            let is_shared = is_suppressed && kind == Kind::Dir || self.overlaps.are_paired(from.root, to.root);
+            !(is_shared && self.has_uneven_overlap())
         }
     }
 
@@ -283,10 +310,18 @@ impl Ledger {
             let is_dir = |node: NodeId| index.kind(node) == Kind::Dir;
             let is_implied = is_dir(occupant) == is_dir(node) && index.child_count(occupant) == 0;
             replaced = is_implied.then(|| index.kind(occupant));
+            if is_implied {
+                self.align_other_roots(node, |ledger| ledger.before_leaving(occupant, cause));
+            }
             self.remove_tree(occupant, if is_implied { Cause::QUIET } else { Cause { moved: true, ..cause } });
         }
+        self.align_other_roots(node, |ledger| {
+            ledger.before_leaving(node, cause);
+            ledger.before_arriving(dir, name, ledger.tree.index.kind(node), cause);
+        });
         let from = Box::new(self.tree.index.location(node));
         self.tree.index.rename(node, dir, name);
+        self.note_cover(node);
         if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
             (event.from, event.replaced) = (Some(from), replaced);
         }
@@ -316,7 +351,7 @@ impl Ledger {
         // Reading the file again could take in a write that has no event yet.
         let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
         if is_racy && (former.is_some() || self.racy.hashes_watched || self.tree.is_polled(node)) {
-            let digest = former.unwrap_or_else(|| disk::hash_small_file(&*self.tree.disk, &self.tree.path_of(node)));
+            let digest = former.unwrap_or_else(|| self.tree.hash_file(node, stat));
             self.racy.note_hashed(node, digest);
         } else if is_racy {
             self.racy.note_watched(node, stat);
@@ -340,8 +375,18 @@ impl Ledger {
         std::mem::take(&mut self.maybe_linked)
     }
 
+    pub fn note_failure(&mut self, error: &io::Error) {
+        self.has_failed |= disk::is_transient(error);
+    }
+
+    /// Whether a call has failed in a way that may pass, since this was last asked.
+    pub fn take_failure(&mut self) -> bool {
+        std::mem::take(&mut self.has_failed)
+    }
+
     pub fn mark_unreadable(&mut self, dir: NodeId, error: &io::Error) {
-        if self.unreadable.insert(dir) {
+        self.note_failure(error);
+        if self.unreadable.insert(dir, disk::is_transient(error)).is_none() {
             self.diagnostics.warn_once(Error::unreadable(&self.tree.label_of(dir), error));
         }
     }
@@ -353,12 +398,19 @@ impl Ledger {
     }
 
     pub fn unreadable(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable.iter().copied()
+        self.unreadable.keys().copied()
     }
 
-    /// The unreadable directories that must be polled, because no `IN_ATTRIB` will report that they are readable again.
+    /// The unreadable directories that must be polled, because no raw event will report that they are readable again.
     pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable().filter(|_| !self.receives_mode_changes)
+        self.unreadable
+            .iter()
+            .filter(|&(_, &is_transient)| is_transient || !self.receives_mode_changes)
+            .map(|(&dir, _)| dir)
+    }
+
+    pub fn is_unreadable(&self, dir: NodeId) -> bool {
+        !self.unreadable.is_empty() && self.unreadable.contains_key(&dir)
     }
 
     /// The nodes with events that are yet to be published.
@@ -375,8 +427,18 @@ impl Ledger {
         for &node in self.tree.index.removed() {
             self.racy.forget(node);
             self.rules.forget(node);
+            self.covered.remove(&node);
         }
         self.tree.index.recycle();
+    }
+
+    /// Runs `align`, which edits other roots than that of `node`, if any root needs that.
+    fn align_other_roots(&mut self, node: NodeId, align: impl FnOnce(&mut Self)) {
+        if self.has_uneven_overlap() {
+            self.editing.push(self.tree.index.root(node));
+            align(self);
+            self.editing.pop();
+        }
     }
 
     fn mark_if_own(&mut self, node: NodeId, stat: &Stat) {

@@ -2,11 +2,10 @@
 //!
 //! One that is watched will have a raw event for that change. Of any other the content is hashed.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::Clock;
-use crate::disk::{self, Disk, Stat};
+use crate::disk::{self, Stat};
 use crate::index::NodeId;
 use crate::util::hash_maps::{HashMap, HashSet};
 
@@ -134,11 +133,11 @@ impl RacyStamps {
     }
 
     /// Whether such a file, whose stamp is still the same, may have been written again.
-    pub fn hides_write(&self, node: NodeId, found: &Stat, disk: &dyn Disk, path: impl Fn() -> PathBuf) -> bool {
+    pub fn hides_write(&self, node: NodeId, found: &Stat, hash: impl Fn() -> Option<u64>) -> bool {
         match self.digest(node) {
-            Some(Some(digest)) => disk::hash_small_file(disk, &path()) != Some(digest),
+            Some(Some(digest)) => hash() != Some(digest),
             // One that can be read now had just moved.
-            Some(None) => !self.is_racy(found) || disk::hash_small_file(disk, &path()).is_some(),
+            Some(None) => !self.is_racy(found) || hash().is_some(),
             // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.
             None => found.is_after(found.mtime, self.complete_at[0]),
         }

@@ -107,10 +107,22 @@ impl Ledger {
 
     /// Records where the root's path leads. Returns whether that has changed.
     pub fn set_route(&mut self, id: RootId, route: ResolvedPath) -> bool {
-        let Some(root) = self.tree.roots.get_mut(&id).filter(|root| *root.route != route) else { return false };
-        root.route = Arc::new(route);
+        let Some(root) = self.tree.roots.get_mut(&id) else { return false };
+        let has_changed = *root.route != route;
+        if has_changed {
+            root.route = Arc::new(route);
+        }
         self.overlaps.set_route(id, Arc::clone(&root.route), root.scope.follow_symlinks);
-        true
+        has_changed
+    }
+
+    /// Finds the roots around this one, ahead of [`Self::set_route`].
+    pub fn place_root(&mut self, id: RootId, route: &ResolvedPath) {
+        if self.tree.roots.len() > 1
+            && let Some(root) = self.tree.roots.get(&id)
+        {
+            self.overlaps.set_route(id, Arc::new(route.clone()), root.scope.follow_symlinks);
+        }
     }
 
     /// Gives a root that has no node an empty one.
@@ -148,17 +160,18 @@ impl Ledger {
     pub fn suppression(&self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> Option<Suppression> {
         self.overlaps.suppression(location, cause, |outer| {
             let follows_links = self.tree.roots.get(&outer.root).is_some_and(|root| root.scope.follow_symlinks);
-            (follows_links || !self.tree.is_behind_link(near)) && self.reaches(outer, kind)
+            let was_covered = |_| self.covered.get(&near) == Some(&outer.root);
+            (follows_links || !self.tree.is_behind_link(near)) && self.reaches(outer, kind).unwrap_or_else(was_covered)
         })
     }
 
-    /// Whether the root of `location` reports an entry there.
-    fn reaches(&self, location: &RootedPath, kind: Kind) -> bool {
+    /// Whether the root of `location` reports an entry there. The error is the entry that a filter callback has yet to decide on.
+    pub(super) fn reaches(&self, location: &RootedPath, kind: Kind) -> Result<bool, (RootedPath, Kind)> {
         let (index, count) = (&self.tree.index, location.names().count());
-        let Some(root) = self.tree.roots.get(&location.root) else { return false };
+        let Some(root) = self.tree.roots.get(&location.root) else { return Ok(false) };
         let is_shut = count > 0 && root.node.is_some_and(|top| index.kind(top) == Kind::Symlink);
         if is_shut || root.scope.depth.is_some_and(|depth| count > depth as usize + 1) {
-            return false;
+            return Ok(false);
         }
         let (mut here, mut nearest, mut is_indexed) =
             (RootedPath { root: location.root, path: Vec::new() }, root.node, true);
@@ -166,16 +179,17 @@ impl Ledger {
         for (name, level) in location.names().zip(1..) {
             here = here.join(name);
             let child = nearest.filter(|_| is_indexed).and_then(|dir| index.child(dir, name));
-            let verdict =
-                self.rules.match_path(&self.tree, &here, if level < count { Kind::Dir } else { kind }, nearest).0;
+            let kind = if level < count { Kind::Dir } else { kind };
+            let verdict = self.rules.match_path(&self.tree, &here, kind, nearest).0;
             is_hidden = match (verdict, child) {
-                _ if nearest.is_some_and(|dir| self.unreadable.contains(&dir)) => return false,
+                _ if nearest.is_some_and(|dir| self.unreadable.get(&dir) == Some(&false)) => return Ok(false),
                 (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),
                 (Verdict::Unknown, Some(known)) => index.has(known, Flags::HIDDEN),
-                _ => return false,
+                (Verdict::Unknown, None) => return Err((here, kind)),
+                (Verdict::Skip, _) => return Ok(false),
             };
             (nearest, is_indexed) = (child.or(nearest), child.is_some());
         }
-        !is_hidden
+        Ok(!is_hidden)
     }
 }

@@ -10,12 +10,12 @@
 mod nesting;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::nesting::Nesting;
 use super::rescan::scan_options::Cause;
-use crate::disk::ResolvedPath;
+use crate::disk::{self, ResolvedPath};
 use crate::{RootId, RootedPath};
 
 /// What is to be taken out of the watched set.
@@ -91,7 +91,15 @@ impl Overlaps {
     }
 
     pub fn is_scanning(&self) -> bool {
-        self.phases.values().any(|phase| matches!(phase, RootPhase::Scanning(_)))
+        self.scanning().next().is_some()
+    }
+
+    /// The roots whose first scan is under way.
+    pub fn scanning(&self) -> impl Iterator<Item = (RootId, Baseline)> {
+        self.phases.iter().filter_map(|(&id, phase)| match phase {
+            RootPhase::Scanning(baseline) => Some((id, *baseline)),
+            _ => None,
+        })
     }
 
     /// Whether a root can only move on at a flush barrier.
@@ -173,6 +181,38 @@ impl Overlaps {
             Some(RootPhase::Joining(_) | RootPhase::Left(_)) => false,
             Some(RootPhase::Leaving(_)) | None => true,
         }
+    }
+
+    /// Whether one of two roots lies inside the other by name, and leaves its events to that one where it can.
+    pub fn are_paired(&self, first: RootId, second: RootId) -> bool {
+        let covers = |outer: RootId, inner: RootId| {
+            let covers = self.nesting.covers_of(inner).unwrap_or_default();
+            covers.iter().any(|cover| cover.by_name && cover.within.root == outer)
+                && self.reports_for_others(outer, Cause::NOTIFIED)
+        };
+        let is_scanning = |id: RootId| {
+            matches!(self.phases.get(&id), Some(RootPhase::Scanning(Baseline::Silent | Baseline::Initial)))
+        };
+        !is_scanning(first) && !is_scanning(second) && (covers(first, second) || covers(second, first))
+    }
+
+    pub fn is_inner(&self, id: RootId) -> bool {
+        self.nesting.covers_of(id).is_some_and(|covers| !covers.is_empty())
+    }
+
+    /// The entry's absolute path, as its root is spelled.
+    pub fn path_of(&self, location: &RootedPath) -> Option<PathBuf> {
+        Some(disk::join(self.nesting.name_of(location.root)?, &location.path))
+    }
+
+    /// The same entry in each root that holds the root of `location`.
+    pub fn in_outer_roots(&self, location: &RootedPath) -> Vec<RootedPath> {
+        self.nesting
+            .covers_of(location.root)
+            .unwrap_or_default()
+            .iter()
+            .map(|cover| cover.within.child(&location.path))
+            .collect()
     }
 
     /// The roots whose paths, as spelled or free of links, are this path or lie above it.

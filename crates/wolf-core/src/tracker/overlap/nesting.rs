@@ -49,6 +49,9 @@ impl Nesting {
     }
 
     pub fn insert(&mut self, id: RootId, route: Arc<ResolvedPath>, follows_links: bool) {
+        if self.members.get(&id).is_some_and(|member| member.route == route) {
+            return;
+        }
         self.remove(id);
         self.by_name.entry(path_bytes(&route.name).into()).or_default().push(id);
         if !route.is_direct() {
@@ -67,6 +70,10 @@ impl Nesting {
                 map.remove(path_bytes(path));
             }
         }
+    }
+
+    pub fn name_of(&self, id: RootId) -> Option<&Path> {
+        Some(&self.members.get(&id)?.route.name)
     }
 
     /// The places that a root has in those which may report for it.

@@ -8,7 +8,8 @@ use super::rename_pairing::{Arrival, RenamePairing};
 use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions, ScanReason};
 use super::scan_queue::ScanQueue;
 use crate::Kind;
-use crate::disk::{self, FsTraits, Links, Purpose, Stat};
+use crate::disk::{self, Links, Purpose, Stat};
+use crate::filter::fold_case;
 use crate::index::{Coverage, Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rules::Verdict;
@@ -53,7 +54,15 @@ impl Comparison {
 #[derive(Default)]
 pub(super) struct Lookups {
     dir_cache: DirCache,
-    spellings: HashMap<NodeId, HashSet<Box<[u8]>>>,
+    spellings: HashMap<NodeId, Spellings>,
+}
+
+/// How a directory that ignores case spells its names.
+#[derive(Default)]
+struct Spellings {
+    listed: HashSet<Box<[u8]>>,
+    /// The names that only the index has, with their case folded.
+    unlisted: HashSet<Box<[u8]>>,
 }
 
 pub(super) struct Comparer<'a> {
@@ -82,6 +91,10 @@ impl Comparer<'_> {
         if work.listing.advance() {
             work.prefetch_queries(self.ledger);
             return (count, Some(work));
+        }
+        if let Some(error) = &work.listing.unexaminable {
+            self.ledger.mark_unreadable(dir, error);
+            work.seen.extend(work.listing.unknown_names().filter_map(|name| self.ledger.index().child(dir, name)));
         }
         work.seen.sort_unstable();
         for node in work.known.into_iter().flatten().filter(|node| work.seen.binary_search(node).is_err()) {
@@ -126,6 +139,10 @@ impl Comparer<'_> {
                 if let Some(node) = known {
                     self.pairing.depart(self.ledger, node, options.cause);
                 }
+                // A lookup by path also fails while a directory above is away for a moment, so it is made once more.
+                if options.reason == ScanReason::Hint && lookups.dir_cache.goes_by_path() {
+                    mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
+                }
             }
         }
     }
@@ -133,20 +150,28 @@ impl Comparer<'_> {
     /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
     fn check_spelling(&mut self, dir: NodeId, name: &[u8], lookups: &mut Lookups) -> io::Result<()> {
         let tree = self.ledger.tree();
-        if !tree.fs_traits_of(dir).contains(FsTraits::IGNORES_CASE) {
+        if !tree.ignores_case(dir) {
             return Ok(());
         }
         if !lookups.spellings.contains_key(&dir) {
             let mut names = HashSet::<Box<[u8]>>::default();
             let opened = tree.disk.open_dir(&tree.path_of(dir), Purpose::List);
-            if opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)]))).is_err() {
-                // A scan of the directory handles the error.
+            if let Err(error) =
+                opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)])))
+            {
+                // The directory may have moved, which a scan of it handles.
                 self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
-                return Ok(());
+                return if disk::is_absent(&error) { Ok(()) } else { Err(error) };
             }
-            lookups.spellings.insert(dir, names);
+            let unlisted =
+                tree.index.children(dir).map(|child| tree.index.name(child)).filter(|&known| !names.contains(known));
+            let unlisted = unlisted.map(|known| fold_case(known).into()).collect();
+            lookups.spellings.insert(dir, Spellings { listed: names, unlisted });
         }
-        if lookups.spellings.get(&dir).is_some_and(|names| names.contains(name)) {
+        // If the index spells it otherwise, a scan of the directory finds both ends of that rename.
+        let is_respelled =
+            |it: &Spellings| tree.index.child(dir, name).is_none() && it.unlisted.contains(&*fold_case(name));
+        if lookups.spellings.get(&dir).is_some_and(|it| it.listed.contains(name) && !is_respelled(it)) {
             return Ok(());
         }
         self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
@@ -158,8 +183,14 @@ impl Comparer<'_> {
         let tree = self.ledger.tree();
         let known = tree.index.child(dir, name);
         let is_link = found.kind == Kind::Symlink && tree.follows_links(dir);
-        let found = if is_link { tree.stat_link_target(dir, name, found) } else { *found };
-        let mut flags = match (self.verdict(dir, name, known, found.kind, options), known) {
+        let found = match if is_link { tree.stat_link_target(dir, name, found) } else { Ok(*found) } {
+            Ok(found) => found,
+            Err(error) => {
+                self.ledger.mark_unreadable(dir, &error);
+                return known;
+            }
+        };
+        let mut flags = match (self.verdict(dir, name, known, (found.kind, is_link), options), known) {
             (Verdict::Enter(flags), _) => flags,
             (Verdict::Unknown, _) => {
                 let options = ScanOptions { reason: ScanReason::InScannedDirectory, ..options };
@@ -203,14 +234,14 @@ impl Comparer<'_> {
         dir: NodeId,
         name: &[u8],
         known: Option<NodeId>,
-        kind: Kind,
+        (kind, is_link): (Kind, bool),
         options: ScanOptions,
     ) -> Verdict {
         let index = self.ledger.index();
         match known.filter(|&node| options.periodic && !options.deep && index.kind(node) == kind) {
             Some(node) if index.has(node, Flags::HIDDEN) => Verdict::Enter(Flags::HIDDEN),
             Some(_) => Verdict::Enter(Flags::empty()),
-            None => self.ledger.admit(dir, name, kind),
+            None => self.ledger.admit_entry(dir, name, kind, is_link),
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::scan_options::{Cause, ScanOptions};
 use super::scan_queue::ScanQueue;
-use crate::disk::Stat;
+use crate::disk::{FsTraits, Stat};
 use crate::index::{Coverage, Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::tree::identity::IdentityMatch;
@@ -18,6 +18,8 @@ pub(crate) fn recheck(
     renamed: bool,
 ) {
     let is_uncertain = ledger.tree().match_identity(node, found) == IdentityMatch::Uncertain;
+    // A scan of a directory is dropped while that counts as missing.
+    let was_missing = ledger.index().has(node, Flags::DEPARTED);
     ledger.set_flags(node, Flags::DEPARTED, false);
     if (options.contents || is_uncertain) && found.examined {
         report_differences(ledger, node, found, options, renamed);
@@ -34,7 +36,7 @@ pub(crate) fn recheck(
         // Whichever directory has the name is compared, and known by its number from then on.
         ledger.set_device(node, None);
         scan_queue.list(node, ScanOptions { deep: options.deep, contents: true, ..options.below() });
-    } else if options.deep || index.coverage(node) == Coverage::None {
+    } else if options.deep || was_missing || index.coverage(node) == Coverage::None {
         scan_queue.list(node, ScanOptions { periodic: options.periodic && !renamed, ..options.below() });
     }
 }
@@ -45,7 +47,11 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: 
     if tree.index.has(node, Flags::NEW | Flags::WRITTEN) {
         return;
     }
-    let difference = tree.index.stamp(node).difference(found, tree.since(node), renamed);
+    let compare = |ignores_ctime: bool| tree.index.stamp(node).difference(found, tree.since(node), ignores_ctime);
+    let mut difference = compare(renamed);
+    if difference.content && tree.fs_traits(node, found.dev).contains(FsTraits::VOLATILE_CTIME) {
+        difference = compare(true);
+    }
     let is_hidden = || {
         // New attributes explain the raw event, unless they are from the same tick as the content. And raw events come twice.
         let lag = found.ctime.saturating_sub(found.mtime);
@@ -54,7 +60,7 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: 
         (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
             // The raw event would come under a name that the file no longer has.
             || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found)
-            || racy.hides_write(node, found, &*tree.disk, || tree.path_of(node))
+            || racy.hides_write(node, found, || tree.hash_file(node, found))
     };
     let cause = Cause { moved: false, ..options.cause };
     let is_written = difference.content || tree.index.has(node, Flags::RACY) && is_hidden();

@@ -16,7 +16,9 @@ enum Found {
     /// Its position among the stats.
     Examined(u32),
     /// To be examined with its chunk. The kind is what the listing said.
-    Pending(Kind),
+    Pending(Option<Kind>),
+    /// It exists, but neither the listing nor `stat` has said what it is.
+    Unknown,
     Gone,
 }
 
@@ -31,6 +33,8 @@ pub(super) struct Listing {
     chunk: Range<usize>,
     /// Why some entries could only be listed.
     pub unexaminable: Option<io::Error>,
+    /// An entry was not found by its path, which also happens while a directory above it is away for a moment.
+    pub is_doubtful: bool,
 }
 
 impl Listing {
@@ -39,13 +43,14 @@ impl Listing {
         // What is found by path is only known to be of this directory while it is being listed.
         let (can_wait, mut has_pending) = (dir.handle().is_some(), false);
         dir.list(scratch, &mut |name, listed| {
-            let kind = listed.unwrap_or_default().kind;
+            let kind = listed.map(|it| it.kind);
             let found = match listed {
-                Some(Stat { ino, .. }) if !examine => Found::Listed(kind, ino),
+                Some(Stat { kind, ino, .. }) if !examine => Found::Listed(kind, ino),
                 _ if can_wait && listing.entries.len() >= CHUNK => Found::Pending(kind),
                 _ => keep(dir.stat_child(name, Links::Keep), kind, &mut listing.stats, &mut listing.unexaminable),
             };
             has_pending |= matches!(found, Found::Pending(_));
+            listing.is_doubtful |= matches!(found, Found::Gone) && !can_wait;
             listing.names.extend_from_slice(name);
             listing.entries.push((listing.names.len() as u32, found));
         })?;
@@ -61,13 +66,18 @@ impl Listing {
         (0..self.len()).map(|at| &self.names[self.name_range(at)])
     }
 
+    /// The names of the entries about which nothing is known.
+    pub fn unknown_names(&self) -> impl Iterator<Item = &[u8]> {
+        self.names().zip(&self.entries).filter(|(_, (_, found))| matches!(found, Found::Unknown)).map(|(name, _)| name)
+    }
+
     /// The entries that are next to be compared.
     pub fn chunk(&self) -> impl Iterator<Item = (&[u8], Stat)> {
         self.chunk.clone().filter_map(|at| {
             let found = match self.entries[at].1 {
                 Found::Listed(kind, ino) => Stat::listed(kind, ino),
                 Found::Examined(position) => self.stats[position as usize],
-                Found::Pending(_) | Found::Gone => return None,
+                Found::Pending(_) | Found::Unknown | Found::Gone => return None,
             };
             Some((&self.names[self.name_range(at)], found))
         })
@@ -92,7 +102,12 @@ impl Listing {
     }
 }
 
-fn keep(found: io::Result<Stat>, listed: Kind, stats: &mut Vec<Stat>, trouble: &mut Option<io::Error>) -> Found {
+fn keep(
+    found: io::Result<Stat>,
+    listed: Option<Kind>,
+    stats: &mut Vec<Stat>,
+    trouble: &mut Option<io::Error>,
+) -> Found {
     match found {
         Ok(found) => {
             stats.push(found);
@@ -101,7 +116,7 @@ fn keep(found: io::Result<Stat>, listed: Kind, stats: &mut Vec<Stat>, trouble: &
         Err(error) if disk::is_absent(&error) => Found::Gone,
         Err(error) => {
             *trouble = Some(error);
-            Found::Listed(listed, 0)
+            listed.map_or(Found::Unknown, |kind| Found::Listed(kind, 0))
         }
     }
 }

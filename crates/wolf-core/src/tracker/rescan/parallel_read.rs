@@ -35,11 +35,15 @@ pub(super) struct Request {
     pub open_by: OpenBy,
     pub examine: bool,
     pub interest: Interest,
+    /// Whether a share must be asked anew, whatever the kernel has cached.
+    pub fresh: bool,
 }
 
 pub(super) struct DirContents {
     pub stat: Stat,
-    pub fs_traits: FsTraits,
+    /// Absent if `statfs` has failed.
+    pub fs_traits: Option<FsTraits>,
+
     pub coverage: Coverage,
     /// Why the backend would not watch it.
     pub refusal: Option<io::Error>,
@@ -90,14 +94,18 @@ pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::
 
 impl Scanner<'_> {
     fn read(&self, request: &Request, dir_cache: &mut DirCache, scratch: &mut Vec<u8>) -> io::Result<DirContents> {
-        let (dir, stat) = self.open(request, dir_cache)?;
-        let fs_traits = match self.fs_cache.get(&stat.dev) {
-            Some(&known) => known,
-            None => self
-                .disk
-                .fs_traits(&request.path)
-                .or_else(|error| if disk::is_absent(&error) { Err(error) } else { Ok(FsTraits::empty()) })?,
+        let (mut dir, stat) = self.open(request, dir_cache)?;
+        let known_traits = match self.fs_cache.get(&stat.dev) {
+            Some(&known) => Some(known),
+            None => match self.disk.fs_traits(&request.path) {
+                Ok(fs_traits) => Some(fs_traits),
+                Err(error) if disk::is_absent(&error) => return Err(error),
+                Err(error) if disk::is_transient(&error) => None,
+                Err(_) => Some(FsTraits::empty()),
+            },
         };
+        // Polling is safe on any file system, and the next poll asks again.
+        let fs_traits = known_traits.unwrap_or(FsTraits::SHARE);
         let backend = self.backend.filter(|_| !self.polls_remote || !fs_traits.contains(FsTraits::REMOTE));
         let (coverage, refusal) = match backend.map(|it| it.watch(&request.path, Some(&*dir), request.interest)) {
             Some(Ok(watch)) => (Coverage::Watched(watch), None),
@@ -106,8 +114,15 @@ impl Scanner<'_> {
         };
         // Where inode numbers are unreliable, only a stamp distinguishes one file from another.
         let examine = request.examine || coverage == Coverage::Polled || fs_traits.may_share_numbers();
-        let listing = Listing::read(dir, examine, scratch);
-        Ok(DirContents { stat, fs_traits, coverage, refusal, listing })
+        let is_watched = coverage != Coverage::Polled;
+
+        if request.fresh && fs_traits.contains(FsTraits::REMOTE) {
+            dir.bypass_cache();
+        }
+        // The listing must have the names that were added between the open and the watch.
+        let rewound = if is_watched { dir.rewind() } else { Ok(()) };
+        let listing = rewound.and_then(|()| Listing::read(dir, examine, scratch));
+        Ok(DirContents { stat, fs_traits: known_traits, coverage, refusal, listing })
     }
 
     fn open(

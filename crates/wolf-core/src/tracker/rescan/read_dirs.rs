@@ -96,13 +96,16 @@ impl DirReader<'_> {
             (None, None) => OpenBy::ByPath,
         };
         let interest = if levels_left == Some(Some(0)) { Interest::Entries } else { Interest::Tree };
-        Some(Request { path: tree.path_of(dir), open_by, examine: options.examine, interest })
+        Some(Request { path: tree.path_of(dir), open_by, examine: options.examine, interest, fresh: options.fresh })
     }
 
     /// Returns the listing, unless the directory is not to be entered.
     fn accept(&mut self, mut scan: DirScan, contents: DirContents) -> io::Result<Option<(DirScan, Listing)>> {
         let (dir, DirContents { stat, fs_traits, coverage, refusal, listing }) = (scan.dir, contents);
-        self.ledger.tree().fs_cache.learn(stat.dev, fs_traits);
+        if let Some(fs_traits) = fs_traits {
+            self.ledger.tree().fs_cache.learn(stat.dev, fs_traits);
+        }
+        let fs_traits = fs_traits.unwrap_or(FsTraits::SHARE);
         // In case it is not taken up.
         if self.ledger.index().coverage(dir) != coverage {
             self.watches.abandon(coverage);
@@ -111,7 +114,7 @@ impl DirReader<'_> {
         if !self.ledger.index().is_live(dir) {
             return Ok(None);
         }
-        if self.is_loop(dir, &stat) {
+        if self.is_loop(dir, &stat)? {
             // It may have come here with its entries.
             self.clear_dir(dir, scan.options.cause);
             return Ok(None);
@@ -119,8 +122,9 @@ impl DirReader<'_> {
         match self.ledger.index().identity(dir) {
             // Two scans for one new directory can each have opened another under its name.
             Some(identity) if identity != stat.identity() => return Err(io::ErrorKind::NotFound.into()),
-            Some(_) => {}
-            None => {
+            // The watch or the poll of its parent reports a change of mode, but a root or a link has no such parent.
+            Some(_) if !self.ledger.index().has(dir, Flags::TOP | Flags::LINK) => {}
+            _ => {
                 self.ledger.set_device(dir, Some(stat.dev));
                 let index = self.ledger.index();
                 if !index.has(dir, Flags::NEW) && index.stamp(dir).difference(&stat, 0, false).attributes {
@@ -139,6 +143,9 @@ impl DirReader<'_> {
         scan.options.deep |= matches!(former, Coverage::Watched(_)) && former != coverage;
         // No raw event will report a write from before a new watch, and one that goes by path may be new each time.
         scan.options.contents |= former != coverage || !tree.caps.watches_inodes;
+        // A write may have gone unreported when a call failed.
+        scan.options.contents |= self.ledger.is_unreadable(dir);
+
         if scan.options.contents && scan.options.deep {
             self.ledger.set_flags(dir, Flags::UNCOMPARED, false);
         }
@@ -150,9 +157,11 @@ impl DirReader<'_> {
             self.watches.note_refusal(|| self.ledger.tree().label_of(dir), &error);
         }
         self.warn_of_fs(dir, stat.dev, fs_traits);
-        match &listing.unexaminable {
-            Some(error) => self.ledger.mark_unreadable(dir, error),
-            None => self.ledger.mark_readable(dir),
+        if listing.unexaminable.is_none() {
+            self.ledger.mark_readable(dir);
+        }
+        if listing.is_doubtful {
+            self.retry(scan);
         }
         Ok(Some((scan, listing)))
     }
@@ -177,10 +186,10 @@ impl DirReader<'_> {
     }
 
     /// Only behind a link can a directory be one of those above it.
-    fn is_loop(&self, dir: NodeId, found: &Stat) -> bool {
+    fn is_loop(&self, dir: NodeId, found: &Stat) -> io::Result<bool> {
         let tree = self.ledger.tree();
         let parent = tree.index.parent(dir).filter(|_| tree.is_behind_link(dir));
-        parent.is_some_and(|parent| tree.is_within(parent, found, &tree.path_of(dir)))
+        parent.map_or(Ok(false), |parent| tree.is_within(parent, found, &tree.path_of(dir)))
     }
 
     fn has_room_for(&mut self, dir: NodeId, found: &Stat, fs_traits: FsTraits) -> bool {
@@ -253,11 +262,19 @@ impl DirReader<'_> {
             self.mismatches.raise(self.ledger.tree().entry_ref(scan.dir), tick);
         }
         // A change of mode brings a raw event; nothing announces the end of other trouble.
-        if !scan.options.periodic && error.kind() != io::ErrorKind::PermissionDenied {
-            let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
-            // By then the consumer may have received `Ready`, so nothing found may be kept quiet.
-            let options = if scan.options.first { ScanOptions::deep(ScanReason::Retry) } else { scan.options };
-            self.scan_queue.postpone(DirScan { options, failures: scan.failures + 1, ..scan }, tick + delay);
+        if error.kind() != io::ErrorKind::PermissionDenied {
+            self.retry(scan);
         }
+    }
+
+    fn retry(&mut self, scan: DirScan) {
+        if scan.options.periodic {
+            return;
+        }
+        let delay = (TIMEOUT * (1 << scan.failures.min(10))).min(self.read_state.longest_retry);
+        // By then the consumer may have received `Ready`, so nothing found may be kept quiet.
+        let options = if scan.options.first { ScanOptions::deep(ScanReason::Retry) } else { scan.options };
+        self.scan_queue
+            .postpone(DirScan { options, failures: scan.failures + 1, ..scan }, self.ledger.now().tick + delay);
     }
 }

@@ -122,7 +122,7 @@ impl RenamePairing {
                 ScanOptions { deep: false, ..ScanOptions::names(ScanReason::InScannedDirectory) },
             );
         }
-        match ledger.admit(*dir, name, found.kind) {
+        match ledger.admit_entry(*dir, name, found.kind, flags.contains(Flags::LINK)) {
             Verdict::Enter(now) if now == *flags & Flags::HIDDEN => self.enter(ledger, scan_queue, arrival),
             Verdict::Unknown => scan_queue.check_entry(EntryRef::Entry(*dir, name.clone()), *options),
             _ => {}

@@ -55,6 +55,7 @@ pub(crate) enum ScanReason {
     LinkRoom,
     NoWriteSeen,
     Spelling,
+    OverlappingRoot,
     Retry,
     Poll,
     InScannedDirectory,
@@ -79,6 +80,7 @@ impl ScanReason {
             Self::LinkRoom => "it is no longer past the limit of names through links",
             Self::NoWriteSeen => "it was created with no write or close, as by link(2)",
             Self::Spelling => "a name in it may be spelled otherwise",
+            Self::OverlappingRoot => "an overlapping root has reported a change there",
             Self::Retry => "its last scan failed",
             Self::Poll | Self::InScannedDirectory => return None,
         })
@@ -102,13 +104,15 @@ pub(crate) struct ScanOptions {
     pub periodic: bool,
     /// A raw event says that this entry has changed, though not how.
     pub notified: bool,
+    /// A share's server is asked, even if the kernel has the answer cached.
+    pub fresh: bool,
 }
 
 /// Two scans that differ only in their reason do the same work, and can be merged.
 impl PartialEq for ScanOptions {
     fn eq(&self, other: &Self) -> bool {
-        let work = |&Self { reason: _, cause, deep, contents, examine, first, periodic, notified }: &Self| {
-            (cause, deep, contents, examine, first, periodic, notified)
+        let work = |&Self { reason: _, cause, deep, contents, examine, first, periodic, notified, fresh }: &Self| {
+            (cause, deep, contents, examine, first, periodic, notified, fresh)
         };
         work(self) == work(other)
     }
@@ -131,6 +135,7 @@ impl ScanOptions {
             first: false,
             periodic: false,
             notified: false,
+            fresh: false,
         }
     }
 

@@ -5,6 +5,7 @@ pub(super) mod resolve;
 
 use std::path::Path;
 
+use self::resolve::Resolver;
 use super::flush_barrier::Barrier;
 use super::ledger::Ledger;
 use super::overlap::{Baseline, Removal};
@@ -13,6 +14,7 @@ use super::rescan::scan_queue::ScanQueue;
 use super::watch_set::{Owner, WatchSet};
 use crate::disk::{self, Links};
 use crate::state::SavedTree;
+use crate::util::hash_maps::HashMap;
 use crate::{Error, Options, RootId, RootSpec, RootedPath};
 
 /// The options that apply to the first scan of every root.
@@ -39,15 +41,46 @@ pub(super) fn add(
 ) -> Result<(), Error> {
     let id = spec.id;
     let baseline = ledger.add_root(spec, saved, options.allow_missing)?;
+    scan_queue.check_entry(EntryRef::Root(id), first_scan(ledger, options, baseline));
+    Ok(())
+}
+
+fn first_scan(ledger: &Ledger, options: RootOptions, baseline: Baseline) -> ScanOptions {
     let examine = !ledger.tree().caps.reports_every_write || options.has_state;
     let first = ScanOptions { cause: Cause::QUIET, examine, first: true, ..ScanOptions::deep(ScanReason::NewRoot) };
-    let scan = match baseline {
-        Baseline::Saved => ScanOptions::deep(ScanReason::SavedState),
+    match baseline {
+        Baseline::Saved => ScanOptions { fresh: true, ..ScanOptions::deep(ScanReason::SavedState) },
         Baseline::Initial => ScanOptions { cause: Cause::INITIAL, examine: examine || ledger.has_stats(), ..first },
         Baseline::Silent => first,
-    };
-    scan_queue.check_entry(EntryRef::Root(id), scan);
-    Ok(())
+    }
+}
+
+/// Repeats the parts of the first scans in which a call has failed. What is found only later is reported as created.
+pub(super) fn retry_first_scans(mut resolver: Resolver<'_>, options: RootOptions) {
+    let scans: HashMap<RootId, ScanOptions> = resolver
+        .ledger
+        .overlaps()
+        .scanning()
+        .map(|(id, baseline)| {
+            (id, ScanOptions { reason: ScanReason::Retry, ..first_scan(resolver.ledger, options, baseline) })
+        })
+        .collect();
+    for owner in resolver.watch_set.polled().clone() {
+        match owner {
+            Owner::Root(id) => {
+                if let Some(&scan) = scans.get(&id) {
+                    resolver.retrace(owner, ScanOptions { deep: false, ..scan });
+                }
+            }
+            Owner::AncestorRules(_) | Owner::DirRules(_) => resolver.retrace(owner, ScanOptions::POLL),
+            _ => {}
+        }
+    }
+    for dir in resolver.ledger.awaiting_access() {
+        if let Some(&scan) = scans.get(&resolver.ledger.index().root(dir)) {
+            resolver.scan_queue.list(dir, scan);
+        }
+    }
 }
 
 /// A rescan is over. Returns the roots that it has scanned for the first time.

@@ -9,7 +9,7 @@ use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::reload::RuleChanges;
 use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::watch_set::{Owner, WatchSet};
-use crate::{Error, EventType, Kind, RootId};
+use crate::{Error, EventType, Kind, RootId, RootedPath};
 
 pub(crate) struct Resolver<'a> {
     pub ledger: &'a mut Ledger,
@@ -42,8 +42,19 @@ impl Resolver<'_> {
     }
 
     pub fn refresh(&mut self, id: RootId, mut options: ScanOptions) {
+        if options.fresh
+            && let Some(path) = self.ledger.refresh_root_path(id)
+        {
+            for path in path.parent().into_iter().chain([&*path]) {
+                self.ledger.tree().disk.revalidate(path);
+            }
+        }
         let Some((PathTrace { route, found, .. }, is_rerouted)) = self.watch_path(id) else { return };
         options.cause.rerouted = is_rerouted && !options.first;
+        // A tree from a state file may have events to report before its route is set.
+        if self.ledger.tree().roots.get(&id).is_some_and(|root| !root.is_resolved()) {
+            self.ledger.place_root(id, &route);
+        }
         let found = match found {
             Ok(found) => found,
             Err(error) if disk::is_absent(&error) => {
@@ -52,12 +63,14 @@ impl Resolver<'_> {
                 return;
             }
             Err(error) => {
+                self.ledger.note_failure(&error);
                 if let Some(root) = self.ledger.tree().roots.get(&id) {
                     self.ledger.warn_once(Error::unreadable(&root.label, &error));
                 }
                 return;
             }
         };
+
         self.check_saved_numbers(id, &found);
         let tree = self.ledger.tree();
         let is_same = |&node: &NodeId| match tree.match_identity(node, &found) {
@@ -67,11 +80,16 @@ impl Resolver<'_> {
         };
         let kept = tree.top(id).filter(is_same);
         let replaced = tree.top(id).filter(|&node| found.kind != Kind::Dir && tree.index.kind(node) == found.kind);
-        let node = kept.or(replaced).unwrap_or_else(|| {
+        if kept.or(replaced).is_none() {
             self.ledger.remove_top(id, options.cause);
-            self.ledger.insert_top(id, found.kind)
-        });
+            self.ledger.place_root(id, &route);
+        }
+        if self.ledger.awaits_outer_answer(|_| RootedPath { root: id, path: Vec::new() }, found.kind) {
+            return self.scan_queue.check_entry(EntryRef::Root(id), options);
+        }
+        let node = kept.or(replaced).unwrap_or_else(|| self.ledger.insert_top(id, found.kind));
         self.settle(id, node, kept.or(replaced).is_none(), route, &found);
+        self.ledger.note_cover(node);
         if kept.is_some() {
             return recheck(self.ledger, self.scan_queue, node, &found, options, false);
         }
@@ -88,7 +106,7 @@ impl Resolver<'_> {
         let trace = self.watch_set.watch_path(tree, Owner::Root(id), &path, last);
         self.ledger.set_root_polled(id, self.watch_set.polled().contains(&Owner::Root(id)));
         let root = self.ledger.tree().roots.get(&id)?;
-        let is_rerouted = root.route.real != trace.route.real && !root.route.real.as_os_str().is_empty();
+        let is_rerouted = root.route.real != trace.route.real && root.is_resolved();
         Some((trace, is_rerouted))
     }
 
@@ -96,8 +114,7 @@ impl Resolver<'_> {
     /// numbers says anything, and it is compared by names and stamps.
     fn check_saved_numbers(&mut self, id: RootId, found: &Stat) {
         let tree = self.ledger.tree();
-        let saved =
-            tree.roots.get(&id).filter(|root| root.route.real.as_os_str().is_empty()).and_then(|root| root.node);
+        let saved = tree.roots.get(&id).filter(|root| !root.is_resolved()).and_then(|root| root.node);
         let is_dir = |&top: &NodeId| found.kind == Kind::Dir && tree.index.kind(top) == Kind::Dir;
         let Some(top) = saved.filter(|top| is_dir(top) && tree.match_identity(*top, found) == IdentityMatch::Other)
         else {

@@ -1,9 +1,9 @@
 //! Reading the files that rules come from, and telling cheaply whether any of them has changed since.
 
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::disk::{CLOCK_TICK, Disk, Identity, Links, Stamp, Stat};
+use crate::disk::{CLOCK_TICK, Disk, Identity, Links, Part, Stamp, Stat, is_transient};
 use crate::filter::{FileAccess, Found};
 use crate::tracker::ledger::diagnostics::Diagnostics;
 use crate::{Error, Kind};
@@ -34,11 +34,24 @@ pub(in crate::tracker) struct RuleFileReader<'a> {
     now: i64,
     sources: Sources,
     has_found_any: bool,
+    /// Set if a call has failed in a way that may pass, so that the rules must be read again.
+    has_failed: &'a mut bool,
 }
 
 impl<'a> RuleFileReader<'a> {
-    pub fn new(disk: &'a dyn Disk, follow: Follow<'a>, diagnostics: &'a mut Diagnostics, now: i64) -> Self {
-        Self { disk, follow, diagnostics, now, sources: Sources(Some(Vec::new())), has_found_any: false }
+    pub fn new(
+        disk: &'a dyn Disk,
+        follow: Follow<'a>,
+        diagnostics: &'a mut Diagnostics,
+        now: i64,
+        has_failed: &'a mut bool,
+    ) -> Self {
+        Self { disk, follow, diagnostics, now, sources: Sources(Some(Vec::new())), has_found_any: false, has_failed }
+    }
+
+    /// Whether what was read may be incomplete, so that the former rules should stay.
+    pub(super) fn has_failed(&self) -> bool {
+        *self.has_failed
     }
 
     pub(super) fn has_found_any(&self) -> bool {
@@ -51,9 +64,12 @@ impl<'a> RuleFileReader<'a> {
 
     fn note(&mut self, path: &Path, links: Links, found: Result<&Stat, &io::Error>) {
         self.has_found_any |= found.is_ok();
+        *self.has_failed |= found.is_err_and(is_transient);
         // Another write could leave the stamp as it is. `now` was read before the `stat`, so it may be the earlier
         // time.
-        if found.is_ok_and(|it| it.is_racy(self.now) || it.kind == Kind::File && it.ctime > self.now) {
+        if *self.has_failed
+            || found.is_ok_and(|it| it.is_racy(self.now) || it.kind == Kind::File && it.ctime > self.now)
+        {
             self.sources = Sources(None);
         }
         if let Some(all) = self.sources.0.as_mut().filter(|all| !all.iter().any(|it| it.0 == path && it.1 == links)) {
@@ -78,11 +94,9 @@ impl FileAccess for RuleFileReader<'_> {
         found.map(|found| found.kind)
     }
 
-    fn read(&mut self, real: &Path, most: u64) -> io::Result<Vec<u8>> {
-        let bytes = self.disk.open_file(real).and_then(|file| {
-            let mut bytes = Vec::with_capacity(usize::try_from(file.size.min(most)).unwrap_or(0));
-            file.content.take(most).read_to_end(&mut bytes).map(|_| bytes)
-        });
+    fn read(&mut self, real: &Path, max_size: u64) -> io::Result<Vec<u8>> {
+        let bytes = self.disk.read_file(real, Part::Whole { max_size });
+        *self.has_failed |= bytes.as_ref().is_err_and(is_transient);
         // The error may go away without a change of stamp.
         bytes.inspect_err(|_| self.sources = Sources(None))
     }

@@ -174,7 +174,19 @@ impl Rules {
     /// Decides again on an entry that is in the index.
     pub fn reconsider(&mut self, tree: &Tree, node: NodeId) -> Verdict {
         let Some(dir) = tree.index.parent(node) else { return Verdict::Enter(Flags::empty()) };
-        self.decide(tree, dir, tree.index.location(node), tree.index.kind(node), None)
+        match self.decide(tree, dir, tree.index.location(node), tree.index.kind(node), None) {
+            Verdict::Skip if tree.index.has(node, Flags::LINK) => self.keep_link(tree, dir, tree.index.name(node)),
+            verdict => verdict,
+        }
+    }
+
+    /// Decides on a followed link whose target is left out. It is watched unreported if a directory there would be entered,
+    /// since it may come to lead to one.
+    pub fn keep_link(&mut self, tree: &Tree, dir: NodeId, name: &[u8]) -> Verdict {
+        match self.decide(tree, dir, tree.index.location(dir).join(name), Kind::Dir, None) {
+            Verdict::Enter(_) => Verdict::Enter(Flags::HIDDEN),
+            verdict => verdict,
+        }
     }
 
     /// Queues the filter callback for an entry early, so that many go to the caller in one batch.
@@ -183,6 +195,11 @@ impl Rules {
         if kind != Kind::Symlink || !tree.follows_links(dir) {
             self.decide(tree, dir, location, kind, None);
         }
+    }
+
+    /// Queues the filter callback for an entry.
+    pub fn ask(&mut self, location: RootedPath, kind: Kind) {
+        self.queries.put(location, kind);
     }
 
     fn decide(

@@ -150,7 +150,11 @@ impl RuleChanges<'_> {
             watch_set.poll(owner);
             PathTrace::trace(&*tree.disk, Path::new(""), path).target()
         };
-        self.ledger.load_rule_files(follow, load)
+        let (outcome, has_failed) = self.ledger.load_rule_files(follow, load);
+        if has_failed {
+            self.watch_set.poll(owner);
+        }
+        outcome
     }
 
     fn apply(&mut self, top: NodeId, change: Option<Change>) {

@@ -127,6 +127,10 @@ impl RuleFiles {
                 Err(error) => errors.push(Error::bad_ignore_file(file, &error)),
             }
         }
+        if files.has_failed() && !is_start {
+            self.ignore_files = former;
+            return false;
+        }
         former.iter().map(|rules| rules.digest).ne(self.ignore_files.iter().map(|rules| rules.digest))
     }
 
@@ -136,6 +140,12 @@ impl RuleFiles {
         let former = self.ancestor_rules.get(&id).map(|it| &it.rules);
         let rules = self.reader.as_ref()?.around(&mut files, &dir, former);
         let change = former.and_then(|former| rules.change_from(former));
+        if files.has_failed()
+            && let Some(former) = self.ancestor_rules.get_mut(&id)
+        {
+            former.sources = Sources::default();
+            return None;
+        }
         self.ancestor_rules.insert(id, Loaded { rules, dir, sources: files.into_sources(), is_repository_gone: false });
         change
     }
@@ -155,6 +165,10 @@ impl RuleFiles {
         self.forget_ignored_dir();
         let former = self.by_dir.remove(&node).unwrap_or_default();
         let rules = self.reader.as_ref()?.inside(&mut files, &dir, is_root, Some(&former.rules));
+        if files.has_failed() {
+            self.by_dir.insert(node, Loaded { sources: Sources::default(), ..former });
+            return None;
+        }
         if former.rules.has_repository() && !rules.has_repository() && !last {
             let change = (!former.is_repository_gone).then_some(Change::RepositoryGone);
             self.by_dir.insert(node, Loaded { sources: Sources::default(), is_repository_gone: true, ..former });

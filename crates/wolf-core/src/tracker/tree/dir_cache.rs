@@ -20,6 +20,11 @@ pub(crate) struct Expected {
 pub(crate) struct DirCache(Option<(NodeId, Box<dyn Dir>)>);
 
 impl DirCache {
+    /// Whether the directory that is open is only a path, as on Windows.
+    pub fn goes_by_path(&self) -> bool {
+        self.0.as_ref().is_some_and(|(_, dir)| dir.handle().is_none())
+    }
+
     pub fn locate(
         &mut self,
         disk: &dyn Disk,

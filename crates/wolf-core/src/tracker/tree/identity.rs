@@ -4,7 +4,7 @@ use std::cell::{Ref, RefCell};
 use std::path::PathBuf;
 
 use crate::Kind;
-use crate::disk::{Disk, FsTraits, Stamp, Stat};
+use crate::disk::{Disk, FsTraits, Stamp, Stat, is_transient};
 use crate::util::hash_maps::HashMap;
 
 /// What the index knows of an entry. Zero and `None` stand for what it does not.
@@ -36,11 +36,11 @@ impl Known {
         }
         // Taking a file for another invents nothing if it has changed anyway, and lets it be the end of a rename.
         let now = Stamp::of(found);
-        if is_renumbered && self.stamp.is_known() && (self.stamp.content, self.stamp.ctime) != (now.content, now.ctime)
-        {
+        let fs_traits = fs_traits();
+        let has_other_ctime = self.stamp.ctime != now.ctime && !fs_traits.contains(FsTraits::VOLATILE_CTIME);
+        if is_renumbered && self.stamp.is_known() && (self.stamp.content != now.content || has_other_ctime) {
             return IdentityMatch::Other;
         }
-        let fs_traits = fs_traits();
         let is_replaced = is_renumbered && found.kind != Kind::Dir && fs_traits.contains(FsTraits::KEEPS_FILE_NUMBERS);
         if is_replaced || !fs_traits.contains(FsTraits::LOOSE_IDENTITY) {
             IdentityMatch::Other
@@ -58,8 +58,15 @@ impl FsTraitsCache {
     /// `path` leads to something on that device.
     pub fn of(&self, disk: &dyn Disk, dev: u64, path: impl FnOnce() -> PathBuf) -> FsTraits {
         let known = self.0.borrow().get(&dev).copied();
-        let learnt = || disk.fs_traits(&path()).ok().inspect(|&fs_traits| self.learn(dev, fs_traits));
-        known.or_else(learnt).unwrap_or_default()
+        known.unwrap_or_else(|| match disk.fs_traits(&path()) {
+            Ok(fs_traits) => {
+                self.learn(dev, fs_traits);
+                fs_traits
+            }
+            // A failed call is no answer, so the guess is not cached.
+            Err(error) if is_transient(&error) => FsTraits::SHARE,
+            Err(_) => FsTraits::empty(),
+        })
     }
 
     pub fn learn(&self, dev: u64, fs_traits: FsTraits) {

@@ -14,7 +14,8 @@ use self::dir_cache::{DirCache, Expected};
 use self::identity::{FsTraitsCache, IdentityMatch, Known};
 use super::rescan::scan_options::EntryRef;
 use crate::backend::BackendCaps;
-use crate::disk::{self, Disk, FsTraits, Links, PathTrace, ResolvedPath, Stat};
+use crate::disk::{self, Dir, Disk, FsTraits, Links, PathTrace, Purpose, ResolvedPath, Stat};
+use crate::filter::fold_case;
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::{Kind, RootId, RootedPath, Scope, path_bytes};
 
@@ -33,6 +34,13 @@ pub(super) struct Root {
     pub since: i64,
     /// Whether the path itself is polled.
     pub is_polled: bool,
+}
+
+impl Root {
+    /// Whether its path has been resolved yet. One from a state file has a tree before that.
+    pub fn is_resolved(&self) -> bool {
+        !self.route.real.as_os_str().is_empty()
+    }
 }
 
 pub(super) struct Tree {
@@ -68,7 +76,7 @@ impl Tree {
 
     /// An absolute path relative to the root, which it may start with as the user spelled it or free of links.
     pub fn location_under(&self, id: RootId, path: &Path) -> Option<RootedPath> {
-        let route = &self.roots.get(&id)?.route;
+        let route = &self.roots.get(&id).filter(|root| root.is_resolved())?.route;
         let inside = path.strip_prefix(&route.name).or_else(|_| path.strip_prefix(&route.real)).ok()?;
         Some(
             inside
@@ -135,6 +143,39 @@ impl Tree {
         self.index.identity(dir).map_or(FsTraits::empty(), |it| self.fs_traits(dir, it.dev))
     }
 
+    /// Whether an entry of the directory may also answer to other spellings of its name.
+    pub fn ignores_case(&self, dir: NodeId) -> bool {
+        let fs_traits = self.fs_traits_of(dir);
+        let Some(info) = self.index.dir(dir).filter(|_| fs_traits.contains(FsTraits::FOLDS_PER_DIRECTORY)) else {
+            return fs_traits.contains(FsTraits::IGNORES_CASE);
+        };
+        if info.folds_case.get().is_none() || self.index.child_count(dir) == 0 {
+            let opened = self.disk.open_dir(&self.path_of(dir), Purpose::List).ok();
+            let is_same = |opened: &dyn Dir| opened.stat().is_ok_and(|found| found.ino == self.index.ino(dir));
+            info.folds_case.set(opened.filter(|it| is_same(&**it)).map(|it| it.folds_case()));
+        }
+        // If it has just moved, the answer that costs only a listing is the safe one.
+        info.folds_case.get().unwrap_or(true)
+    }
+
+    /// The hash of a small file. A file on a share has none: while we had it open, NFS would keep it under a hidden name
+    /// after its deletion, and SMB would break the lease of its writer.
+    pub fn hash_file(&self, file: NodeId, found: &Stat) -> Option<u64> {
+        if self.fs_traits(file, found.dev).contains(FsTraits::REMOTE) {
+            return None;
+        }
+        disk::hash_small_file(&*self.disk, &self.path_of(file))
+    }
+
+    /// The entry whose name differs from `name` only in case.
+    pub fn other_spelling(&self, dir: NodeId, name: &[u8]) -> Option<&[u8]> {
+        let folded = fold_case(name);
+        let is_alike = |known: &&[u8]| {
+            if known.is_ascii() { known.eq_ignore_ascii_case(&folded) } else { fold_case(known) == folded }
+        };
+        self.index.children(dir).map(|child| self.index.name(child)).find(is_alike)
+    }
+
     /// Whether `found` is the file or directory that the node stands for, as far as is known.
     pub fn match_identity(&self, node: NodeId, found: &Stat) -> IdentityMatch {
         let (kind, dev) = (self.index.kind(node), self.index.dir(node).and_then(|dir| dir.dev));
@@ -192,30 +233,47 @@ impl Tree {
     }
 
     /// What a link leads to, or the link itself if that is nothing or a directory that holds it.
-    pub fn stat_link_target(&self, dir: NodeId, name: &[u8], link: &Stat) -> Stat {
+    pub fn stat_link_target(&self, dir: NodeId, name: &[u8], link: &Stat) -> io::Result<Stat> {
         let path = disk::join(&self.path_of(dir), name);
-        let target = self.disk.stat(&path, Links::Follow).ok();
-        target.filter(|target| !self.is_within(dir, target, &path)).unwrap_or(*link)
+        match self.disk.stat(&path, Links::Follow) {
+            Ok(target) if !self.is_within(dir, &target, &path)? => Ok(target),
+            Err(error) if disk::is_transient(&error) => Err(error),
+            _ => Ok(*link),
+        }
     }
 
     /// Whether `dir`, or a directory above it, is the one that was `found` at `path`.
-    pub fn is_within(&self, dir: NodeId, found: &Stat, path: &Path) -> bool {
+    pub fn is_within(&self, dir: NodeId, found: &Stat, path: &Path) -> io::Result<bool> {
         if found.kind != Kind::Dir {
-            return false;
+            return Ok(false);
         }
-        if !self.fs_cache.of(&*self.disk, found.dev, || path.to_owned()).contains(FsTraits::LOOSE_IDENTITY) {
-            return self
+        let fs_traits = self.fs_cache.of(&*self.disk, found.dev, || path.to_owned());
+        if !fs_traits.contains(FsTraits::LOOSE_IDENTITY) {
+            return Ok(self
                 .index
                 .ancestors_inclusive(dir)
-                .any(|above| self.index.identity(above) == Some(found.identity()));
+                .any(|above| self.index.identity(above) == Some(found.identity())));
         }
+        let resolve = |path: &Path| {
+            let trace = PathTrace::trace(&*self.disk, Path::new(""), path);
+            match trace.found {
+                Err(error) if disk::is_transient(&error) => Err(error),
+                _ => Ok(trace.route.real),
+            }
+        };
         // Each directory above is the real parent of the one below it, unless that one is a link.
-        let (target, mut real) = (self.real(path), None);
-        self.index.ancestors_inclusive(dir).any(|above| {
-            let here = real.take().unwrap_or_else(|| self.real(&self.path_of(above)));
+        let (target, mut real) = (resolve(path)?, None);
+        for above in self.index.ancestors_inclusive(dir) {
+            let here = real.take().map_or_else(|| resolve(&self.path_of(above)), Ok)?;
+            if here == target
+                || fs_traits.contains(FsTraits::IGNORES_CASE)
+                    && fold_case(path_bytes(&here)) == fold_case(path_bytes(&target))
+            {
+                return Ok(true);
+            }
             real = here.parent().filter(|_| !self.index.has(above, Flags::LINK)).map(Path::to_owned);
-            here == target
-        })
+        }
+        Ok(false)
     }
 
     /// Where the path leads, free of links.

@@ -29,7 +29,7 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
     watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
     // The target may have changed before its path was watched.
     let found = tree.stat_link_target(dir, name, &Stat::listed(Kind::Symlink, 0));
-    if tree.match_identity(link, &found) == IdentityMatch::Other {
+    if !found.is_ok_and(|found| tree.match_identity(link, &found) != IdentityMatch::Other) {
         mismatches.raise(tree.entry_ref(link), now.tick);
     }
 }
@@ -50,7 +50,15 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
             if tree.index.has(other, Flags::NEW | Flags::WRITTEN) {
                 continue;
             }
-            let found = tree.stat_node(other, &mut dir_cache).and_then(Result::ok);
+            let found = match tree.stat_node(other, &mut dir_cache) {
+                Some(Err(error)) if disk::is_transient(&error) => {
+                    let dir = tree.index.parent(other).unwrap_or(other);
+                    ledger.mark(dir, Flags::UNCOMPARED);
+                    ledger.mark_unreadable(dir, &error);
+                    continue;
+                }
+                found => found.and_then(Result::ok),
+            };
             let found = found.filter(|found| tree.match_identity(other, found) != IdentityMatch::Other);
             let is_written = match &found {
                 // Linking changes ctime just as renaming does.
@@ -63,8 +71,11 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
                         || (is_reported || may_have_missed_write) && ledger.racy().is_fresh(found);
                     is_suspect && tree.index.has(other, Flags::RACY)
                 }
-                // It has just moved, and where to is not known yet.
-                None => tree.index.has(file, Flags::WRITTEN),
+                // It has just moved, and where to is not known yet. An equal number is all the evidence there is.
+                None => {
+                    tree.index.has(file, Flags::WRITTEN)
+                        && !tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers())
+                }
             };
             if is_written {
                 ledger.log_node("may repeat write", other, "it is a hard link to a file that was written");

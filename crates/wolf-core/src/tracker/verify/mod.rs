@@ -9,7 +9,7 @@ use super::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use super::rescan::scan_queue::ScanQueue;
 use super::tree::dir_cache::DirCache;
 use super::tree::identity::IdentityMatch;
-use crate::disk::{self, FsTraits, Links, Stat};
+use crate::disk::{self, Links, Stat};
 use crate::index::{Coverage, Flags, NodeId};
 use crate::{EventType, Kind};
 
@@ -110,14 +110,17 @@ impl Verifier<'_> {
             self.check_node(node);
             // Its name may answer only because another spelling of it is there.
             let fs_traits = self.ledger.tree().fs_traits_of(dir);
-            if fs_traits.contains(FsTraits::IGNORES_CASE) {
+            if self.ledger.tree().ignores_case(dir) {
                 self.mismatch(node);
             }
             // Or another directory has its number, which only its watch will show.
             if fs_traits.may_share_numbers() && self.ledger.index().kind(node) == Kind::Dir {
                 self.scan_queue.list(node, ScanOptions::names(ScanReason::Mismatch));
             }
-        } else if tree.stat_entry(dir, &name, Links::Keep, &mut self.dir_cache).is_none_or(|found| found.is_ok()) {
+        } else if tree
+            .stat_entry(dir, &name, Links::Keep, &mut self.dir_cache)
+            .is_none_or(|found| found.err().is_none_or(|error| disk::is_transient(&error)))
+        {
             self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
         }
     }
@@ -126,7 +129,7 @@ impl Verifier<'_> {
         let tree = self.ledger.tree();
         let found = match tree.stat_node(node, &mut self.dir_cache) {
             Some(Ok(found)) => found,
-            Some(Err(error)) if !disk::is_absent(&error) => {
+            Some(Err(error)) if !disk::is_absent(&error) && !disk::is_transient(&error) => {
                 let dir = tree.index.parent(node).unwrap_or(node);
                 return self.ledger.mark_unreadable(dir, &error);
             }

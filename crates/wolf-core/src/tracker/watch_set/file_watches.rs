@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::mapped_files::MappedFiles;
 use super::{Owner, WatchSet};
 use crate::disk::FsTraits;
 use crate::index::{Flags, Index, NodeId};
@@ -16,6 +17,7 @@ use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::tree::Tree;
 use crate::tracker::tree::dir_cache::DirCache;
 use crate::tracker::verify::mismatches::TIMEOUT;
+use crate::util::clock::earliest;
 use crate::util::hash_maps::HashSet;
 use crate::{Kind, RootId};
 
@@ -28,6 +30,7 @@ pub(crate) struct FileWatches {
     new: VecDeque<(NodeId, Duration)>,
     linked: VecDeque<NodeId>,
     mounted: HashSet<NodeId>,
+    mapped: MappedFiles,
     /// Roots whose mount points are to be looked at.
     unchecked: Vec<RootId>,
 }
@@ -57,7 +60,26 @@ impl FileWatches {
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        self.new.front().map(|&(_, due)| due)
+        earliest([self.new.front().map(|&(_, due)| due), self.mapped.deadline()])
+    }
+
+    /// A writer has closed a file in `dir`. On overlayfs it may go on writing through a mapping.
+    pub fn note_close_write(&mut self, ledger: &Ledger, dir: NodeId, file: NodeId) {
+        let index = ledger.index();
+        let is_unfilled = !index.has(file, Flags::WRITTEN | Flags::NEW) || index.has(file, Flags::SPARSE);
+        if is_unfilled
+            && ledger.policy().deduced_writes
+            && ledger.tree().fs_traits_of(dir).contains(FsTraits::CLOSES_BEFORE_UNMAP)
+        {
+            self.mapped.note_closed(file, ledger.now().tick);
+        }
+    }
+
+    /// Queues the checks of possibly mapped files that are due.
+    pub fn check_mapped(&mut self, ledger: &Ledger, scan_queue: &mut ScanQueue, is_flush: bool) {
+        for file in self.mapped.take_due(ledger.now().tick, is_flush) {
+            scan_queue.check_entry(ledger.tree().entry_ref(file), ScanOptions::POLL);
+        }
     }
 
     /// Watches the new files whose time has come, and has them compared for what was written meanwhile.
@@ -123,6 +145,7 @@ impl FileWatches {
     pub fn release(&mut self, index: &Index, watch_set: &mut WatchSet) {
         self.new.retain(|&(file, _)| may_have_missed_write(index, file));
         if !index.removed().is_empty() {
+            self.mapped.forget_removed(index);
             let gone = self.mounted.extract_if(|&file| !index.is_live(file));
             for file in gone.chain(self.linked.iter().copied().filter(|&file| !index.is_live(file))) {
                 watch_set.forget(Owner::File(file));

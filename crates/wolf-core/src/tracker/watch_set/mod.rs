@@ -5,6 +5,7 @@
 
 mod dir_watches;
 pub(super) mod file_watches;
+mod mapped_files;
 mod prefix_cache;
 mod subscriptions;
 
@@ -18,7 +19,7 @@ use self::subscriptions::Subscriptions;
 pub(super) use self::subscriptions::{Owner, Role, Subscription};
 use super::tree::Tree;
 use crate::backend::{Interest, WatchId};
-use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat, Step};
+use crate::disk::{self, FsTraits, Links, PathTrace, Purpose, ResolvedPath, Stat, Step};
 use crate::index::{Flags, Index};
 use crate::{Kind, path_bytes};
 
@@ -189,6 +190,8 @@ impl WatchSet {
         let (path, interest, role) = match step {
             Step::End(path) if !ends_in_dir && !is_prefix => (path, Interest::NamedEntries, Role::End),
             _ if !tree.caps.watches_inodes => return None,
+            // No event says when the process changes directory or ends.
+            Step::MagicLink => return None,
             Step::End(path) if !is_prefix => (path, Interest::Names, Role::End),
             Step::End(path) if !ends_in_dir => (path, Interest::Names, Role::Prefix),
             Step::LinkOrBreak(path) => (path, Interest::Names, Role::Prefix),
@@ -199,9 +202,10 @@ impl WatchSet {
             }
         };
         let file = end.filter(|it| role == Role::End && it.kind == Kind::File);
-        if file.is_some() && tree.caps.watches_inodes {
-            self.watch_file(owner, path);
-        }
+        let has_own_watch = match file {
+            Some(_) => tree.caps.watches_inodes && self.watch_file(owner, path),
+            None => ends_in_dir && role == Role::End,
+        };
         let parent = path.parent()?;
         let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
         self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
@@ -215,7 +219,16 @@ impl WatchSet {
         }
         // A container can have a single file mounted from elsewhere.
         let own = file.map(|file| tree.fs_cache.of(&*tree.disk, file.dev, || path.clone())).unwrap_or_default();
-        (!self.watches.polls_remote || !(home | own).contains(FsTraits::REMOTE)).then_some(())
+        let is_blind = self.watches.polls_remote && (home | own).contains(FsTraits::REMOTE);
+        // Where case is ignored, the name can come and go under a spelling that is not subscribed to.
+        let folds_case = || {
+            tree.disk
+                .open_dir(parent, Purpose::List)
+                .map_or_else(|error| disk::is_transient(&error), |dir| dir.folds_case())
+        };
+        let may_miss_name = home.contains(FsTraits::IGNORES_CASE)
+            || !has_own_watch && home.contains(FsTraits::FOLDS_PER_DIRECTORY) && folds_case();
+        (!is_blind && !may_miss_name).then_some(())
     }
 
     fn watch_parent(
@@ -226,7 +239,9 @@ impl WatchSet {
         interest: Interest,
     ) -> Option<(WatchId, FsTraits)> {
         let Some(id) = start.prefix.filter(|_| start.route.real == dir) else {
-            return Some((self.watch(dir, interest)?, tree.disk.fs_traits(dir).unwrap_or_default()));
+            let watch = self.watch(dir, interest)?;
+            let dev = tree.disk.stat(dir, Links::Follow).ok()?.dev;
+            return Some((watch, tree.fs_cache.of(&*tree.disk, dev, || dir.to_owned())));
         };
         let prefix = self.prefixes.get_mut(id)?;
         let fs_traits = tree.fs_cache.of(&*tree.disk, prefix.dev, || dir.to_owned());

@@ -73,7 +73,7 @@ impl Backend for InotifyBackend {
             Interest::Names => (names, false),
             other => (names | uses | unlinked, other != Interest::NamedEntries),
         };
-        let watch = self.sim.call(format_args!("watch {} for {interest:?}", path.display()), |world| {
+        let watch = self.sim.fallible_call(format_args!("watch {} for {interest:?}", path.display()), |world| {
             let by_path = || world.kernel.fs.resolve(TOP, path_bytes(path), Links::Follow);
             let node = opened.and_then(Dir::handle).map_or_else(by_path, |handle| Ok(handle as NodeId))?;
             world.inotify.add(node, mask | WatchMask::MOVE_SELF)

@@ -1,4 +1,4 @@
-//! Linux's inotify, which `conformance` compares with the real one.
+//! Linux's inotify, which `against_real_kernel` compares with the real one.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -42,6 +42,8 @@ pub struct Inotify {
     last_cookie: u32,
     /// `max_user_watches`.
     pub limit: Option<usize>,
+    /// Whether the kernel has cached the other spelling of each name that exists, where case is ignored.
+    pub has_other_spellings: bool,
 }
 
 impl Inotify {
@@ -86,13 +88,19 @@ impl Inotify {
 
     pub fn receive(&mut self, fs: &Fs, event: FsEvent) {
         let is_dir = |node: NodeId| if fs.is_dir(node) { EventMask::ISDIR } else { EventMask::empty() };
+        let has_other_spellings = self.has_other_spellings && fs.profile.ignores_case;
+        let cached = |slot: Slot| if has_other_spellings { Slot { name: slot.name.twin(), ..slot } } else { slot };
         match event {
             FsEvent::Made(slot, node) => self.notify_parent(slot, EventMask::CREATE | is_dir(node), 0),
-            FsEvent::Removed(slot, node) => self.notify_parent(slot, EventMask::DELETE | is_dir(node), 0),
+            FsEvent::Removed(slot, node) => self.notify_parent(cached(slot), EventMask::DELETE | is_dir(node), 0),
             FsEvent::Moved { from, to, node, replaced } => {
                 self.last_cookie += 1;
-                self.notify_parent(from, EventMask::MOVED_FROM | is_dir(node), self.last_cookie);
-                self.notify_parent(to, EventMask::MOVED_TO | is_dir(node), self.last_cookie);
+                self.notify_parent(cached(from), EventMask::MOVED_FROM | is_dir(node), self.last_cookie);
+                self.notify_parent(
+                    if replaced.is_some() { cached(to) } else { to },
+                    EventMask::MOVED_TO | is_dir(node),
+                    self.last_cookie,
+                );
                 if let Some((_, old)) = replaced {
                     self.receive(fs, FsEvent::Relinked(old));
                 }
@@ -100,7 +108,7 @@ impl Inotify {
             }
             FsEvent::Used { slot, node, used, is_unlinked, .. } => {
                 let bit = USES.iter().find(|it| it.0 == used).unwrap().1;
-                for (receiver, name) in [(slot.dir, Some(slot.name)), (node, None)] {
+                for (receiver, name) in [(slot.dir, Some(cached(slot).name)), (node, None)] {
                     let excludes = |it: &(i32, WatchMask)| is_unlinked && it.1.contains(WatchMask::EXCL_UNLINK);
                     if !self.watches.get(&receiver).is_none_or(excludes) {
                         self.notify(receiver, EventMask::from_bits_retain(bit.bits()) | is_dir(node), 0, name);

@@ -1,15 +1,12 @@
 //! The engine's calls to the disk.
 
 use std::cell::Cell;
-use std::fmt;
-use std::io::{self, Cursor};
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 use rustix::io::Errno;
 use smallvec::SmallVec;
-use wolf_core::testing::{
-    Dir, Disk, EntryCallback, FsTraits, Links, OpenFile, PathDir, PathDisk, Purpose, Stat, Writers,
-};
+use wolf_core::testing::{Dir, Disk, EntryCallback, FsTraits, Links, Part, PathDir, PathDisk, Purpose, Stat, Writers};
 use wolf_core::{Kind, path_bytes};
 
 use super::fs::{EPOCH, NodeId, TOP};
@@ -34,31 +31,40 @@ struct Handle {
     node: NodeId,
     purpose: Purpose,
     is_read: Cell<bool>,
+    /// The entries at the open or the last rewind.
+    snapshot: Cell<[Option<u32>; Name::COUNT]>,
 }
 
 type Listing = SmallVec<[(Name, Stat); 6]>;
 
 impl Sim {
     fn stat_at(&self, from: NodeId, path: &[u8], links: Links) -> io::Result<Stat> {
-        let found = self.call(format_args!("stat {}", Spelt(path)), |world| {
+        let found = self.fallible_call(format_args!("stat {}", Spelt(path)), |world| {
             world.kernel.fs.resolve(from, path, links).map(|node| Found(world.kernel.fs.stat(node)))
         });
         Ok(found?.0)
     }
 
     fn open_at(&self, from: NodeId, path: &[u8], links: Links, purpose: Purpose) -> io::Result<Box<dyn Dir>> {
-        let mut node = TOP;
-        self.call(format_args!("open {}", Spelt(path)), |world| {
+        let (mut node, mut snapshot) = (TOP, Default::default());
+        self.fallible_call(format_args!("open {}", Spelt(path)), |world| {
             node = world.dir_at(from, path, links)?;
             world.kernel.hold(node);
+            snapshot = world.kernel.fs.nodes[node].entries;
             Ok::<_, Errno>(Found(world.kernel.fs.stat(node)))
         })?;
-        Ok(Box::new(Handle { sim: self.clone(), node, purpose, is_read: Cell::new(false) }))
+        Ok(Box::new(Handle {
+            sim: self.clone(),
+            node,
+            purpose,
+            is_read: Cell::new(false),
+            snapshot: Cell::new(snapshot),
+        }))
     }
 
     fn list_at(&self, from: NodeId, path: &[u8]) -> io::Result<Listing> {
         let mut listing = Listing::new();
-        self.call(format_args!("list {}", Spelt(path)), |world| {
+        self.fallible_call(format_args!("list {}", Spelt(path)), |world| {
             // A change of names keeps its directory locked until it has been reported.
             if world.undelivered.iter().any(|event| !matches!(event, super::FsEvent::Used { .. })) {
                 world.finish_system_call();
@@ -94,17 +100,17 @@ impl Disk for Sim {
         self.open_at(TOP, path_bytes(path), Links::Follow, purpose)
     }
 
-    fn open_file(&self, path: &Path) -> io::Result<OpenFile> {
-        let (version, size) = self.call(format_args!("read {}", path.display()), |world| {
+    fn read_file(&self, path: &Path, _part: Part) -> io::Result<Vec<u8>> {
+        let version = self.fallible_call(format_args!("read {}", path.display()), |world| {
             let fs = &world.kernel.fs;
             let file = fs.resolve(TOP, path_bytes(path), Links::Follow)?;
-            if fs.is_dir(file) { Err(Errno::INVAL) } else { Ok((fs.nodes[file].version, fs.stat(file).size)) }
+            if fs.is_dir(file) { Err(Errno::INVAL) } else { Ok(fs.nodes[file].version) }
         })?;
-        Ok(OpenFile { content: Box::new(Cursor::new(version.to_le_bytes())), size })
+        Ok(version.to_le_bytes().to_vec())
     }
 
     fn read_link(&self, path: &Path) -> io::Result<PathBuf> {
-        Ok(self.call(format_args!("readlink {}", path.display()), |world| {
+        Ok(self.fallible_call(format_args!("readlink {}", path.display()), |world| {
             let link = &world.kernel.fs.nodes[world.kernel.fs.resolve(TOP, path_bytes(path), Links::Keep)?];
             if link.kind == Kind::Symlink { Ok(PathBuf::from(&link.target)) } else { Err(Errno::INVAL) }
         })?)
@@ -130,7 +136,7 @@ impl Disk for Sim {
     }
 
     fn fs_traits(&self, path: &Path) -> io::Result<FsTraits> {
-        Ok(self.call(format_args!("statfs {}", path.display()), |world| {
+        Ok(self.fallible_call(format_args!("statfs {}", path.display()), |world| {
             world.kernel.fs.resolve(TOP, path_bytes(path), Links::Follow).map(|_| world.kernel.fs.profile.fs_traits())
         })?)
     }
@@ -164,11 +170,24 @@ impl Dir for Handle {
             return Err(Errno::BADF.into());
         }
         if !self.is_read.replace(true) {
-            for it in self.sim.list_at(self.node, b".")? {
-                each(it.0.text().as_bytes(), Some(it.1));
+            let listing = self.sim.list_at(self.node, b".")?;
+            let is_stale = self.sim.world().kernel.fs.profile.has_stale_listings;
+            for (name, found) in listing {
+                if !is_stale || self.snapshot.get()[name.index()].is_some() {
+                    each(name.text().as_bytes(), Some(found));
+                }
             }
         }
         Ok(())
+    }
+
+    fn rewind(&self) -> io::Result<()> {
+        self.sim.call(format_args!("rewind"), |world| self.snapshot.set(world.kernel.fs.nodes[self.node].entries));
+        Ok(())
+    }
+
+    fn folds_case(&self) -> bool {
+        self.sim.world().kernel.fs.profile.ignores_case
     }
 
     fn handle(&self) -> Option<u64> {

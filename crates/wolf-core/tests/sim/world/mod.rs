@@ -24,6 +24,7 @@ use crate::history::History;
 use crate::profile::System;
 use crate::scenario::Scenario;
 use crate::script::{Case, Change, Step, UserAction};
+use rustix::io::Errno;
 
 /// What one call or change takes.
 pub const CALL_TIME: Duration = Duration::from_micros(5);
@@ -60,11 +61,15 @@ pub struct World {
     pub last_gap: Duration,
     /// The engine has had nothing to do, and has made no call since.
     pub is_engine_idle: bool,
+    /// Whether any call has been made to fail.
+    pub has_failed: bool,
     pub trace: Option<Vec<String>>,
     steps: Vec<Step>,
     latency: Duration,
     delivery: Option<Duration>,
     is_preempting: bool,
+    /// How many more calls succeed before one fails, and its error.
+    failure: Option<(u32, Errno)>,
     undelivered: Vec<FsEvent>,
     calls_since_change: u32,
 }
@@ -89,12 +94,14 @@ impl Sim {
             position: 0,
             built: 0,
             is_engine_idle: false,
+            has_failed: false,
             last_gap: Duration::ZERO,
             trace: is_traced.then(Vec::new),
             steps: case.steps.clone(),
             latency: Duration::ZERO,
             delivery: None,
             is_preempting: false,
+            failure: None,
             undelivered: Vec::new(),
             calls_since_change: 0,
         })))
@@ -111,6 +118,25 @@ impl Sim {
         world.note(format_args!("        {what}: {answer:?}"));
         world.finish_call();
         answer
+    }
+
+    /// A call that the script can make fail.
+    pub fn fallible_call<T: fmt::Debug>(
+        &self,
+        what: fmt::Arguments<'_>,
+        call: impl FnOnce(&mut World) -> Result<T, Errno>,
+    ) -> Result<T, Errno> {
+        self.call(what, |world| match world.failure.take() {
+            Some((0, errno)) => {
+                world.has_failed = true;
+                Err(errno)
+            }
+            Some((left, errno)) => {
+                world.failure = Some((left - 1, errno));
+                call(world)
+            }
+            None => call(world),
+        })
     }
 }
 
@@ -163,6 +189,9 @@ impl World {
             Step::Run(millis) => self.wait = Wait::Until(self.now + Duration::from_millis(millis.into())),
             Step::Freeze(millis) => self.now += Duration::from_millis(millis.into()),
             Step::Preempt => self.is_preempting = self.kernel.fs.profile.system == System::Linux,
+            Step::Fail(calls) => {
+                self.failure = Some((calls, [Errno::MFILE, Errno::NOMEM, Errno::STALE][calls as usize % 3]))
+            }
             Step::Latency(micros) => self.latency = Duration::from_micros(micros.into()),
             Step::Overflow => {
                 self.finish_system_call();
@@ -221,6 +250,10 @@ impl World {
         if let Some((notifier, _)) = &mut self.notifier {
             notifier.receive(&self.kernel.fs, event);
         }
+    }
+
+    pub fn cancel_failure(&mut self) {
+        self.failure = None;
     }
 
     /// When `notify`'s thread next runs.

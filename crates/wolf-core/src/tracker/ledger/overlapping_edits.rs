@@ -1,0 +1,151 @@
+//! Keeps the events of overlapping roots in an order that replays, when those roots leave out different things.
+//!
+//! The consumer has one tree, but each root has its own and edits it at its own moment. That is harmless while the outer
+//! root reports everything. When the roots differ in filters or depth, each reports a part of the same directory. So
+//! before one reports an edit, the others are brought into line with it:
+//!
+//! - Before an entry is deleted or moved away, the other roots remove what they have at and below it.
+//! - Before an entry is created or moved in, the other roots create the directories above it that are theirs to report.
+//!
+//! Each name that is edited in another root is then compared with the disk.
+
+use super::Ledger;
+use crate::index::{Flags, Index, NodeId};
+use crate::tracker::overlap::Suppression;
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
+use crate::tracker::rescan::scan_queue::ScanQueue;
+use crate::tracker::rules::Verdict;
+use crate::{Kind, RootedPath};
+
+impl Ledger {
+    /// Moves the checks that edits in other roots have called for into the tracker's queue.
+    pub fn take_rechecks(&mut self, scan_queue: &mut ScanQueue) {
+        scan_queue.entries.append(&mut self.rechecks.entries);
+        scan_queue.scans.append(&mut self.rechecks.scans);
+    }
+
+    /// Whether two roots can report different parts of one directory.
+    pub(super) fn has_uneven_overlap(&self) -> bool {
+        self.tree.roots.len() > 1 && self.rules.go_by_path() && !self.policy.under_nested_roots
+    }
+
+    /// The node is about to be deleted or moved away.
+    pub(super) fn before_leaving(&mut self, node: NodeId, cause: Cause) {
+        let location = self.tree.index.location(node);
+        if !self.is_reported(&location, self.tree.index.kind(node), node, cause)
+            || self.tree.index.has(node, Flags::HIDDEN)
+        {
+            return;
+        }
+        let inner_roots = self.overlaps.path_of(&location).map(|path| self.overlaps.within(&path));
+        let tops = inner_roots.into_iter().flatten().filter(|&other| self.overlaps.are_paired(location.root, other));
+        let mut nodes: Vec<_> = tops.filter_map(|other| self.tree.top(other)).collect();
+        for other in self.in_other_roots(&location) {
+            let Some(same) = self.tree.node_at(&other) else { continue };
+            if self.rules.have_functions() && self.tree.index.kind(same) == self.tree.index.kind(node) {
+                self.covered.insert(same, location.root);
+            }
+            nodes.push(same);
+        }
+        for other in nodes {
+            self.evict(other, cause);
+        }
+    }
+
+    /// An entry is about to appear in `dir`.
+    pub(super) fn before_arriving(&mut self, dir: NodeId, name: &[u8], kind: Kind, cause: Cause) {
+        let location = self.tree.index.location(dir).join(name);
+        if cause.initial || !self.is_reported(&location, kind, dir, cause) {
+            return;
+        }
+        for other in self.in_other_roots(&location) {
+            let Some(parent) = self.create_ancestors(&other, cause) else { continue };
+            let occupant = other.names().next_back().and_then(|name| self.tree.index.child(parent, name));
+            if let Some(occupant) =
+                occupant.filter(|&it| (self.tree.index.kind(it) == Kind::Dir) != (kind == Kind::Dir))
+            {
+                self.evict(occupant, cause);
+            }
+        }
+    }
+
+    /// Whether a filter callback of an outer root has yet to say if that root reports this entry. If so, it is queued.
+    pub fn awaits_outer_answer(&mut self, location: impl FnOnce(&Index) -> RootedPath, kind: Kind) -> bool {
+        if !self.rules.have_functions() || !self.has_uneven_overlap() {
+            return false;
+        }
+        let mut is_waiting = false;
+        for outer in self.overlaps.in_outer_roots(&location(&self.tree.index)) {
+            if let Err((location, kind)) = self.reaches(&outer, kind) {
+                self.rules.ask(location, kind);
+                is_waiting = true;
+            }
+        }
+        is_waiting
+    }
+
+    /// Remembers which outer root reports a new entry, while the answers of its filter callbacks are at hand.
+    pub fn note_cover(&mut self, node: NodeId) {
+        if self.tree.roots.len() == 1 || !self.rules.have_functions() {
+            return;
+        }
+        match self.suppression(&self.tree.index.location(node), self.tree.index.kind(node), node, Cause::NOTIFIED) {
+            Some(Suppression::CoveredBy(outer)) => self.covered.insert(node, outer),
+            _ => self.covered.remove(&node),
+        };
+    }
+
+    fn is_reported(&self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> bool {
+        !cause.quiet && self.suppression(location, kind, near, cause).is_none()
+    }
+
+    /// The same path in each other root that holds it and shares the reporting with its own.
+    fn in_other_roots(&self, location: &RootedPath) -> Vec<RootedPath> {
+        let Some(path) = self.overlaps.path_of(location) else { return Vec::new() };
+        let others =
+            self.overlaps.around(&path).into_iter().filter(|&other| self.overlaps.are_paired(location.root, other));
+        others.filter_map(|other| self.tree.location_under(other, &path)).collect()
+    }
+
+    fn evict(&mut self, node: NodeId, cause: Cause) {
+        if !self.tree.index.is_live(node) || self.editing.contains(&self.tree.index.root(node)) {
+            return;
+        }
+        let entry = self.tree.entry_ref(node);
+        match entry {
+            EntryRef::Root(root) => self.remove_top(root, cause),
+            EntryRef::Entry(..) => self.remove_tree(node, cause),
+        }
+        self.rechecks.check_entry(entry, ScanOptions::shallow(ScanReason::OverlappingRoot));
+    }
+
+    /// Returns the directory that holds `location` in its root, unless that root leaves it out.
+    fn create_ancestors(&mut self, location: &RootedPath, cause: Cause) -> Option<NodeId> {
+        let mut dir = self.tree.top(location.root).filter(|&top| self.tree.index.kind(top) == Kind::Dir)?;
+        if self.editing.contains(&location.root) {
+            return None;
+        }
+        let mut names = location.names();
+        names.next_back()?;
+        for name in names {
+            let known = self.tree.index.child(dir, name);
+            dir = match known {
+                Some(child) if self.tree.index.kind(child) == Kind::Dir => child,
+                // A link that this root does not follow. The other root's entries are behind it.
+                Some(child) if self.tree.index.kind(child) == Kind::Symlink => return None,
+                _ => {
+                    if let Some(file) = known {
+                        self.evict(file, cause);
+                    }
+                    let Verdict::Enter(flags) = self.admit(dir, name, Kind::Dir) else { return None };
+                    let options = ScanOptions::deep(ScanReason::OverlappingRoot);
+                    self.rechecks.check_entry(EntryRef::Entry(dir, name.into()), options);
+                    let child = self.create(dir, name, Kind::Dir, flags, cause);
+                    self.rechecks.list(child, options);
+                    child
+                }
+            };
+        }
+        Some(dir)
+    }
+}
