@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use crate::engine::host::WakeEngine;
 use crate::util::lock::lock;
 
 #[derive(Default)]
@@ -13,7 +14,7 @@ struct Parts {
     is_pending: AtomicBool,
     was_read: AtomicBool,
     later: Mutex<Option<Instant>>,
-    wake: Option<Box<dyn Fn() + Send + Sync>>,
+    wake: Option<WakeEngine>,
 }
 
 /// Stays pending from the moment that there are raw events until they are read. The default wakes nobody.
@@ -23,7 +24,7 @@ pub(crate) struct Waker(Arc<Parts>);
 impl Waker {
     /// `wake` is called, on any thread, each time the waker becomes pending.
     pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Parts { wake: Some(Box::new(wake)), ..Parts::default() }))
+        Self(Arc::new(Parts { wake: Some(Arc::new(wake)), ..Parts::default() }))
     }
 
     pub fn wake(&self) {
@@ -32,6 +33,11 @@ impl Waker {
         {
             wake();
         }
+    }
+
+    /// Wakes the same driver, for work other than raw events.
+    pub fn callback(&self) -> Option<WakeEngine> {
+        self.0.wake.clone()
     }
 
     /// The raw events are being taken.

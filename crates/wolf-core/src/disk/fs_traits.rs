@@ -3,7 +3,7 @@
 bitflags::bitflags! {
     /// The ways in which a file system differs from a plain local disk.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-    pub struct FsTraits: u8 {
+    pub struct FsTraits: u16 {
         /// Another machine can change it without this kernel sending an event.
         const REMOTE = 1;
         /// Its content is generated on each read, as in /proc, so neither an event nor a timestamp shows a change.
@@ -20,6 +20,8 @@ const VOLATILE_CTIME = 1 << 5;
 const FOLDS_PER_DIRECTORY = 1 << 6;
 /// A writer that has mapped a file causes `IN_CLOSE_WRITE` at its `close`, and no event when it unmaps the file.
 const CLOSES_BEFORE_UNMAP = 1 << 7;
+        /// A file that is deleted during a `stat` of it lives on under a hidden name, and keeps its directory from being removed.
+        const HIDES_BUSY_FILES = 1 << 8;
     }
 }
 
@@ -43,7 +45,8 @@ impl FsTraits {
     pub(super) fn of_linux_type(magic: u32) -> Self {
         match magic {
             0x0000_6969 // NFS
-            | 0x00c3_6400 // Ceph
+            => Self::REMOTE | Self::HIDES_BUSY_FILES,
+            0x00c3_6400 // Ceph
             | 0x5346_414f // OpenAFS
             | 0x6b41_4653 // kAFS
             | 0x7375_7245 // Coda

@@ -82,7 +82,7 @@ pub trait Disk: Send + Sync {
     }
 
     /// How many threads may share a scan.
-    fn parallelism(&self) -> usize {
+    fn parallelism(&self, _is_remote: bool) -> usize {
         1
     }
 }
@@ -96,7 +96,7 @@ pub struct Mount {
 }
 
 /// An open directory.
-pub trait Dir: Send {
+pub trait Dir: Send + Sync {
     /// Examines the directory itself.
     fn stat(&self) -> io::Result<Stat>;
 
@@ -117,6 +117,9 @@ pub trait Dir: Send {
 
     /// Makes each `stat` through this handle ask the server, in place of a network file system's attribute cache.
     fn bypass_cache(&mut self) {}
+
+    /// Makes each `stat` through this handle answer from that cache, so that it holds the file only for an instant.
+    fn prefer_cache(&mut self) {}
 
     /// Whether this directory has the casefold attribute of ext4, f2fs and tmpfs.
     fn folds_case(&self) -> bool {
@@ -263,9 +266,13 @@ fn not_regular() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidInput, "Not a regular file")
 }
 
-/// More threads would only wait for the kernel's lock on the inotify instance.
+/// On a local disk, more threads would only wait for the kernel's lock on the inotify instance. On a share they wait for the
+/// server, so their number is that of the requests in flight.
 #[cfg(not(target_family = "wasm"))]
-fn scan_threads() -> usize {
+fn scan_threads(is_remote: bool) -> usize {
+    if is_remote {
+        return 16;
+    }
     static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
     *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from).min(4))
 }

@@ -93,8 +93,8 @@ impl Disk for SystemDisk {
         super::open_writers::writers(path)
     }
 
-    fn parallelism(&self) -> usize {
-        scan_threads()
+    fn parallelism(&self, is_remote: bool) -> usize {
+        scan_threads(is_remote)
     }
 }
 
@@ -175,6 +175,11 @@ impl Dir for OpenDir {
         self.stat_flags = AtFlags::STATX_FORCE_SYNC;
         // A new mtime makes the kernel drop its cached listing. The listing itself reports any error.
         let _ = stat_at(self.fd.as_fd(), b"", AtFlags::EMPTY_PATH | self.stat_flags);
+    }
+
+    #[cfg(target_os = "linux")]
+    fn prefer_cache(&mut self) {
+        self.stat_flags = AtFlags::STATX_DONT_SYNC;
     }
 
     #[cfg(target_os = "linux")]
@@ -266,7 +271,7 @@ fn stat_at(base: BorrowedFd<'_>, path: &[u8], flags: AtFlags) -> io::Result<Stat
         }
     }
     #[cfg(target_os = "linux")]
-    let flags = flags - AtFlags::STATX_FORCE_SYNC;
+    let flags = flags - AtFlags::STATX_FORCE_SYNC - AtFlags::STATX_DONT_SYNC;
     Ok(from_stat(&retry_on_intr(|| fs::statat(base, path, flags))?))
 }
 

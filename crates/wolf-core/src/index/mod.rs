@@ -72,6 +72,21 @@ pub(crate) enum Coverage {
     None,
     Watched(WatchId),
     Polled,
+    /// On a share, the watch reports the changes that are made on this machine, and polling finds the rest.
+    WatchedAndPolled(WatchId),
+}
+
+impl Coverage {
+    pub fn watch(self) -> Option<WatchId> {
+        match self {
+            Self::Watched(watch) | Self::WatchedAndPolled(watch) => Some(watch),
+            Self::None | Self::Polled => None,
+        }
+    }
+
+    pub fn is_polled(self) -> bool {
+        matches!(self, Self::Polled | Self::WatchedAndPolled(_))
+    }
 }
 
 #[derive(Default)]

@@ -18,6 +18,7 @@ mod flush_barrier;
 mod ledger;
 mod log_lines;
 mod overlap;
+mod poll;
 mod report_policy;
 mod rescan;
 mod roots;
@@ -36,8 +37,8 @@ use self::flush_barrier::Barrier;
 use self::ledger::diagnostics::Diagnostics;
 use self::ledger::{Ledger, RacyStamps};
 use self::overlap::Removal;
+use self::poll::Polling;
 use self::rescan::Rescan;
-use self::rescan::poll_schedule::{Poll, PollSchedule, RecentChange};
 use self::rescan::scan_options::{ScanOptions, ScanReason};
 use self::rescan::scan_queue::ScanQueue;
 use self::roots::resolve::Resolver;
@@ -72,7 +73,7 @@ pub(crate) struct Tracker {
     file_watches: FileWatches,
     scan_queue: ScanQueue,
     rescan: Rescan,
-    polls: PollSchedule,
+    polls: Polling,
     barrier: Barrier,
     first_scan_retries: u32,
 }
@@ -83,11 +84,14 @@ impl Tracker {
         let mut diagnostics =
             Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()), log);
         let (backend, watches) = start_backend(options, &host, &mut diagnostics)?;
-        let tree =
-            Tree::new(host.disk, watches.backend.as_ref().map(|backend| backend.capabilities()).unwrap_or_default());
+        let tree = Tree::new(
+            Arc::clone(&host.disk),
+            watches.backend.as_ref().map(|backend| backend.capabilities()).unwrap_or_default(),
+        );
         let racy = RacyStamps::new(Arc::clone(&host.clock), tree.caps.drops_moved_watches, options.state.is_some());
         let (mut ledger, mut watch_set) = (Ledger::new(options, tree, diagnostics, racy, now)?, WatchSet::new(watches));
-        let (mut scan_queue, polls) = (ScanQueue::default(), PollSchedule::new(options.poll_interval, now));
+        let (mut scan_queue, polls) =
+            (ScanQueue::default(), Polling::new(options.poll_interval, now, host.wake.clone()));
         let mut rule_changes =
             RuleChanges { ledger: &mut ledger, watch_set: &mut watch_set, scan_queue: &mut scan_queue };
         if let Some(error) = rule_changes.load_ignore_files(true).into_iter().next() {
@@ -154,6 +158,9 @@ impl Tracker {
         }
         let began = self.clock.now();
         self.ledger.begin_step(began);
+        // Reading this clock is a system call.
+        let may_poll = self.polls.is_working() || self.polls.deadline().is_some_and(|due| due <= began.tick);
+        let cpu_before = may_poll.then(|| self.clock.cpu_time());
         let applied = if self.is_comparing() { 0 } else { self.start_work() };
         self.ledger.take_rechecks(&mut self.scan_queue);
         if self.is_comparing() && !self.is_asking() {
@@ -163,7 +170,9 @@ impl Tracker {
             self.ledger.take_rechecks(&mut self.scan_queue);
         }
         self.publish(events);
-        self.polls.charge(|| self.clock.now().tick.saturating_sub(began.tick));
+        if let Some(before) = cpu_before.filter(|_| self.polls.is_working()) {
+            self.polls.charge(self.clock.cpu_time().saturating_sub(before));
+        }
         if self.is_comparing() {
             // A long rescan must not fill the backend's queue.
             self.reader.read(&mut self.watch_set.watches);
@@ -286,7 +295,8 @@ impl Tracker {
         let applied =
             self.reader.catch_up(Applier { ledger, watch_set, scan_queue, mismatches, to_verify, file_watches });
         if round == Some(true) {
-            self.polls.poll_all_now();
+            poll::rescan_everything(&mut Resolver { ledger, watch_set, scan_queue });
+            self.rescan.note_polling(ledger.now().wall);
             if !is_caught_up {
                 Resolver { ledger, watch_set, scan_queue }.recover(ScanReason::Flush);
             }
@@ -298,40 +308,11 @@ impl Tracker {
         scan_queue.take_up_due(horizon);
         file_watches.watch_due(ledger.tree(), watch_set, scan_queue, horizon);
         file_watches.check_mapped(ledger, scan_queue, round == Some(true));
-        if let Some(poll) = self.polls.take_due(ledger.now()) {
-            self.start_poll(poll, round == Some(true));
+        self.polls.advance(&mut Resolver { ledger, watch_set, scan_queue });
+        if self.polls.is_working() && round != Some(true) {
+            self.rescan.note_polling(self.polls.covered_since());
         }
         applied
-    }
-
-    /// A poll for a flush must be `fresh`.
-    fn start_poll(&mut self, poll: Poll, fresh: bool) {
-        let Self { ledger, watch_set, scan_queue, .. } = self;
-        self.rescan.note_polling(self.polls.full_poll_at());
-        match poll {
-            Poll::Full => {
-                for &dir in watch_set.watches.polled().iter().rev() {
-                    scan_queue.list(dir, ScanOptions { fresh, ..ScanOptions::POLL });
-                }
-                for dir in ledger.awaiting_access() {
-                    scan_queue.list(dir, ScanOptions::deep(ScanReason::Poll));
-                }
-                for owner in watch_set.polled().iter().copied().collect::<Vec<_>>() {
-                    Resolver { ledger, watch_set, scan_queue }
-                        .retrace(owner, ScanOptions { fresh, ..ScanOptions::shallow(ScanReason::Poll) });
-                }
-            }
-            Poll::Recent(changes) => {
-                for recent in changes {
-                    match recent {
-                        RecentChange::Dir(dir) => scan_queue.list(dir, ScanOptions::POLL),
-                        RecentChange::Entry(node) => {
-                            scan_queue.check_entry(ledger.tree().entry_ref(node), ScanOptions::POLL)
-                        }
-                    }
-                }
-            }
-        }
     }
 
     fn advance_rescan(&mut self) {
@@ -397,11 +378,8 @@ impl Tracker {
         file_watches.release(index, watch_set);
         self.rescan.release(index, scan_queue);
         watch_set.release(index);
-        self.polls.schedule(
-            index,
-            watch_set.polls_anything() || ledger.awaiting_access().next().is_some(),
-            ledger.now().tick,
-        );
+        self.polls
+            .finish_rescan(watch_set.polls_anything() || ledger.awaiting_access().next().is_some(), ledger.now().tick);
         ledger.recycle();
         if !self.reader.has_raw_events() {
             ledger.forget_answers(false);

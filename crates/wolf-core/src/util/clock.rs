@@ -21,6 +21,11 @@ impl Now {
 pub trait Clock: Send + Sync {
     /// Reads the clock.
     fn now(&self) -> Now;
+
+    /// The processor time that the calling thread has used, or where that is unknown, the time that has passed.
+    fn cpu_time(&self) -> Duration {
+        self.now().tick
+    }
 }
 
 /// The system's clocks.
@@ -37,6 +42,17 @@ impl Clock for SystemClock {
     fn now(&self) -> Now {
         Now { tick: self.0.elapsed(), wall: epoch_nanos(SystemTime::now()) }
     }
+
+    fn cpu_time(&self) -> Duration {
+        thread_cpu_time().unwrap_or_else(|| self.0.elapsed())
+    }
+}
+
+pub(crate) fn thread_cpu_time() -> Option<Duration> {
+    #[cfg(unix)]
+    return rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime).try_into().ok();
+    #[cfg(not(unix))]
+    None
 }
 
 pub(crate) fn epoch_nanos(time: SystemTime) -> i64 {

@@ -4,3 +4,4 @@ pub(crate) mod clock;
 pub(crate) mod hash_maps;
 pub(crate) mod lock;
 pub(crate) mod text_encoding;
+pub(crate) mod thread_budget;

@@ -61,6 +61,8 @@ impl Completions {
         let is_ambiguous = file.written_at + MARGIN >= self.started_at && file.version <= self.early
             || world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at
             || file.was_linked
+// A file on a share is not hashed, so a racy stamp is reported again.
+|| profile.is_remote && file.touched.0 > file.version
 // A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
 || profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed)
 // With a new number, it may as well be another file.

@@ -181,6 +181,9 @@ impl Generator<'_> {
         let is_possible = self.kernel.apply(&change, Duration::ZERO);
         if is_possible {
             self.kernel.fs_events.clear();
+            if self.scenario.profile.is_remote && self.rng.bool() {
+                self.steps.push(Step::Remote);
+            }
             self.steps.push(Step::Change(change));
             self.pause();
         }

@@ -39,6 +39,8 @@ pub struct Profile {
     pub folds_per_directory: bool,
     /// A listing lacks the names that were added after the open or the last rewind.
     pub has_stale_listings: bool,
+    /// Another machine makes some of the changes, and those have no event.
+    pub is_remote: bool,
 }
 
 pub const EXT4: Profile = Profile {
@@ -50,6 +52,7 @@ pub const EXT4: Profile = Profile {
     ignores_case: false,
     folds_per_directory: false,
     has_stale_listings: false,
+    is_remote: false,
 };
 pub const OVERLAY: Profile = Profile { is_layered: true, ..EXT4 };
 pub const SHARED: Profile = Profile { numbers: Numbers::Shared, has_births: false, ..EXT4 };
@@ -60,6 +63,7 @@ pub const COARSE: Profile = Profile { tick: Duration::from_secs(1), has_births: 
 pub const CASELESS: Profile = Profile { ignores_case: true, ..EXT4 };
 pub const CASEFOLD_EXT4: Profile = Profile { folds_per_directory: true, ..CASELESS };
 pub const BTRFS: Profile = Profile { numbers: Numbers::Fresh, has_stale_listings: true, ..EXT4 };
+pub const NFS: Profile = Profile { tick: Duration::from_micros(1), is_remote: true, ..EXT4 };
 pub const FAT: Profile = Profile { tick: Duration::from_secs(2), ignores_case: true, ..UNSTABLE };
 pub const APFS: Profile = Profile {
     system: System::MacOs,
@@ -70,6 +74,7 @@ pub const APFS: Profile = Profile {
     ignores_case: true,
     folds_per_directory: false,
     has_stale_listings: false,
+    is_remote: false,
 };
 pub const NTFS: Profile = Profile { system: System::Windows, tick: Duration::from_micros(15_625), ..APFS };
 
@@ -78,6 +83,7 @@ impl Profile {
     pub fn fs_traits(self) -> FsTraits {
         let mut fs_traits = FsTraits::empty();
         let is_loose = self.is_layered || matches!(self.numbers, Numbers::Shared | Numbers::Unstable);
+        fs_traits.set(FsTraits::REMOTE, self.is_remote);
         fs_traits.set(FsTraits::LOOSE_IDENTITY, is_loose);
         fs_traits.set(FsTraits::IGNORES_CASE, self.ignores_case && !self.folds_per_directory);
         fs_traits.set(FsTraits::FOLDS_PER_DIRECTORY, self.folds_per_directory);

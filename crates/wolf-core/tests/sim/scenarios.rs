@@ -1,8 +1,8 @@
 //! Each profile under the backends that can meet it, and each option under an exact, an inexact and no backend.
 
-use wolf_core::BackendChoice::{Notify, Poll};
+use wolf_core::BackendChoice::{Auto, Notify, Poll};
 
-use crate::profile::{APFS, BTRFS, CASEFOLD_EXT4, CASELESS, COARSE, FAT, NTFS, OVERLAY, SHARED, UNSTABLE};
+use crate::profile::{APFS, BTRFS, CASEFOLD_EXT4, CASELESS, COARSE, FAT, NFS, NTFS, OVERLAY, SHARED, UNSTABLE};
 use crate::replica::View;
 use crate::scenario::{Scenario, TREE};
 
@@ -79,6 +79,9 @@ scenarios! {
     casefold_directories: { profile: CASEFOLD_EXT4 }
     stale_listings: { profile: BTRFS }
     fat: { profile: FAT }
+    share: { profile: NFS, backend: Auto }
+    share_following_links: { profile: NFS, backend: Auto, view: LINKED }
+    share_with_roaming_root: { profile: NFS, backend: Auto, do_roots_move: true }
 
     fsevents: { profile: APFS, backend: Notify }
     fsevents_flat: { profile: APFS, backend: Notify, view: FLAT }

@@ -39,6 +39,8 @@ pub enum Step {
     Freeze(u32),
     /// The next change shows on the disk at once, but its process loses the processor before the kernel reports it.
     Preempt,
+    /// Another machine makes the next change.
+    Remote,
     /// From now on `notify` passes an event on after this many microseconds.
     Latency(u32),
     /// The system's queue fills up, and drops what comes until it is read.
@@ -103,6 +105,7 @@ fn parse_step(line: &str) -> Step {
         ["run", millis] => Step::Run(millis.parse().unwrap()),
         ["freeze", millis] => Step::Freeze(millis.parse().unwrap()),
         ["preempt"] => Step::Preempt,
+        ["remote"] => Step::Remote,
         ["latency", micros] => Step::Latency(micros.parse().unwrap()),
         ["overflow"] => Step::Overflow,
         ["fail", calls] => Step::Fail(calls.parse().unwrap()),
@@ -136,6 +139,7 @@ impl fmt::Display for Step {
             Self::Run(millis) => write!(out, "run {millis}"),
             Self::Freeze(millis) => write!(out, "freeze {millis}"),
             Self::Preempt => write!(out, "preempt"),
+            Self::Remote => write!(out, "remote"),
             Self::Latency(micros) => write!(out, "latency {micros}"),
             Self::Overflow => write!(out, "overflow"),
             Self::Fail(calls) => write!(out, "fail {calls}"),

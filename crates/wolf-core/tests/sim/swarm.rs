@@ -4,7 +4,7 @@ use fastrand::Rng;
 use wolf_core::BackendChoice;
 
 use crate::profile::{
-    APFS, BTRFS, CASEFOLD_EXT4, CASELESS, COARSE, EXT4, FAT, NTFS, OVERLAY, SHARED, System, UNSTABLE,
+    APFS, BTRFS, CASEFOLD_EXT4, CASELESS, COARSE, EXT4, FAT, NFS, NTFS, OVERLAY, SHARED, System, UNSTABLE,
 };
 use crate::replica::View;
 use crate::scenario::{Scenario, TREE};
@@ -12,10 +12,26 @@ use crate::scenario::{Scenario, TREE};
 pub fn scenario(seed: u64) -> Scenario {
     let mut rng = Rng::with_seed(!seed);
     let profile = rng
-        .choice([EXT4, EXT4, EXT4, BTRFS, OVERLAY, SHARED, UNSTABLE, COARSE, CASELESS, CASEFOLD_EXT4, FAT, APFS, NTFS])
+        .choice([
+            EXT4,
+            EXT4,
+            EXT4,
+            BTRFS,
+            OVERLAY,
+            SHARED,
+            UNSTABLE,
+            COARSE,
+            CASELESS,
+            CASEFOLD_EXT4,
+            FAT,
+            NFS,
+            APFS,
+            NTFS,
+        ])
         .unwrap();
     let backend = match rng.u32(0..6) {
         0 | 1 => BackendChoice::Poll,
+        _ if profile.is_remote => BackendChoice::Auto,
         _ if profile.system != System::Linux => BackendChoice::Notify,
         2 => BackendChoice::Notify,
         _ => BackendChoice::Inotify,

@@ -34,7 +34,7 @@ pub struct Watcher {
 impl Watcher {
     pub fn start(sim: &Sim, scenario: &Scenario, options: Options) -> Result<Self, Failure> {
         let backends = Box::new(SimBackends(sim.clone()));
-        let host = Host { clock: Arc::new(sim.clone()), disk: Arc::new(sim.clone()), backends };
+        let host = Host { clock: Arc::new(sim.clone()), disk: Arc::new(sim.clone()), backends, wake: None };
         Ok(Self {
             engine: Engine::on(host, options).map_err(broken)?,
             is_ready: false,

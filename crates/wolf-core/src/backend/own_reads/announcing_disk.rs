@@ -1,8 +1,8 @@
 //! The real disk, which announces its reading.
 
-use std::cell::OnceCell;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use super::expected_events::{Operation, Target};
 use super::{announce, has_filters};
@@ -56,20 +56,20 @@ impl Disk for AnnouncingDisk {
         Entry::at(path.to_owned()).open_briefly(|| SystemDisk.writers(path))
     }
 
-    fn parallelism(&self) -> usize {
-        SystemDisk.parallelism()
+    fn parallelism(&self, is_remote: bool) -> usize {
+        SystemDisk.parallelism(is_remote)
     }
 }
 
 /// What we read. It is examined only once somebody listens, who may come when it is open already.
 struct Entry {
     path: PathBuf,
-    target: OnceCell<Option<Target>>,
+    target: OnceLock<Option<Target>>,
 }
 
 impl Entry {
     fn at(path: PathBuf) -> Self {
-        Self { path, target: OnceCell::new() }
+        Self { path, target: OnceLock::new() }
     }
 
     fn open<H>(self, has_event: bool, open: impl FnOnce() -> io::Result<H>) -> io::Result<Opened<H>> {
@@ -164,6 +164,12 @@ impl Dir for Opened<Box<dyn Dir>> {
     fn bypass_cache(&mut self) {
         if let Some(dir) = &mut self.handle {
             dir.bypass_cache();
+        }
+    }
+
+    fn prefer_cache(&mut self) {
+        if let Some(dir) = &mut self.handle {
+            dir.prefer_cache();
         }
     }
 

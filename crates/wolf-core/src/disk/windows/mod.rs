@@ -89,8 +89,8 @@ impl Disk for SystemDisk {
         super::open_writers::writers(&literal(path))
     }
 
-    fn parallelism(&self) -> usize {
-        scan_threads()
+    fn parallelism(&self, is_remote: bool) -> usize {
+        scan_threads(is_remote)
     }
 }
 

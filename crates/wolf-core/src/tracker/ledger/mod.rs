@@ -7,6 +7,7 @@
 //! A removed node keeps its number until the rescan is over, so lists of nodes stay valid until then.
 
 pub(super) mod diagnostics;
+mod dir_summaries;
 mod filters;
 mod overlapping_edits;
 mod racy_stamps;
@@ -19,6 +20,7 @@ use std::io;
 use std::path::Path;
 
 use self::diagnostics::Diagnostics;
+use self::dir_summaries::DirSummaries;
 pub(super) use self::racy_stamps::RacyStamps;
 use self::staged_events::StagedEvents;
 use super::log_lines;
@@ -41,6 +43,7 @@ pub(super) struct Ledger {
     diagnostics: Diagnostics,
     overlaps: Overlaps,
     racy: RacyStamps,
+    summaries: DirSummaries,
     policy: ReportPolicy,
     /// When this step began.
     now: Now,
@@ -79,6 +82,7 @@ impl Ledger {
             diagnostics,
             overlaps: Overlaps::new(policy.under_nested_roots),
             racy,
+            summaries: DirSummaries::default(),
             policy,
             now,
 
@@ -113,6 +117,14 @@ impl Ledger {
 
     pub fn racy(&self) -> &RacyStamps {
         &self.racy
+    }
+
+    pub fn summaries(&self) -> &DirSummaries {
+        &self.summaries
+    }
+
+    pub fn summaries_mut(&mut self) -> &mut DirSummaries {
+        &mut self.summaries
     }
 
     pub fn policy(&self) -> ReportPolicy {
@@ -195,11 +207,17 @@ impl Ledger {
 
     /// Records how changes in a directory are found.
     pub fn set_coverage(&mut self, dir: NodeId, coverage: Coverage, watches: &mut DirWatches) {
+        self.summaries.void(Some(dir));
         watches.cover(&mut self.tree.index, dir, coverage);
     }
 
     /// Without a device, a directory is known by its name alone until it is opened again.
     pub fn set_device(&mut self, dir: NodeId, dev: Option<u64>) {
+        if self.tree.index.has(dir, Flags::TOP)
+            && let Some(root) = self.tree.roots.get_mut(&self.tree.index.root(dir))
+        {
+            root.dev = dev;
+        }
         if let Some(info) = self.tree.index.dir_mut(dir) {
             info.dev = dev;
         }
@@ -245,6 +263,7 @@ impl Ledger {
         if cause.quiet {
             return None;
         }
+        self.summaries.void(index.parent(node));
         if index.has(node, Flags::HIDDEN) {
             self.log_node(
                 format_args!("dropped {}", event_type.name()),
@@ -272,6 +291,7 @@ impl Ledger {
             self.align_other_roots(node, |ledger| ledger.before_leaving(node, cause));
             self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });
             self.mark_readable(node);
+            self.summaries.void(self.tree.index.parent(node));
             self.tree.index.remove(node);
         }
     }
@@ -320,6 +340,7 @@ impl Ledger {
             ledger.before_arriving(dir, name, ledger.tree.index.kind(node), cause);
         });
         let from = Box::new(self.tree.index.location(node));
+        self.summaries.void(self.tree.index.parent(node));
         self.tree.index.rename(node, dir, name);
         self.note_cover(node);
         if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
@@ -332,6 +353,16 @@ impl Ledger {
 
     /// Records `stat` as the last seen state of the node. Any change up to now must have an event staged or to come.
     pub fn adopt(&mut self, node: NodeId, stat: &Stat) {
+        self.record_stat(node, stat, false);
+    }
+
+    /// Like [`Self::adopt`], after a raw event for the node. A second write by the same writer would have one too.
+    pub fn adopt_notified(&mut self, node: NodeId, stat: &Stat) {
+        self.summaries.void(self.tree.index.parent(node));
+        self.record_stat(node, stat, self.tree.caps.reports_every_write && stat.time_resolution() == disk::CLOCK_TICK);
+    }
+
+    fn record_stat(&mut self, node: NodeId, stat: &Stat, expects_raw_events: bool) {
         self.tree.index.set_ino(node, stat.ino);
         if !self.own_files.is_empty() {
             self.mark_if_own(node, stat);
@@ -345,12 +376,22 @@ impl Ledger {
             && index.has(node, Flags::RACY)
             && self.racy.digest(node).is_none()
             && self.racy.may_be_reported_late(stat);
+        // A poll that comes right after a raw event has nothing to add to it.
+        let is_same_racy_stamp =
+            index.has(node, Flags::RACY) && index.stamp(node) == Stamp::of(stat) && self.racy.digest(node).is_none();
         index.set_stamp(node, Stamp::of(stat));
         index.set(node, Flags::RACY, is_racy || expects_event);
         index.set(node, Flags::CLOSED, false);
         // Reading the file again could take in a write that has no event yet.
         let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
-        if is_racy && (former.is_some() || self.racy.hashes_watched || self.tree.is_polled(node)) {
+        if is_racy || expects_event {
+            self.summaries.void(index.parent(node));
+        }
+        if is_racy
+            && (former.is_some()
+                || self.racy.hashes_watched
+                || self.tree.is_polled(node) && !expects_raw_events && !is_same_racy_stamp)
+        {
             let digest = former.unwrap_or_else(|| self.tree.hash_file(node, stat));
             self.racy.note_hashed(node, digest);
         } else if is_racy {
@@ -427,6 +468,7 @@ impl Ledger {
         for &node in self.tree.index.removed() {
             self.racy.forget(node);
             self.rules.forget(node);
+            self.summaries.forget(node);
             self.covered.remove(&node);
         }
         self.tree.index.recycle();

@@ -39,7 +39,9 @@ impl Ledger {
         let node = saved.and_then(|saved| self.restore(id, saved));
         let since = if saved.is_some() { 0 } else { self.now.wall - disk::CLOCK_TICK };
         let (base, route) = (PathBuf::new(), Arc::default());
-        self.tree.roots.insert(id, Box::new(Root { path, label, scope, base, route, node, since, is_polled: false }));
+        self.tree
+            .roots
+            .insert(id, Box::new(Root { path, label, scope, base, route, node, dev: None, since, is_polled: false }));
         self.overlaps.begin_scan(id, baseline);
         Ok(baseline)
     }

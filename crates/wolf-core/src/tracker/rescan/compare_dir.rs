@@ -19,6 +19,7 @@ use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::verify::mismatches::Mismatches;
 use crate::tracker::watch_set::WatchSet;
 use crate::util::hash_maps::{HashMap, HashSet};
+use crate::util::thread_budget::ThreadBudget;
 
 /// A listing, and how far it has been compared.
 pub(super) struct Comparison {
@@ -88,13 +89,16 @@ impl Comparer<'_> {
             work.seen.extend(self.compare_entry(dir, name, &found, work.scan.options));
             count += 1;
         }
-        if work.listing.advance() {
+        if work.listing.advance(&ThreadBudget::new(self.ledger.tree().disk.parallelism(work.listing.is_remote()))) {
             work.prefetch_queries(self.ledger);
             return (count, Some(work));
         }
         if let Some(error) = &work.listing.unexaminable {
             self.ledger.mark_unreadable(dir, error);
             work.seen.extend(work.listing.unknown_names().filter_map(|name| self.ledger.index().child(dir, name)));
+        }
+        if let Some(summary) = work.listing.summary() {
+            self.ledger.summaries_mut().finish(dir, summary);
         }
         work.seen.sort_unstable();
         for node in work.known.into_iter().flatten().filter(|node| work.seen.binary_search(node).is_err()) {
@@ -114,6 +118,7 @@ impl Comparer<'_> {
         mismatches: &mut Mismatches,
         lookups: &mut Lookups,
     ) {
+        self.ledger.summaries_mut().void(Some(dir));
         let tree = self.ledger.tree();
         if !tree.index.is_live(dir) || tree.index.coverage(dir) == Coverage::None {
             return;
@@ -190,6 +195,10 @@ impl Comparer<'_> {
                 return known;
             }
         };
+        // A listing does not show what becomes of a link's target.
+        if is_link {
+            self.ledger.summaries_mut().void(Some(dir));
+        }
         let mut flags = match (self.verdict(dir, name, known, (found.kind, is_link), options), known) {
             (Verdict::Enter(flags), _) => flags,
             (Verdict::Unknown, _) => {

@@ -5,9 +5,9 @@
 
 mod compare_dir;
 pub(super) mod compare_entry;
-mod listing;
+pub(super) mod listing;
 mod parallel_read;
-pub(super) mod poll_schedule;
+
 mod read_dirs;
 mod rename_pairing;
 pub(super) mod scan_options;
@@ -31,6 +31,7 @@ use super::verify::mismatches::Mismatches;
 use super::watch_set::{DirWatches, WatchSet};
 use crate::disk::{self, Links};
 use crate::index::Index;
+use crate::util::thread_budget::ThreadBudget;
 
 /// How many entries one step compares, which bounds the events that it makes.
 const ENTRIES_PER_STEP: usize = 16_384;
@@ -56,9 +57,9 @@ impl Rescan {
         self.comparisons.is_empty() && self.pairing.is_empty()
     }
 
-    /// This rescan polls. `full_poll_at` is when the last poll of everything began.
-    pub fn note_polling(&mut self, full_poll_at: i64) {
-        self.polled_at = Some(full_poll_at);
+    /// This rescan polls. Every directory has been polled since `covered_since`.
+    pub fn note_polling(&mut self, covered_since: i64) {
+        self.polled_at = Some(covered_since);
     }
 
     /// Does a bounded piece of work. It stops early when it needs the answer of a filter callback.
@@ -108,6 +109,7 @@ impl Rescan {
     /// Lets go of the nodes that have been removed, and takes up the names that this makes room for.
     pub fn release(&mut self, index: &Index, scan_queue: &mut ScanQueue) {
         let entered: Vec<_> = index.removed().iter().filter_map(|&node| self.read_state.aliases.forget(node)).collect();
+        self.polled_at = None;
         for dir in entered.into_iter().filter(|&dir| index.is_live(dir)) {
             scan_queue.list(dir, ScanOptions::deep(ScanReason::LinkRoom));
         }
@@ -170,11 +172,17 @@ impl Rescan {
     /// A rename may have one end in a directory that this poll read too early, or not at all. This finds that end.
     fn poll_changed_dirs(&mut self, tree: &Tree, watches: &DirWatches, scan_queue: &mut ScanQueue) {
         let Some(since) = self.polled_at.take().filter(|_| !self.pairing.is_empty()) else { return };
-        for &dir in watches.polled() {
-            let found = tree.disk.stat(&tree.path_of(dir), Links::Follow);
-            if found.is_ok_and(|found| found.is_after(found.ctime, since - disk::CLOCK_TICK)) {
-                scan_queue.list(dir, ScanOptions::POLL);
-            }
+        let dirs: Vec<_> = watches.polled().iter().map(|&dir| (dir, tree.path_of(dir))).collect();
+        let is_remote = dirs.first().is_some_and(|&(dir, _)| tree.is_remote(dir));
+        let (disk, threads) = (&*tree.disk, ThreadBudget::new(if is_remote { tree.disk.parallelism(true) } else { 1 }));
+        let changed = threads.map(dirs.len(), 8, |at| {
+            let (dir, path) = &dirs[at];
+            disk.stat(path, Links::Follow)
+                .is_ok_and(|found| found.is_after(found.ctime, since - disk::CLOCK_TICK))
+                .then_some(*dir)
+        });
+        for dir in changed.into_iter().flatten() {
+            scan_queue.list(dir, ScanOptions::POLL);
         }
     }
 }

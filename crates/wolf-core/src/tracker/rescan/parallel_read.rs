@@ -2,17 +2,18 @@
 //!
 //! Nothing here touches the index, which lets several threads share the work.
 
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{io, thread};
 
-use super::listing::Listing;
+use super::listing::{Examine, Listing};
 use crate::backend::{Backend, Interest};
 use crate::disk::{self, Dir, Disk, FsTraits, Identity, Links, Purpose, Stat};
 use crate::index::Coverage;
 use crate::path_bytes;
 use crate::tracker::tree::dir_cache::{DirCache, Expected};
 use crate::util::hash_maps::HashMap;
+use crate::util::thread_budget::ThreadBudget;
 
 /// A round stops taking on directories once it holds this many entries.
 /// In WebAssembly a step holds up the event loop.
@@ -56,18 +57,21 @@ pub(super) struct Scanner<'a> {
     /// What is known of each device so far.
     pub fs_cache: &'a HashMap<u64, FsTraits>,
     pub polls_remote: bool,
-    pub parallel: bool,
+    pub is_remote: bool,
+    pub threads: ThreadBudget,
 }
 
 /// Answers the first of the requests, in order: at least one, and as many as fit the budget.
 pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::Result<DirContents>> {
     let (next, entries) = (AtomicUsize::new(0), AtomicUsize::new(0));
+    // On a share, each directory is worth a thread.
+    let (claim, per_thread) = if scanner.is_remote { (1, 1) } else { (CLAIM, DIRS_PER_THREAD) };
     let work = || {
         let (mut dir_cache, mut scratch, mut done) = (DirCache::default(), Vec::new(), Vec::new());
         while entries.load(Relaxed) < ENTRY_BUDGET {
-            let first = next.fetch_add(CLAIM, Relaxed);
+            let first = next.fetch_add(claim, Relaxed);
             let Some(claimed) = requests.get(first..).filter(|rest| !rest.is_empty()) else { break };
-            for (request, position) in claimed.iter().take(CLAIM).zip(first..) {
+            for (request, position) in claimed.iter().take(claim).zip(first..) {
                 let contents = scanner.read(request, &mut dir_cache, &mut scratch);
                 let listing = contents.as_ref().ok().and_then(|it| it.listing.as_ref().ok());
                 entries.fetch_add(listing.map_or(0, Listing::len), Relaxed);
@@ -76,18 +80,7 @@ pub(super) fn read_some(scanner: &Scanner<'_>, requests: &[Request]) -> Vec<io::
         }
         done
     };
-    let wanted = if scanner.parallel { requests.len() / DIRS_PER_THREAD } else { 0 };
-    let helpers = if wanted > 1 { wanted.min(scanner.disk.parallelism()) - 1 } else { 0 };
-    let mut done = thread::scope(|scope| {
-        // Where no thread can be had, this one does it all.
-        let helpers: Vec<_> =
-            (0..helpers).filter_map(|_| thread::Builder::new().spawn_scoped(scope, work).ok()).collect();
-        let mut done = work();
-        for helper in helpers {
-            done.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
-        done
-    });
+    let mut done = scanner.threads.run(requests.len() / per_thread, work);
     done.sort_by_cached_key(|&(position, _)| position);
     done.into_iter().map(|(_, contents)| contents).collect()
 }
@@ -106,22 +99,28 @@ impl Scanner<'_> {
         };
         // Polling is safe on any file system, and the next poll asks again.
         let fs_traits = known_traits.unwrap_or(FsTraits::SHARE);
-        let backend = self.backend.filter(|_| !self.polls_remote || !fs_traits.contains(FsTraits::REMOTE));
-        let (coverage, refusal) = match backend.map(|it| it.watch(&request.path, Some(&*dir), request.interest)) {
+        let (is_remote, is_polled) =
+            (fs_traits.contains(FsTraits::REMOTE), self.polls_remote && fs_traits.contains(FsTraits::REMOTE));
+        let (coverage, refusal) = match self.backend.map(|it| it.watch(&request.path, Some(&*dir), request.interest)) {
+            Some(Ok(watch)) if is_polled => (Coverage::WatchedAndPolled(watch), None),
             Some(Ok(watch)) => (Coverage::Watched(watch), None),
             Some(Err(error)) if disk::is_absent(&error) => return Err(error),
-            refused => (Coverage::Polled, refused.and_then(Result::err)),
+            // A share is polled anyway.
+            refused => {
+                (Coverage::Polled, refused.and_then(Result::err).filter(|_| !is_polled || known_traits.is_none()))
+            }
         };
         // Where inode numbers are unreliable, only a stamp distinguishes one file from another.
-        let examine = request.examine || coverage == Coverage::Polled || fs_traits.may_share_numbers();
-        let is_watched = coverage != Coverage::Polled;
+        let examine = request.examine || coverage.is_polled() || fs_traits.may_share_numbers();
 
-        if request.fresh && fs_traits.contains(FsTraits::REMOTE) {
+        if request.fresh && is_remote {
             dir.bypass_cache();
         }
         // The listing must have the names that were added between the open and the watch.
-        let rewound = if is_watched { dir.rewind() } else { Ok(()) };
-        let listing = rewound.and_then(|()| Listing::read(dir, examine, scratch));
+        let rewound = if coverage.watch().is_some() { dir.rewind() } else { Ok(()) };
+        let listing = rewound.and_then(|()| {
+            Listing::read(dir, examine.then_some(Examine { threads: &self.threads, is_remote }), scratch)
+        });
         Ok(DirContents { stat, fs_traits: known_traits, coverage, refusal, listing })
     }
 

@@ -15,6 +15,7 @@ use crate::tracker::ledger::Ledger;
 use crate::tracker::verify::mismatches::{Mismatches, TIMEOUT};
 use crate::tracker::watch_set::DirWatches;
 use crate::util::hash_maps::HashSet;
+use crate::util::thread_budget::ThreadBudget;
 use crate::{Error, EventType, Kind};
 
 /// How many directories are read before their listings are compared.
@@ -46,14 +47,17 @@ impl DirReader<'_> {
         let (scans, requests): (Vec<_>, Vec<_>) =
             scans.into_iter().rev().filter_map(|scan| Some((scan, self.request(scan)?))).unzip();
         let tree = self.ledger.tree();
+        let is_remote = scans.first().is_some_and(|scan| tree.is_remote(scan.dir));
+        // Polling a local disk is background work, and keeps to one core.
+        let is_parallel = is_remote || scans.iter().any(|scan| !scan.options.periodic || scan.options.fresh);
         let results = parallel_read::read_some(
             &Scanner {
                 disk: &*tree.disk,
                 backend: self.watches.backend.as_deref(),
                 fs_cache: &tree.fs_cache.known(),
                 polls_remote: self.watches.polls_remote,
-                // Polling is background work, and keeps to one core.
-                parallel: scans.iter().any(|scan| !scan.options.periodic),
+                is_remote,
+                threads: ThreadBudget::new(if is_parallel { tree.disk.parallelism(is_remote) } else { 1 }),
             },
             &requests,
         );
@@ -102,6 +106,8 @@ impl DirReader<'_> {
     /// Returns the listing, unless the directory is not to be entered.
     fn accept(&mut self, mut scan: DirScan, contents: DirContents) -> io::Result<Option<(DirScan, Listing)>> {
         let (dir, DirContents { stat, fs_traits, coverage, refusal, listing }) = (scan.dir, contents);
+        // A poll that is skipped would not try the failed call again.
+        let may_skip_polls = coverage.is_polled() && fs_traits.is_some() && refusal.is_none();
         if let Some(fs_traits) = fs_traits {
             self.ledger.tree().fs_cache.learn(stat.dev, fs_traits);
         }
@@ -140,7 +146,7 @@ impl DirReader<'_> {
         let tree = self.ledger.tree();
         let former = tree.index.coverage(dir);
         // Another watch on what seemed the same directory: its inode number was reused.
-        scan.options.deep |= matches!(former, Coverage::Watched(_)) && former != coverage;
+        scan.options.deep |= former.watch().is_some() && former.watch() != coverage.watch();
         // No raw event will report a write from before a new watch, and one that goes by path may be new each time.
         scan.options.contents |= former != coverage || !tree.caps.watches_inodes;
         // A write may have gone unreported when a call failed.
@@ -160,6 +166,9 @@ impl DirReader<'_> {
         if listing.unexaminable.is_none() {
             self.ledger.mark_readable(dir);
         }
+        if may_skip_polls && scan.options.contents {
+            self.ledger.summaries_mut().begin(dir);
+        }
         if listing.is_doubtful {
             self.retry(scan);
         }
@@ -173,6 +182,15 @@ impl DirReader<'_> {
             (Coverage::Watched(watch), _) => {
                 self.ledger.log_node("watching", dir, format_args!("as watch {}", watch.0))
             }
+            (Coverage::WatchedAndPolled(watch), _) => self.ledger.log_node(
+                "polling",
+                dir,
+                format_args!(
+                    "{}; watch {} reports this machine's changes",
+                    polling_reason.unwrap_or_default(),
+                    watch.0
+                ),
+            ),
             (_, Some(error)) if error.kind() == io::ErrorKind::StorageFull => self.ledger.log_node(
                 "polling",
                 dir,
@@ -248,6 +266,10 @@ impl DirReader<'_> {
         let (index, tick) = (self.ledger.index(), self.ledger.now().tick);
         if !index.is_live(scan.dir) {
             return;
+        }
+        let parent = index.parent(scan.dir);
+        for dir in [Some(scan.dir), parent] {
+            self.ledger.summaries_mut().void(dir);
         }
         if !scan.options.periodic {
             self.ledger.log_node("cannot list", scan.dir, error);

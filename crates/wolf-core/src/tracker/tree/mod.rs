@@ -30,6 +30,8 @@ pub(super) struct Root {
     /// Where the path last led.
     pub route: Arc<ResolvedPath>,
     pub node: Option<NodeId>,
+    /// The device that its path last led to.
+    pub dev: Option<u64>,
     /// The earliest file time that a change since watching began can have.
     pub since: i64,
     /// Whether the path itself is polled.
@@ -128,9 +130,19 @@ impl Tree {
 
     pub fn is_polled(&self, node: NodeId) -> bool {
         match self.index.parent(node) {
-            Some(parent) => self.index.coverage(parent) == Coverage::Polled,
+            Some(parent) => self.index.coverage(parent).is_polled(),
             None => self.root_of(node).is_some_and(|root| root.is_polled),
         }
+    }
+
+    /// Whether the node lies on a share, as far as is known without asking.
+    pub fn is_remote(&self, node: NodeId) -> bool {
+        let dev = self
+            .index
+            .ancestors_inclusive(node)
+            .find_map(|above| self.index.dir(above)?.dev)
+            .or_else(|| self.root_of(node)?.dev);
+        dev.is_some_and(|dev| self.fs_cache.known().get(&dev).is_some_and(|it| it.contains(FsTraits::REMOTE)))
     }
 
     /// The file system of a node that is on this device.
@@ -200,8 +212,8 @@ impl Tree {
     pub fn expected(&self, dir: NodeId) -> Option<Expected> {
         let identity = self.index.identity(dir)?;
         let is_pinned = self.caps.watches_inodes && matches!(self.index.coverage(dir), Coverage::Watched(_));
-        let is_loose = !is_pinned && self.fs_traits(dir, identity.dev).contains(FsTraits::LOOSE_IDENTITY);
-        Some(Expected { node: dir, identity, is_loose })
+        let fs_traits = if is_pinned { FsTraits::empty() } else { self.fs_traits(dir, identity.dev) };
+        Some(Expected { node: dir, identity, fs_traits })
     }
 
     pub fn stat_node(&self, node: NodeId, dir_cache: &mut DirCache) -> Option<io::Result<Stat>> {

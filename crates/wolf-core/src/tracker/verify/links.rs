@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::mismatches::Mismatches;
 use crate::disk::{self, PathTrace, Stat};
-use crate::index::{Coverage, Flags, NodeId};
+use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::Cause;
 use crate::tracker::tree::Tree;
@@ -17,7 +17,7 @@ use crate::{EventType, Kind, Now};
 /// Watches the way to a link's target, which may lie outside the watched tree or not exist yet.
 pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut Mismatches, link: NodeId, now: Now) {
     watch_set.forget(Owner::Link(link));
-    let is_watched = |&dir: &NodeId| tree.index.is_live(link) && tree.index.coverage(dir) != Coverage::Polled;
+    let is_watched = |&dir: &NodeId| tree.index.is_live(link) && !tree.index.coverage(dir).is_polled();
     let Some(dir) = tree.index.parent(link).filter(is_watched) else { return };
     let name = tree.index.name(link);
     let base = PathTrace::trace(&*tree.disk, Path::new(""), &tree.path_of(dir)).target();

@@ -76,7 +76,8 @@ impl VerifyQueue {
         overflowed: bool,
     ) -> bool {
         let before = mismatches.count();
-        let mut verifier = Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::default(), overflowed };
+        let mut verifier =
+            Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::for_raw_events(), overflowed };
         for node in self.nodes.drain(..) {
             if verifier.ledger.index().is_live(node) {
                 verifier.check_node(node);
@@ -176,7 +177,11 @@ impl Verifier<'_> {
         let (has, deduces) =
             (|flags: Flags| tree.index.has(node, flags), policy.deduced_writes && found.kind == Kind::File);
         let (is_closed, mut is_reported) = (has(Flags::CLOSED), has(Flags::NEW | Flags::WRITTEN));
-        let is_notified = tree.caps.reports_every_write && !self.overflowed && !tree.is_uncompared(node);
+        // Another machine may have written it since the last poll.
+        let is_written_elsewhere =
+            tree.is_polled(node) && tree.index.stamp(node).difference(found, tree.since(node), true).content;
+        let is_notified =
+            tree.caps.reports_every_write && !self.overflowed && !tree.is_uncompared(node) && !is_written_elsewhere;
         if !is_reported && deduces && is_closed && has(Flags::SPARSE) {
             // It may have been filled within the same tick of the file system's clock.
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
@@ -188,7 +193,11 @@ impl Verifier<'_> {
         if is_reported || is_closed {
             self.ledger.set_flags(node, Flags::SPARSE, found.sparse && !is_closed);
         }
-        if is_notified || is_reported { self.ledger.adopt(node, found) } else { self.ledger.note_stats(node, found) }
+        if is_notified || is_reported {
+            self.ledger.adopt_notified(node, found)
+        } else {
+            self.ledger.note_stats(node, found)
+        }
     }
 
     /// Whether a file's content has a new stamp that no raw event accounts for, as after a write through `mmap`.

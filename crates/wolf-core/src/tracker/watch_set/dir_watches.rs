@@ -61,38 +61,36 @@ impl DirWatches {
     pub fn cover(&mut self, index: &mut Index, dir: NodeId, coverage: Coverage) {
         if let Some(info) = index.dir_mut(dir).filter(|info| info.coverage != coverage) {
             self.uncover(dir, std::mem::replace(&mut info.coverage, coverage));
-            match coverage {
-                Coverage::None => {}
-                Coverage::Polled => drop(self.polled.insert(dir)),
-                Coverage::Watched(watch) if self.dirs.try_insert(watch, dir).is_ok() => {}
-                Coverage::Watched(watch) => self.aliases.entry(watch).or_default().push(dir),
+            if coverage.is_polled() {
+                self.polled.insert(dir);
+            }
+            if let Some(watch) = coverage.watch()
+                && self.dirs.try_insert(watch, dir).is_err()
+            {
+                self.aliases.entry(watch).or_default().push(dir);
             }
         }
     }
 
     pub(super) fn uncover(&mut self, dir: NodeId, former: Coverage) {
-        match former {
-            Coverage::None => {}
-            Coverage::Polled => drop(self.polled.remove(&dir)),
-            Coverage::Watched(watch) => {
-                let all = self.dirs.remove(&watch).into_iter().chain(self.aliases.remove(&watch).unwrap_or_default());
-                let mut others = all.filter(|&other| other != dir).peekable();
-                match others.next() {
-                    Some(first) => drop(self.dirs.insert(watch, first)),
-                    None => self.orphans.push(watch),
-                }
-                if others.peek().is_some() {
-                    self.aliases.insert(watch, others.collect());
-                }
-            }
+        if former.is_polled() {
+            self.polled.remove(&dir);
+        }
+        let Some(watch) = former.watch() else { return };
+        let all = self.dirs.remove(&watch).into_iter().chain(self.aliases.remove(&watch).unwrap_or_default());
+        let mut others = all.filter(|&other| other != dir).peekable();
+        match others.next() {
+            Some(first) => drop(self.dirs.insert(watch, first)),
+            None => self.orphans.push(watch),
+        }
+        if others.peek().is_some() {
+            self.aliases.insert(watch, others.collect());
         }
     }
 
     /// Gives up a watch that was made and then not wanted.
     pub fn abandon(&mut self, coverage: Coverage) {
-        if let Coverage::Watched(watch) = coverage {
-            self.orphans.push(watch);
-        }
+        self.orphans.extend(coverage.watch());
     }
 
     pub(super) fn hold(&mut self, watch: WatchId) {

@@ -1,7 +1,8 @@
 //! The engine's calls to the disk.
 
-use std::cell::Cell;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{fmt, io};
 
 use rustix::io::Errno;
@@ -30,9 +31,9 @@ struct Handle {
     sim: Sim,
     node: NodeId,
     purpose: Purpose,
-    is_read: Cell<bool>,
+    is_read: AtomicBool,
     /// The entries at the open or the last rewind.
-    snapshot: Cell<[Option<u32>; Name::COUNT]>,
+    snapshot: Mutex<[Option<u32>; Name::COUNT]>,
 }
 
 type Listing = SmallVec<[(Name, Stat); 6]>;
@@ -53,13 +54,7 @@ impl Sim {
             snapshot = world.kernel.fs.nodes[node].entries;
             Ok::<_, Errno>(Found(world.kernel.fs.stat(node)))
         })?;
-        Ok(Box::new(Handle {
-            sim: self.clone(),
-            node,
-            purpose,
-            is_read: Cell::new(false),
-            snapshot: Cell::new(snapshot),
-        }))
+        Ok(Box::new(Handle { sim: self.clone(), node, purpose, is_read: false.into(), snapshot: snapshot.into() }))
     }
 
     fn list_at(&self, from: NodeId, path: &[u8]) -> io::Result<Listing> {
@@ -169,11 +164,11 @@ impl Dir for Handle {
         if self.purpose == Purpose::Lookup {
             return Err(Errno::BADF.into());
         }
-        if !self.is_read.replace(true) {
+        if !self.is_read.swap(true, Relaxed) {
             let listing = self.sim.list_at(self.node, b".")?;
             let is_stale = self.sim.world().kernel.fs.profile.has_stale_listings;
             for (name, found) in listing {
-                if !is_stale || self.snapshot.get()[name.index()].is_some() {
+                if !is_stale || self.snapshot.lock().unwrap()[name.index()].is_some() {
                     each(name.text().as_bytes(), Some(found));
                 }
             }
@@ -182,7 +177,9 @@ impl Dir for Handle {
     }
 
     fn rewind(&self) -> io::Result<()> {
-        self.sim.call(format_args!("rewind"), |world| self.snapshot.set(world.kernel.fs.nodes[self.node].entries));
+        self.sim.call(format_args!("rewind"), |world| {
+            *self.snapshot.lock().unwrap() = world.kernel.fs.nodes[self.node].entries
+        });
         Ok(())
     }
 

@@ -68,6 +68,7 @@ pub struct World {
     latency: Duration,
     delivery: Option<Duration>,
     is_preempting: bool,
+    is_remote_change: bool,
     /// How many more calls succeed before one fails, and its error.
     failure: Option<(u32, Errno)>,
     undelivered: Vec<FsEvent>,
@@ -101,6 +102,7 @@ impl Sim {
             latency: Duration::ZERO,
             delivery: None,
             is_preempting: false,
+            is_remote_change: false,
             failure: None,
             undelivered: Vec::new(),
             calls_since_change: 0,
@@ -189,6 +191,7 @@ impl World {
             Step::Run(millis) => self.wait = Wait::Until(self.now + Duration::from_millis(millis.into())),
             Step::Freeze(millis) => self.now += Duration::from_millis(millis.into()),
             Step::Preempt => self.is_preempting = self.kernel.fs.profile.system == System::Linux,
+            Step::Remote => self.is_remote_change = true,
             Step::Fail(calls) => {
                 self.failure = Some((calls, [Errno::MFILE, Errno::NOMEM, Errno::STALE][calls as usize % 3]))
             }
@@ -219,6 +222,9 @@ impl World {
         self.calls_since_change = 0;
         self.history.record(&self.kernel, self.is_engine_idle && self.latency.is_zero());
         self.note(format_args!("{}", Step::Change(change)));
+        if std::mem::take(&mut self.is_remote_change) {
+            self.kernel.fs_events.clear();
+        }
         std::mem::swap(&mut self.undelivered, &mut self.kernel.fs_events);
         if !std::mem::take(&mut self.is_preempting) {
             self.finish_system_call();
