@@ -32,6 +32,14 @@ pub(super) fn mount_of(path: &Path, dev: u64) -> io::Result<Option<Mount>> {
     Ok(best.map(|(_, mount)| mount))
 }
 
+/// Whether the mount is 9p.
+pub(super) fn is_9p(path: &Path, dev: u64) -> io::Result<bool> {
+    // Far shorter than the mount table, and the module is not loaded on most machines.
+    let is_possible =
+        std::fs::read("/proc/filesystems").map_or(true, |types| types.windows(4).any(|line| line == b"\t9p\n"));
+    Ok(is_possible && mount_of(path, dev)?.is_some_and(|mount| mount.fs_type == "9p"))
+}
+
 /// A backslash and three octal digits stand for a blank or a backslash.
 pub(super) fn unescape(field: &[u8]) -> Option<PathBuf> {
     let mut pieces = field.split(|&byte| byte == b'\\');

@@ -209,16 +209,15 @@ pub(super) fn file_system_type(path: &Path) -> io::Result<u32> {
 #[cfg(target_os = "linux")]
 fn fs_traits(path: &Path) -> io::Result<FsTraits> {
     let entry = open_any_length(path, OFlags::PATH)?;
-    let fs_traits = FsTraits::of_linux_type(fs::fstatfs(&entry)?.f_type as u32);
+    let magic = fs::fstatfs(&entry)?.f_type as u32;
+    let fs_traits = FsTraits::of_linux_type(magic);
     if fs_traits.intersects(FsTraits::REMOTE | FsTraits::SYNTHETIC) {
         return Ok(fs_traits);
     }
     // 9p can pass on the type of the server's disk. Its device has the major number 0, unlike a real disk's.
     let dev = stat_at(entry.as_fd(), b"", AtFlags::EMPTY_PATH)?.dev;
     drop(entry);
-    let is_9p =
-        fs::major(dev) == 0 && super::mountinfo::mount_of(path, dev)?.is_some_and(|mount| mount.fs_type == "9p");
-    Ok(if is_9p { FsTraits::SHARE } else { fs_traits })
+    Ok(if fs::major(dev) == 0 && super::mountinfo::is_9p(path, dev)? { FsTraits::SHARE } else { fs_traits })
 }
 
 #[cfg(target_os = "macos")]

@@ -27,7 +27,7 @@ pub struct Engine {
     stages: Stages,
     commands: PendingCommands,
     acknowledges: bool,
-    is_once: bool,
+
     is_pulled: bool,
     /// When a close that waits for its last save may go ahead.
     closing_at: Option<Duration>,
@@ -51,13 +51,12 @@ impl Engine {
             (options.backend, options.poll_interval, options.debounce) =
                 (BackendChoice::Poll, Some(NEVER), Duration::ZERO);
         }
-        let (roots, acknowledges, is_once) = (std::mem::take(&mut options.roots), options.acknowledges, options.once);
+        let (roots, acknowledges) = (std::mem::take(&mut options.roots), options.acknowledges);
         let mut stages = Stages::new(host, options, &roots)?;
         Ok(Self {
             commands: PendingCommands::start(&mut stages, roots)?,
             stages,
             acknowledges,
-            is_once,
             is_pulled: false,
             closing_at: None,
             is_closed: false,
@@ -132,7 +131,7 @@ impl Engine {
     /// Whether a pull alone can give the engine work. While it cannot, the driver wakes no thread for one.
     #[cfg(not(target_family = "wasm"))]
     pub(crate) fn needs_pull(&self) -> bool {
-        self.stages.state.is_some() || self.is_once || !self.stages.pipeline.queue.is_empty()
+        self.stages.state.is_some() || self.stages.is_once || !self.stages.pipeline.queue.is_empty()
     }
 
     /// A full queue stops the tracker, except for work that the consumer may be waiting on before it reads.
@@ -174,7 +173,7 @@ impl Engine {
     /// Whether an engine that scans once has nothing more for a consumer who has come back for more.
     fn is_finished(&self) -> bool {
         let Stages { tracker, pipeline, .. } = &self.stages;
-        self.is_once
+        self.stages.is_once
             && self.is_pulled
             && self.commands.is_idle()
             && !tracker.is_comparing()
@@ -186,7 +185,7 @@ impl Engine {
         let Some(state) = &self.stages.state else { return };
         let (now, scanning) = (self.stages.clock.now(), self.commands.scanning());
         if self.closing_at.is_some_and(|due| due <= now.tick) {
-            let saved = self.stages.save(scanning.unwrap_or_default());
+            let saved = self.stages.save_at_close(scanning.unwrap_or_default());
             return self.close(saved);
         }
         if state.due().is_none_or(|due| due > now.tick) || self.is_paused() {

@@ -127,8 +127,7 @@ impl PendingCommands {
                 if !scan.advance(stages, messages) {
                     return Ok(());
                 }
-                // Saved before the request is answered, or a crash would lose all changes up to the next start.
-                let saved = stages.save(&[]);
+                let saved = stages.save_first_scan();
                 if scan.is_first {
                     saved?;
                     messages.extend([Message::Notice(stages.tracker.summary()), Message::Ready]);

@@ -18,6 +18,8 @@ pub(super) struct Stages {
     pub tracker: Tracker,
     pub pipeline: Pipeline,
     pub state: Option<Checkpoints>,
+    /// Whether the engine ends after its first scan.
+    pub is_once: bool,
 }
 
 impl Stages {
@@ -26,6 +28,7 @@ impl Stages {
         log.started(&options);
         Ok(Self {
             clock: Arc::clone(&host.clock),
+            is_once: options.once,
             state: options.state.as_deref().map(|file| Checkpoints::open(file, roots)).transpose()?,
             pipeline: Pipeline::new(&options, &host.disk, &log),
             tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host, log.clone())?,
@@ -105,11 +108,28 @@ impl Stages {
         self.state.as_ref().map_or(Duration::ZERO, |state| state.time_until_trusted(self.clock.now()))
     }
 
+    /// Saves after a first scan, since a crash would otherwise lose all changes up to the next start. An engine that scans
+    /// only once saves when it closes, and until then the file that it started from will do.
+    pub fn save_first_scan(&mut self) -> Result<(), Error> {
+        if self.is_once && self.state.as_ref().is_some_and(Checkpoints::is_as_loaded) { Ok(()) } else { self.save(&[]) }
+    }
+
+    /// The last save. A single scan that has found nothing leaves the file alone.
+    pub fn save_at_close(&mut self, scanning: &[RootId]) -> Result<(), Error> {
+        let is_same =
+            self.is_once && !self.tracker.is_modified() && self.state.as_ref().is_some_and(Checkpoints::is_as_loaded);
+        if is_same { Ok(()) } else { self.save(scanning) }
+    }
+
     /// The roots whose first scan is under way keep the trees that they had.
     pub fn save(&mut self, scanning: &[RootId]) -> Result<(), Error> {
         let Some(state) = &mut self.state else { return Ok(()) };
         let scanning: HashSet<_> = scanning.iter().collect();
-        let snapshot = |root| (!scanning.contains(&root)).then(|| self.tracker.snapshot(root));
-        state.save(snapshot, self.pipeline.held(), &*self.clock)
+        state.save(
+            |root| !scanning.contains(&root),
+            |root| self.tracker.snapshot(root),
+            self.pipeline.held(),
+            &*self.clock,
+        )
     }
 }

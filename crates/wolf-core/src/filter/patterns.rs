@@ -121,6 +121,11 @@ impl Filter {
         lines.filter(has_slash).map(|line| (&*line.text, leads_elsewhere(line, root)))
     }
 
+    /// Why `ignore` leaves the entry out, if it does.
+    pub fn ignore_reason(&self, path: &[u8], is_dir: bool) -> Option<Reason<'_>> {
+        self.ignores(path, is_dir)?.reason()
+    }
+
     /// What `ignore` says.
     pub(super) fn ignores(&self, path: &[u8], is_dir: bool) -> Option<Match<'_>> {
         let by_regex = self.ignore.matching_regex(path).map(|source| Match::Matched(Reason::Regex(source)));

@@ -126,6 +126,8 @@ pub(crate) struct Index {
     removed: Vec<NodeId>,
     free_nodes: Vec<NodeId>,
     free_dirs: Vec<u32>,
+    /// How often an entry has been renamed or its number freed. Paths that were worked out earlier hold until this changes.
+    moves: u64,
 }
 
 impl Index {
@@ -142,6 +144,7 @@ impl Index {
 
     /// Moves an entry, with all that is below it, to a name that `parent` does not have yet.
     pub fn rename(&mut self, node: NodeId, parent: NodeId, name: &[u8]) {
+        self.moves += 1;
         self.detach(node);
         let entry = &mut self.nodes[node.slot()];
         self.names.release(entry.name);
@@ -168,6 +171,7 @@ impl Index {
     /// Makes the numbers of removed nodes available again.
     pub fn recycle(&mut self) {
         for node in std::mem::take(&mut self.removed) {
+            self.moves += 1;
             let entry = &mut self.nodes[node.slot()];
             self.names.release(std::mem::take(&mut entry.name));
             if let Some(dir) = self.dirs.get_mut(entry.shape as usize) {
@@ -232,6 +236,10 @@ impl Index {
             end = end.saturating_sub(name.len() + 1);
         }
         RootedPath { root: self.nodes[top.slot()].above, path }
+    }
+
+    pub fn move_count(&self) -> u64 {
+        self.moves
     }
 
     pub fn name(&self, node: NodeId) -> &[u8] {

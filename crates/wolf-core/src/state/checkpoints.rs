@@ -26,6 +26,7 @@ pub(crate) struct Checkpoints {
     delay: Duration,
     has_failed: bool,
     postponements: u32,
+    is_as_loaded: bool,
     /// The wall-clock time that a save which cannot be skipped is waiting for.
     trusted_at: i64,
 }
@@ -33,6 +34,7 @@ pub(crate) struct Checkpoints {
 impl Checkpoints {
     pub fn open(file: &Path, roots: &[RootSpec]) -> Result<Self, Error> {
         let (file, saved) = StateFile::open(file, roots)?;
+        let is_as_loaded = saved.backlog.is_empty() && saved.sections.iter().all(|section| section.tree.is_known());
         let sections = Sections::new(saved);
         Ok(Self {
             file,
@@ -43,6 +45,7 @@ impl Checkpoints {
             delay: SAVE_DELAY,
             has_failed: false,
             postponements: 0,
+            is_as_loaded,
             trusted_at: 0,
         })
     }
@@ -54,6 +57,11 @@ impl Checkpoints {
     /// Whether the last save failed. It is tried again until it succeeds.
     pub fn has_failed(&self) -> bool {
         self.has_failed
+    }
+
+    /// Whether the file had a tree for each root and no events, and has not been saved since.
+    pub fn is_as_loaded(&self) -> bool {
+        self.is_as_loaded
     }
 
     pub fn note_change(&mut self, tick: Duration) {
@@ -95,18 +103,20 @@ impl Checkpoints {
         if wait > Duration::from_secs(5) { Duration::ZERO } else { wait }
     }
 
-    /// `snapshot` gives nothing for a root whose first scan is under way. `held` is what has not been delivered.
+    /// A root that has not been scanned keeps the tree that it had. `held` is what has not been delivered.
     pub fn save(
         &mut self,
-        snapshot: impl Fn(RootId) -> Option<SavedTree>,
+        is_scanned: impl Fn(RootId) -> bool,
+        snapshot: impl Fn(RootId) -> SavedTree,
         held: impl Iterator<Item = Event>,
         clock: &dyn Clock,
     ) -> Result<(), Error> {
         let started = clock.now().tick;
-        let saved = self.file.save(&self.sections.encode(snapshot, self.unconsumed.iter().cloned().chain(held)));
+        let events = self.unconsumed.iter().cloned().chain(held);
+        let saved = self.file.save(|out| self.sections.encode(is_scanned, snapshot, events, out));
         let ended = clock.now().tick;
         (self.delay, self.has_failed) = (SAVE_DELAY.max((ended - started) * PAUSE_FACTOR), saved.is_err());
-        self.postponements = 0;
+        (self.postponements, self.is_as_loaded) = (0, false);
         self.due = self.has_failed.then_some(ended + self.delay);
         saved
     }

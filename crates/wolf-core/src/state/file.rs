@@ -1,7 +1,7 @@
 //! Reading a state file, and replacing it.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -61,15 +61,15 @@ impl StateFile {
     }
 
     /// Replaces the file, atomically and durably.
-    pub fn save(&self, bytes: &[u8]) -> Result<(), Error> {
+    pub fn save(&self, encode: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Error> {
         let draft = draft_path(&self.file);
-        self.replace_with(&draft, bytes).map_err(|error| {
+        self.replace_with(&draft, encode).map_err(|error| {
             let _ = fs::remove_file(&draft);
             Error::state_io(&self.file, "write", &error)
         })
     }
 
-    fn replace_with(&self, draft: &Path, bytes: &[u8]) -> io::Result<()> {
+    fn replace_with(&self, draft: &Path, encode: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
         // Made afresh, so that a link planted under the draft's name is not written through.
         let _ = fs::remove_file(draft);
         let mut options = File::options();
@@ -77,7 +77,9 @@ impl StateFile {
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
         let mut opened = options.write(true).create_new(true).open(draft)?;
-        opened.write_all(bytes)?;
+        let mut buffered = BufWriter::new(&mut opened);
+        encode(&mut buffered)?;
+        buffered.into_inner()?;
         opened.sync_all()?;
         drop(opened);
         rename_patiently(draft, &self.file)?;

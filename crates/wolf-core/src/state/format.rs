@@ -1,8 +1,9 @@
 //! The layout of a state file, which docs/state-file.md spells out. Every released version must stay readable.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use xxhash_rust::xxh3::xxh3_64;
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::saved_tree::{SavedTree, is_name};
 use super::wire::{Reader, pack, put_bytes, unpack};
@@ -29,14 +30,24 @@ pub(super) struct Saved {
 pub(super) fn encode<'a>(
     sections: impl ExactSizeIterator<Item = (&'a Section, &'a SavedTree)>,
     backlog: &[Event],
-) -> Vec<u8> {
+    file: &mut dyn Write,
+) -> io::Result<()> {
+    // The trees are nearly all of it, and are written without a copy.
+    let mut hasher = Xxh3::new();
+    let mut write = |bytes: &[u8]| {
+        hasher.update(bytes);
+        file.write_all(bytes)
+    };
     let mut out = MAGIC.to_vec();
     out.extend(VERSION.to_le_bytes());
     out.extend((sections.len() as u32).to_le_bytes());
     for (section, tree) in sections {
         put_bytes(&mut out, path_bytes(&section.path));
         out.push(pack([section.is_first, tree.is_known()]));
-        put_bytes(&mut out, tree.0.as_deref().unwrap_or_default());
+        let entries = tree.0.as_deref().unwrap_or_default();
+        out.extend((entries.len() as u32).to_le_bytes());
+        write(&std::mem::take(&mut out))?;
+        write(entries)?;
     }
     out.extend((backlog.len() as u32).to_le_bytes());
     for Event { event_type, kind, location, from, origin, replaced, stats } in backlog {
@@ -53,8 +64,8 @@ pub(super) fn encode<'a>(
             out.extend(stats.mtime.to_le_bytes());
         }
     }
-    out.extend(xxh3_64(&out).to_le_bytes());
-    out
+    write(&out)?;
+    file.write_all(&hasher.digest().to_le_bytes())
 }
 
 pub(super) fn decode(bytes: &[u8], file: &Path) -> Result<Saved, Error> {
@@ -138,14 +149,20 @@ mod tests {
         let location = |path: &str| RootedPath { root: 0, path: path.into() };
         let moved = Event::new(EventType::Move, Kind::File, location("dir/a"), Origin::default());
         let moved = Event { from: Some(Box::new(location("a"))), stats: Some(Stats { size: 1, mtime: -2 }), ..moved };
-        encode([(&section, &section.tree)].into_iter(), &[moved])
+        encoded(&Saved { sections: vec![section], backlog: vec![moved] })
+    }
+
+    fn encoded(saved: &Saved) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        encode(saved.sections.iter().map(|it| (it, &it.tree)), &saved.backlog, &mut bytes).unwrap();
+        bytes
     }
 
     #[test]
     fn what_is_decoded_encodes_to_the_same_bytes() {
         let saved = decode(&sample(), Path::new("state")).unwrap();
         assert_eq!(saved.sections[0].tree.entries().count(), 4);
-        assert_eq!(encode(saved.sections.iter().map(|it| (it, &it.tree)), &saved.backlog), sample());
+        assert_eq!(encoded(&saved), sample());
     }
 
     proptest! {

@@ -1,6 +1,7 @@
 //! Which part of a state belongs to which root.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::format::{self, Saved, Section};
@@ -68,23 +69,28 @@ impl Sections {
         }
     }
 
-    /// `snapshot` gives nothing for a root whose first scan is under way.
     pub(super) fn encode(
         &mut self,
-        snapshot: impl Fn(RootId) -> Option<SavedTree>,
+        is_scanned: impl Fn(RootId) -> bool,
+        snapshot: impl Fn(RootId) -> SavedTree,
         unconsumed: impl Iterator<Item = Event>,
-    ) -> Vec<u8> {
-        let fresh: Vec<_> = self.all.values().map(|(_, user)| user.and_then(&snapshot)).collect();
-        let superseded = self.all.values_mut().zip(&fresh).filter(|(_, tree)| tree.is_some());
-        for ((section, _), _) in superseded {
-            section.tree = SavedTree::UNKNOWN;
+        out: &mut dyn Write,
+    ) -> io::Result<()> {
+        let mut fresh = Vec::new();
+        for (section, user) in self.all.values_mut() {
+            let root = user.filter(|&root| is_scanned(root));
+            // The old tree is freed before the new one is made.
+            if root.is_some() {
+                section.tree = SavedTree::UNKNOWN;
+            }
+            fresh.push(root.map(&snapshot));
         }
         let positions: HashMap<Slot, u32> = self.all.keys().copied().zip(0..).collect();
         let position_of = |slot: Slot| positions.get(&slot).copied();
         let dormant = self.backlog.iter().filter_map(|event| renumber(event.clone(), position_of));
         let live = unconsumed.filter_map(|event| renumber(event, |root| position_of(*self.taken.get(&root)?)));
         let sections = self.all.values().zip(&fresh).map(|((it, _), tree)| (it, tree.as_ref().unwrap_or(&it.tree)));
-        format::encode(sections, &dormant.chain(live).collect::<Vec<_>>())
+        format::encode(sections, &dormant.chain(live).collect::<Vec<_>>(), out)
     }
 
     fn push(&mut self, section: Section) -> Slot {

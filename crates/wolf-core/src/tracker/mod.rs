@@ -256,6 +256,11 @@ impl Tracker {
         list_entries::files_of(self.ledger.tree(), id)
     }
 
+    /// Whether a snapshot could differ from the trees that the roots were added with.
+    pub fn is_modified(&self) -> bool {
+        self.ledger.is_modified()
+    }
+
     pub fn snapshot(&self, id: RootId) -> SavedTree {
         self.ledger.snapshot(id)
     }

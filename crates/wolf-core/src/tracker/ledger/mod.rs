@@ -57,6 +57,8 @@ pub(super) struct Ledger {
     covered: HashMap<NodeId, RootId>,
     /// Whether a call has failed in a way that may pass, since this was last asked.
     has_failed: bool,
+    /// Whether a snapshot could differ from the trees that were restored.
+    is_modified: bool,
     moves: bool,
     /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
     receives_mode_changes: bool,
@@ -91,6 +93,7 @@ impl Ledger {
             rechecks: ScanQueue::default(),
             covered: HashMap::default(),
             has_failed: false,
+            is_modified: false,
             moves: options.moves,
             receives_mode_changes: requirements(options).events.contains(EventType::Permission),
             own_files: options.filter.own_files.clone(),
@@ -248,6 +251,7 @@ impl Ledger {
         if !flags.contains(Flags::HIDDEN) {
             self.align_other_roots(dir, |ledger| ledger.before_arriving(dir, name, kind, cause));
         }
+        self.is_modified = true;
         let node = self.tree.index.insert(dir, name, kind, flags);
         self.note_cover(node);
         if kind == Kind::Symlink && !flags.contains(Flags::LINK) {
@@ -290,6 +294,7 @@ impl Ledger {
             let is_reported = node == top || self.policy.each_entry_leaving;
             self.align_other_roots(node, |ledger| ledger.before_leaving(node, cause));
             self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });
+            self.is_modified = true;
             self.mark_readable(node);
             self.summaries.void(self.tree.index.parent(node));
             self.tree.index.remove(node);
@@ -341,6 +346,7 @@ impl Ledger {
         });
         let from = Box::new(self.tree.index.location(node));
         self.summaries.void(self.tree.index.parent(node));
+        self.is_modified = true;
         self.tree.index.rename(node, dir, name);
         self.note_cover(node);
         if let Some(event) = self.emit(node, EventType::Move, Cause { moved: false, ..cause }) {
@@ -363,6 +369,9 @@ impl Ledger {
     }
 
     fn record_stat(&mut self, node: NodeId, stat: &Stat, expects_raw_events: bool) {
+        let (index, stamp) = (&self.tree.index, Stamp::of(stat));
+        let is_same = index.stamp(node) == stamp;
+        self.is_modified |= !is_same || index.ino(node) != stat.ino || index.has(node, Flags::RACY);
         self.tree.index.set_ino(node, stat.ino);
         if !self.own_files.is_empty() {
             self.mark_if_own(node, stat);
@@ -377,9 +386,8 @@ impl Ledger {
             && self.racy.digest(node).is_none()
             && self.racy.may_be_reported_late(stat);
         // A poll that comes right after a raw event has nothing to add to it.
-        let is_same_racy_stamp =
-            index.has(node, Flags::RACY) && index.stamp(node) == Stamp::of(stat) && self.racy.digest(node).is_none();
-        index.set_stamp(node, Stamp::of(stat));
+        let is_same_racy_stamp = index.has(node, Flags::RACY) && is_same && self.racy.digest(node).is_none();
+        index.set_stamp(node, stamp);
         index.set(node, Flags::RACY, is_racy || expects_event);
         index.set(node, Flags::CLOSED, false);
         // Reading the file again could take in a write that has no event yet.
@@ -397,6 +405,10 @@ impl Ledger {
         } else if is_racy {
             self.racy.note_watched(node, stat);
         }
+    }
+
+    pub fn is_modified(&self) -> bool {
+        self.is_modified
     }
 
     pub fn has_stats(&self) -> bool {

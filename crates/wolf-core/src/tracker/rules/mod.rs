@@ -2,6 +2,7 @@
 
 mod file_reader;
 mod filter_callbacks;
+mod path_cache;
 mod pattern_warnings;
 pub(super) mod reload;
 mod rule_files;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 pub(super) use self::file_reader::RuleFileReader;
 pub use self::filter_callbacks::FilterAnswer;
 use self::filter_callbacks::FilterQueries;
+use self::path_cache::PathCache;
 use self::pattern_warnings::PatternWarnings;
 pub(super) use self::rule_files::RuleFiles;
 use super::ledger::diagnostics::Diagnostics;
@@ -47,6 +49,7 @@ pub(super) struct Rules {
     /// For the roots that absolute globs lead into.
     placed: HashMap<RootId, Filter>,
     warnings: PatternWarnings,
+    paths: PathCache,
     /// The last root's, which the next one often shares.
     latest: std::sync::Weak<Compiled>,
     /// Whether any root has had a rule, and whether any has had a function among them.
@@ -79,6 +82,7 @@ impl Rules {
             by_root: HashMap::default(),
             placed: HashMap::default(),
             warnings: PatternWarnings::default(),
+            paths: PathCache::default(),
             latest: std::sync::Weak::new(),
             unwatched_paths: HashMap::default(),
             state_files: state_files.flatten().collect(),
@@ -168,13 +172,16 @@ impl Rules {
         if !self.go_by_path {
             return Verdict::Enter(Flags::empty());
         }
-        self.decide(tree, dir, tree.index.location(dir).join(name), kind, Some(diagnostics))
+        let mut paths = std::mem::take(&mut self.paths);
+        let verdict = self.decide(tree, dir, paths.child(&tree.index, dir, name), kind, Some(diagnostics));
+        self.paths = paths;
+        verdict
     }
 
     /// Decides again on an entry that is in the index.
     pub fn reconsider(&mut self, tree: &Tree, node: NodeId) -> Verdict {
         let Some(dir) = tree.index.parent(node) else { return Verdict::Enter(Flags::empty()) };
-        match self.decide(tree, dir, tree.index.location(node), tree.index.kind(node), None) {
+        match self.decide(tree, dir, &tree.index.location(node), tree.index.kind(node), None) {
             Verdict::Skip if tree.index.has(node, Flags::LINK) => self.keep_link(tree, dir, tree.index.name(node)),
             verdict => verdict,
         }
@@ -183,7 +190,7 @@ impl Rules {
     /// Decides on a followed link whose target is left out. It is watched unreported if a directory there would be entered,
     /// since it may come to lead to one.
     pub fn keep_link(&mut self, tree: &Tree, dir: NodeId, name: &[u8]) -> Verdict {
-        match self.decide(tree, dir, tree.index.location(dir).join(name), Kind::Dir, None) {
+        match self.decide(tree, dir, &tree.index.location(dir).join(name), Kind::Dir, None) {
             Verdict::Enter(_) => Verdict::Enter(Flags::HIDDEN),
             verdict => verdict,
         }
@@ -193,7 +200,7 @@ impl Rules {
     pub fn prefetch_queries(&mut self, tree: &Tree, dir: NodeId, location: RootedPath, kind: Kind) {
         // What counts for a followed link is the kind of its target.
         if kind != Kind::Symlink || !tree.follows_links(dir) {
-            self.decide(tree, dir, location, kind, None);
+            self.decide(tree, dir, &location, kind, None);
         }
     }
 
@@ -206,20 +213,20 @@ impl Rules {
         &mut self,
         tree: &Tree,
         dir: NodeId,
-        location: RootedPath,
+        location: &RootedPath,
         kind: Kind,
         diagnostics: Option<&mut Diagnostics>,
     ) -> Verdict {
         if self.compiled(location.root).scope.depth.is_some() && tree.is_too_deep(dir) {
             return Verdict::Skip;
         }
-        let (verdict, reason) = self.match_path(tree, &location, kind, Some(dir));
+        let (verdict, reason) = self.match_path(tree, location, kind, Some(dir));
         if let Some((reason, diagnostics)) = reason.zip(diagnostics) {
-            diagnostics.explain(&location, &reason);
+            diagnostics.explain(location, &reason);
             self.warnings.note_ignored(self.filter(location.root), &location.path, kind, reason, diagnostics);
         }
         if verdict == Verdict::Unknown {
-            self.queries.put(location, kind);
+            self.queries.put(location.clone(), kind);
         }
         verdict
     }

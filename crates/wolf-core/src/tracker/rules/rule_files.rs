@@ -191,6 +191,9 @@ impl RuleFiles {
         is_dir: bool,
         nearest: Option<NodeId>,
     ) -> Option<Reason<'a>> {
+        if self.reader.is_none() && self.ignore_files.is_empty() {
+            return filter.ignore_reason(&location.path, is_dir);
+        }
         let dirs =
             || nearest.filter(|_| !self.by_dir.is_empty()).into_iter().flat_map(|dir| index.ancestors_inclusive(dir));
         let width = |dir: NodeId| if index.has(dir, Flags::TOP) { 0 } else { index.name(dir).len() + 1 };
