@@ -10,13 +10,17 @@ import { adding, asking, links, watchers } from './work/api.mjs'
 import { launch, rerun } from './work/commands.mjs'
 import { dropIns } from './work/drop-ins.mjs'
 import { burst, latency, stall } from './work/events.mjs'
+import { once } from './work/once.mjs'
+import { shares } from './work/shares.mjs'
 import { tables as wolfd } from './work/tables.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
 const WORK = {
+  shares,
   ready,
   latency,
   burst,
+  once,
   launch,
   rerun,
   polling,
@@ -57,7 +61,7 @@ if (
 function installPeers() {
   const run = (file, ...args) => execFileSync(file, args, { cwd: import.meta.dirname, stdio: ['ignore', 2, 2] })
   if (!fs.existsSync(here('node_modules'))) run('npm', 'ci')
-  run('../scripts/apt-install.sh', 'inotify-tools', 'fswatch', 'watchman')
+  run('../scripts/apt-install.sh', 'bindfs', 'fuse3', 'inotify-tools', 'fswatch', 'watchman')
   run('rustc', '--edition=2024', '-O', 'bare-loop.rs', '--out-dir', 'tools')
   if (names.includes('rerun')) run('../scripts/install-watchexec.sh')
   return here('tools/bin/watchexec')

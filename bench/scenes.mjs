@@ -62,6 +62,13 @@ function plantFiles() {
   return files
 }
 
+const FILTERS = {
+  'wolf, no filter': {},
+  'wolf, a glob': { ignore: '*.log' },
+  'wolf, gitignore': { gitignore: true },
+  'wolf, a function': { ignore: (path) => path.endsWith('.log') },
+}
+
 const SCENES = {
   async watchers(start) {
     const dirs = plantDirs()
@@ -144,7 +151,7 @@ const SCENES = {
 
   async filteredScan(start) {
     const began = now()
-    await start(dir, { ignore: subject.includes('function') ? (path) => path.endsWith('.log') : '*.log' })
+    await start(dir, FILTERS[subject])
     const time = now() - began
     const lost = await lostWritesOf([`${dir}/new`])
     fs.rmSync(`${dir}/new`)

@@ -1,6 +1,7 @@
 // Many watchers, many paths, and what programs ask of a watcher.
-import { fork } from 'node:child_process'
+import { execFileSync, fork } from 'node:child_process'
 import { once } from 'node:events'
+import fs from 'node:fs'
 import path from 'node:path'
 import { inScratch, inTurns, plantTree } from '../harness.mjs'
 
@@ -73,11 +74,21 @@ export async function asking({ rounds }) {
   const [subject, base] = ['wolf, a function', 'wolf, a glob']
   const scans = await inScratch((root) => {
     plantTree(root, 10_000, 10)
-    return inTurns([subject, base], rounds, (name) => play('filteredScan', name, root))
+    fs.writeFileSync(`${root}/.gitignore`, 'node_modules\n*.log\ndist/\n.env*\n')
+    execFileSync('sh', ['-ec', 'git init -q; git add .'], { cwd: root })
+    return inTurns([base, 'wolf, gitignore', 'wolf, no filter', subject], rounds, (name) =>
+      play('filteredScan', name, root),
+    )
   })
   const shared = { unit: 'ms', figure: 'time', isCharted: false }
   return [
     { title: 'flush() on an idle watcher', limit: 1, results: flushes, ...shared },
-    { title: 'Until ready with an ignore pattern: 100,000 files', base, target: 1.5, results: scans, ...shared },
+    {
+      title: 'Until ready with a filter: 100,000 files',
+      base: 'wolf, no filter',
+      target: 1.2,
+      results: scans,
+      ...shared,
+    },
   ]
 }

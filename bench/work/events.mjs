@@ -27,7 +27,7 @@ export async function latency({ rounds, choose }) {
   })
   const shared = { unit: 'ms', base: 'fs.watch', results: await inTurns(choose(['wolf', ...PEERS]), rounds, measure) }
   return [
-    { title: "From a file's creation to the handler: median", figure: 'median', target: 1.5, ...shared },
+    { title: "From a file's creation to the handler: median", figure: 'median', target: 1.4, ...shared },
     { title: "From a file's creation to the handler: 99th percentile", figure: 'tail', target: 2, ...shared },
   ]
 }
@@ -46,7 +46,13 @@ export async function burst({ rounds, choose }) {
     Object.fromEntries(Object.entries(all).filter(([name]) => commands.includes(name) === isCommand))
   const shared = { unit: 'µs', figure: 'cost' }
   return [
-    { title: 'CPU per event: 200,000 files in a burst', base: 'fs.watch', target: 1, results: those(false), ...shared },
+    {
+      title: 'CPU per event: 200,000 files in a burst',
+      base: 'fs.watch',
+      target: 0.9,
+      results: those(false),
+      ...shared,
+    },
     { title: 'CPU per event: that burst into a pipe', base: 'inotifywait', target: 2, results: those(true), ...shared },
   ]
 }

@@ -1,6 +1,7 @@
 // Holds the current batch of events until the consumer has iterated over it.
 import { nextTurn } from '../shared/timers.js'
 import type { WatchEvent } from './types.js'
+import type { Unpacker } from '../binding/unpack-events.js'
 
 type Result<T> = IteratorResult<T, undefined>
 
@@ -11,6 +12,7 @@ interface Waiter {
   reject(error: Error): void
 }
 
+const EVENTS_AT_A_TIME = 256
 /** Stands for every empty list, and is never added to. */
 const NONE: never[] = []
 const DONE = { done: true, value: undefined } as const
@@ -24,6 +26,8 @@ export class EventBuffer {
   taken = 0
   #events: WatchEvent[] = NONE
   #next = 0
+  /** Has the rest of the batch. */
+  #source: Unpacker | undefined
   #waiting: Waiter[] = NONE
   #progressCallbacks: (() => void)[] | undefined
   #isPulling = false
@@ -31,18 +35,26 @@ export class EventBuffer {
 
   constructor(private readonly pull: () => void) {}
 
-  put(events: WatchEvent[]): void {
+  put(batch: string, source: Unpacker): void {
     if (this.#end) return
-    this.#events = events
-    this.#next = 0
+    source.begin(batch)
+    this.#source = source
     this.#isPulling = false
     this.#wake()
+  }
+
+  /** Makes all events of the batch, as must be done before a root that they may name is forgotten. */
+  unpackRest(): void {
+    if (!this.#source || this.#source.isDone) return
+    this.#events = this.#events.slice(this.#next).concat(this.#source.unpack(Infinity))
+    this.#next = 0
   }
 
   /** Ends every iteration, with the error if there is one. */
   end(error?: Error): void {
     this.#end ??= { error }
     this.#events = NONE
+    this.#source = undefined
     this.#wake()
   }
 
@@ -61,12 +73,23 @@ export class EventBuffer {
     }
   }
 
+  get #hasEvents(): boolean {
+    return this.#next < this.#events.length || this.#source?.isDone === false
+  }
+
   #takeEvent(): WatchEvent {
+    if (this.#next >= this.#events.length) {
+      this.#events = this.#source!.unpack(EVENTS_AT_A_TIME)
+      this.#next = 0
+    }
+
     this.taken++
     return this.#events[this.#next++]!
   }
 
   #takeBatch(): WatchEvent[] {
+    this.unpackRest()
+
     const batch = this.#next === 0 ? this.#events : this.#events.slice(this.#next)
     this.#events = NONE
     this.taken += batch.length
@@ -74,14 +97,14 @@ export class EventBuffer {
   }
 
   #take<T>(take: (this: EventBuffer) => T): Promise<Result<T>> {
-    if (this.#next < this.#events.length) return Promise.resolve({ done: false, value: take.call(this) })
+    if (this.#hasEvents) return Promise.resolve({ done: false, value: take.call(this) })
     return new Promise((resolve, reject) => this.#attempt({ take, resolve, reject } as Waiter))
   }
 
   #attempt(waiter: Waiter): void {
     if (this.#end?.error) waiter.reject(this.#end.error)
     else if (this.#end) waiter.resolve(DONE)
-    else if (this.#next < this.#events.length) waiter.resolve({ done: false, value: waiter.take.call(this) })
+    else if (this.#hasEvents) waiter.resolve({ done: false, value: waiter.take.call(this) })
     else this.#wait(waiter)
   }
 

@@ -209,7 +209,7 @@ class LiveWatcher implements InternalWatcher {
     debugLog()
     for (const remark of warningsFor(this.#options)) this.#warn(remark)
     this.#engine = startEngine(binding, options, (message) => {
-      if (typeof message === 'string') this.#buffer.put(unpacker.unpack(message))
+      if (typeof message === 'string') this.#buffer.put(message, unpacker)
       else this.#receive(message, unpacker)
     })
     const unpacker = new (
@@ -259,6 +259,7 @@ class LiveWatcher implements InternalWatcher {
       case 'filterQueries':
         return this.#answer(message.entries, unpacker)
       case 'released':
+        this.#buffer.unpackRest()
         return message.roots.forEach((root) => this.#roots.release(root))
       case 'closed':
         return this.#finish(message.error && toError(message.error))

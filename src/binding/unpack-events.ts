@@ -13,6 +13,8 @@ export class Unpacker {
   readonly #kinds: EntryKind[]
   #text = ''
   #at = 0
+  #root: Root | undefined
+  #time = 0
 
   constructor(
     private readonly binding: Binding,
@@ -22,26 +24,37 @@ export class Unpacker {
     this.#kinds = kinds ??= binding.entryKinds() as EntryKind[]
   }
 
-  unpack(text: string): WatchEvent[] {
-    const { HAS_CONTEXT } = this.binding
-    const events: WatchEvent[] = []
-    let root!: Root
-    let time = 0
+  /** Starts on a batch. Its events are made a few at a time, so that they are garbage before V8 moves them. */
+  begin(text: string): void {
     this.#text = text
-    for (this.#at = 0; this.#at < text.length;) {
+    this.#at = 0
+  }
+
+  /** The next events of the batch, or none at its end. */
+  unpack(most: number): WatchEvent[] {
+    const { HAS_CONTEXT } = this.binding
+    const text = this.#text
+    const events: WatchEvent[] = []
+    while (this.#at < text.length && events.length < most) {
       const type = this.#types[text.charCodeAt(this.#at++)]!
       const kind = this.#kinds[text.charCodeAt(this.#at++)]!
       const flags = text.charCodeAt(this.#at++)
       if (flags & HAS_CONTEXT) {
-        root = this.roots.get(+this.#field())
-        time = +this.#field()
+        this.#root = this.roots.get(+this.#field())
+        this.#time = +this.#field()
       }
+      const root = this.#root!
       const relative = this.#field()
-      const event: WatchEvent = { type, path: root.join(relative), root: root.given, kind, time }
+      const event: WatchEvent = { type, path: root.join(relative), root: root.given, kind, time: this.#time }
       if (flags & ~HAS_CONTEXT || !root.isText) this.#addDetails(event, root, relative, flags)
       events.push(event)
     }
+    if (this.#at >= text.length) this.#text = ''
     return events
+  }
+
+  get isDone(): boolean {
+    return this.#text === ''
   }
 
   /** `below` is a Buffer if it is not valid UTF-8. */

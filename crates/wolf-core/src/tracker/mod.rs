@@ -377,7 +377,7 @@ impl Tracker {
 
         let is_caught_up = !self.reader.owes_flush() && scan_queue.is_clear();
         if is_caught_up && barrier.end_round(self.mismatches.deadline()) {
-            roots::pass_barrier(ledger, watch_set, barrier);
+            roots::pass_barrier(ledger, watch_set, scan_queue, barrier);
         }
         let index = ledger.index();
         file_watches.release(index, watch_set);

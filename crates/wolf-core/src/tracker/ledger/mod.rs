@@ -35,7 +35,7 @@ use crate::debug_log::DebugLog;
 use crate::disk::{self, Identity, Stamp, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::util::hash_maps::HashMap;
-use crate::{Error, Event, EventType, Kind, Message, Now, Options, RootId, Stats};
+use crate::{Error, Event, EventType, Kind, Message, Now, Options, RootId, RootedPath, Stats};
 
 pub(super) struct Ledger {
     tree: Tree,
@@ -55,6 +55,8 @@ pub(super) struct Ledger {
     /// Nodes whose events a filter callback has left to an outer root, with that root. The answer itself is soon forgotten,
     /// and the outer root may never get to see an entry that is deleted again.
     covered: HashMap<NodeId, RootId>,
+    /// Entries that an added root has found, and that an outer root accepts but does not have.
+    missing_in_outer: Vec<RootedPath>,
     /// Whether a call has failed in a way that may pass, since this was last asked.
     has_failed: bool,
     /// Whether a snapshot could differ from the trees that were restored.
@@ -92,6 +94,7 @@ impl Ledger {
             editing: Vec::new(),
             rechecks: ScanQueue::default(),
             covered: HashMap::default(),
+            missing_in_outer: Vec::new(),
             has_failed: false,
             is_modified: false,
             moves: options.moves,

@@ -15,7 +15,7 @@ use crate::tracker::overlap::Suppression;
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::Verdict;
-use crate::{Kind, RootedPath};
+use crate::{Kind, RootId, RootedPath};
 
 impl Ledger {
     /// Moves the checks that edits in other roots have called for into the tracker's queue.
@@ -90,9 +90,45 @@ impl Ledger {
             return;
         }
         match self.suppression(&self.tree.index.location(node), self.tree.index.kind(node), node, Cause::NOTIFIED) {
-            Some(Suppression::CoveredBy(outer)) => self.covered.insert(node, outer),
-            _ => self.covered.remove(&node),
+            Some(Suppression::CoveredBy(outer)) => {
+                self.covered.insert(node, outer);
+                self.note_if_missing(node, outer);
+            }
+            _ => drop(self.covered.remove(&node)),
+        }
+    }
+
+    /// A filter callback may have left an entry out of the outer root earlier, and accept it now that it is being added.
+    fn note_if_missing(&mut self, node: NodeId, outer: RootId) {
+        let location = self.tree.index.location(node);
+        if self.overlaps.is_being_scanned(location.root) && !self.overlaps.is_being_scanned(outer) {
+            let same = self.overlaps.in_outer_roots(&location).into_iter().filter(|it| it.root == outer);
+            self.missing_in_outer.extend(same.filter(|it| self.tree.node_at(it).is_none()));
+        }
+    }
+
+    pub fn has_entries_missing_in_outer_roots(&self) -> bool {
+        !self.missing_in_outer.is_empty()
+    }
+
+    /// All roots have caught up with the disk, so what an outer root still lacks is not new. It takes that in silently.
+    pub fn adopt_missing_entries(&mut self, scan_queue: &mut ScanQueue) {
+        let options = ScanOptions {
+            cause: Cause::QUIET,
+            first: true,
+            contents: false,
+            ..ScanOptions::deep(ScanReason::OverlappingRoot)
         };
+        for location in std::mem::take(&mut self.missing_in_outer) {
+            let Some(mut dir) = self.tree.top(location.root) else { continue };
+            for name in location.names() {
+                let Some(child) = self.tree.index.child(dir, name) else {
+                    scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+                    break;
+                };
+                dir = child;
+            }
+        }
     }
 
     fn is_reported(&self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> bool {

@@ -132,14 +132,15 @@ impl RacyStamps {
         found.is_after(found.mtime.saturating_add(disk::CLOCK_TICK), self.examined_from)
     }
 
-    /// Whether such a file, whose stamp is still the same, may have been written again.
-    pub fn hides_write(&self, node: NodeId, found: &Stat, hash: impl Fn() -> Option<u64>) -> bool {
-        match self.digest(node) {
-            Some(Some(digest)) => hash() != Some(digest),
+    /// Whether such a file, whose stamp is still the same, may have been written again. `None` if it cannot be read just now,
+    /// as when its directory has moved.
+    pub fn hides_write(&self, node: NodeId, found: &Stat, hash: impl Fn() -> Option<u64>) -> Option<bool> {
+        Some(match self.digest(node) {
+            Some(Some(digest)) => hash()? != digest,
             // One that can be read now had just moved.
             Some(None) => !self.is_racy(found) || hash().is_some(),
             // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.
             None => found.is_after(found.mtime, self.complete_at[0]),
-        }
+        })
     }
 }

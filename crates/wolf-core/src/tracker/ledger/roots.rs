@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Ledger;
 use crate::disk::{self, Links, ResolvedPath, Stamp, Stat};
-use crate::index::{Flags, NodeId};
+use crate::index::{Coverage, Flags, NodeId};
 use crate::state::SavedTree;
 use crate::tracker::overlap::{Baseline, Removal, Suppression};
 use crate::tracker::rescan::scan_options::Cause;
@@ -185,6 +185,16 @@ impl Ledger {
             let verdict = self.rules.match_path(&self.tree, &here, kind, nearest).0;
             is_hidden = match (verdict, child) {
                 _ if nearest.is_some_and(|dir| self.unreadable.get(&dir) == Some(&false)) => return Ok(false),
+                // It has opened this link's directory and not entered it, being past the limit of names or in a loop.
+                (_, None)
+                    if nearest.is_some_and(|dir| {
+                        index.identity(dir).is_some()
+                            && index.coverage(dir) == Coverage::None
+                            && self.tree.is_behind_link(dir)
+                    }) =>
+                {
+                    return Ok(false);
+                }
                 (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),
                 (Verdict::Unknown, Some(known)) => index.has(known, Flags::HIDDEN),
                 (Verdict::Unknown, None) => return Err((here, kind)),

@@ -196,6 +196,10 @@ impl Overlaps {
         !is_scanning(first) && !is_scanning(second) && (covers(first, second) || covers(second, first))
     }
 
+    pub fn is_being_scanned(&self, id: RootId) -> bool {
+        matches!(self.phases.get(&id), Some(RootPhase::Scanning(_)))
+    }
+
     pub fn is_inner(&self, id: RootId) -> bool {
         self.nesting.covers_of(id).is_some_and(|covers| !covers.is_empty())
     }

@@ -22,8 +22,13 @@ pub(crate) fn recheck(
     let was_missing = ledger.index().has(node, Flags::DEPARTED);
     ledger.set_flags(node, Flags::DEPARTED, false);
     if (options.contents || is_uncertain) && found.examined {
-        report_differences(ledger, node, found, options, renamed);
-        ledger.adopt(node, found);
+        match report_differences(ledger, node, found, options, renamed) {
+            Some(()) => ledger.adopt(node, found),
+            None => {
+                let dir = ledger.index().parent(node);
+                ledger.summaries_mut().void(dir);
+            }
+        }
     }
     let index = ledger.index();
     if index.has(node, Flags::LINK) {
@@ -41,11 +46,18 @@ pub(crate) fn recheck(
     }
 }
 
-fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: ScanOptions, renamed: bool) {
+/// Returns `None` if the comparison must be made again later.
+fn report_differences(
+    ledger: &mut Ledger,
+    node: NodeId,
+    found: &Stat,
+    options: ScanOptions,
+    renamed: bool,
+) -> Option<()> {
     let (tree, racy) = (ledger.tree(), ledger.racy());
     // An unpublished create or write already stands for all that has happened up to now.
     if tree.index.has(node, Flags::NEW | Flags::WRITTEN) {
-        return;
+        return Some(());
     }
     let compare = |ignores_ctime: bool| tree.index.stamp(node).difference(found, tree.since(node), ignores_ctime);
     let mut difference = compare(renamed);
@@ -57,17 +69,22 @@ fn report_differences(ledger: &mut Ledger, node: NodeId, found: &Stat, options: 
         let lag = found.ctime.saturating_sub(found.mtime);
         let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
         // Windows says that a file has changed when it has only been made.
-        (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
+        let is_evident = (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
             // The raw event would come under a name that the file no longer has.
-            || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found)
-            || racy.hides_write(node, found, || tree.hash_file(node, found))
+            || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found);
+        if is_evident {
+            return Some(true);
+        }
+        // After a change of mode, it may never be readable again.
+        racy.hides_write(node, found, || tree.hash_file(node, found)).or(difference.attributes.then_some(true))
     };
     let cause = Cause { moved: false, ..options.cause };
-    let is_written = difference.content || tree.index.has(node, Flags::RACY) && is_hidden();
+    let is_written = difference.content || tree.index.has(node, Flags::RACY) && is_hidden()?;
     if is_written {
         ledger.emit(node, EventType::Write, cause);
     }
     if difference.attributes {
         ledger.emit(node, EventType::Permission, cause);
     }
+    Some(())
 }

@@ -86,7 +86,7 @@ pub(super) fn retry_first_scans(mut resolver: Resolver<'_>, options: RootOptions
 /// A rescan is over. Returns the roots that it has scanned for the first time.
 pub(super) fn finish_first_scans(ledger: &mut Ledger, barrier: &mut Barrier) -> Vec<RootId> {
     let scanned = ledger.finish_first_scans();
-    if !scanned.is_empty() && ledger.overlaps().needs_barrier() {
+    if !scanned.is_empty() && (ledger.overlaps().needs_barrier() || ledger.has_entries_missing_in_outer_roots()) {
         barrier.raise();
     }
     scanned
@@ -109,11 +109,17 @@ pub(super) fn unwatch_path(ledger: &mut Ledger, watch_set: &mut WatchSet, barrie
 }
 
 /// All roots have caught up with the disk.
-pub(super) fn pass_barrier(ledger: &mut Ledger, watch_set: &mut WatchSet, barrier: &mut Barrier) {
+pub(super) fn pass_barrier(
+    ledger: &mut Ledger,
+    watch_set: &mut WatchSet,
+    scan_queue: &mut ScanQueue,
+    barrier: &mut Barrier,
+) {
+    ledger.adopt_missing_entries(scan_queue);
     for removal in ledger.pass_barrier() {
         finish_removal(ledger, watch_set, removal);
     }
-    if ledger.overlaps().needs_barrier() {
+    if ledger.overlaps().needs_barrier() || !scan_queue.is_clear() {
         barrier.raise();
     }
 }
