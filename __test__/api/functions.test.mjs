@@ -72,3 +72,21 @@ test('a function can list, and can close the watcher in the middle of its first 
   await watcher.close()
   t.deepEqual(asked, ['a', 'a/b'])
 })
+
+for (const [title, acceptsAt] of [
+  ['when it is added', 'add'],
+  ['only later', 'write'],
+]) {
+  test(`a file that a function left out is reported once it is added, if the function accepts it ${title}`, async (t) => {
+    const dir = scratch(t, { f: '' })
+    let phase = 'start'
+    const seen = await record(t, dir, {
+      ignore: (name) => name === 'f' && (phase === 'start' || (phase === 'add' && acceptsAt !== 'add')),
+    })
+    phase = 'add'
+    await seen.watcher.add(`${dir}/f`, { ignore: [] })
+    phase = 'write'
+    edit(dir).append('f')
+    t.truthy(await seen.sees('write f'))
+  })
+}

@@ -6,8 +6,10 @@ import realParcel from '@parcel/watcher'
 import ava from 'ava'
 import real3 from 'chokidar3'
 import real5 from 'chokidar5'
+import real6 from 'chokidar6'
 import our5 from 'wolf/chokidar'
 import our3 from 'wolf/chokidar3'
+import our6 from 'wolf/chokidar6'
 import ourParcel from 'wolf/parcel'
 import { scratch, until } from '../helpers/basics.mjs'
 import { edit } from '../helpers/edit.mjs'
@@ -119,6 +121,43 @@ for (const [title, use] of Object.entries(USES)) {
 for (const [title, use] of Object.entries({ ...USES, ...GLOB_USES })) {
   test(`chokidar 3: ${title}`, (t) => compareChokidars(t, [real3, our3], use, writeAll))
 }
+
+const USES_OF_6 = {
+  'an ignored path that is relative, under an absolute root': (dir) => [
+    dir,
+    { ignored: path.relative('.', `${dir}/src`) },
+  ],
+  'an ignored place that is relative to cwd': (dir) => ['.', { cwd: dir, ignored: { path: 'src', recursive: true } }],
+  'depth 1': USES['depth 1'],
+  'files and directories': USES['files and directories'],
+}
+for (const [title, use] of Object.entries(USES_OF_6)) {
+  test(`chokidar 6: ${title}`, (t) => compareChokidars(t, [real6, our6], use, writeAll))
+}
+
+test('chokidar 6: the settings in force, an empty list, and add after close', async (t) => {
+  for (const given of [
+    {},
+    { backend: 'polling', pollingInterval: 7, interval: 9 },
+    { usePolling: true, interval: 9, atomic: true },
+    { backend: 'native' },
+  ]) {
+    const both = await Promise.all([real6, our6].map((module) => startChokidar(t, module, '/', [], given)))
+    const [real, ours] = both.map(({ watcher: { options } }) => [
+      options.backend,
+      options.usePolling,
+      options.pollingInterval,
+      options.interval,
+      options.atomic,
+    ])
+    t.deepEqual(ours, real)
+    for (const { watcher } of both) {
+      await watcher.close()
+      t.throws(() => watcher.add('x'))
+    }
+  }
+  for (const module of [real6, our6]) t.throws(() => module.watch([], { backend: 'none' }), { instanceOf: TypeError })
+})
 
 const IGNORES = [['src/deep', 'b.txt'], ['**/node_modules/**', '*.js'], ['**/*.{css,txt}'], [/deep|^lib/]]
 const PARCEL_CASES = [

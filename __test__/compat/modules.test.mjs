@@ -6,7 +6,12 @@ import { PROJECT, scratch } from '../helpers/basics.mjs'
 import { Child, script } from '../helpers/child.mjs'
 
 const require = createRequire(import.meta.url)
-const ORIGINALS = { 'wolf/chokidar': 'chokidar5', 'wolf/chokidar3': 'chokidar3', 'wolf/parcel': '@parcel/watcher' }
+const ORIGINALS = {
+  'wolf/chokidar': 'chokidar5',
+  'wolf/chokidar3': 'chokidar3',
+  'wolf/chokidar6': 'chokidar6',
+  'wolf/parcel': '@parcel/watcher',
+}
 
 for (const [name, original] of Object.entries(ORIGINALS)) {
   test(`${name} has the functions of ${original}: named and as the default, imported and required`, async (t) => {

@@ -20,7 +20,7 @@ async function unpack(t, name) {
 test('the main package has no binary, source or script, and depends on each platform at its own version', async (t) => {
   const { manifest, files } = await unpack(t, checkout.name)
   const needed =
-    /^(package\.json|LICENSE|README\.md|dist\/.*\.m?js|dist\/(compat\/.*|[^/]*)\.d\.m?ts|dist\/(man|completions)\/.*|systemd\/.*)$/
+    /^(package\.json|LICENSE|README\.md|dist\/.*\.m?js|dist\/((api|compat|plugins)\/.*|[^/]*)\.d\.m?ts|dist\/(man|completions)\/.*|systemd\/.*)$/
   t.deepEqual(
     files.filter((file) => !needed.test(file)),
     [],

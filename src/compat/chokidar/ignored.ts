@@ -1,19 +1,12 @@
 import type { Stats } from 'node:fs'
-import path from 'node:path'
 import { types } from 'node:util'
 import type { EntryKind } from '../../index.js'
-import { withSlashes } from '../paths.js'
 import type { VersionRules, PathTest } from './version-differences.js'
 import { lazyStats, statsOf, Vanished } from './stats.js'
-import type { FSWInstanceOptions, MatcherObject, MatchFunction } from './types.js'
+import type { FSWInstanceOptions, MatchFunction } from './types.js'
 
 /** The swap and backup files of vim, Emacs and Sublime Text. As the engine's globs, they cost no call to JavaScript. */
 export const EDITOR_FILES = ['*.*.sw[px]', '*~', '*.subl*.tmp*']
-
-function placeTest({ path: given, recursive }: MatcherObject): PathTest {
-  const [whole, inside] = [withSlashes(given), path.join(path.resolve(given), path.sep)]
-  return (other) => other === whole || (Boolean(recursive) && path.resolve(other).startsWith(inside))
-}
 
 /** The option `ignored`. It sees each path as the watched one was spelt, with `cwd` in front. */
 export class Ignored {
@@ -33,7 +26,7 @@ export class Ignored {
       if (typeof matcher === 'function') this.#functions.push(matcher)
       // Unlike `test`, `search` does not go on from the last match of a global expression.
       else if (types.isRegExp(matcher)) this.#tests.push((other) => other.search(matcher) >= 0)
-      else if (typeof matcher !== 'string') this.#tests.push(...(matcher?.path ? [placeTest(matcher)] : []))
+      else if (typeof matcher !== 'string') this.#tests.push(...(matcher?.path ? [rules.testPlace(matcher, cwd)] : []))
       else if (rules.hasNegation && matcher[0] === '!') this.#exceptions.push(rules.test(matcher.slice(1), cwd))
       else if (matcher !== '') this.#tests.push(rules.test(matcher, cwd))
     }

@@ -33,7 +33,7 @@ export class Session {
   constructor(
     private readonly emitter: EventEmitter,
     private readonly options: FSWInstanceOptions,
-    rules: VersionRules,
+    private readonly rules: VersionRules,
   ) {
     const { cwd, awaitWriteFinish } = options
     const error = (problem: unknown): void => this.#fail(problem)
@@ -60,7 +60,9 @@ export class Session {
   }
 
   add(paths: readonly string[]): void {
-    if (paths.length > 0) this.#readyOrder ??= new ReadyOrder()
+    if (paths.length === 0 && !this.rules.isReadyWhenEmpty) return
+    this.#readyOrder ??= new ReadyOrder()
+    if (paths.length === 0) this.#source.add(undefined)
     for (const given of paths) this.#source.add(this.#targets.add(given))
   }
 

@@ -1,6 +1,7 @@
 // What the versions of chokidar read differently. Paths and patterns here have `/` between names.
 import path from 'node:path'
 import { withSlashes } from '../paths.js'
+import type { MatcherObject } from './types.js'
 
 export type PathTest = (path: string) => boolean
 
@@ -24,9 +25,13 @@ export interface VersionRules {
   readonly isAtomicWhenPolling: boolean
   /** Whether a leading `!` turns a path or an ignored string into its opposite. */
   readonly hasNegation: boolean
+  /** Whether an empty list of paths leads to `ready`. */
+  readonly isReadyWhenEmpty: boolean
   parseTarget(given: string): WatchTarget
   /** A string among `ignored`. */
   test(given: string, cwd: string): PathTest
+  /** An object among `ignored`. */
+  testPlace(given: MatcherObject, cwd: string): PathTest
 }
 
 /** A path as matchers see it. */
@@ -38,9 +43,14 @@ export function spell(given: string, cwd: string): string {
 export const LITERAL: VersionRules = {
   isAtomicWhenPolling: true,
   hasNegation: false,
+  isReadyWhenEmpty: false,
   parseTarget: (base) => ({ base }),
   test(given, cwd) {
     const whole = spell(given, cwd)
     return (other) => other === whole
+  },
+  testPlace({ path: given, recursive }) {
+    const [whole, inside] = [withSlashes(given), path.join(path.resolve(given), path.sep)]
+    return (other) => other === whole || (Boolean(recursive) && path.resolve(other).startsWith(inside))
   },
 }

@@ -84,5 +84,5 @@ function test(given: string, cwd: string): PathTest {
   return (other) => other === whole || matches(other)
 }
 
-export const GLOBBING: VersionRules = { isAtomicWhenPolling: false, hasNegation: true, parseTarget, test }
+export const GLOBBING: VersionRules = { ...LITERAL, isAtomicWhenPolling: false, hasNegation: true, parseTarget, test }
 export const WITHOUT_WATCHED_GLOBS: VersionRules = { ...GLOBBING, parseTarget: LITERAL.parseTarget }

@@ -89,7 +89,8 @@ impl Ledger {
         if self.tree.roots.len() == 1 || !self.rules.have_functions() {
             return;
         }
-        match self.suppression(&self.tree.index.location(node), self.tree.index.kind(node), node, Cause::NOTIFIED) {
+        let (location, kind) = (self.tree.index.location(node), self.tree.index.kind(node));
+        match self.overlaps.suppression(&location, Cause::NOTIFIED, |outer| self.would_report(outer, kind, node)) {
             Some(Suppression::CoveredBy(outer)) => {
                 self.covered.insert(node, outer);
                 self.note_if_missing(node, outer);

@@ -160,11 +160,21 @@ impl Ledger {
 
     /// Why a change at `location` is not reported under its root, if it is not. `near` is its node or its directory.
     pub fn suppression(&self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> Option<Suppression> {
+        let is_known =
+            self.tree.roots.len() > 1 && self.rules.have_functions() && self.tree.node_at(location) == Some(near);
         self.overlaps.suppression(location, cause, |outer| {
-            let follows_links = self.tree.roots.get(&outer.root).is_some_and(|root| root.scope.follow_symlinks);
-            let was_covered = |_| self.covered.get(&near) == Some(&outer.root);
-            (follows_links || !self.tree.is_behind_link(near)) && self.reaches(outer, kind).unwrap_or_else(was_covered)
+            // A filter callback may change its mind. What counts for a known entry is what the outer root did with it.
+            if is_known && self.rules.has_callbacks(outer.root) && self.tree.node_at(outer).is_none() {
+                return self.covered.get(&near) == Some(&outer.root);
+            }
+            self.would_report(outer, kind, near)
         })
+    }
+
+    /// Whether an outer root reports an entry that an inner root has at `near`, or is about to have in it.
+    pub(super) fn would_report(&self, outer: &RootedPath, kind: Kind, near: NodeId) -> bool {
+        let follows_links = self.tree.roots.get(&outer.root).is_some_and(|root| root.scope.follow_symlinks);
+        (follows_links || !self.tree.is_behind_link(near)) && self.reaches(outer, kind) == Ok(true)
     }
 
     /// Whether the root of `location` reports an entry there. The error is the entry that a filter callback has yet to decide on.

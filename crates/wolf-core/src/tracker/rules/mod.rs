@@ -153,6 +153,11 @@ impl Rules {
         self.go_by_path
     }
 
+    pub fn has_callbacks(&self, root: RootId) -> bool {
+        let scope = &self.compiled(root).scope;
+        scope.has_include_callback || scope.has_ignore_callback
+    }
+
     pub fn have_functions(&self) -> bool {
         self.have_functions
     }

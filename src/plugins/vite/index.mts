@@ -1,0 +1,3 @@
+import wolf from './index.js'
+
+export default wolf

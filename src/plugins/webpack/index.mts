@@ -1,0 +1,3 @@
+import WolfPlugin from './index.js'
+
+export default WolfPlugin
