@@ -9,3 +9,6 @@ int lstat(const char *path, struct stat *into) {
 }
 
 int lstat64(const char *path, struct stat *into) { return lstat(path, into); }
+
+// A bindfs that was built against glibc 2.32 or older calls this instead.
+int __lxstat64(int version, const char *path, struct stat *into) { return lstat(path, into); }

@@ -11,12 +11,13 @@ import { launch, rerun } from './work/commands.mjs'
 import { dropIns } from './work/drop-ins.mjs'
 import { burst, latency, stall } from './work/events.mjs'
 import { once } from './work/once.mjs'
-import { shares } from './work/shares.mjs'
+import { shares, vite } from './work/shares.mjs'
 import { tables as wolfd } from './work/tables.mjs'
 import { idle, polling, ready, scale } from './work/trees.mjs'
 
 const WORK = {
   shares,
+  vite,
   ready,
   latency,
   burst,

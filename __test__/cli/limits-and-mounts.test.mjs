@@ -2,8 +2,8 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
-import { populate, scratch, sh } from '../helpers/basics.mjs'
-import { watchingWolf, wolf } from '../helpers/child.mjs'
+import { PROJECT, populate, scratch, sh } from '../helpers/basics.mjs'
+import { Child, watchingWolf, wolf } from '../helpers/child.mjs'
 import { after, inNamespace, within, withFuse } from '../helpers/namespaces.mjs'
 import { Replica, replay } from '../helpers/replica.mjs'
 
@@ -121,6 +121,24 @@ withFuse('a FUSE mount in the tree is polled, and the rest is not', async (t) =>
     // This ends the FUSE daemon.
     within(child, base, 'umount -l tree/fuse')
   }
+})
+
+withFuse('a change through a FUSE mount is reported before any poll, and no poll repeats it', async (t) => {
+  const base = scratch(t, { 'fuse/': '', 'backing/sub/old': '1' })
+  const script = `const fs = require('fs'), lines = []
+    const watcher = require(process.argv[1]).watch('fuse', { pollInterval: 600_000 }, (event) => {
+      lines.push(event.type + ' ' + event.path)
+      if (lines.length > 1) return
+      fs.mkdirSync('backing/behind')
+      watcher.flush().then(() => watcher.flush()).then(() => watcher.close()).then(() => console.log(lines.join()))
+    })
+    watcher.ready.then(() => fs.unlinkSync('fuse/sub/old'))`
+  const mount = `bindfs --no-allow-other backing fuse; trap "umount -l fuse" EXIT; "$@"`
+  const child = new Child(t, ['unshare', '-Urm', 'sh', '-ec', mount, '-', process.execPath, '-e', script, PROJECT], {
+    cwd: base,
+  })
+  await child.ended()
+  t.deepEqual(child.lines, ['delete fuse/sub/old,create fuse/behind'])
 })
 
 withFuse('a single file that is mounted from FUSE is polled', async (t) => {

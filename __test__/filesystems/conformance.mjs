@@ -189,7 +189,8 @@ await check('a second program sees no error', {}, async (dir) => {
 
 if (BACK) {
   await check('no file on a share is opened', { old: '0' }, async (dir, back) => {
-    const witness = spawn('inotifywait', ['-m', '-e', 'open', '-e', 'delete', '--format', '%e %f', dir])
+    // 9p makes a new inode, with no watch, at each lookup of a directory that is not in use. So the witness is in it.
+    const witness = spawn('inotifywait', ['-m', '-e', 'open', '-e', 'delete', '--format', '%e %f', '.'], { cwd: dir })
     cleanups.push(() => witness.kill() && once(witness, 'exit'))
     let [output, messages] = ['', '']
     witness.stdout.on('data', (text) => (output += text))

@@ -40,6 +40,8 @@ for (const [title, { home, bin = 'npm', files }] of Object.entries(MANAGERS)) {
     const registry = (await succeed('npm', ['config', 'get', 'registry'])).trim()
     const env = {
       CI: '',
+      // Inherited from the npm that runs these tests, it would name the wrong version.
+      npm_config_user_agent: undefined,
       YARN_ENABLE_IMMUTABLE_INSTALLS: 'false',
       ...(home === 'yarn4'
         ? { YARN_NPM_REGISTRY_SERVER: registry, YARN_UNSAFE_HTTP_WHITELIST: new URL(registry).hostname }
@@ -54,6 +56,7 @@ for (const [title, { home, bin = 'npm', files }] of Object.entries(MANAGERS)) {
     for (const _ of ['first', 'again'])
       await (bin === 'yarn' ? run('run', 'wolf-overrides') : run('exec', 'wolf-overrides'))
     await run('install')
+    if (bin === 'npm') await run('ci')
     const given = (tool, name) => createRequire(fs.realpathSync(path.join(cwd, tool, 'package.json')))(name)
     const ours = (entry) => given('.', `${PACKAGE_NAME}/${entry}`)
     t.is(given('.', 'chokidar').watch, ours('chokidar6').watch)

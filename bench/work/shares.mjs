@@ -20,7 +20,7 @@ function plantShare(dir) {
 }
 
 /** Runs a script in a mount namespace where `back` is mounted on `mount`, and returns the figures that it prints. */
-export const onShare = (delayMicros, script, ...args) =>
+const onShare = (delayMicros, script, ...args) =>
   inScratch(async (dir) => {
     plantShare(dir)
     const library = `${dir}/delay.so`
@@ -60,5 +60,17 @@ export async function shares({ choose }) {
     { title: 'A slow share, saves through the mount: delay', limit: 10, results: through, isCharted: false, ...delay },
     { title: 'The share with no added delay: delay', limit: 1000, results: quick, isCharted: false, ...delay },
     { title: 'The share with no added delay: CPU', limit: 15, results: quick, isCharted: false, ...cpu },
+  ]
+}
+
+export async function vite() {
+  const base = 'Vite, usePolling'
+  const results = {}
+  for (const name of ['wolf/vite', base]) results[name] = await onShare(500, 'vite-saves.mjs', name)
+  const shared = { unit: 'ms', base, results, isCharted: false }
+  return [
+    { title: 'Vite on the slow share: until it serves and watches', figure: 'start', ...shared },
+    { title: 'Vite on the slow share: from a save to its update', figure: 'delay', ...shared },
+    { title: 'Vite on the slow share: CPU', figure: 'cpu', ...shared, unit: '% of a core' },
   ]
 }

@@ -112,7 +112,7 @@ export interface WatchOptions extends AddOptions {
   allowMissing?: boolean | undefined
   /** `auto` is the system's best, with polling on file systems where that is blind. @default 'auto' */
   backend?: Backend | 'auto' | undefined
-  /** Milliseconds between two polls. By default 500, and longer for the quiet parts of a large tree. */
+  /** Milliseconds between two polls. By default 250 on a share and 500 elsewhere, and longer for a large tree. */
   pollInterval?: number | undefined
   /** A file: report what changed since the last run, and save on close. */
   state?: WatchPath | undefined

@@ -3,8 +3,11 @@ import { execSync } from 'node:child_process'
 import fs from 'node:fs'
 import path from 'node:path'
 import { printable } from '../../shared/escaped-text.js'
-import { PNPM_WORKSPACE, pnpmWorkspace, setUpNpm, setUpOldPnpm, setUpYarn, type Manifest } from './package-managers.js'
-import { packStandIn, STAND_INS, type StandIn } from './stand-ins.js'
+import type { Manifest, SpecOf } from './manifest.js'
+import { NPM_LOCK, setUpNpm, type NpmLock } from './npm.js'
+import { PNPM_WORKSPACE, pnpmWorkspace, setUpOldPnpm } from './pnpm.js'
+import { packStandIn, STAND_INS } from './stand-ins.js'
+import { setUpYarn } from './yarn.js'
 
 const DIR = 'wolf-overrides'
 const HELP = `Usage: wolf-overrides
@@ -28,41 +31,51 @@ function majorVersionOf(manager: string): number {
   return Number.parseInt(running ?? execSync(`${manager} --version`, { encoding: 'utf8', stdio: 'pipe' }), 10)
 }
 
-function readManifest(): { text: string; manifest: Manifest } {
+interface JsonFile<Value> {
+  value: Value
+  /** The file's new content, with the indentation and line ends that it had. */
+  text(): string
+}
+
+function readJson<Value extends object>(file: string, advice: string): JsonFile<Value> {
   try {
-    const text = fs.readFileSync('package.json', 'utf8').replace(/^\ufeff/, '')
-    return { text, manifest: { ...(JSON.parse(text) as Manifest) } }
+    const former = fs.readFileSync(file, 'utf8').replace(/^\ufeff/, '')
+    const value = { ...(JSON.parse(former) as Value) }
+    const [indent, lineEnd] = [/^[ \t]+(?=")/m.exec(former)?.[0] ?? 2, former.includes('\r\n') ? '\r\n' : '\n']
+    return { value, text: () => `${JSON.stringify(value, null, indent)}\n`.replaceAll('\n', lineEnd) }
   } catch (error) {
-    throw new Error(`Cannot read package.json: ${(error as Error).message}. Run this at the top of your project.`, {
-      cause: error,
-    })
+    throw new Error(`Cannot read ${file}: ${(error as Error).message}. ${advice}`, { cause: error })
   }
 }
 
-function setUp(wolfName: string): string {
-  const { text, manifest } = readManifest()
-  const manager = managerOf(manifest)
-  // Before version 11, npm reads a relative path in an override from the package that has the dependency.
-  const isAbsolute = manager === 'npm' && majorVersionOf(manager) < 11
-  const dir = isAbsolute ? path.resolve(DIR).replaceAll(path.sep, '/') : `./${DIR}`
-  const specOf = (standIn: StandIn): string => `file:${dir}/${packStandIn(standIn, wolfName).name}`
-  const files = new Map<string, string>()
-  if (manager === 'pnpm' && majorVersionOf(manager) >= 10) files.set(PNPM_WORKSPACE, pnpmWorkspace(specOf))
-  else {
-    if (manager === 'pnpm') setUpOldPnpm(manifest, specOf)
-    else if (manager === 'yarn') setUpYarn(manifest, specOf)
-    else setUpNpm(manifest, specOf)
-    const json = `${JSON.stringify(manifest, null, /^[ \t]+(?=")/m.exec(text)?.[0] ?? 2)}\n`
-    files.set('package.json', text.includes('\r\n') ? json.replaceAll('\n', '\r\n') : json)
+/** The new content of each file that has to change. */
+function edits(manager: string, manifest: JsonFile<Manifest>, specOf: SpecOf): Record<string, string> {
+  if (manager === 'npm') {
+    const lock = readJson<NpmLock>(NPM_LOCK, 'Run "npm install" at the top of your project, and try again there.')
+    setUpNpm(manifest.value, lock.value, majorVersionOf(manager), specOf)
+    return { 'package.json': manifest.text(), [NPM_LOCK]: lock.text() }
   }
+  if (manager === 'yarn') setUpYarn(manifest.value, specOf)
+  else if (majorVersionOf(manager) < 10) setUpOldPnpm(manifest.value, specOf)
+  else return { [PNPM_WORKSPACE]: pnpmWorkspace(specOf) }
+  return { 'package.json': manifest.text() }
+}
+
+function setUp(wolfName: string): string {
+  const manifest = readJson<Manifest>('package.json', 'Run this at the top of your project.')
+  const manager = managerOf(manifest.value)
+  // npm reads a relative path in an override from the package that has the dependency.
+  const dir = manager === 'npm' ? path.resolve(DIR).replaceAll(path.sep, '/') : `./${DIR}`
+  const files = edits(manager, manifest, (standIn) => `file:${dir}/${packStandIn(standIn, wolfName).name}`)
   fs.mkdirSync(DIR, { recursive: true })
   for (const { name, content } of STAND_INS.map((it) => packStandIn(it, wolfName)))
     fs.writeFileSync(path.join(DIR, name), content)
-  for (const [name, content] of files) fs.writeFileSync(name, content)
-  const advice = isAbsolute
-    ? 'This version of npm needs absolute paths, so run this again on each machine.'
-    : 'Commit both.'
-  return `Wrote ${DIR}/ and changed ${[...files.keys()].join()}. ${advice}\nNow run "${manager} install".\n`
+  for (const [name, content] of Object.entries(files)) fs.writeFileSync(name, content)
+  const advice =
+    manager === 'npm'
+      ? 'npm needs absolute paths in overrides, so they work only in this directory. Do not commit them.'
+      : 'You can commit both.'
+  return `Wrote ${DIR}/, and changed ${Object.keys(files).join(' and ')}.\n${advice}\nNow run "${manager} install".\n`
 }
 
 export function main(args: readonly string[]): void {
