@@ -7,7 +7,7 @@
 //! Linux before 5.9 lacks that call, and a sandbox may refuse it. A descriptor is then kept open for as long as this
 //! process has a lock on its file.
 
-#![allow(unsafe_code, reason = "no safe library has close_range or F_OFD_GETLK")]
+#![allow(unsafe_code, reason = "rustix has no close_range, F_OFD_GETLK or pthread_sigmask")]
 
 use std::cell::OnceCell;
 use std::fs::File;
@@ -60,6 +60,7 @@ impl Helper {
     fn start() -> Option<Self> {
         let ((jobs, queue), (reply, has_own_table)) = (channel::<Box<dyn FnOnce() + Send>>(), sync_channel(1));
         let serve = move || {
+            block_signals();
             // SAFETY: this closes descriptors only in the new table, and nothing on this thread owns any.
             let status = unsafe { libc::syscall(libc::SYS_close_range, 0, libc::c_uint::MAX, CLOSE_RANGE_UNSHARE) };
             if reply.send(status == 0).is_ok() {
@@ -71,6 +72,16 @@ impl Helper {
         let thread = thread::Builder::new().name("read-for-wolf".to_owned()).spawn(serve).ok()?;
         let helper = Self { jobs: Some(jobs), thread: Some(thread) };
         has_own_table.recv().unwrap_or(false).then_some(helper)
+    }
+}
+
+/// Node's signal handler writes to a pipe that the helper's table lacks, so a signal handled there would be lost.
+fn block_signals() {
+    let mut all = std::mem::MaybeUninit::uninit();
+    // SAFETY: `sigfillset` initialises the set, and a null pointer asks for no former mask.
+    unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_BLOCK, all.as_ptr(), std::ptr::null_mut());
     }
 }
 
@@ -123,6 +134,16 @@ mod tests {
     use crate::disk::{Disk, Links, Part, SystemDisk, Writers};
 
     const PART: Part = Part::Whole { max_size: 4 };
+
+    #[test]
+    fn the_helper_handles_no_signal() {
+        let open = || File::open("/proc/thread-self/status");
+        let status = with_file(Identity { dev: 0, ino: 0 }, open, |file| io::read_to_string(file)).unwrap();
+        let mask = status.lines().find_map(|line| line.strip_prefix("SigBlk:\t")).unwrap();
+        for signal in [libc::SIGINT, libc::SIGTERM, libc::SIGCHLD] {
+            assert_eq!(u64::from_str_radix(mask, 16).unwrap() >> (signal - 1) & 1, 1);
+        }
+    }
 
     #[test]
     fn reading_a_file_keeps_the_locks_of_this_process_with_a_helper_and_without() {
