@@ -30,9 +30,9 @@ test.serial('logs a bad line, and each job with its output and status', async (t
       `ready: running 1 table as process ${daemon.pid}`,
       'table:2: job 1 started: IN_CREATE w/a',
       'table:2: job 1 | oh a',
-      'table:2: job 1 exited with status 3',
+      'table:2: job 1 exited with status 3: IN_CREATE w/a',
       'table:3: job 2 started: IN_DELETE w/a',
-      'table:3: job 2 was killed by SIGTERM',
+      'table:3: job 2 was killed by SIGTERM: IN_DELETE w/a',
       '',
     ],
   )

@@ -113,8 +113,8 @@ test.serial('held back for longer than the engine can queue, each of 30,000 file
   const log = (message) => t.regex(message, /overflow/)
   const watchers = new WatcherPool(log, () => brake)
   t.teardown(() => watchers.close())
-  const [{ path, mask }] = parseTable(Buffer.from(site.expand(CLOSES))).rules
-  await subscribe(path, { watchers, mask, log, fire: ({ name }) => names.push(name) }).ready
+  const [{ path, mask, options }] = parseTable(Buffer.from(site.expand(CLOSES))).rules
+  await subscribe(path, { watchers, mask, options, log, fire: ({ name }) => names.push(name) }).ready
   await new Child(t, ['sh', '-c', 'for n in $(seq 30000); do echo > w/$n; done'], { cwd: site.dir }).ended()
   t.true(names.length <= 1)
   brake = release()

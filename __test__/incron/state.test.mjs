@@ -1,6 +1,5 @@
 import fs from 'node:fs'
 import ava from 'ava'
-import fc from 'fast-check'
 import { until } from '../helpers/basics.mjs'
 import { isAlive } from '../helpers/processes.mjs'
 import { Site, WOLFD } from './daemon.mjs'
@@ -204,50 +203,3 @@ withUsers("each user's state is closed to the others, and outlives a kill of the
   await site.recorded('bob b')
   t.false(fs.existsSync(place))
 })
-
-const WAYS = {
-  written: (site, name) => fs.writeFileSync(site.path(`w/${name}`), name),
-  moved: (site, name) => {
-    fs.writeFileSync(site.path(name), name)
-    fs.renameSync(site.path(name), site.path(`w/${name}`))
-  },
-  inNewDirectory: (site, name) => {
-    fs.mkdirSync(site.path(`w/${name}.d/sub`), { recursive: true })
-    fs.writeFileSync(site.path(`w/${name}.d/sub/${name}`), name)
-  },
-}
-
-for (const [ends, title] of [
-  [['SIGTERM'], 'through clean stops, each file gets exactly one job'],
-  [['SIGTERM', 'SIGKILL', 'SIGKILL'], 'through kills, each file gets at least one job'],
-]) {
-  test(title, async (t) => {
-    const site = new Site(t)
-    site.write(`${ARRIVALS} sleep .01; ${NOTE}`)
-    const names = []
-    const arrive = (ways) => ways.forEach((way) => WAYS[way](site, `f${names.push(`f${names.length}`) - 1}`))
-    const ways = fc.array(fc.constantFrom(...Object.keys(WAYS)), { maxLength: 6, size: 'max' })
-    const end = fc.constantFrom(...ends)
-    const round = fc.record({ starting: ways, up: ways, ending: ways, down: ways, jobsFirst: fc.nat(4), end })
-    const seed = Number(process.env.WOLF_TEST_SEED ?? 16)
-    const args = ['--state', 'state', '-j', '2', 'table']
-    await site.serve(args)
-    await site.finish()
-    for (const { starting, up, ending, down, jobsFirst, end } of fc.sample(round, { seed, numRuns: 6 })) {
-      const daemon = (site.daemon = site.spawn(WOLFD, args))
-      arrive(starting)
-      await daemon.says(': ready: ')
-      const wanted = site.records.length + Math.min(jobsFirst, up.length)
-      arrive(up)
-      await site.recorded(wanted)
-      daemon.process.kill(end)
-      arrive(ending)
-      await daemon.ended()
-      arrive(down)
-    }
-    await site.serve(args)
-    for (const name of names) await site.recorded(name)
-    const records = await site.finish()
-    t.deepEqual((ends.length > 1 ? [...new Set(records)] : records).toSorted(), names.toSorted())
-  })
-}

@@ -13,6 +13,12 @@ export interface InternalOptions extends WatchOptions {
    * `write` when another file is renamed over a name, whatever `events` says.
    */
   [EVERY_CLOSE]?: boolean
+  /** Remember what was on a disk that is unmounted. On its return, report only what has changed on it. */
+  [REMEMBERS_DISKS]?: boolean
+  /** Take no name from a directory that this process cannot list just then. */
+  [CHECKS_ACCESS]?: boolean
+  /** Only warn if the `state` cannot be saved at the start. */
+  [STARTS_UNSAVED]?: boolean
   /** For the `state`, events are dealt with only by `acknowledge` and `close`, and not by asking for more. */
   [ACKNOWLEDGES]?: boolean
   /** Watch nothing, and end after the events of the first scan. */
@@ -28,6 +34,9 @@ export interface InternalWatcher extends Watcher {
 export const CLASSIC = Symbol('classic')
 export const IGNORE_OUTPUT = Symbol('ignore output')
 export const EVERY_CLOSE = Symbol('every close')
+export const REMEMBERS_DISKS = Symbol('remembers disks')
+export const CHECKS_ACCESS = Symbol('checks access')
+export const STARTS_UNSAVED = Symbol('starts unsaved')
 export const ACKNOWLEDGES = Symbol('acknowledges')
 export const ONCE = Symbol('once')
 export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move', 'write', 'permission']

@@ -49,6 +49,8 @@ export interface WatchEvent extends Entry {
   moved?: true
   /** True when the change was found by comparing with the disk. */
   recovered?: true
+  /** True on a `delete` that only means that the entry's disk has been unmounted, or covered by another. */
+  unmounted?: true
   /** True on what `initial` reports. */
   initial?: true
   /** The exact former path, only when it is not valid UTF-8. */

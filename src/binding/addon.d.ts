@@ -195,6 +195,9 @@ export interface NativeOptions {
   ifChanged: boolean
   settle?: number
   everyClose: boolean
+  remembersDisks: boolean
+  checksAccess: boolean
+  startsUnsaved: boolean
   moves: boolean
   allowMissing: boolean
   backend: string
@@ -272,6 +275,8 @@ export declare function startLog(file: Uint8Array | undefined | null, pid: numbe
 
 /** Locks an open file until it is closed. False if another has the lock. */
 export declare function tryLock(fd: number): boolean
+
+export declare const UNMOUNTED: number
 
 /** Logs a line whose control characters are escaped already. */
 export declare function writeLog(line: string): void

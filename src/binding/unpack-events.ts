@@ -86,7 +86,7 @@ export class Unpacker {
   }
 
   #addDetails(event: WatchEvent, root: Root, relative: string, flags: number): void {
-    const { HAS_OLD_PATH, HAS_STATS, IN_HEX, INITIAL, MOVED, RECOVERED, REPLACED } = this.binding
+    const { HAS_OLD_PATH, HAS_STATS, IN_HEX, INITIAL, MOVED, RECOVERED, REPLACED, UNMOUNTED } = this.binding
     const inHex = (flags & IN_HEX) !== 0
     const { path, bytes } = exactPath(root, relative, inHex)
     event.path = path
@@ -101,6 +101,7 @@ export class Unpacker {
     if (flags & REPLACED) event.replaced = true
     if (flags & MOVED) event.moved = true
     if (flags & RECOVERED) event.recovered = true
+    if (flags & UNMOUNTED) event.unmounted = true
     if (flags & INITIAL) event.initial = true
     if (flags & HAS_STATS) {
       event.size = +this.#field()

@@ -80,7 +80,7 @@ export function jsonRecord(event: WatchEvent): string {
   })
 }
 
-function jsonLine(value: object): string {
+export function jsonLine(value: object): string {
   // JSON itself lets DEL and the C1 controls through.
   return `${JSON.stringify(value).replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`)}\n`
 }

@@ -80,12 +80,13 @@ impl DebugLog {
     }
 
     fn emitted(&self, event: &Event) {
-        let Origin { time: _, moved, recovered, initial } = event.origin;
+        let Origin { time: _, moved, recovered, initial, unmounted } = event.origin;
         let mut detail = format!("a {} under the root {}", event.kind.name(), self.root(event.location.root));
         for (applies, words) in [
             (moved, ", renamed into or out of the watched set"),
             (recovered, ", found by comparing with the disk"),
             (initial, ", there from the start"),
+            (unmounted, ", whose disk has been unmounted"),
         ] {
             if applies {
                 detail.push_str(words);

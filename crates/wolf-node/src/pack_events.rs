@@ -29,24 +29,27 @@ pub const IN_HEX: u32 = 32;
 pub const INITIAL: u32 = 64;
 #[napi]
 pub const REPLACED: u32 = 128;
+#[napi]
+pub const UNMOUNTED: u32 = 256;
 
 pub(crate) fn pack(events: &[Event]) -> String {
     let mut text = String::with_capacity(32 + events.iter().map(|event| event.location.path.len() + 4).sum::<usize>());
     let mut context = None;
     for Event { event_type, kind, location, from, origin, replaced, stats } in events {
-        let Origin { time, moved, recovered, initial } = *origin;
+        let Origin { time, moved, recovered, initial, unmounted } = *origin;
         let is_new_context = context.replace((location.root, time)) != context;
         let (path, from) = (as_text(location), from.as_deref());
         let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
         let flags = flag::<MOVED>(moved)
             | flag::<RECOVERED>(recovered)
             | flag::<INITIAL>(initial)
+            | flag::<UNMOUNTED>(unmounted)
             | flag::<REPLACED>(from.is_some() && replaced.is_some())
             | flag::<HAS_CONTEXT>(is_new_context)
             | flag::<HAS_OLD_PATH>(from.is_some())
             | flag::<HAS_STATS>(stats.is_some())
             | flag::<IN_HEX>(in_hex);
-        text.extend([*event_type as u8, *kind as u8, flags].map(char::from));
+        text.extend([char::from(*event_type as u8), char::from(*kind as u8), as_char(flags)]);
         if is_new_context {
             push_number(&mut text, location.root);
             push_number(&mut text, time);
@@ -71,7 +74,7 @@ pub(crate) fn pack_entries(entries: &[(RootedPath, Kind)]) -> String {
     for (location, kind) in entries {
         let (is_new_root, path) = (root.replace(location.root) != root, as_text(location));
         let flags = flag::<HAS_CONTEXT>(is_new_root) | flag::<IN_HEX>(path.is_none());
-        text.extend([*kind as u8, flags].map(char::from));
+        text.extend([char::from(*kind as u8), as_char(flags)]);
         if is_new_root {
             push_number(&mut text, location.root);
         }
@@ -80,9 +83,13 @@ pub(crate) fn pack_entries(entries: &[(RootedPath, Kind)]) -> String {
     text
 }
 
-fn flag<const BIT: u32>(is_set: bool) -> u8 {
-    const { assert!(BIT <= u8::MAX as u32, "the flags of a packed event are one byte: widen them first") };
-    if is_set { BIT as u8 } else { 0 }
+fn flag<const BIT: u32>(is_set: bool) -> u32 {
+    const { assert!(BIT < 0x8000, "the flags of a packed event must be one UTF-16 unit, below the surrogates") };
+    if is_set { BIT } else { 0 }
+}
+
+fn as_char(flags: u32) -> char {
+    char::from_u32(flags).unwrap_or_default()
 }
 
 fn as_text(location: &RootedPath) -> Option<&str> {

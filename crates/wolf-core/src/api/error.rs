@@ -57,6 +57,11 @@ impl Error {
         Self::new("WOLF_UNREADABLE", Some(path), summary, remedy)
     }
 
+    pub(crate) fn no_longer_readable(path: &Path) -> Self {
+        let summary = format!("The directory {} can no longer be read", path.display());
+        Self::new("WOLF_UNREADABLE", Some(path), summary, "Changes in it are reported once it is readable again.")
+    }
+
     pub(crate) fn overflow(consumer_stalled: bool) -> Self {
         let (summary, advice) = if consumer_stalled {
             ("The event queue overflowed while the consumer was busy", "Consume events faster")

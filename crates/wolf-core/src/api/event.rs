@@ -204,6 +204,8 @@ pub struct Origin {
     pub recovered: bool,
     /// It was there at the start, and is reported because `initial` asks for that.
     pub initial: bool,
+    /// On a delete: the entry's disk has been unmounted, or another has been mounted over it.
+    pub unmounted: bool,
 }
 
 /// One change to, or use of, one entry.

@@ -132,6 +132,12 @@ pub struct Options {
     /// Synthesize each `close-write` that the backend missed, once its file is finished. Has no effect together with
     /// `complete`. Also report a `write` when another file is renamed over a name, whatever `events` says.
     pub every_close: bool,
+    /// Remember what was on a disk that is unmounted. On its return, report only what has changed on it.
+    pub remembers_disks: bool,
+    /// Take no name from a directory that this process cannot list just then, although its watch still gives names.
+    pub checks_access: bool,
+    /// Only warn if the state cannot be saved at the start, as on a full disk.
+    pub starts_unsaved: bool,
     /// Drop writes that leave the content as it was.
     pub if_changed: bool,
     /// Report renames as such. If not, each entry that moves is deleted and created.
@@ -167,6 +173,9 @@ impl Default for Options {
             debounce: Duration::ZERO,
             settle: Duration::from_millis(100),
             every_close: false,
+            remembers_disks: false,
+            checks_access: false,
+            starts_unsaved: false,
             if_changed: false,
             moves: true,
             allow_missing: false,

@@ -65,6 +65,13 @@ pub struct RawEvent {
     name: Range<usize>,
 }
 
+impl RawEvent {
+    /// Whether it is about an entry, and not the watched thing itself.
+    pub fn has_name(&self) -> bool {
+        !self.name.is_empty()
+    }
+}
+
 /// What has been received and not yet applied.
 #[derive(Default)]
 pub struct RawEvents {

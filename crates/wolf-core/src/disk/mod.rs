@@ -210,6 +210,8 @@ pub struct Stat {
     pub sparse: bool,
     /// A FIFO, a socket or a device, which count as files in `kind`.
     pub special: bool,
+    /// A directory on which a file system is mounted. Only Linux tells.
+    pub is_mount_root: bool,
     /// Mode, owner and a file's link count, mixed into one number.
     pub attributes: u32,
     /// The device's number.
@@ -259,7 +261,7 @@ pub(crate) fn is_transient(error: &io::Error) -> bool {
 
 /// Whether a process is known to have the file open for writing.
 pub fn has_writer(path: &Path) -> bool {
-    SystemDisk.writers(path) == Writers::Present
+    crate::backend::AnnouncingDisk.writers(path) == Writers::Present
 }
 
 fn not_regular() -> io::Error {

@@ -31,17 +31,28 @@ pub(crate) struct ResolvedPath {
     pub real: PathBuf,
     /// How many of the last names in `name` are no links.
     pub plain: usize,
+    /// Bit N is set if the first N components of `real` are a mount point.
+    pub mounts: u64,
 }
 
 impl ResolvedPath {
     /// The route of a path that is free of links.
     pub fn direct(real: &Path) -> Self {
-        Self { name: real.to_owned(), real: real.to_owned(), plain: real.components().count() }
+        Self { name: real.to_owned(), real: real.to_owned(), plain: real.components().count(), mounts: 0 }
+    }
+
+    /// The mount point that `real` lies on, as far as its directories exist.
+    pub fn mount_point(&self) -> Option<&Path> {
+        self.real.ancestors().find(|dir| self.mounts & mount_bit(dir) != 0 || dir.parent().is_none())
     }
 
     pub fn is_direct(&self) -> bool {
         self.name.as_os_str() == self.real.as_os_str()
     }
+}
+
+fn mount_bit(dir: &Path) -> u64 {
+    1u64.checked_shl(dir.components().count() as u32).unwrap_or(0)
 }
 
 /// The way that a path takes.
@@ -60,8 +71,8 @@ impl PathTrace {
 
     /// Follows `path` from the end of `route`. `last` says what to do if its last name is a link.
     pub fn extend(disk: &dyn Disk, route: ResolvedPath, path: &Path, last: Links) -> Self {
-        let ResolvedPath { mut name, real, mut plain } = route;
-        let mut walk = Walk { disk, here: real, steps: Vec::new(), links: 0, last, found: None };
+        let ResolvedPath { mut name, real, mut plain, mounts } = route;
+        let mut walk = Walk { disk, here: real, mounts, steps: Vec::new(), links: 0, last, found: None };
         let mut components = path.components().peekable();
         while let Some(component) = components.next() {
             let links = walk.links;
@@ -75,18 +86,19 @@ impl PathTrace {
                 _ => (name, plain) = (walk.here.clone(), walk.here.components().count()),
             }
         }
-        let Walk { here, mut steps, found, .. } = walk;
+        let Walk { here, mounts, mut steps, found, .. } = walk;
         let found = found.unwrap_or_else(|| {
             // The path ended in `..` or is the top of the file system.
             steps.extend(here.parent().map(|_| Step::End(here.clone())));
             disk.stat(&here, Links::Keep)
         });
-        Self { steps, route: ResolvedPath { name, real: here, plain }, found }
+        Self { steps, route: ResolvedPath { name, real: here, plain, mounts }, found }
     }
 
     /// The trace of `name` below a path that could not be resolved.
     pub fn broken(route: ResolvedPath, name: &Path, error: io::Error) -> Self {
-        let route = ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1 };
+        let route =
+            ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1, ..route };
         Self { steps: Vec::new(), route, found: Err(error) }
     }
 
@@ -104,6 +116,7 @@ impl PathTrace {
 struct Walk<'a> {
     disk: &'a dyn Disk,
     here: PathBuf,
+    mounts: u64,
     steps: Vec<Step>,
     links: usize,
     last: Links,
@@ -118,10 +131,19 @@ impl Walk<'_> {
             Component::ParentDir => drop(self.here.pop()),
             _ => self.here.push(component),
         }
-        if self.found.is_some() || !matches!(component, Component::Normal(_)) {
+        if !matches!(component, Component::Normal(_)) {
             return;
         }
-        match self.disk.stat(&self.here, Links::Keep) {
+        let bit = mount_bit(&self.here);
+        self.mounts &= bit.wrapping_sub(1);
+        if self.found.is_some() {
+            return;
+        }
+        let found = self.disk.stat(&self.here, Links::Keep);
+        if found.as_ref().is_ok_and(|found| found.is_mount_root) {
+            self.mounts |= bit;
+        }
+        match found {
             Ok(found) if found.kind == Kind::Symlink && (!is_last || self.last == Links::Follow) => {
                 self.follow_link(is_last)
             }

@@ -266,7 +266,17 @@ fn stat_at(base: BorrowedFd<'_>, path: &[u8], flags: AtFlags) -> io::Result<Stat
         let wanted = fs::StatxFlags::BASIC_STATS | fs::StatxFlags::BTIME;
         match retry_on_intr(|| fs::statx(base, path, flags | AtFlags::NO_AUTOMOUNT, wanted)) {
             Err(Errno::NOSYS) => {}
-            outcome => return Ok(from_statx(&outcome?)),
+            outcome => {
+                let raw = outcome?;
+                let mut stat = from_statx(&raw);
+                // STATX_ATTR_MOUNT_ROOT came with Linux 5.8. Before it, only another device than the parent's shows a mount.
+                if stat.kind == Kind::Dir && !raw.stx_attributes_mask.contains(fs::StatxAttributes::MOUNT_ROOT) {
+                    let parent = [path, if path.is_empty() { b".." } else { b"/.." }].concat();
+                    let parent = fs::statat(base, parent, AtFlags::empty()).map(|raw| from_stat(&raw));
+                    stat.is_mount_root = parent.is_ok_and(|parent| parent.dev != stat.dev);
+                }
+                return Ok(stat);
+            }
         }
     }
     #[cfg(target_os = "linux")]
@@ -284,6 +294,7 @@ fn from_statx(raw: &fs::Statx) -> Stat {
         special: kind == Kind::File && file_type != FileType::RegularFile,
         examined: true,
         linked: kind != Kind::Dir && raw.stx_nlink > 1,
+        is_mount_root: kind == Kind::Dir && raw.stx_attributes.contains(fs::StatxAttributes::MOUNT_ROOT),
         sparse: raw.stx_blocks.saturating_mul(512) < raw.stx_size,
         attributes: mix_attributes(kind, raw.stx_mode.into(), raw.stx_uid, raw.stx_gid, raw.stx_nlink),
         dev: fs::makedev(raw.stx_dev_major, raw.stx_dev_minor),
@@ -306,6 +317,7 @@ fn from_stat(raw: &fs::Stat) -> Stat {
         special: kind == Kind::File && file_type != FileType::RegularFile,
         examined: true,
         linked: kind != Kind::Dir && raw.st_nlink > 1,
+        is_mount_root: false,
         sparse: (raw.st_blocks as u64).saturating_mul(512) < raw.st_size as u64,
         attributes: mix_attributes(kind, raw.st_mode as u32, raw.st_uid, raw.st_gid, raw.st_nlink as u32),
         dev: raw.st_dev as u64,

@@ -129,7 +129,10 @@ impl PendingCommands {
                 }
                 let saved = stages.save_first_scan();
                 if scan.is_first {
-                    saved?;
+                    match saved {
+                        Err(error) if stages.starts_unsaved => messages.push(Message::Warning(error)),
+                        saved => saved?,
+                    }
                     messages.extend([Message::Notice(stages.tracker.summary()), Message::Ready]);
                 } else {
                     messages.extend(saved.err().map(Message::Warning).into_iter().chain(done));

@@ -20,6 +20,7 @@ pub(super) struct Stages {
     pub state: Option<Checkpoints>,
     /// Whether the engine ends after its first scan.
     pub is_once: bool,
+    pub starts_unsaved: bool,
 }
 
 impl Stages {
@@ -29,6 +30,7 @@ impl Stages {
         Ok(Self {
             clock: Arc::clone(&host.clock),
             is_once: options.once,
+            starts_unsaved: options.starts_unsaved,
             state: options.state.as_deref().map(|file| Checkpoints::open(file, roots)).transpose()?,
             pipeline: Pipeline::new(&options, &host.disk, &log),
             tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host, log.clone())?,

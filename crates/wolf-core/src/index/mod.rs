@@ -95,6 +95,7 @@ pub(crate) struct DirInfo {
     stamp: Stamp,
     /// Known once the directory has been opened.
     pub dev: Option<u64>,
+    pub is_mount_root: bool,
     pub coverage: Coverage,
     /// Whether it has the casefold attribute, once that has been asked. It can change only while the directory is empty.
     pub folds_case: Cell<Option<bool>>,
@@ -265,6 +266,10 @@ impl Index {
 
     pub fn dir_mut(&mut self, node: NodeId) -> Option<&mut DirInfo> {
         self.dirs.get_mut(self.nodes[node.slot()].shape as usize)
+    }
+
+    pub fn is_mount_root(&self, node: NodeId) -> bool {
+        self.dir(node).is_some_and(|info| info.is_mount_root)
     }
 
     pub fn coverage(&self, node: NodeId) -> Coverage {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::saved_tree::{SavedTree, is_name};
+use super::saved_tree::{MissingDisk, SavedTree, is_name};
 use super::wire::{Reader, pack, put_bytes, unpack};
 use crate::{Error, Event, EventType, Kind, Origin, RootedPath, Stats, path_bytes, path_from_bytes};
 
@@ -43,16 +43,23 @@ pub(super) fn encode<'a>(
     out.extend((sections.len() as u32).to_le_bytes());
     for (section, tree) in sections {
         put_bytes(&mut out, path_bytes(&section.path));
-        out.push(pack([section.is_first, tree.is_known()]));
-        let entries = tree.0.as_deref().unwrap_or_default();
+        out.push(pack([section.is_first, tree.is_known(), !tree.missing_disks.is_empty()]));
+        let entries = tree.bytes.as_deref().unwrap_or_default();
         out.extend((entries.len() as u32).to_le_bytes());
         write(&std::mem::take(&mut out))?;
         write(entries)?;
+        if !tree.missing_disks.is_empty() {
+            out.extend((tree.missing_disks.len() as u32).to_le_bytes());
+        }
+        for MissingDisk { path, tree } in &tree.missing_disks {
+            put_bytes(&mut out, path);
+            put_bytes(&mut out, tree.bytes.as_deref().unwrap_or_default());
+        }
     }
     out.extend((backlog.len() as u32).to_le_bytes());
     for Event { event_type, kind, location, from, origin, replaced, stats } in backlog {
-        let Origin { time, moved, recovered, initial } = *origin;
-        let flags = pack([moved, recovered, from.is_some(), stats.is_some(), initial, replaced.is_some()]);
+        let Origin { time, moved, recovered, initial, unmounted } = *origin;
+        let flags = pack([moved, recovered, from.is_some(), stats.is_some(), initial, replaced.is_some(), unmounted]);
         out.extend([*event_type as u8, *kind as u8, flags]);
         out.extend(time.to_le_bytes());
         for location in [Some(location), from.as_deref()].into_iter().flatten() {
@@ -90,15 +97,20 @@ fn read_body(reader: &mut Reader<'_>) -> Option<Saved> {
 
 fn read_section(reader: &mut Reader<'_>) -> Option<Section> {
     let path = path_from_bytes(reader.bytes()?).into_owned();
-    let [is_first, is_known] = unpack(reader.u8()?);
-    let tree = SavedTree::parse(reader.bytes()?)?;
+    let [is_first, is_known, has_missing_disks] = unpack(reader.u8()?);
+    let mut tree = SavedTree::parse(reader.bytes()?)?;
+    let count = if has_missing_disks { reader.u32()? } else { 0 };
+    for _ in 0..count {
+        let path = reader.bytes()?.to_vec();
+        tree.missing_disks.push(MissingDisk { path, tree: SavedTree::parse(reader.bytes()?)? });
+    }
     Some(Section { path, is_first, tree: if is_known { tree } else { SavedTree::UNKNOWN } })
 }
 
 fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let event_type = *EventType::ALL.get(usize::from(reader.u8()?))?;
     let kind = *Kind::ALL.get(usize::from(reader.u8()?))?;
-    let [moved, recovered, has_from, has_stats, initial, has_replaced] = unpack(reader.u8()?);
+    let [moved, recovered, has_from, has_stats, initial, has_replaced, unmounted] = unpack(reader.u8()?);
     let time = i64::from_le_bytes(reader.array()?);
     let mut read_location = || {
         Some(RootedPath {
@@ -114,7 +126,7 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
     let replaced = has_replaced.then_some(kind);
-    let origin = Origin { time, moved, recovered, initial };
+    let origin = Origin { time, moved, recovered, initial, unmounted };
     let event = Event { event_type, kind, location, from, origin, replaced, stats };
     (has_from == (event_type == EventType::Move)).then_some(event)
 }
@@ -140,11 +152,13 @@ mod tests {
                 kind,
                 hidden: false,
                 followed: false,
+                is_mount_root: level == 1,
                 ino: 5,
                 stamp,
                 racy: Some(Some(4)),
             });
         }
+        tree.missing_disks.push(MissingDisk { path: b"usb".into(), tree: tree.clone() });
         let section = Section { path: "/watched".into(), is_first: true, tree };
         let location = |path: &str| RootedPath { root: 0, path: path.into() };
         let moved = Event::new(EventType::Move, Kind::File, location("dir/a"), Origin::default());

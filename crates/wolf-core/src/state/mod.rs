@@ -14,4 +14,4 @@ mod wire;
 pub(crate) use self::checkpoints::Checkpoints;
 pub(crate) use self::file::{draft_path, resolve};
 pub(crate) use self::lock::lock_path;
-pub(crate) use self::saved_tree::{SavedEntry, SavedTree};
+pub(crate) use self::saved_tree::{MissingDisk, SavedEntry, SavedTree};

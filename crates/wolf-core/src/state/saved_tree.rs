@@ -11,38 +11,55 @@ const MAX_LEVEL: u32 = 16_384;
 pub(crate) struct SavedEntry<'a> {
     /// Zero for the root, one for its entries, and so on.
     pub level: u32,
+    /// The root has no name. It has the path of its mount point here.
     pub name: &'a [u8],
     pub kind: Kind,
     pub hidden: bool,
     pub followed: bool,
+    pub is_mount_root: bool,
     pub ino: u64,
     pub stamp: Stamp,
     /// Present if the stamp is racy, with the content's hash if that was taken.
     pub racy: Option<Option<u64>>,
 }
 
-/// Empty for a root that did not exist.
-pub(crate) struct SavedTree(pub(super) Option<Vec<u8>>);
+/// What was on a disk when it was unmounted.
+#[derive(Clone)]
+pub(crate) struct MissingDisk {
+    /// Where it was, below the root.
+    pub path: Vec<u8>,
+    pub tree: SavedTree,
+}
+
+#[derive(Clone)]
+pub(crate) struct SavedTree {
+    /// Empty for a root that did not exist.
+    pub(super) bytes: Option<Vec<u8>>,
+    pub missing_disks: Vec<MissingDisk>,
+}
 
 impl Default for SavedTree {
     fn default() -> Self {
-        Self(Some(Vec::new()))
+        Self { bytes: Some(Vec::new()), missing_disks: Vec::new() }
     }
 }
 
 impl SavedTree {
     /// For a root that was never scanned.
-    pub const UNKNOWN: Self = Self(None);
+    pub const UNKNOWN: Self = Self { bytes: None, missing_disks: Vec::new() };
 
     pub(super) fn is_known(&self) -> bool {
-        self.0.is_some()
+        self.bytes.is_some()
     }
 
     pub fn push(&mut self, entry: &SavedEntry<'_>) {
-        let (out, digest) = (self.0.get_or_insert_default(), entry.racy.flatten());
+        let (out, digest) = (self.bytes.get_or_insert_default(), entry.racy.flatten());
         out.extend(entry.level.to_le_bytes());
         put_bytes(out, entry.name);
-        out.extend([entry.kind as u8, pack([entry.hidden, entry.followed, entry.racy.is_some(), digest.is_some()])]);
+        out.extend([
+            entry.kind as u8,
+            pack([entry.hidden, entry.followed, entry.racy.is_some(), digest.is_some(), entry.is_mount_root]),
+        ]);
         out.extend(entry.ino.to_le_bytes());
         out.extend(entry.stamp.content.to_le_bytes());
         out.extend(entry.stamp.ctime.to_le_bytes());
@@ -52,7 +69,7 @@ impl SavedTree {
     }
 
     pub fn entries(&self) -> impl Iterator<Item = SavedEntry<'_>> {
-        let mut reader = Reader(self.0.as_deref().unwrap_or_default());
+        let mut reader = Reader(self.bytes.as_deref().unwrap_or_default());
         std::iter::from_fn(move || read_entry(&mut reader))
     }
 
@@ -75,7 +92,7 @@ impl SavedTree {
             }
             open.extend((entry.kind == Kind::Dir).then(HashSet::default));
         }
-        Some(Self(Some(bytes.to_vec())))
+        Some(Self { bytes: Some(bytes.to_vec()), missing_disks: Vec::new() })
     }
 }
 
@@ -89,9 +106,9 @@ pub(super) fn is_name(name: &[u8]) -> bool {
 
 fn read_entry<'a>(reader: &mut Reader<'a>) -> Option<SavedEntry<'a>> {
     let (level, name, kind) = (reader.u32()?, reader.bytes()?, *Kind::ALL.get(usize::from(reader.u8()?))?);
-    let [hidden, followed, is_racy, has_digest] = unpack(reader.u8()?);
+    let [hidden, followed, is_racy, has_digest, is_mount_root] = unpack(reader.u8()?);
     let ino = reader.u64()?;
     let stamp = Stamp { content: reader.u64()?, ctime: reader.u32()?, attributes: reader.u16()?, birth: reader.u16()? };
     let digest = if has_digest { Some(reader.u64()?) } else { None };
-    Some(SavedEntry { level, name, kind, hidden, followed, ino, stamp, racy: is_racy.then_some(digest) })
+    Some(SavedEntry { level, name, kind, hidden, followed, is_mount_root, ino, stamp, racy: is_racy.then_some(digest) })
 }

@@ -8,6 +8,7 @@ import type { Scope } from './shared-watcher.js'
 import type { Change } from './to-inotify.js'
 import { isWithin } from '../../../shared/paths.js'
 import { escapeRegExp } from '../../../shared/quoting.js'
+import type { RuleOptions } from '../syntax/rule-options.js'
 
 /** Anything in a hidden directory. The directory itself is an entry like any other. */
 const IN_HIDDEN_DIR = '\\.[^/]*/'
@@ -21,10 +22,21 @@ export interface Trigger {
   flag: number
   isDir: boolean
   time: number
+  /** The kernel did not report it just now: it was found by comparing, or has waited in the journal or for a writer. */
+  isInferred?: boolean | undefined
 }
 
-export function describeTrigger({ flag, isDir, dir, name }: Trigger): string {
-  return `${describeFlag(flag, isDir).text} ${posix.join(dir, name)}`
+export function fileOf({ dir, name }: Trigger): EscapedText {
+  return name === '' ? dir : `${dir.replace(/\/+$/, '')}/${name}`
+}
+
+/** The same for two triggers of the same event on the same file. */
+export function keyOf({ dir, name, flag }: Trigger): string {
+  return `${flag}\0${dir}\0${name}`
+}
+
+export function describeTrigger(trigger: Trigger): string {
+  return `${describeFlag(trigger.flag, trigger.isDir).text} ${fileOf(trigger)}`
 }
 
 /** Decides what a change below one watched path means to one rule. */
@@ -38,11 +50,29 @@ export class Matcher {
     private readonly mask: Mask,
   ) {}
 
-  scope(stateDir: string | undefined): Scope {
+  scope(stateDir: string | undefined, { settle, ignore: globs, existing }: RuleOptions): Scope {
     const { root, patterns, mask } = this
     const ignore = this.ignores(stateDir).map(({ source }) => source)
     const followRoots = !mask.dontFollow || patterns.length > 0
-    return { root, depth: mask.recursive ? Infinity : patterns.length, ignore, followRoots }
+    const depth = mask.recursive ? Infinity : patterns.length
+    return {
+      root,
+      depth,
+      ignore,
+      globs: globs.map((glob) => this.#belowTargets(glob)),
+      followRoots,
+      settle,
+      initial: existing,
+    }
+  }
+
+  /** A glob of `ignore=` starts from each match of the rule's path. One with no slash also applies to that match's name. */
+  #belowTargets(glob: string): string {
+    const { length } = this.patterns
+    if (length === 0) return glob
+    const [, negation = '', pattern = ''] = /^(!?)(.*)$/s.exec(glob) ?? []
+    const isAnchored = pattern.slice(0, -1).includes('/')
+    return `${negation}${'*/'.repeat(length - 1)}${isAnchored ? '*' : '**'}/${pattern.replace(/^\.?\//, '')}`
   }
 
   /** Regular expressions that keep the watcher out of what can hold nothing of interest, and out of wolfd's own files. */
@@ -73,7 +103,7 @@ export class Matcher {
   }
 
   triggerFor(change: Change): Trigger | undefined {
-    const { path, isDir, time, alsoReportedAs = 0 } = change
+    const { path, isDir, time, isInferred, alsoReportedAs = 0 } = change
     const names = this.namesOf(path)
     if (!names || names.length < this.patterns.length || alsoReportedAs & this.mask.events) return undefined
     if (names.length === this.patterns.length) return this.#aboutTarget(change, names.length > 0 ? path : this.label)
@@ -81,7 +111,7 @@ export class Matcher {
     const isBarred = (name: string): boolean => !this.mask.recursive || (name.startsWith('.') && !this.mask.dotdirs)
     if (way.some(isBarred) || !(change.flag & this.mask.events)) return undefined
     const dir = names.length === 1 ? this.label : posix.dirname(path)
-    return { dir, name: names.at(-1)!, flag: change.flag, isDir, time }
+    return { dir, name: names.at(-1)!, flag: change.flag, isDir, time, isInferred }
   }
 
   #aboutTarget(change: Change, dir: string): Trigger | undefined {
@@ -89,7 +119,9 @@ export class Matcher {
     const flag = this.#flagsForTarget(change).find((it) => it & this.mask.events)
     // The kernel does not mark these as being about a directory.
     const isDir = change.isDir && !((flag ?? 0) & (IN.DELETE_SELF | IN.MOVE_SELF | END.IGNORED))
-    return flag === undefined ? undefined : { dir, name: '', flag, isDir, time: change.time }
+    return flag === undefined
+      ? undefined
+      : { dir, name: '', flag, isDir, time: change.time, isInferred: change.isInferred }
   }
 
   /** The flags that can stand for a change to the target itself, the best first. */
@@ -97,6 +129,8 @@ export class Matcher {
     switch (flag) {
       case IN.DELETE:
         return isDir ? [IN.DELETE_SELF, END.IGNORED] : [IN.DELETE_SELF, flag, END.IGNORED]
+      case END.UNMOUNT:
+        return [flag, END.IGNORED]
       case IN.MOVED_FROM:
         return isDir ? [IN.MOVE_SELF] : [IN.MOVE_SELF, flag]
       case IN.CREATE:

@@ -2,11 +2,18 @@
 import fs from 'node:fs'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { toSystemPath } from '../../../shared/escaped-text.js'
-import { EVERY_CLOSE, type InternalOptions } from '../../../api/options.js'
+import {
+  CHECKS_ACCESS,
+  EVERY_CLOSE,
+  REMEMBERS_DISKS,
+  STARTS_UNSAVED,
+  type InternalOptions,
+} from '../../../api/options.js'
 import type { Watcher } from '../../../api/types.js'
 import { watch } from '../../../api/watcher.js'
 import type { Log } from '../log.js'
-import { codeOf } from '../errors.js'
+import { isRoot } from '../host/accounts.js'
+import { causeOf, codeOf } from '../errors.js'
 import { eventTypesFor, Translator, type Change } from './to-inotify.js'
 
 /** What to watch, and how. */
@@ -15,7 +22,11 @@ export interface Scope {
   depth: number
   /** Sources of regular expressions. */
   ignore: string[]
+  /** More to ignore. */
+  globs: string[]
   followRoots: boolean
+  settle: number | undefined
+  initial: boolean
   state?: string | undefined
 }
 
@@ -75,29 +86,42 @@ export class SharedWatcher {
     await this.#watcher?.close()
   }
 
-  async #open(): Promise<void> {
+  async #open(scope = this.scope): Promise<void> {
     if (this.#isClosed) return
-    const { root, ignore, ...settings } = this.scope
+    const { root, ignore, globs, ...settings } = scope
     const flags = [...this.listeners].reduce((all, it) => all | it.flags, 0)
-    const translator = new Translator(root, flags, settings.state !== undefined)
+    const translator = new Translator(scope, flags, this.log)
     const options: InternalOptions = {
       ...settings,
-      events: eventTypesFor(flags),
-      ignore: ignore.map((source) => new RegExp(source)),
+      events: eventTypesFor(flags, scope.settle !== undefined),
+      ignore: [...globs, ...ignore.map((source) => new RegExp(source))],
       allowMissing: true,
       onWarning: (warning) => this.log(`warning: ${warning.message}`),
       [EVERY_CLOSE]: true,
+      [REMEMBERS_DISKS]: true,
+      [CHECKS_ACCESS]: !isRoot(),
+      [STARTS_UNSAVED]: true,
     }
     this.#watcher = watch([toSystemPath(root)], options)
     try {
       await this.#watcher.ready
     } catch (error) {
-      if (!settings.state || !['WOLF_STATE_DAMAGED', 'WOLF_STATE_ROOTS'].includes(codeOf(error) ?? '')) throw error
-      fs.renameSync(settings.state, `${settings.state}.damaged`)
-      this.log(`warning: ${settings.state} is damaged, so what happened in ${root} before now fires no job`)
-      return this.#open()
+      return this.#open(this.#scopeAfter(error, scope))
     }
     this.#pump(this.#watcher, translator).catch((error: unknown) => this.#fail(error))
+  }
+
+  /** How to go on without a state file that cannot be used. Any other error is thrown. */
+  #scopeAfter(error: unknown, scope: Scope): Scope {
+    const [{ state, root }, code] = [scope, codeOf(error)]
+    if (state && (code === 'WOLF_STATE_DAMAGED' || code === 'WOLF_STATE_ROOTS')) {
+      fs.renameSync(state, `${state}.damaged`)
+      this.log(`warning: ${state} is damaged, so what happened in ${root} before now fires no job`)
+      return scope
+    }
+    if (code !== 'WOLF_STATE_IO' && code !== 'WOLF_STATE_VERSION') throw error
+    this.log(`warning: ${causeOf(error)} Until the next start, ${root} is watched without its state.`)
+    return { ...scope, state: undefined, initial: false }
   }
 
   async #pump(watcher: Watcher, translator: Translator): Promise<void> {

@@ -1,7 +1,7 @@
 // Connects one rule to a watcher of its path, and retries when the path cannot be watched.
 import { posix } from 'node:path'
 import { entriesOf, entryAt, realPath } from '../host/paths.js'
-import { isRoot } from '../host/accounts.js'
+
 import type { Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import type { NamePattern, PathPattern } from '../syntax/glob.js'
@@ -9,7 +9,7 @@ import { IN, type Mask, describeFlag } from '../syntax/mask.js'
 import type { Listener } from './shared-watcher.js'
 import type { WatcherPool, Registration } from './watcher-pool.js'
 import { Matcher, type Trigger } from './matcher.js'
-import { AccessCheck } from './access-check.js'
+import type { RuleOptions } from '../syntax/rule-options.js'
 import type { Change } from './to-inotify.js'
 import { isWithin } from '../../../shared/paths.js'
 
@@ -20,6 +20,7 @@ const GOINGS = IN.DELETE | IN.MOVED_FROM
 export interface Subscriber extends Pick<Listener, 'hasShortQueue' | 'commit'> {
   watchers: WatcherPool
   mask: Mask
+  options: RuleOptions
   fire: (trigger: Trigger) => void
   log: Log
   /** Writes to the debug log, if that is on. */
@@ -28,18 +29,22 @@ export interface Subscriber extends Pick<Listener, 'hasShortQueue' | 'commit'> {
   state?: { dir: string; fileFor: (root: string) => string | undefined } | undefined
 }
 
-/** Watches a rule's path until it is cancelled. */
-export function subscribe({ base, names }: PathPattern, subscriber: Subscriber): Subscription {
+/** The path that is watched for a rule. */
+export function rootOf({ base }: PathPattern): string {
   // `..` leads to the parent of a link's target, so it cannot just be cancelled against the name before it.
-  const root = base.split('/').reduce((dir, name) => posix.join(name === '..' ? realPath(dir) : dir, name), '/')
-  return new Subscription(root, names, subscriber, base)
+  return base.split('/').reduce((dir, name) => posix.join(name === '..' ? realPath(dir) : dir, name), '/')
+}
+
+/** Watches a rule's path until it is cancelled. */
+export function subscribe(path: PathPattern, subscriber: Subscriber): Subscription {
+  return new Subscription(rootOf(path), path.names, subscriber, subscriber.options.existing, path.base)
 }
 
 export class Subscription {
   /** Resolves once the path is watched, or has failed to be for the first time. */
   readonly ready: Promise<void>
   readonly #matcher: Matcher
-  readonly #accessCheck: AccessCheck | undefined
+
   /** Links that the patterns match. The watcher does not go through them, so each is watched as a path of its own. */
   readonly #links = new Map<string, Subscription>()
   #registration: Registration | undefined
@@ -50,11 +55,18 @@ export class Subscription {
     root: string,
     patterns: readonly NamePattern[],
     private readonly subscriber: Subscriber,
+    /** Whether the files that are there already have yet to fire. */
+    private firesExisting: boolean,
     label = root,
   ) {
     this.#matcher = new Matcher(root, label, patterns, subscriber.mask)
-    this.#accessCheck = isRoot() ? undefined : new AccessCheck(root, subscriber.log)
+
     this.ready = this.#listen()
+  }
+
+  /** Why the path is not watched, if it is not. */
+  get problem(): string | undefined {
+    return this.#lastFailure || undefined
   }
 
   /** Resolves once all that has happened so far has fired. */
@@ -75,12 +87,10 @@ export class Subscription {
   #onChange(change: Change): void {
     const { flag, path } = change
     const trigger = this.#matcher.triggerFor(change)
-    // Asked for every new name, so that the answer is known when the name goes.
-    const isSeen = (trigger || flag & COMINGS) && this.#accessCheck?.reaches(path) !== false
-    if (trigger && isSeen) this.subscriber.fire(trigger)
+    if (trigger) this.subscriber.fire(trigger)
     else
       this.subscriber.trace?.(
-        `${describeFlag(flag, change.isDir).text} ${path}: no job, since ${this.#whyNoJob(change, trigger)}`,
+        `${describeFlag(flag, change.isDir).text} ${path}: no job, since ${this.#whyNoJob(change)}`,
       )
     const { patterns } = this.#matcher
     if (!(flag & (COMINGS | GOINGS)) || patterns.length === 0 || !this.#registration) return
@@ -91,11 +101,10 @@ export class Subscription {
       link.cancel(true)
       this.#links.delete(linkPath)
     }
-    if (flag & COMINGS && isSeen) this.#followLinks(path)
+    if (flag & COMINGS) this.#followLinks(path)
   }
 
-  #whyNoJob({ flag, path }: Change, trigger: Trigger | undefined): string {
-    if (trigger) return 'the user cannot reach it'
+  #whyNoJob({ flag, path }: Change): string {
     if (!this.#matcher.namesOf(path)) return "the rule's path does not match it"
     return flag & this.subscriber.mask.events
       ? "the rule's options leave it out, or another event stands for it"
@@ -111,9 +120,12 @@ export class Subscription {
   }
 
   async #listen(): Promise<void> {
-    const { watchers, mask, state, hasShortQueue, commit, log } = this.subscriber
+    const { watchers, mask, options, state, hasShortQueue, commit, log } = this.subscriber
     const { root, patterns } = this.#matcher
-    const scope = { ...this.#matcher.scope(state?.dir), state: state?.fileFor(root) }
+    const scope = {
+      ...this.#matcher.scope(state?.dir, { ...options, existing: this.firesExisting }),
+      state: state?.fileFor(root),
+    }
     const { trace } = this.subscriber
     if (trace) {
       const flags = Array.from({ length: 12 }, (_, bit) => mask.events & (1 << bit)).filter(Boolean)
@@ -128,6 +140,7 @@ export class Subscription {
     if (this.#lastFailure) log('the rule has started')
     this.#lastFailure = ''
     if (patterns.length > 0) this.#followLinks(root)
+    this.firesExisting = false
     await Promise.all([...this.#links.values()].map((link) => link.ready))
   }
 
@@ -137,7 +150,7 @@ export class Subscription {
     if (depth === undefined || this.#links.has(path)) return
     if (depth > 0 && entryAt(path)?.isSymbolicLink()) {
       if (depth === patterns.length && this.subscriber.mask.dontFollow) return
-      this.#links.set(path, new Subscription(path, patterns.slice(depth), this.subscriber))
+      this.#links.set(path, new Subscription(path, patterns.slice(depth), this.subscriber, this.firesExisting))
     } else if (depth < patterns.length) {
       for (const entry of entriesOf(path)) this.#followLinks(entry)
     }

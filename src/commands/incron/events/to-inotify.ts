@@ -1,10 +1,12 @@
 // Translates Wolf's events into the inotify flags that incron's tables use.
 import { posix } from 'node:path'
 import type { EventType, WatchEvent } from '../../../api/types.js'
-import { unmountTest } from '../host/mounts.js'
+import type { Log } from '../log.js'
+
 import { entryAt, escapePath } from '../host/paths.js'
-import { END, IN } from '../syntax/mask.js'
+import { ARRIVAL_FLAGS, ARRIVALS, END, IN } from '../syntax/mask.js'
 import { isInside } from '../../../shared/paths.js'
+import type { Scope } from './shared-watcher.js'
 
 /** What inotify said of an entry, or would have said had it been listening. */
 export interface Change {
@@ -14,6 +16,8 @@ export interface Change {
   isDir: boolean
   /** When the engine saw it, in milliseconds since the epoch. */
   time: number
+  /** It was found by comparing, or is left from the last run. */
+  isInferred: boolean
   /** On IN_MOVED_TO: the former path, if it was watched. */
   from?: string
   /** The same change is also reported with these flags, so a rule that has one of them skips this one. */
@@ -30,8 +34,10 @@ const USES = new Map<EventType, number>([
   ['close-read', IN.CLOSE_NOWRITE],
 ])
 
-export function eventTypesFor(flags: number): EventType[] {
-  return ['create', 'delete', 'move', ...[...USES].filter(([, flag]) => flags & flag).map(([type]) => type)]
+export function eventTypesFor(flags: number, settles: boolean): EventType[] {
+  const wanted = settles ? flags & ~ARRIVALS : flags
+  const uses = [...USES].filter(([, flag]) => wanted & flag).map(([type]) => type)
+  return ['create', 'delete', 'move', ...uses, ...(settles ? (['complete'] as const) : [])]
 }
 
 function pathOf({ path, pathBytes }: WatchEvent): string {
@@ -44,35 +50,46 @@ export class Translator {
   #revealed: string | undefined
   /** What is older than this happened while wolfd was down. */
   readonly #downUntil: number
-  #isUnmounted: (() => boolean) | undefined
+  /** The last path that went with its disk. The directory that the disk had covered comes next, and is not new. */
+  #unmounted: string | undefined
 
   constructor(
-    private readonly root: string,
+    private readonly scope: Scope,
     private readonly flags: number,
-    hasState: boolean,
+    private readonly log: Log,
   ) {
-    this.#downUntil = hasState ? Date.now() : 0
-    if (flags & END.UNMOUNT) this.#isUnmounted = unmountTest(root)
+    this.#downUntil = scope.state === undefined ? 0 : Date.now()
   }
 
   *changesIn(batch: readonly WatchEvent[]): Generator<Change> {
     const carriedOff = contentsMovedOut(batch)
-    for (const event of batch) if (!carriedOff.has(event)) yield* this.#translate(event)
+    const unmounted = batch.findLast((event) => event.unmounted)
+    if (unmounted)
+      this.log(`warning: the disk that had ${unmounted.path} has gone; its files fire no job until it is back`)
+    for (const event of batch) {
+      if (carriedOff.has(event)) continue
+      const changes = this.#translate(event)
+      // With settle=, `complete` stands for all the ways in which a file arrives.
+      const waits = this.scope.settle !== undefined && event.kind === 'file' && event.type !== 'complete'
+      yield* waits ? changes.filter(({ flag }) => !(flag & ARRIVALS)) : changes
+    }
   }
 
   #translate(event: WatchEvent): Change[] {
-    const change = { path: pathOf(event), isDir: event.kind === 'dir', time: event.time }
+    const isInferred = Boolean(event.recovered || event.initial) || event.time < this.#downUntil
+    const change = { path: pathOf(event), isDir: event.kind === 'dir', time: event.time, isInferred }
     if (event.type !== 'create' || !event.moved) this.#revealed = undefined
-    if (this.#isUnmounted && change.path === this.root) {
-      if (event.type === 'create') this.#isUnmounted = unmountTest(this.root)
-      if (event.type === 'delete' && this.#isUnmounted()) {
-        return [
-          { ...change, flag: END.UNMOUNT },
-          { ...change, flag: IN.DELETE },
-        ]
-      }
-    }
+    const isUncovered = event.type === 'create' && event.recovered && change.path === this.#unmounted
+    this.#unmounted = event.unmounted ? change.path : undefined
+    if (isUncovered) return []
+    if (event.unmounted) return change.path === this.scope.root ? [{ ...change, flag: END.UNMOUNT }] : []
     switch (event.type) {
+      case 'complete':
+        return ARRIVAL_FLAGS.map((flag, at) => ({
+          ...change,
+          flag,
+          alsoReportedAs: ARRIVAL_FLAGS.slice(0, at).reduce((all: number, earlier) => all | earlier, 0),
+        }))
       case 'create':
       case 'write':
         return this.#appearOrChange(event, { ...change, flag: event.type === 'create' ? IN.CREATE : IN.MODIFY })
@@ -91,15 +108,15 @@ export class Translator {
     }
   }
 
-  #appearOrChange({ kind, moved, recovered }: WatchEvent, change: Change): Change[] {
+  #appearOrChange({ kind, moved, recovered, initial }: WatchEvent, change: Change): Change[] {
     // The contents of a directory that was moved in were not moved themselves: they are files in a new directory.
-    const isFound = recovered || (this.#revealed !== undefined && isInside(this.#revealed, change.path))
+    const isFound = recovered || initial || (this.#revealed !== undefined && isInside(this.#revealed, change.path))
     if (!isFound) return [moved ? { ...change, flag: IN.MOVED_TO } : change]
     const stats = this.flags & (IN.MODIFY | IN.MOVED_TO) ? entryAt(change.path) : undefined
     if (!stats) return [change]
     const isNew = change.flag === IN.CREATE || !(this.flags & IN.MODIFY)
     // A write leaves the two times equal, and so may a rename that follows it at once.
-    const wasDown = isNew && Number(stats.ctimeMs) <= this.#downUntil
+    const wasDown = initial || (isNew && Number(stats.ctimeMs) <= this.#downUntil)
     const mayBeRenamed = !moved && kind === 'file' && (wasDown || stats.ctimeNs !== stats.mtimeNs)
     return [
       change,

@@ -11,11 +11,13 @@ export interface Registration {
   leave(isPermanent: boolean): void
 }
 
+const keyOf = (scope: Scope): string => scope.state ?? JSON.stringify(scope)
+
 /** The watchers of one process. Rules that start together and watch alike share one, which keeps their jobs in order. */
 export class WatcherPool {
   readonly #open = new Map<SharedWatcher, Scope>()
   readonly #starting = new Map<string, SharedWatcher>()
-  /** By scope, since a state file serves one watcher at a time. */
+  /** A state file serves one watcher at a time. */
   readonly #closing = new Map<string, Promise<void>>()
 
   constructor(
@@ -24,7 +26,7 @@ export class WatcherPool {
   ) {}
 
   listen(scope: Scope, listener: Listener): Registration {
-    const key = JSON.stringify(scope)
+    const key = keyOf(scope)
     const watcher = this.#starting.get(key) ?? this.#start(key, scope)
     watcher.listeners.add(listener)
     const leave = (isPermanent: boolean): void => {
@@ -54,7 +56,7 @@ export class WatcherPool {
   #close(watcher: SharedWatcher, isPermanent: boolean): void {
     const scope = this.#open.get(watcher)
     if (!scope) return
-    const [key, { state }] = [JSON.stringify(scope), scope]
+    const [key, { state }] = [keyOf(scope), scope]
     this.#open.delete(watcher)
     if (this.#starting.get(key) === watcher) this.#starting.delete(key)
     const closed = Promise.all([this.#closing.get(key), watcher.close()])

@@ -1,12 +1,17 @@
 // A loaded table: it keeps its rules and its journal across reloads.
+import { setTimeout as sleep } from 'node:timers/promises'
+import { rootOf } from '../events/subscription.js'
 import { describeTrigger } from '../events/matcher.js'
 import { counted } from '../log.js'
 import { causeOf } from '../errors.js'
 import { identify, type KnownRule } from '../state/rule-identity.js'
 import { Journal } from '../state/journal.js'
 import type { SavedJob } from '../state/journal-format.js'
-import { parseTable, diagnosticsOf, type Rule } from '../syntax/table.js'
+import { parseTable, diagnosticsOf, type Table } from '../syntax/table.js'
 import { ActiveRule, type RunnerContext } from './active-rule.js'
+
+/** For how many milliseconds a table whose state is in use holds up `ready`. */
+const LOCK_PATIENCE = 2000
 
 /** One table file, through all of its versions. */
 export class ActiveTable {
@@ -24,24 +29,33 @@ export class ActiveTable {
     private readonly context: RunnerContext,
   ) {}
 
-  /** How many jobs the next start will find. */
-  get keptCount(): number {
-    return this.#journal?.isForgotten === false ? this.#journal.jobs.size : 0
+  get rules(): ActiveRule[] {
+    return [...this.#rules.values()]
   }
 
-  /** Puts this version in force, with its state in `place`. Resolves once its rules are watching. */
+  /** How many jobs the next start will run. */
+  get keptCount(): number {
+    const jobs = this.#journal?.isForgotten === false ? [...this.#journal.jobs.values()] : []
+    return jobs.filter(({ failure }) => failure === undefined).length
+  }
+
+  /** Puts this version in force, with its state in `place`. Resolves once its rules are watching, or wait for another process. */
   async load(content: Buffer, place: string | undefined): Promise<void> {
     const version = ++this.#version
     const table = parseTable(content, true)
     for (const remark of diagnosticsOf(table, this.file)) this.context.log(remark)
-    if (place !== undefined) await (this.#opening = this.#opening.then(() => this.#openJournal(place, version)))
-    if (version !== this.#version) return
-    await this.#putInForce(table.rules)
-    const errors = table.errors.length > 0 ? `, ${counted(table.errors.length, 'error')}` : ''
-    this.#log(`loaded ${counted(table.rules.length, 'rule')}${errors}`)
+    if (place !== undefined) this.#opening = this.#opening.then(() => this.#openJournal(place, version))
+    const loaded = this.#opening.then(() => (version === this.#version ? this.#putInForce(table) : undefined))
+    const isOpen = await Promise.race([this.#opening.then(() => true), sleep(LOCK_PATIENCE, false, { ref: false })])
+    if (isOpen) await loaded
   }
 
-  /** Its state stays, so it catches up if it is loaded again. */
+  /** Its jobs and state stay, so it catches up when it is loaded again. */
+  suspend(): void {
+    this.#version++
+    for (const active of this.#rules.values()) active.suspend('its table is refused')
+  }
+
   unload(): void {
     this.#version++
     for (const active of this.#rules.values()) active.stop(false)
@@ -74,38 +88,53 @@ export class ActiveTable {
     }
   }
 
-  async #putInForce(rules: readonly Rule[]): Promise<void> {
+  async #putInForce({ rules, errors }: Table): Promise<void> {
     const earlier = this.#rules
-    const known = identify(rules, this.#known)
-    this.#known = known
-    this.#journal?.setRules(known)
+    const orphansOf = this.#journal?.orphanFinder()
+    const known = identify(rules, this.#known, (rule) => orphansOf?.(rootOf(rule.path)) ?? [])
+    // A rule that is missing may be on a line with an error, so it keeps its state until the table has none.
+    const ids = new Set(known.map(({ id }) => id))
+    const dormant = errors.length > 0 ? this.#known.filter(({ id }) => !ids.has(id)) : []
+    this.#known = [...known, ...dormant]
+    this.#journal?.setRules([...this.#known], errors.length === 0)
     this.#rules = new Map()
-    for (const [at, { id }] of known.entries()) {
+    const starts = known.map(({ id }, at) => {
       const kept = earlier.get(id)
-      kept?.update(rules[at]!)
+      const active = kept ?? new ActiveRule(id, rules[at]!, this.file, this.context, this.#journal)
       earlier.delete(id)
-      this.#rules.set(id, kept ?? new ActiveRule(id, rules[at]!, this.file, this.context, this.#journal))
-    }
-    const ready = Promise.all([...this.#rules.values()].map((active) => active.ready))
-    this.#resume()
+      this.#rules.set(id, active)
+      return Promise.all([kept?.update(rules[at]!), active.ready])
+    })
+    if (errors.length > 0) for (const [id, active] of earlier) this.#rules.set(id, active)
+    this.#resume(dormant)
     // A rule whose mask has changed goes on until its new self is watching, so that there is no gap.
+    const [ready, version] = [Promise.all(starts), this.#version]
     const paths = new Set(rules.map(({ path }) => path.base))
     const end = async (active: ActiveRule): Promise<void> => {
       if (paths.has(active.rule.path.base)) await ready.then(() => active.flush())
-      active.stop(true)
+      if (errors.length === 0) active.stop(true)
+      else if (version === this.#version) active.suspend('it has gone from its table, which has an error')
     }
     await Promise.all([ready, ...[...earlier.values()].map(end)])
+    this.#log(
+      `loaded ${counted(rules.length, 'rule')}${errors.length > 0 ? `, ${counted(errors.length, 'error')}` : ''}`,
+    )
+    if (this.#journal && dormant.length > 0)
+      this.#log(`warning: the state of ${counted(dormant.length, 'earlier rule')} is kept until the table has no error`)
   }
 
-  #resume(): void {
-    const jobs = this.#leftOver.splice(0)
-    if (jobs.length > 0) this.#log(`${counted(jobs.length, 'job')} left from the last run`)
-    for (const [number, { rule, trigger }] of jobs) {
-      const active = this.#rules.get(rule)
-      // Not sooner, or IN_NO_LOOP would drop what the rule is about to find.
-      if (active) void active.ready.then(() => active.queue(trigger, number))
+  #resume(dormant: readonly KnownRule[]): void {
+    const waits = ([, job]: [number, SavedJob]): boolean =>
+      !this.#rules.has(job.rule) && dormant.some(({ id }) => id === job.rule)
+    const jobs = this.#leftOver.filter((job) => !waits(job))
+    this.#leftOver = this.#leftOver.filter(waits)
+    const count = jobs.filter(([, { failure }]) => failure === undefined).length
+    if (count > 0) this.#log(`${counted(count, 'job')} left from the last run`)
+    for (const [number, job] of jobs) {
+      const active = this.#rules.get(job.rule)
+      if (active) active.resume(number, job)
       else {
-        this.#log(`not run, since its rule has gone: ${describeTrigger(trigger)}`)
+        this.#log(`not run, since its rule has gone: ${describeTrigger(job.trigger)}`)
         this.#journal?.end(number)
       }
     }

@@ -2,7 +2,7 @@
 // dropped. The jobs start only after their burst of events has ended, so that the rest of it is not dropped too.
 
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Trigger } from '../events/matcher.js'
+import { keyOf, type Trigger } from '../events/matcher.js'
 
 /** In milliseconds: the quiet that ends a burst, and how long one that never ends is waited for. */
 const QUIET = 400
@@ -65,8 +65,4 @@ export class NoLoopGuard {
     this.#quiet ??= { timer: setTimeout(() => this.release(), QUIET), since: performance.now() }
     if (performance.now() - this.#quiet.since < MAX_BURST) this.#quiet.timer.refresh()
   }
-}
-
-function keyOf({ dir, name, flag }: Trigger): string {
-  return `${flag}\0${dir}\0${name}`
 }

@@ -33,6 +33,7 @@ export class Output {
   constructor(
     private readonly supervisor: Supervisor,
     private readonly log: Log,
+    private readonly logRoom: () => Promise<void> | undefined,
   ) {
     ;({ reader: this.#reader, writer: this.writer } = system().openPipe(false))
     this.#timer = setTimeout(() => {
@@ -53,7 +54,7 @@ export class Output {
       this.#relay(Buffer.from(printed))
     }
     // By then the pipe's end is known, if it has come.
-    await nextTurn().then(nextTurn)
+    await nextTurn().then(this.logRoom).then(nextTurn).then(nextTurn)
     this.#keep()
   }
 
@@ -70,7 +71,7 @@ export class Output {
   #relay(first?: Buffer): void {
     this.#stream = new Socket({ fd: this.#reader, readable: true, writable: false }).unref()
     if (first) this.#stream.unshift(first)
-    relayLines(this.#stream, this.log)
+    relayLines(this.#stream, this.log, this.logRoom)
     this.#stream.once('close', () => this.#keeper?.signal('SIGKILL'))
   }
 

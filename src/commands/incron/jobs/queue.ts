@@ -4,6 +4,8 @@ import { counted, type Log } from '../log.js'
 
 /** With this many jobs waiting, events are left with the engine, which can do without them if it must. */
 const MAX_WAITING = 100_000
+/** Likewise with paths of this length in all, which bounds what one user's journals take of the state's disk. */
+const MAX_WAITING_LENGTH = 1 << 23
 /** A lane with fewer is not the cause of that. */
 const SHORT_LANE = 100
 /** How many milliseconds jobs must have waited for that to be logged, and for lanes to take turns. */
@@ -19,6 +21,7 @@ export type Task = () => Promise<void>
 
 interface Waiting {
   task: Task
+  length: number
   since: number
   next: Waiting | undefined
 }
@@ -48,6 +51,7 @@ export class JobQueue {
   readonly #withWaiting = new Set<Lane>()
   readonly #withRunning = new Set<Lane>()
   #waiting = 0
+  #waitingLength = 0
   #running = 0
   #isScheduled = false
   #isWarningScheduled = false
@@ -71,8 +75,10 @@ export class JobQueue {
     this.#schedule()
   }
 
-  add(lane: Lane, task: Task): void {
-    const job: Waiting = { task, since: performance.now(), next: undefined }
+  /** `length` is that of the job's path. */
+  add(lane: Lane, task: Task, length: number): void {
+    this.#waitingLength += length
+    const job: Waiting = { task, length, since: performance.now(), next: undefined }
     if (lane.last) lane.last.next = job
     else lane.first = job
     lane.last = job
@@ -84,7 +90,8 @@ export class JobQueue {
 
   /** Something to wait for before adding more, if too many jobs wait. */
   room(): Promise<void> | undefined {
-    return this.#waiting < MAX_WAITING ? undefined : this.#until(() => this.#waiting < MAX_WAITING)
+    const hasRoom = (): boolean => this.#waiting < MAX_WAITING && this.#waitingLength < MAX_WAITING_LENGTH
+    return hasRoom() ? undefined : this.#until(hasRoom)
   }
 
   finished(): Promise<void> {
@@ -97,6 +104,7 @@ export class JobQueue {
     for (const lane of this.#withWaiting) Object.assign(lane, { first: undefined, last: undefined, waiting: 0 })
     this.#withWaiting.clear()
     this.#waiting = 0
+    this.#waitingLength = 0
     this.#progress()
     return count
   }
@@ -142,7 +150,8 @@ export class JobQueue {
   }
 
   async #run(lane: Lane): Promise<void> {
-    const { task, next } = lane.first!
+    const { task, length, next } = lane.first!
+    this.#waitingLength -= length
     Object.assign(lane, { first: next, waiting: lane.waiting - 1, running: lane.running + 1 })
     lane.startedAt = performance.now()
     if (!next) {

@@ -3,14 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { setFlagsFromString } from 'node:v8'
 import type { Inherited } from '../../../process/supervisor.js'
 import { WatcherPool } from '../events/watcher-pool.js'
-import { counted, type Log } from '../log.js'
-import { Executor } from './executor.js'
+import type { RuleStatus } from './job.js'
+import { counted, type DaemonLog } from '../log.js'
+import { Executor, KILL_DELAY } from './executor.js'
 import type { RunnerContext } from './active-rule.js'
 import { ActiveTable } from './active-table.js'
 import { JobQueue } from './queue.js'
 
-/** How many milliseconds a job has between SIGTERM and SIGKILL. */
-export const KILL_DELAY = 2000
 /** How long a stop waits for a watcher, which may sit on a mount that hangs. */
 const TIMEOUT = 10_000
 
@@ -27,14 +26,14 @@ export class TableRunner {
   readonly #tables = new Map<string, ActiveTable>()
   #stopped: Promise<void> | undefined
 
-  constructor({ maxJobs, given, stateDir }: Settings, log: Log) {
+  constructor({ maxJobs, given, stateDir }: Settings, { log, room }: DaemonLog) {
     // The time goes into system calls. Optimising the code between them costs a fifth more, and gains nothing.
     setFlagsFromString('--no-opt')
     const jobs = new JobQueue(maxJobs)
     this.#context = {
       jobs,
       watchers: new WatcherPool(log, () => jobs.room()),
-      executor: new Executor(given),
+      executor: new Executor(given, room),
       stateDir,
       log,
     }
@@ -48,8 +47,28 @@ export class TableRunner {
     await table.load(content, place)
   }
 
+  suspend(file: string): void {
+    this.#tables.get(file)?.suspend()
+  }
+
   unload(file: string): void {
     this.#tables.get(file)?.unload()
+  }
+
+  /** With `retries`, the jobs that it lists as failed are queued again. */
+  status(retries: boolean): RuleStatus[] {
+    const rules = [...this.#tables.values()].flatMap((table) => table.rules)
+    const status = rules.map((rule) => rule.status())
+    if (retries) for (const rule of rules) rule.retry()
+    return status
+  }
+
+  /** Leaves the waiting jobs to the next start, so that a stop takes only as long as the running ones. */
+  dropWaiting(): void {
+    const { jobs, stateDir, log } = this.#context
+    for (const table of this.#tables.values()) table.retire()
+    const count = jobs.clear()
+    if (count > 0 && stateDir === undefined) log(`dropped ${counted(count, 'waiting job')}`)
   }
 
   /** Resolves once every job for what has happened so far has ended. What happens meanwhile is left in the state. */
@@ -59,10 +78,8 @@ export class TableRunner {
 
   /** Hastens a stop: waiting jobs are not started, and running ones are ended. */
   abort(): void {
-    const { jobs, executor, stateDir, log } = this.#context
-    for (const table of this.#tables.values()) table.retire()
-    const count = jobs.clear()
-    if (count > 0 && stateDir === undefined) log(`dropped ${counted(count, 'waiting job')}`)
+    const { executor, log } = this.#context
+    this.dropWaiting()
     executor.abort('SIGTERM', log)
     setTimeout(() => executor.abort('SIGKILL', log), KILL_DELAY).unref()
   }

@@ -3,12 +3,15 @@
 import { UserError } from '../errors.js'
 import type { Trigger } from '../events/matcher.js'
 import type { KnownRule } from './rule-identity.js'
+import type { StartedProcess } from '../jobs/surviving-process.js'
 
 const VERSION = 1
 
 export interface SavedJob {
   rule: string
   trigger: Trigger
+  process?: StartedProcess | undefined
+  failure?: string | undefined
 }
 
 export interface Contents {
@@ -21,12 +24,20 @@ export function addedLine(number: number, { rule, trigger: { flag, isDir, dir, n
   return `${JSON.stringify([number, rule, flag, isDir, dir, name])}\n`
 }
 
+/** How far a job has come. It takes the place of any earlier such line. */
+export function progressLine(number: number, { process, failure }: SavedJob): string {
+  return `${JSON.stringify({ job: number, ...process, failure })}\n`
+}
+
 export function endedLine(number: number): string {
   return `${number}\n`
 }
 
 export function encode({ rules, jobs }: Contents): string {
-  const lines = Array.from(jobs, ([number, job]) => addedLine(number, job))
+  const lines = Array.from(
+    jobs,
+    ([number, job]) => addedLine(number, job) + (job.process || job.failure ? progressLine(number, job) : ''),
+  )
   return `${JSON.stringify({ version: VERSION, rules })}\n${lines.join('')}`
 }
 
@@ -46,10 +57,19 @@ export function decode(text: string): Contents & { damaged: number } {
     if (typeof record === 'number') contents.jobs.delete(record)
     else if (isAdded(record)) {
       const [number, rule, flag, isDir, dir, name] = record
-      contents.jobs.set(number, { rule, trigger: { flag, isDir, dir, name, time: 0 } })
-    } else contents.damaged++
+      contents.jobs.set(number, { rule, trigger: { flag, isDir, dir, name, time: 0, isInferred: true } })
+    } else if (!applyProgress(record, contents.jobs)) contents.damaged++
   }
   return contents
+}
+
+function applyProgress(record: unknown, jobs: Map<number, SavedJob>): boolean {
+  const { job: number, pid, time, failure } = Object(record) as Record<string, unknown>
+  const job = typeof number === 'number' ? jobs.get(number) : undefined
+  if (!job) return false
+  job.process = typeof pid === 'number' && typeof time === 'number' ? { pid, time } : undefined
+  job.failure = typeof failure === 'string' ? failure : undefined
+  return true
 }
 
 function parse(line: string): unknown {

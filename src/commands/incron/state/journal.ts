@@ -10,14 +10,20 @@ import { system } from '../host/accounts.js'
 import { counted, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import { digestOf, type KnownRule } from './rule-identity.js'
-import { addedLine, decode, encode, endedLine, type Contents, type SavedJob } from './journal-format.js'
+import { addedLine, decode, encode, endedLine, progressLine, type Contents, type SavedJob } from './journal-format.js'
+import type { Job } from '../jobs/job.js'
 
 const LOCK_DELAY = 50
-/** The file is written anew once it has this many ended jobs, and more of them than of the others. */
-const MAX_ENDED = 10_000
+/** The file is written anew once it has grown by this many characters, and by more than it had. */
+const MAX_GROWTH = 1 << 20
 const RETRY_DELAY = 1000
 
 const syncData = promisify(fs.fdatasync)
+
+interface StateFile {
+  id: string
+  file: string
+}
 
 export function isStateFile(file: string): boolean {
   return /^(?:lock|jobs|[\da-f]{16}-[\da-f]{16}\.state)(?:\.draft|\.damaged|\.wolf-lock)?$/.test(path.basename(file))
@@ -27,7 +33,8 @@ export class Journal {
   readonly #file: string
   readonly #contents: Contents
   #lastNumber = 0
-  #endedCount = 0
+  #length = 0
+  #growth = 0
   /** Absent while the file lacks something, as after a full disk. */
   #fd: number | undefined
   #isSynced = true
@@ -58,6 +65,9 @@ export class Journal {
     const { damaged, ...contents } = decode(fs.existsSync(this.#file) ? fs.readFileSync(this.#file, 'utf8') : '')
     if (damaged > 0) log(`warning: ${this.#file} has ${counted(damaged, 'damaged line')}; jobs may have been lost`)
     this.#contents = contents
+    if (damaged === 0 && contents.rules.length === 0 && this.#stateFiles().length > 0)
+      log(`warning: ${this.#file} is empty or missing; jobs that were waiting may have been lost`)
+
     for (const number of contents.jobs.keys()) this.#lastNumber = Math.max(this.#lastNumber, number)
   }
 
@@ -79,14 +89,19 @@ export class Journal {
     return path.join(this.dir, `${rule}-${digestOf(root)}.state`)
   }
 
-  setRules(rules: KnownRule[]): void {
+  /** Gives the ids of the rules that have state for a path but are not in the journal, as when that was lost. */
+  orphanFinder(): (root: string) => string[] {
+    const known = new Set(this.rules.map(({ id }) => id))
+    const orphans = this.#stateFiles().filter(({ id }) => !known.has(id))
+    return (root) => orphans.filter(({ id, file }) => file === this.stateFile(id, root)).map(({ id }) => id)
+  }
+
+  /** With `isComplete`, these are all of the table's rules, and the state of any other is removed. */
+  setRules(rules: KnownRule[], isComplete: boolean): void {
     this.#contents.rules = rules
     this.#rewrite()
     const ids = new Set(rules.map(({ id }) => id))
-    for (const file of entriesOf(this.dir).filter(isStateFile)) {
-      const id = /^(\w+)-/.exec(path.basename(file))?.[1]
-      if (id && !ids.has(id)) fs.rmSync(file, { force: true })
-    }
+    for (const { id, file } of this.#stateFiles()) if (isComplete && !ids.has(id)) fs.rmSync(file, { force: true })
   }
 
   /** Returns the job's number. */
@@ -97,10 +112,16 @@ export class Journal {
     return this.#lastNumber
   }
 
+  /** Records that a job has started, has failed, or is to run again. */
+  update({ number, process, failure }: Job): void {
+    const saved = number === undefined ? undefined : this.#contents.jobs.get(number)
+    if (saved) this.#append(progressLine(number!, Object.assign(saved, { process, failure })))
+  }
+
   end(number: number): void {
     this.#contents.jobs.delete(number)
     this.#append(endedLine(number))
-    if (++this.#endedCount > Math.max(MAX_ENDED, this.#contents.jobs.size)) this.#rewrite()
+    if (this.#growth > Math.max(MAX_GROWTH, this.#length)) this.#rewrite()
   }
 
   /** Resolves once the jobs added so far would outlast a power cut. */
@@ -117,7 +138,13 @@ export class Journal {
     this.#rewrite()
   }
 
+  #stateFiles(): StateFile[] {
+    const files = entriesOf(this.dir).filter((file) => isStateFile(file) && path.basename(file).includes('.state'))
+    return files.map((file) => ({ id: path.basename(file).split('-')[0]!, file }))
+  }
+
   #append(line: string): void {
+    this.#growth += line.length
     try {
       if (this.#fd !== undefined) fs.writeFileSync(this.#fd, line)
       else if (performance.now() > (this.#failedAt ?? 0) + RETRY_DELAY) this.#rewrite()
@@ -128,11 +155,12 @@ export class Journal {
 
   #rewrite(): void {
     this.#closeFile()
-    this.#endedCount = 0
+    const text = encode(this.#contents)
+    ;[this.#length, this.#growth] = [text.length, 0]
     if (this.isForgotten) return
     try {
       this.#fd = fs.openSync(`${this.#file}.draft`, 'w', 0o600)
-      fs.writeFileSync(this.#fd, encode(this.#contents))
+      fs.writeFileSync(this.#fd, text)
       fs.fsyncSync(this.#fd)
       fs.renameSync(`${this.#file}.draft`, this.#file)
       syncDirectory(this.dir)

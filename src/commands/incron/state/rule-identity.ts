@@ -14,8 +14,13 @@ export function digestOf(text: string): string {
   return createHash('sha256').update(text, 'utf16le').digest('hex').slice(0, 16)
 }
 
-/** A rule keeps the id of one that is the same, or else of one that is left over and differs only in its command. */
-export function identify(rules: readonly Rule[], earlier: readonly KnownRule[]): KnownRule[] {
+/** A rule keeps the id of one that is the same, or else of one that is left over and differs only in its command.
+ * Failing that, it takes an id that has state for its path and that no rule claims. */
+export function identify(
+  rules: readonly Rule[],
+  earlier: readonly KnownRule[],
+  orphansOf: (rule: Rule) => string[] = () => [],
+): KnownRule[] {
   const known = rules.map(({ identity, script }) => ({ id: '', watch: digestOf(identity), script: digestOf(script) }))
   const left = new Set(earlier)
   for (const keyOf of [(it: KnownRule) => it.watch + it.script, (it: KnownRule) => it.watch]) {
@@ -26,5 +31,8 @@ export function identify(rules: readonly Rule[], earlier: readonly KnownRule[]):
       if (old && left.delete(old)) rule.id = old.id
     }
   }
-  return known.map((rule) => ({ ...rule, id: rule.id || randomBytes(8).toString('hex') }))
+  for (const [at, rule] of known.entries()) {
+    rule.id ||= orphansOf(rules[at]!).find((id) => !known.some((it) => it.id === id)) ?? randomBytes(8).toString('hex')
+  }
+  return known
 }

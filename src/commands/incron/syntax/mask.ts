@@ -25,6 +25,10 @@ export const IN = {
 /** The ends of a watch. The kernel reports them unasked, so neither IN_ALL_EVENTS nor `wolftab -t` has them. */
 export const END = { UNMOUNT: 0x2000, IGNORED: 0x8000 } as const
 
+/** The events by which a file arrives or gets new content. A `settle=` rule fires the first of them that its mask has. */
+export const ARRIVAL_FLAGS = [IN.CLOSE_WRITE, IN.MOVED_TO, IN.CREATE, IN.MODIFY] as const
+export const ARRIVALS = ARRIVAL_FLAGS.reduce((all: number, flag) => all | flag, 0)
+
 const EVENT_BITS = IN.ALL_EVENTS | END.UNMOUNT | END.IGNORED
 const IS_DIR = 0x4000_0000
 
@@ -107,7 +111,8 @@ function explainUnknown(word: string): string {
   if (word === '') return 'the mask has an empty word; write it without spaces or spare commas'
   if (/^\d+$/.test(word)) return `the mask ${quoted(word)} has bits that stand for no event; 4095 is all of them`
   const unknown = `unknown mask word ${quoted(word)}`
-  if (word.includes('=')) return `${unknown}; the options are recursive, dotdirs and loopable, each =true or =false`
+  if (word.includes('='))
+    return `${unknown}; the options are recursive, dotdirs and loopable, each =true or =false, and settle, ignore, timeout and existing`
   if (word.includes('/')) return `${unknown}; ${SPACE_ADVICE}`
   if (/[|;+]/.test(word)) return `${unknown}; separate the words with commas`
   if (/^0x/i.test(word)) return `${unknown}; write the number in decimal`

@@ -1,8 +1,9 @@
 import { quoted, UserError } from '../errors.js'
 import { readCommand } from './command.js'
 import { compilePath, type PathCharacter, type PathPattern } from './glob.js'
-import { isMaskText, parseMask, SPACE_ADVICE, type Mask } from './mask.js'
+import { ARRIVALS, isMaskText, parseMask, SPACE_ADVICE, type Mask } from './mask.js'
 import { meaningfulLines, type Line } from './lines.js'
+import { RULE_OPTION, takeOptions, type RuleOptions } from './rule-options.js'
 
 const MAX_RULES = 4096
 const MAX_ERRORS = 100
@@ -13,11 +14,14 @@ export interface Rule {
   line: number
   path: PathPattern
   mask: Mask
-  /** As it was written. */
+  options: RuleOptions
+  /** These three are as they were written. */
+  pathText: string
+  maskText: string
   command: string
   /** The command, ready for the shell. */
   script: string
-  /** The same for two rules that fire alike, whatever their commands. */
+  /** The same for two rules that fire alike, whatever their commands and options. */
   identity: string
 }
 
@@ -67,11 +71,24 @@ function addLine(table: Table, { number: line, text, isValid }: Line, isLenient:
     if (maskText === '') throw new UserError('the mask and the command are missing; write <path> <mask> <command>')
     const warnings: string[] = []
     warnings.push(...checkForCutPath(maskText, command))
-    const mask = parseMask(maskText, isLenient, (message) => warnings.push(message))
+    const warn = (message: string): void => void warnings.push(message)
+    const { options, rest: words } = takeOptions(maskText, warn)
+    const mask = parseMask(words, isLenient, warn)
     checkCommand(command)
+    warnings.push(...checkOptions(options, mask, command))
     const { script, warning } = readCommand(command)
-    const identity = JSON.stringify([text.slice(0, -rest.length), mask])
-    table.rules.push({ line, path, mask, command, script, identity })
+    const pathText = text.slice(0, -rest.length)
+    table.rules.push({
+      line,
+      path,
+      mask,
+      options,
+      pathText,
+      maskText,
+      command,
+      script,
+      identity: JSON.stringify([pathText, mask]),
+    })
     table.warnings.push(...warnings.concat(warning ?? []).map((message) => ({ line, message })))
   } catch (error) {
     if (!(error instanceof UserError)) throw error
@@ -121,6 +138,17 @@ function checkForCutPath(maskText: string, command: string): string[] {
   const message = `the command has a mask in it, so it seems that the path ends at its space; ${SPACE_ADVICE}`
   if (at > 0 && (isRewritten || /^\d+$/.test(maskText))) return [message]
   throw new UserError(isRewritten ? `${message}. If the mask has a space in it, remove that` : message)
+}
+
+function checkOptions({ settle, existing }: RuleOptions, { events }: Mask, command: string): string[] {
+  const idle = events & ARRIVALS ? [] : [settle !== undefined && 'settle=', existing && 'existing='].filter(Boolean)
+  const warnings = idle.map((name) => `${name} does nothing unless the mask has an event such as IN_CLOSE_WRITE`)
+  const name = RULE_OPTION.exec(command)?.[1]
+  if (name && name === name.toLowerCase())
+    warnings.push(
+      `${name}= is taken as the start of the command; to make it an option, join it to the mask with a comma`,
+    )
+  return warnings
 }
 
 function checkCommand(command: string): void {

@@ -23,6 +23,9 @@ export const TABLE = {
           parse: nonEmpty,
           completion: 'directory',
         },
+        { syntax: '--status', help: "list the running wolfd's rules, and its queued, running and failed jobs" },
+        { syntax: '--json', help: 'print the status as JSON' },
+        { syntax: '--retry', help: 'have the running wolfd run its failed jobs again' },
         { syntax: '-k, --kill', help: 'stop the running wolfd' },
         { syntax: '-n, --foreground', help: 'accepted for incrond; wolfd is always in the foreground' },
         ...COMMON_FLAGS,
@@ -43,7 +46,10 @@ runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits t
         ['SIGTERM, SIGINT', 'stop once the running and waiting jobs have finished; a second one ends them'],
       ],
     },
-    { title: 'Exit status', body: ['0 after a stop, and 1 if wolfd cannot start or -k finds none running.'] },
+    {
+      title: 'Exit status',
+      body: ['0 after a stop, and 1 if wolfd cannot start or if -k, --status or --retry finds none running.'],
+    },
     {
       title: 'Environment',
       body: [

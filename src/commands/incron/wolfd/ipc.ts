@@ -8,9 +8,10 @@ import type { NativeIdentity } from '../../../binding/addon.js'
  */
 export const LOADED_LINE = '\0'
 
-/** The messages from the daemon to a worker. */
+/** The messages from the daemon to a worker. It answers only `status`, with its rules. */
 export type WorkerMessage =
   | { type: 'become'; account: Account; settings: Settings; logFile: NativeIdentity | undefined }
   | { type: 'load'; file: string; base64: string; place?: string | undefined }
+  | { type: 'status'; retries: boolean }
   | { type: 'stop' }
   | { type: 'abort' }

@@ -29,7 +29,10 @@ export function lockOfTable(table: string): string {
 /** The locks of every wolfd of this user that runs tables by name. */
 export function tableLocks(): string[] {
   const dir = privateLockDir()
-  return fs.readdirSync(dir).map((name) => path.join(dir, name))
+  return fs
+    .readdirSync(dir)
+    .filter((name) => name.endsWith('.pid'))
+    .map((name) => path.join(dir, name))
 }
 
 /** Holds the lock until this process ends. */

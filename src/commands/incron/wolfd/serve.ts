@@ -1,11 +1,12 @@
 // The daemon's main loop: it reloads tables when they change, and handles signals.
 import { watch } from '../../../api/watcher.js'
 import type { Settings } from '../jobs/table-runner.js'
-import { counted, type Log } from '../log.js'
+import { counted, type DaemonLog, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import type { StateStore } from '../state/state-directory.js'
 import { pathsToWatch, type TableSources } from './table-sources.js'
 import { TableReloader } from './table-reloader.js'
+import { listenBeside } from './control-socket.js'
 
 /** Long enough for an editor that renames a file away to put the new one in its place. */
 const RELOAD_DELAY = 150
@@ -17,9 +18,10 @@ export async function serve(
   sources: TableSources,
   settings: Settings,
   store: StateStore | undefined,
-  log: Log,
+  output: DaemonLog,
 ): Promise<void> {
-  const tables = new TableReloader(sources, settings, store, log)
+  const { log } = output
+  const tables = new TableReloader(sources, settings, store, output)
   let pending: { timer: NodeJS.Timeout; since: number } | undefined
   let isForced = false
 
@@ -51,12 +53,20 @@ export async function serve(
   process.on('SIGUSR1', () => {})
 
   const start = async (): Promise<void> => {
+    for (const lock of sources.locks) {
+      await listenBeside(lock, (request) => tables.answer(request)).catch((error: unknown) =>
+        log(
+          `warning: --status and --retry will not work, since no socket can be made beside ${lock}: ${causeOf(error)}`,
+        ),
+      )
+    }
     await watchPaths(pathsToWatch(sources), refreshSoon, log)
     refresh()
     log(`ready: running ${counted(await tables.loaded(), 'table')} as process ${process.pid}`)
   }
   await Promise.race([start().then(() => stopped), stopped])
   log('stopped')
+  await output.drained()
 }
 
 async function watchPaths(paths: readonly string[], onChange: () => void, log: Log): Promise<void> {

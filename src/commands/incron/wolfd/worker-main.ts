@@ -5,9 +5,9 @@ import fs from 'node:fs'
 import { createRequire } from 'node:module'
 import { system, type Account } from '../host/accounts.js'
 import { TableRunner } from '../jobs/table-runner.js'
-import { batchedLog } from '../log.js'
+import { DaemonLog } from '../log.js'
 import { causeOf } from '../errors.js'
-import { writeStderr } from '../../../shared/stdio.js'
+
 import { LOADED_LINE, type WorkerMessage } from './ipc.js'
 import { debugLog, native } from '../../../binding/load-addon.js'
 
@@ -21,8 +21,9 @@ const O_CLOEXEC = 0o2000000
 for (const part of ['./pending-requests.js', '../binding/unpack-events.js'])
   createRequire(require.resolve('../../../api/watcher.js'))(part)
 
-const log = batchedLog(false)
+const output = new DaemonLog(false)
 let runner: TableRunner | undefined
+let isStopping = false
 
 /** Whatever started the daemon may have left descriptors open, with root's rights. Node's own all close on exec. */
 function closeInherited(): void {
@@ -54,26 +55,30 @@ async function handle(message: WorkerMessage): Promise<void> {
       if (debugLog() && message.logFile) native().setLogFile(message.logFile)
       closeInherited()
       become(message.account)
-      runner = new TableRunner(message.settings, log)
-      // The next daemon's worker needs the state, and will run the jobs that are left.
-      if (message.settings.stateDir !== undefined) process.prependListener('disconnect', () => process.exit(0))
+      runner = new TableRunner(message.settings, output)
+      // The next daemon's worker needs the state, and will run the jobs that are left. After a clean stop, the running ones
+      // must first be seen to end, or they would be repeated.
+      if (message.settings.stateDir !== undefined)
+        process.prependListener('disconnect', () => (isStopping ? runner?.dropWaiting() : process.exit(0)))
       return
     case 'load':
       await runner?.load(message.file, Buffer.from(message.base64, 'base64'), message.place)
-      // After the log's own write, which is in `nextTick`.
-      setImmediate(() => writeStderr(`${LOADED_LINE}\n`))
-      return
+      return output.addUnescaped(LOADED_LINE)
+    case 'status':
+      return void process.send?.(runner?.status(message.retries) ?? [], undefined, undefined, () => {})
     case 'abort':
       return runner?.abort()
     case 'stop':
+      isStopping = true
       await runner?.stop()
+      await output.drained()
       process.exit(0)
   }
 }
 
 function execute(message: WorkerMessage): void {
   handle(message).catch((error: unknown) => {
-    log(`cannot ${message.type === 'become' ? "take on the user's identity" : message.type}: ${causeOf(error)}`)
+    output.log(`cannot ${message.type === 'become' ? "take on the user's identity" : message.type}: ${causeOf(error)}`)
     process.exit(1)
   })
 }

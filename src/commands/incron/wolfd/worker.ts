@@ -1,10 +1,13 @@
 // The daemon's side of a worker: the process that runs one user's table with that user's rights.
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process'
 import path from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describeExit } from '../../../process/supervisor.js'
 import type { Account } from '../host/accounts.js'
-import { KILL_DELAY, type Settings } from '../jobs/table-runner.js'
-import { relayLines, type Log } from '../log.js'
+import { KILL_DELAY } from '../jobs/executor.js'
+import type { RuleStatus } from '../jobs/job.js'
+import type { Settings } from '../jobs/table-runner.js'
+import { relayLines, type DaemonLog, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import { LOADED_LINE, type WorkerMessage } from './ipc.js'
 import { debugLog } from '../../../binding/load-addon.js'
@@ -13,6 +16,9 @@ const MAIN = path.join(__dirname, 'worker-main.js')
 const STDIO: StdioOptions = ['ignore', 'ignore', 'pipe', 'ipc']
 /** How the addon begins each line of the debug log. */
 const DEBUG_PREFIX = /^[\d:.]+Z wolf\[\d+\] /
+/** How many characters of one user's log are relayed in a millisecond, at most. It is about 1 MB a second. */
+const LOG_RATE = 1000
+const ANSWER_TIMEOUT = 5000
 const FIRST_RESTART_DELAY = 100
 /** Also how long a worker must have lived for the delays to start afresh. */
 const MAX_RESTART_DELAY = 10_000
@@ -22,6 +28,7 @@ export class Worker {
   #child: ChildProcess | undefined
   #table: WorkerMessage | undefined
   #onLoaded: (() => void)[] = []
+  #onStatus: ((rules: RuleStatus[] | undefined) => void)[] = []
   #restart: NodeJS.Timeout | undefined
   #restartDelay = FIRST_RESTART_DELAY
   #isStopping = false
@@ -30,7 +37,7 @@ export class Worker {
   constructor(
     readonly account: Account,
     private readonly settings: Settings,
-    private readonly log: Log,
+    private readonly output: DaemonLog,
   ) {}
 
   /** Resolves once the rules are watching, or the process has died. */
@@ -40,6 +47,15 @@ export class Worker {
     if (this.#child) this.#send(this.#table)
     else this.#start()
     return loaded
+  }
+
+  /** Its rules, unless it does not answer. */
+  async status(retries: boolean): Promise<RuleStatus[] | undefined> {
+    if (!this.#child) return undefined
+    const answer = new Promise<RuleStatus[] | undefined>((resolve) => this.#onStatus.push(resolve))
+    this.#send({ type: 'status', retries })
+    const rules = await Promise.race([answer, sleep(ANSWER_TIMEOUT, undefined, { ref: false })])
+    return rules?.map((rule) => ({ ...rule, user: this.account.name }))
   }
 
   /** Resolves once its jobs have finished and it has ended. */
@@ -56,7 +72,7 @@ export class Worker {
     setTimeout(() => this.#child?.kill('SIGKILL'), 2 * KILL_DELAY).unref()
   }
 
-  readonly #log: Log = (message) => this.log(`[${this.account.name}] ${message}`)
+  readonly #log: Log = (message) => this.output.log(`[${this.account.name}] ${message}`)
 
   #relay(line: string): void {
     if (line === LOADED_LINE) this.#onLoaded.shift()?.()
@@ -77,6 +93,7 @@ export class Worker {
       .then((outcome) => {
         this.#child = undefined
         for (const resolve of this.#onLoaded.splice(0)) resolve()
+        for (const resolve of this.#onStatus.splice(0)) resolve(undefined)
         if (this.#isStopping) return undefined
         if (performance.now() - startedAt > MAX_RESTART_DELAY) this.#restartDelay = FIRST_RESTART_DELAY
         this.#log(`the worker ${outcome}; restarting it in ${this.#restartDelay / 1000} s`)
@@ -95,10 +112,11 @@ export class Worker {
       this.#child = child
       child
         .on('error', reject)
-        .once('exit', (status, signal) =>
-          setImmediate(resolve, describeExit(signal ? { signal } : { status: status ?? 0 })),
-        )
-      if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line))
+        .on('message', (rules) => this.#onStatus.shift()?.(rules as RuleStatus[]))
+        .once('close', (status, signal) => resolve(describeExit(signal ? { signal } : { status: status ?? 0 })))
+      const room = (length: number): Promise<unknown> | undefined =>
+        length < LOG_RATE ? this.output.room() : Promise.all([this.output.room(), sleep(length / LOG_RATE)])
+      if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line), room)
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
       this.#send({ type: 'become', account: this.account, settings: this.settings, logFile: debugLog()?.file })
       if (this.#table) this.#send(this.#table)

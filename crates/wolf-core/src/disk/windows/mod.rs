@@ -39,6 +39,7 @@ impl Disk for SystemDisk {
         Ok(Stat {
             kind,
             examined: true,
+            is_mount_root: false,
             linked: kind != Kind::Dir && facts.nNumberOfLinks > 1,
             attributes: mix_attributes(kind, facts.dwFileAttributes & MODE, 0, 0, facts.nNumberOfLinks),
             dev: facts.dwVolumeSerialNumber.into(),

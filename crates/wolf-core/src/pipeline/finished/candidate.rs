@@ -58,6 +58,8 @@ pub(super) struct Candidate {
     pub flush_mode: Option<FlushMode>,
     /// A check has found it open, changed or missing since its last event.
     pub is_disturbed: bool,
+    /// Its disk has gone, so it may be missing for any length of time.
+    pub is_unmounted: bool,
     /// Of its last event.
     pub origin: Origin,
     /// A hash of its size and mtime at the last check, and since when that has held with no known writer.
@@ -84,7 +86,7 @@ impl Candidate {
             Ok(stat) if stat.kind != Kind::File || stat.special => return Readiness::Dropped,
             Ok(stat) if writers != Writers::Present => stat,
             Err(_) if self.retries >= MAX_MISSES => return Readiness::Dropped,
-            found => return self.retry_later(found.is_err(), now.tick),
+            found => return self.retry_later(found.is_err() && !self.is_unmounted, now.tick),
         };
 
         let quiet = self.quiet_needed(writers, &stat, settle);

@@ -43,6 +43,7 @@ impl CompleteEvents {
                     files.put(location.clone(), Candidate::new(event, last_event), tick);
                 }
             }
+            (EventType::Delete, ..) if files.keep_for_disk(event) => {}
             (EventType::Delete, ..) => files.forget(location),
             (EventType::Create | EventType::Write | EventType::Complete, Kind::File, _) => {
                 if event.event_type == EventType::Create {

@@ -39,6 +39,7 @@ impl MissedCloses {
     ) {
         let location = &event.location;
         match (event.event_type, event.from.as_deref()) {
+            (EventType::Delete, _) if files.keep_for_disk(&event) => {}
             (EventType::Delete, _) => out.extend(self.lose(files, location)),
             (EventType::Move, Some(from)) => {
                 out.extend(self.lose(files, location));
@@ -50,7 +51,7 @@ impl MissedCloses {
                     self.synthesized.insert(key_of(location), version);
                 }
             }
-            _ if event.kind != Kind::File || event.origin.initial => {}
+            _ if event.kind != Kind::File => {}
             (EventType::CloseWrite, _) => {
                 files.remove(location);
                 let stat = files.stat(location, tree).inspect(|stat| self.remember(stat));

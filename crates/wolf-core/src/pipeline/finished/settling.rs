@@ -23,6 +23,7 @@ pub(super) struct Settling {
     settle: Duration,
     flush_mode: FlushMode,
     has_stats: bool,
+    remembers_disks: bool,
     /// At most one for each file in the index.
     files: BTreeMap<RootedPath, Candidate>,
     /// Found to be due, the first last.
@@ -40,6 +41,7 @@ impl Settling {
             settle: options.settle,
             flush_mode: if options.state.is_some() { FlushMode::IfSeen } else { FlushMode::LastChance },
             has_stats: options.stats,
+            remembers_disks: options.remembers_disks,
             files: BTreeMap::new(),
             due_files: Vec::new(),
             next_review: None,
@@ -66,6 +68,15 @@ impl Settling {
 
     pub fn remove(&mut self, location: &RootedPath) -> Option<Candidate> {
         self.files.remove(location)
+    }
+
+    /// Whether a deleted file goes on waiting, because its disk will come back with no event for it.
+    pub fn keep_for_disk(&mut self, delete: &Event) -> bool {
+        let is_kept = self.remembers_disks && delete.origin.unmounted;
+        if is_kept && let Some(candidate) = self.files.get_mut(&delete.location) {
+            (candidate.is_unmounted, candidate.is_silent, candidate.last_event) = (true, false, LastEvent::Nothing);
+        }
+        is_kept
     }
 
     pub fn follow_move(&mut self, from: &RootedPath, to: &RootedPath) {

@@ -99,7 +99,7 @@ impl Applier<'_> {
     fn each_dir(&mut self, raw: &RawEvent, mut apply: impl FnMut(&mut Self, NodeId)) {
         for dir in self.watch_set.watches.dirs_of(raw.watch, self.ledger.index()) {
             // An earlier alias of this directory may have taken it along.
-            if self.ledger.index().is_live(dir) {
+            if self.ledger.index().is_live(dir) && (!raw.has_name() || self.ledger.may_take_names(dir)) {
                 apply(self, dir);
             }
         }

@@ -94,9 +94,13 @@ impl NameChanges<'_> {
         to: Option<Side<'_>>,
         is_dir: bool,
     ) {
+        let mut dirs_of = |watch: WatchId| {
+            let mut dirs = watches.dirs_of(watch, self.ledger.index());
+            dirs.retain(|dir| self.ledger.may_take_names(*dir));
+            dirs
+        };
+        let (sources, mut targets) = (dirs_of(from.0), to.map(|(watch, _)| dirs_of(watch)).unwrap_or_default());
         let tree = self.ledger.tree();
-        let sources = watches.dirs_of(from.0, &tree.index);
-        let mut targets = to.map(|(watch, _)| watches.dirs_of(watch, &tree.index)).unwrap_or_default();
         let mut respell = |dirs: &[NodeId], name: &[u8], kind: RawKind| {
             dirs.iter().find_map(|&dir| known_spelling(self.ledger, self.scan_queue, dir, name, kind))
         };

@@ -9,6 +9,7 @@
 pub(super) mod diagnostics;
 mod dir_summaries;
 mod filters;
+mod missing_disks;
 mod overlapping_edits;
 mod racy_stamps;
 mod roots;
@@ -21,6 +22,7 @@ use std::path::Path;
 
 use self::diagnostics::Diagnostics;
 use self::dir_summaries::DirSummaries;
+pub(super) use self::missing_disks::MountChange;
 pub(super) use self::racy_stamps::RacyStamps;
 use self::staged_events::StagedEvents;
 use super::log_lines;
@@ -62,6 +64,8 @@ pub(super) struct Ledger {
     /// Whether a snapshot could differ from the trees that were restored.
     is_modified: bool,
     moves: bool,
+    remembers_disks: bool,
+    checks_access: bool,
     /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
     receives_mode_changes: bool,
     own_files: Vec<Identity>,
@@ -98,6 +102,8 @@ impl Ledger {
             has_failed: false,
             is_modified: false,
             moves: options.moves,
+            remembers_disks: options.remembers_disks,
+            checks_access: options.checks_access,
             receives_mode_changes: requirements(options).events.contains(EventType::Permission),
             own_files: options.filter.own_files.clone(),
             unreadable: HashMap::default(),
@@ -282,7 +288,7 @@ impl Ledger {
         if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
             self.maybe_linked.push((node, false));
         }
-        let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin());
+        let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin(event_type));
         let suppression = self.suppression(&event.location, event.kind, node, cause);
 
         if self.log().is_on() {
@@ -293,7 +299,12 @@ impl Ledger {
 
     /// Removes a node and all below it, children first.
     pub fn remove_tree(&mut self, top: NodeId, cause: Cause) {
-        for node in self.tree.index.subtree(top).into_iter().rev() {
+        let nodes = self.tree.index.subtree(top);
+        let mount_points = self.note_unmounts(&nodes, cause);
+        for node in nodes.into_iter().rev() {
+            let is_on_missing_disk = !mount_points.is_empty()
+                && self.tree.index.ancestors_inclusive(node).any(|above| mount_points.contains(&above));
+            let cause = Cause { unmounted: cause.unmounted || is_on_missing_disk, ..cause };
             let is_reported = node == top || self.policy.each_entry_leaving;
             self.align_other_roots(node, |ledger| ledger.before_leaving(node, cause));
             self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });
@@ -382,6 +393,9 @@ impl Ledger {
         if !stat.examined {
             return;
         }
+        if let Some(info) = self.tree.index.dir_mut(node) {
+            info.is_mount_root = stat.is_mount_root;
+        }
         self.note_stats(node, stat);
         let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));
         let expects_event = !self.tree.caps.reports_every_write
@@ -444,6 +458,23 @@ impl Ledger {
         self.note_failure(error);
         if self.unreadable.insert(dir, disk::is_transient(error)).is_none() {
             self.diagnostics.warn_once(Error::unreadable(&self.tree.label_of(dir), error));
+        }
+    }
+
+    /// Whether the names that the directory's watch gives may be used. inotify checks access only when a watch is added.
+    pub fn may_take_names(&mut self, dir: NodeId) -> bool {
+        if !self.checks_access {
+            return true;
+        }
+        match self.tree.disk.check_readable(&self.tree.path_of(dir)) {
+            Ok(()) => true,
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                if self.unreadable.insert(dir, false).is_none() {
+                    self.diagnostics.warn_once(Error::no_longer_readable(&self.tree.label_of(dir)));
+                }
+                false
+            }
+            Err(_) => !self.is_unreadable(dir),
         }
     }
 

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::Ledger;
+use super::missing_disks::saved_mount_point;
 use crate::disk::{self, Links, ResolvedPath, Stamp, Stat};
 use crate::index::{Coverage, Flags, NodeId};
 use crate::state::SavedTree;
@@ -36,12 +37,25 @@ impl Ledger {
             None if scope.initial => Baseline::Initial,
             None => Baseline::Silent,
         };
-        let node = saved.and_then(|saved| self.restore(id, saved));
+
         let since = if saved.is_some() { 0 } else { self.now.wall - disk::CLOCK_TICK };
-        let (base, route) = (PathBuf::new(), Arc::default());
-        self.tree
-            .roots
-            .insert(id, Box::new(Root { path, label, scope, base, route, node, dev: None, since, is_polled: false }));
+        let root = Root {
+            path,
+            label,
+            scope,
+            base: PathBuf::new(),
+            route: Arc::default(),
+            node: None,
+            dev: None,
+            since,
+            is_polled: false,
+            saved_mount_point: saved.map(saved_mount_point).unwrap_or_default(),
+            missing_disks: saved.map(|saved| saved.missing_disks.clone()).unwrap_or_default(),
+        };
+        self.tree.roots.insert(id, Box::new(root));
+        if let Some(saved) = saved {
+            self.restore(id, None, saved);
+        }
         self.overlaps.begin_scan(id, baseline);
         Ok(baseline)
     }
@@ -154,6 +168,9 @@ impl Ledger {
         let index = &mut self.tree.index;
         for node in index.subtree(top) {
             index.set_ino(node, 0);
+            if let Some(info) = index.dir_mut(node).filter(|_| node == top) {
+                info.is_mount_root = false;
+            }
             index.set_stamp(node, Stamp { birth: 0, ..index.stamp(node) });
         }
     }

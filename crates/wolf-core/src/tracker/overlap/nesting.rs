@@ -163,6 +163,7 @@ mod tests {
         let mut nesting = Nesting::default();
         for (root, id) in roots.iter().zip(0..) {
             let linked = root.split_once('>').map(|(name, real)| ResolvedPath {
+                mounts: 0,
                 name: name.into(),
                 real: real.into(),
                 plain: 0,
@@ -195,7 +196,11 @@ mod tests {
     #[test]
     fn nothing_is_kept_of_a_root_that_is_removed() {
         let mut nesting = Nesting::default();
-        nesting.insert(0, Arc::new(ResolvedPath { name: "/link".into(), real: "/d".into(), plain: 0 }), false);
+        nesting.insert(
+            0,
+            Arc::new(ResolvedPath { mounts: 0, name: "/link".into(), real: "/d".into(), plain: 0 }),
+            false,
+        );
         nesting.remove(0);
         assert!(nesting.members.is_empty() && nesting.by_name.is_empty() && nesting.by_target.is_empty());
     }

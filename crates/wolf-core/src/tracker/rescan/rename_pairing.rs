@@ -170,7 +170,15 @@ impl RenamePairing {
             }
             _ => {
                 if let Some(node) = occupant {
-                    ledger.remove_tree(node, options.cause);
+                    // What a new mount covers has not been deleted.
+                    let is_covered = found.is_mount_root && !flags.contains(Flags::LINK);
+                    ledger
+                        .remove_tree(node, Cause { unmounted: options.cause.unmounted || is_covered, ..options.cause });
+                }
+                if found.is_mount_root
+                    && let Some(node) = ledger.restore_returned_disk(dir, name, found)
+                {
+                    return recheck(ledger, scan_queue, node, found, ScanOptions::restored(), false);
                 }
                 ledger.create(dir, name, found.kind, flags, options.cause)
             }

@@ -1,7 +1,7 @@
 //! The types that describe a rescan: which entry or directory to check, how, and why.
 
 use crate::index::NodeId;
-use crate::{Origin, RootId};
+use crate::{EventType, Origin, RootId};
 
 /// How a change came to light.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,19 +14,22 @@ pub(crate) struct Cause {
     pub initial: bool,
     /// A link in the root's path now leads elsewhere. Nothing happened at the old target or the new one.
     pub rerouted: bool,
+    /// A disk has been unmounted or mounted here, so what is missing need not have been deleted.
+    pub unmounted: bool,
 }
 
 impl Cause {
-    pub const NOTIFIED: Self = Self { quiet: false, moved: false, recovered: false, initial: false, rerouted: false };
+    pub const NOTIFIED: Self =
+        Self { quiet: false, moved: false, recovered: false, initial: false, rerouted: false, unmounted: false };
     pub const MOVED: Self = Self { moved: true, ..Self::NOTIFIED };
     pub const RECOVERED: Self = Self { recovered: true, ..Self::NOTIFIED };
     pub const QUIET: Self = Self { quiet: true, ..Self::NOTIFIED };
     pub const INITIAL: Self = Self { initial: true, ..Self::NOTIFIED };
 
     /// The origin of an event with this cause. The engine sets the time when the step is over.
-    pub fn origin(self) -> Origin {
-        let Self { quiet: _, moved, recovered, initial, rerouted: _ } = self;
-        Origin { time: 0, moved, recovered, initial }
+    pub fn origin(self, event_type: EventType) -> Origin {
+        let Self { quiet: _, moved, recovered, initial, rerouted: _, unmounted } = self;
+        Origin { time: 0, moved, recovered, initial, unmounted: unmounted && event_type == EventType::Delete }
     }
 }
 
@@ -142,6 +145,11 @@ impl ScanOptions {
     /// Compares names and contents in the whole subtree.
     pub const fn deep(reason: ScanReason) -> Self {
         Self { deep: true, ..Self::shallow(reason) }
+    }
+
+    /// Compares a tree that has been restored from its saved form.
+    pub const fn restored() -> Self {
+        Self { fresh: true, ..Self::deep(ScanReason::SavedState) }
     }
 
     /// Compares only names, in the whole subtree.

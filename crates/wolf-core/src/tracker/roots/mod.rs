@@ -49,7 +49,7 @@ fn first_scan(ledger: &Ledger, options: RootOptions, baseline: Baseline) -> Scan
     let examine = !ledger.tree().caps.reports_every_write || options.has_state;
     let first = ScanOptions { cause: Cause::QUIET, examine, first: true, ..ScanOptions::deep(ScanReason::NewRoot) };
     match baseline {
-        Baseline::Saved => ScanOptions { fresh: true, ..ScanOptions::deep(ScanReason::SavedState) },
+        Baseline::Saved => ScanOptions::restored(),
         Baseline::Initial => ScanOptions { cause: Cause::INITIAL, examine: examine || ledger.has_stats(), ..first },
         Baseline::Silent => first,
     }

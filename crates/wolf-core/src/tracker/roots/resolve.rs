@@ -1,12 +1,15 @@
 //! Resolving a root's path again, and reporting how what it leads to differs from the index.
 
+use std::io;
+
 use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat};
 use crate::index::NodeId;
-use crate::tracker::ledger::Ledger;
+use crate::tracker::ledger::{Ledger, MountChange};
 use crate::tracker::rescan::compare_entry::recheck;
-use crate::tracker::rescan::scan_options::{EntryRef, ScanOptions, ScanReason};
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::reload::RuleChanges;
+use crate::tracker::tree::Root;
 use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::watch_set::{Owner, WatchSet};
 use crate::{Error, EventType, Kind, RootId, RootedPath};
@@ -55,6 +58,7 @@ impl Resolver<'_> {
         if self.ledger.tree().roots.get(&id).is_some_and(|root| !root.is_resolved()) {
             self.ledger.place_root(id, &route);
         }
+        self.follow_mounts(id, &route, &found, is_rerouted, &mut options);
         let found = match found {
             Ok(found) => found,
             Err(error) if disk::is_absent(&error) => {
@@ -95,6 +99,45 @@ impl Resolver<'_> {
         }
         self.ledger.adopt_replacement(node, &found);
         self.announce(node, &found, replaced.is_some(), options);
+    }
+
+    /// Notes in `options` that the root's disk has gone or is covered, and swaps trees if disks are remembered.
+    fn follow_mounts(
+        &mut self,
+        id: RootId,
+        route: &ResolvedPath,
+        found: &io::Result<Stat>,
+        is_rerouted: bool,
+        options: &mut ScanOptions,
+    ) {
+        let tree = self.ledger.tree();
+        let top = tree.top(id).filter(|&top| match found {
+            Ok(found) => tree.match_identity(top, found) != IdentityMatch::Same,
+            Err(error) => disk::is_absent(error),
+        });
+        if let Some(top) = top
+            && let Some(change) = self.ledger.mount_change(id, &route.real, is_rerouted)
+        {
+            options.cause.unmounted = true;
+            match change {
+                _ if !self.ledger.remembers_disks() => {}
+                MountChange::Unmounted => {
+                    self.ledger.remember_disk(top);
+                    self.ledger.remove_top(id, options.cause);
+                }
+                // A saved tree may have been copied to the new disk, so that is compared with it.
+                MountChange::Covered if !self.ledger.tree().root_of(top).is_some_and(Root::is_resolved) => {}
+                MountChange::Covered => self.ledger.remove_top(id, Cause::QUIET),
+            }
+        }
+        let location = RootedPath { root: id, path: Vec::new() };
+        if let Ok(found) = found
+            && let Some(saved) = self.ledger.take_returned_disk(&location, route.mount_point(), found)
+        {
+            self.ledger.remove_top(id, Cause::QUIET);
+            self.ledger.restore(id, None, &saved);
+            *options = ScanOptions::restored();
+        }
     }
 
     /// Resolves the root's path and watches each step. Also returns whether it leads elsewhere than before.

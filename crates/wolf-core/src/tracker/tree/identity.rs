@@ -14,6 +14,7 @@ pub(crate) struct Known {
     pub dev: Option<u64>,
     pub ino: u64,
     pub stamp: Stamp,
+    pub is_mount_root: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +29,8 @@ impl Known {
     /// `fs_traits` is asked for only if the evidence disagrees.
     pub fn match_identity(&self, found: &Stat, fs_traits: impl FnOnce() -> FsTraits) -> IdentityMatch {
         let is_renumbered = self.ino != 0 && self.ino != found.ino;
-        if self.kind != found.kind || found.examined && self.dev.is_some_and(|dev| dev != found.dev) {
+        let is_other_mount = self.dev.is_some_and(|dev| dev != found.dev) || self.is_mount_root && !found.is_mount_root;
+        if self.kind != found.kind || found.examined && is_other_mount {
             return IdentityMatch::Other;
         }
         if !found.examined || !is_renumbered && !self.stamp.is_reborn_as(found) {
@@ -104,7 +106,13 @@ mod tests {
             ("of another kind", file, dir, Other, Other),
         ];
         for (name, before, found, on_plain, on_loose) in cases {
-            let known = Known { kind: before.kind, dev: Some(1), ino: before.ino, stamp: Stamp::of(&before) };
+            let known = Known {
+                kind: before.kind,
+                dev: Some(1),
+                ino: before.ino,
+                stamp: Stamp::of(&before),
+                is_mount_root: false,
+            };
             let verdicts = [FsTraits::empty(), FsTraits::LOOSE_IDENTITY]
                 .map(|fs_traits| known.match_identity(&found, || fs_traits));
             assert_eq!(verdicts, [on_plain, on_loose], "{name}");

@@ -17,6 +17,7 @@ use crate::backend::BackendCaps;
 use crate::disk::{self, Dir, Disk, FsTraits, Links, PathTrace, Purpose, ResolvedPath, Stat};
 use crate::filter::fold_case;
 use crate::index::{Coverage, Flags, Index, NodeId};
+use crate::state::MissingDisk;
 use crate::{Kind, RootId, RootedPath, Scope, path_bytes};
 
 /// A watched path. It is a path, not an inode: whatever it leads to is watched, and it may lead nowhere.
@@ -36,12 +37,24 @@ pub(super) struct Root {
     pub since: i64,
     /// Whether the path itself is polled.
     pub is_polled: bool,
+    /// The mount point under which its tree was saved.
+    pub saved_mount_point: PathBuf,
+    /// The latest first.
+    pub missing_disks: Vec<MissingDisk>,
 }
 
 impl Root {
     /// Whether its path has been resolved yet. One from a state file has a tree before that.
     pub fn is_resolved(&self) -> bool {
         !self.route.real.as_os_str().is_empty()
+    }
+
+    /// The mount point under which its tree was last seen.
+    pub fn mount_point(&self) -> Option<&Path> {
+        self.route
+            .mount_point()
+            .filter(|_| self.is_resolved())
+            .or_else(|| Some(&*self.saved_mount_point).filter(|point| point.has_root()))
     }
 }
 
@@ -191,7 +204,13 @@ impl Tree {
     /// Whether `found` is the file or directory that the node stands for, as far as is known.
     pub fn match_identity(&self, node: NodeId, found: &Stat) -> IdentityMatch {
         let (kind, dev) = (self.index.kind(node), self.index.dir(node).and_then(|dir| dir.dev));
-        let known = Known { kind, dev, ino: self.index.ino(node), stamp: self.index.stamp(node) };
+        let known = Known {
+            kind,
+            dev,
+            ino: self.index.ino(node),
+            stamp: self.index.stamp(node),
+            is_mount_root: self.index.is_mount_root(node),
+        };
         known.match_identity(found, || self.fs_traits(node, found.dev))
     }
 

@@ -1,3 +1,4 @@
+// Finds a wolfd that is already running, and stops it.
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Log } from '../log.js'
 import { attempt, UserError } from '../errors.js'
@@ -10,14 +11,20 @@ function holdersOf(locks: readonly string[]): number[] {
   return [...new Set(locks.flatMap((lock) => holderOf(lock) ?? []))]
 }
 
-/** Stops the holders of the locks. With `orTheOnlyOne` and no holder, it stops a wolfd that runs tables by name. */
-export async function stopRunning(wanted: readonly string[], orTheOnlyOne: boolean, log: Log): Promise<void> {
+/** The locks that are held, of those wanted. With `orTheOnlyOne` and none, those of a wolfd that runs tables by name. */
+export function heldLocks(wanted: readonly string[], orTheOnlyOne: boolean, flag: string): string[] {
   const isOther = orTheOnlyOne && holdersOf(wanted).length === 0
   const locks = isOther ? tableLocks() : wanted
   const pids = holdersOf(locks)
-  if (pids.length === 0) throw new UserError('not running; give -k the same files and -f that wolfd was started with')
-  if (isOther && pids.length > 1)
-    throw new UserError(`processes ${pids.join(', ')} are running; give -k the table of one`)
+  if (pids.length === 0)
+    throw new UserError(`not running; give ${flag} the same files and -f that wolfd was started with`)
+  if (pids.length > 1 && (isOther || flag !== '-k'))
+    throw new UserError(`processes ${pids.join(', ')} are running; give ${flag} the table of one`)
+  return locks.filter((lock) => holderOf(lock) !== undefined)
+}
+
+export async function stopRunning(locks: readonly string[], log: Log): Promise<void> {
+  const pids = holdersOf(locks)
   for (const pid of pids) attempt(`stop process ${pid}`, () => process.kill(pid, 'SIGTERM'))
   const deadline = performance.now() + TIMEOUT
   while (holdersOf(locks).some((pid) => pids.includes(pid))) {
