@@ -131,6 +131,13 @@ test('chokidar 3 unwatches a glob, and watches it again', async (t) => {
   t.deepEqual(distinct(heard.lines), ['change ./b.css'])
 })
 
+test('chokidar 3 reports a file that is added after its glob was unwatched', async (t) => {
+  const heard = await start(t, { 'a.js': '', 'b.js': '' }, { ignoreInitial: true }, ['*.js'], chokidar3)
+  heard.watcher.unwatch('*.js').add('a.js')
+  await until(() => heard.tree.append('b.js').append('a.js') && heard.lines.length > 0)
+  t.deepEqual(distinct(heard.lines), ['change ./a.js'])
+})
+
 test('chokidar 3 takes no glob from the cwd, and follows one into new directories', async (t) => {
   const dir = path.join(scratch(t, { '[x] (y)/': '' }), '[x] (y)')
   const heard = await startChokidar(t, chokidar3, dir, '*/src/**/*.js', { cwd: dir, ignored: '**/*.min.js' })

@@ -5,7 +5,7 @@ import path from 'node:path'
 import { printable } from '../../shared/escaped-text.js'
 import type { Manifest, SpecOf } from './manifest.js'
 import { NPM_LOCK, setUpNpm, type NpmLock } from './npm.js'
-import { PNPM_WORKSPACE, pnpmWorkspace, setUpOldPnpm } from './pnpm.js'
+import { hasWorkspaceOverrides, PNPM_WORKSPACE, pnpmWorkspace, setUpOldPnpm } from './pnpm.js'
 import { packStandIn, STAND_INS } from './stand-ins.js'
 import { setUpYarn } from './yarn.js'
 
@@ -26,9 +26,11 @@ function managerOf({ packageManager }: Manifest): string {
   return fs.existsSync('yarn.lock') ? 'yarn' : 'npm'
 }
 
-function majorVersionOf(manager: string): number {
-  const running = new RegExp(`^${manager}/(\\d+)`).exec(process.env.npm_config_user_agent ?? '')?.[1]
-  return Number.parseInt(running ?? execSync(`${manager} --version`, { encoding: 'utf8', stdio: 'pipe' }), 10)
+function hasVersion(manager: string, major: number, minor: number): boolean {
+  const running = new RegExp(`^${manager}/(\\S+)`).exec(process.env.npm_config_user_agent ?? '')?.[1]
+  const version = running ?? execSync(`${manager} --version`, { encoding: 'utf8', stdio: 'pipe' })
+  const [ownMajor = 0, ownMinor = 0] = version.split('.').map((part) => Number.parseInt(part, 10))
+  return ownMajor > major || (ownMajor === major && ownMinor >= minor)
 }
 
 interface JsonFile<Value> {
@@ -52,11 +54,11 @@ function readJson<Value extends object>(file: string, advice: string): JsonFile<
 function edits(manager: string, manifest: JsonFile<Manifest>, specOf: SpecOf): Record<string, string> {
   if (manager === 'npm') {
     const lock = readJson<NpmLock>(NPM_LOCK, 'Run "npm install" at the top of your project, and try again there.')
-    setUpNpm(manifest.value, lock.value, majorVersionOf(manager), specOf)
+    setUpNpm(manifest.value, lock.value, hasVersion(manager, 11, 2), specOf)
     return { 'package.json': manifest.text(), [NPM_LOCK]: lock.text() }
   }
   if (manager === 'yarn') setUpYarn(manifest.value, specOf)
-  else if (majorVersionOf(manager) < 10) setUpOldPnpm(manifest.value, specOf)
+  else if (!hasVersion(manager, 11, 0) && !hasWorkspaceOverrides()) setUpOldPnpm(manifest.value, specOf)
   else return { [PNPM_WORKSPACE]: pnpmWorkspace(specOf) }
   return { 'package.json': manifest.text() }
 }

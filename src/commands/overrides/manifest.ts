@@ -18,7 +18,12 @@ export type SpecOf = (standIn: StandIn) => string
 
 /** Whether a key of `overrides` or `resolutions` is about a package that has a stand-in. */
 export const isOurs = (key: string): boolean =>
-  STAND_INS.some(({ original }) => key === original || key.startsWith(`${original}@`) || key.endsWith(`/${original}`))
+  STAND_INS.some(
+    ({ original }) =>
+      key === original ||
+      key.startsWith(`${original}@`) ||
+      key.replace(`@types/${original}`, '').endsWith(`/${original}`),
+  )
 
 export function othersIn<Value>(overrides: Record<string, Value> = {}): Record<string, Value> {
   return Object.fromEntries(Object.entries(overrides).filter(([key]) => !isOurs(key)))

@@ -10,7 +10,7 @@ export interface NpmLock {
 
 const namesIn = (location: string): string[] => location.split(/(?:^|\/)node_modules\//).slice(1)
 
-/** Before version 11, npm gives every package the first override of a name, whatever its range. So each one is named. */
+/** Before version 11.2, npm gives every package the first override of a name, whatever its range. So each one is named. */
 function byDependent({ packages = {} }: NpmLock, overrides: Record<string, unknown>, specOf: SpecOf): void {
   for (const [location, { name, dependencies, optionalDependencies }] of Object.entries(packages)) {
     if (location === '') continue
@@ -24,11 +24,11 @@ function byDependent({ packages = {} }: NpmLock, overrides: Record<string, unkno
   }
 }
 
-export function setUpNpm(manifest: Manifest, lock: NpmLock, major: number, specOf: SpecOf): void {
+export function setUpNpm(manifest: Manifest, lock: NpmLock, heedsRanges: boolean, specOf: SpecOf): void {
   const direct = replaceDependencies(manifest, specOf)
   const overrides = othersIn(manifest.overrides)
   // npm refuses an override that differs from the project's own dependency, and a `file:` path matches the first range.
-  if (major >= 11) Object.assign(overrides, byRange([...direct, ...STAND_INS], specOf))
+  if (heedsRanges) Object.assign(overrides, byRange([...direct, ...STAND_INS], specOf))
   else byDependent(lock, overrides, specOf)
   manifest.overrides = overrides
   // npm keeps what the lock file names, even against a new override.

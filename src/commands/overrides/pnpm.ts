@@ -5,7 +5,12 @@ import { STAND_INS } from './stand-ins.js'
 
 export const PNPM_WORKSPACE = 'pnpm-workspace.yaml'
 
-/** Before version 10, pnpm reads its overrides only from package.json. */
+const isHeading = (line: string): boolean => /^\ufeff?(['"]?)overrides\1\s*:/.test(line)
+const workspaceText = (): string => (fs.existsSync(PNPM_WORKSPACE) ? fs.readFileSync(PNPM_WORKSPACE, 'utf8') : '')
+
+export const hasWorkspaceOverrides = (): boolean => workspaceText().split('\n').some(isHeading)
+
+/** pnpm 9 reads overrides only from package.json. In pnpm 10, any that are there replace those of pnpm-workspace.yaml. */
 export function setUpOldPnpm(manifest: Manifest, specOf: SpecOf): void {
   manifest.pnpm = {
     ...manifest.pnpm,
@@ -15,10 +20,9 @@ export function setUpOldPnpm(manifest: Manifest, specOf: SpecOf): void {
 
 /** The text of pnpm-workspace.yaml with the overrides. Its other lines and its comments stay as they are. */
 export function pnpmWorkspace(specOf: SpecOf): string {
-  const text = fs.existsSync(PNPM_WORKSPACE) ? fs.readFileSync(PNPM_WORKSPACE, 'utf8') : ''
+  const text = workspaceText()
   const lineEnd = text.includes('\r\n') ? '\r\n' : '\n'
   const lines = text === '' ? [] : text.trimEnd().split(/\r?\n/)
-  const isHeading = (line: string): boolean => /^\ufeff?(['"]?)overrides\1\s*:/.test(line)
   if (!lines.some(isHeading)) lines.push('overrides:')
   const start = lines.findIndex(isHeading) + 1
   if (!/:\s*(#.*)?$/.test(lines[start - 1]!))

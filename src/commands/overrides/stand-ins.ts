@@ -29,9 +29,16 @@ export const STAND_INS: readonly StandIn[] = [
   },
 ]
 
+/** The highest major version that a range allows. */
+function highestMajor(range: string): number {
+  const [, bound, major, rest = ''] = /(<?)\s*(\d+)(\.[\w.-]*)?\s*$/.exec(range.replace(/^file:.*-(?=\d)/, '')) ?? []
+  if (major === undefined) return Number.MAX_VALUE
+  return bound && /^[.0x-]*$/.test(rest) ? Number(major) - 1 : Number(major)
+}
+
 /** The stand-in for a dependency on `name` with this range, if there is one. */
 export function standInFor(name: string, range: string): StandIn | undefined {
-  const major = Number(/(\d+)(?:\.[\w.-]*)?\s*$/.exec(range.replace(/^file:.*-(?=\d)/, ''))?.[1] ?? Number.MAX_VALUE)
+  const major = highestMajor(range)
   return STAND_INS.find((it) => it.original === name && major < it.belowMajor)
 }
 

@@ -40,6 +40,6 @@ export class Scopes {
 
   leavesOut(target: Target, below: string, listed?: EntryKind): boolean {
     const [spelt, full] = [target.spell(below), below === '' ? target.full : target.full + path.sep + below]
-    return this.targets.excludes(spelt, full) || this.ignored.has(spelt, full, listed)
+    return this.targets.excludes(target, below, full) || this.ignored.has(spelt, full, listed)
   }
 }

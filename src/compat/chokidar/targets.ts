@@ -32,13 +32,20 @@ export class Target {
   }
 }
 
+interface Exclusion {
+  asSpelt: PathTest
+  asResolved: PathTest
+  /** For an unwatched glob: the targets that were added later, and to which it does not apply. */
+  exempt: Set<Target> | undefined
+}
+
 export class Targets {
   readonly #byPath = new Map<string, Target>()
   /** Every directory that has had a target or an unwatched path below it. */
   readonly #above = new Set<string>()
   readonly #unwatched = new Set<string>()
   /** Negated paths and unwatched globs, by their text. */
-  readonly #exclusions = new Map<string, [asSpelt: PathTest, asResolved: PathTest]>()
+  readonly #exclusions = new Map<string, Exclusion>()
   #hasGlobs = false
 
   constructor(
@@ -65,7 +72,7 @@ export class Targets {
 
   /** Gives the target if there is something new to scan. */
   add(given: string): Target | undefined {
-    if (this.rules.hasNegation && given[0] === '!') return void this.#exclude(given.slice(1))
+    if (this.rules.hasNegation && given[0] === '!') return void this.#exclude(given.slice(1), undefined)
     const wasExcluded = this.#exclusions.delete(given)
     const { base, glob } = this.rules.parseTarget(given)
     const spelt = spell(base, this.cwd)
@@ -74,6 +81,7 @@ export class Targets {
     if (known && !wasExcluded && (known.isWhole || (glob && known.globs.has(glob.source)))) return undefined
     const target = known ?? this.#enter(new Target(full, spelt))
     target.overlaps ||= known !== undefined
+    for (const { exempt } of this.#exclusions.values()) exempt?.add(target)
     if (glob) target.globs.set(glob.source, glob)
     else target.isWhole = true
     this.#hasGlobs ||= glob !== undefined
@@ -86,7 +94,7 @@ export class Targets {
     const full = path.resolve(spell(base, this.cwd))
     const target = this.at(full)
     if (glob) {
-      this.#exclude(given)
+      this.#exclude(given, new Set())
       if (!target?.globs.delete(glob.source) || target.globs.size > 0 || target.isWhole) return []
       this.remove(target)
       return [full]
@@ -105,9 +113,9 @@ export class Targets {
     return this.at(target.full) === target && this.#byPath.delete(target.full)
   }
 
-  excludes(spelt: string, full: string): boolean {
-    for (const [asSpelt, asResolved] of this.#exclusions.values()) {
-      if (asSpelt(spelt) || asResolved(spell(full, ''))) return true
+  excludes(target: Target, below: string, full: string): boolean {
+    for (const { asSpelt, asResolved, exempt } of this.#exclusions.values()) {
+      if (!exempt?.has(target) && (asSpelt(target.spell(below)) || asResolved(spell(full, '')))) return true
     }
     return false
   }
@@ -125,7 +133,7 @@ export class Targets {
       const target = this.at(above)
       if (!target) continue
       const below = namesBelow(above, full)
-      if ((isOnTheWay || target.matches(below)) && !this.excludes(target.spell(below), full)) owner = target
+      if ((isOnTheWay || target.matches(below)) && !this.excludes(target, below, full)) owner = target
       if (owner && owner === reporter) break
     }
     return owner
@@ -151,8 +159,12 @@ export class Targets {
     return [...ancestors(path.dirname(full))].some((above) => this.#byPath.has(above))
   }
 
-  #exclude(given: string): void {
+  #exclude(given: string, exempt: Exclusion['exempt']): void {
     const { rules, cwd } = this
-    this.#exclusions.set(given, [rules.test(given, cwd), rules.test(given, path.resolve(cwd))])
+    this.#exclusions.set(given, {
+      asSpelt: rules.test(given, cwd),
+      asResolved: rules.test(given, path.resolve(cwd)),
+      exempt,
+    })
   }
 }

@@ -22,10 +22,10 @@ interface Plugin {
   name: string
   apply: 'serve'
   configResolved: { order: 'post'; handler(config: Config): void }
-  configureServer: { order: 'pre'; handler(server: Server): Promise<void> }
+  configureServer: { order: 'pre'; handler(server: Server): Promise<(() => void) | undefined> }
 }
 
-const EVENTS = ['add', 'addDir', 'change', 'unlink', 'unlinkDir', 'all', 'raw', 'error', 'ready'] as const
+const EVENTS = ['add', 'addDir', 'change', 'unlink', 'unlinkDir', 'all', 'raw', 'error'] as const
 
 /** What Vite watches from the start. It adds the files outside the root as it loads them. */
 function firstPaths({ root, mode, envDir, publicDir, configFileDependencies }: Config): string[] {
@@ -76,10 +76,12 @@ function wolf(): Plugin {
       order: 'pre',
       async handler(server) {
         const given = watchOptions.get(server.config.server)
-        if (!given) return
+        if (!given) return undefined
         // Other plugins read this to learn whether files are watched.
         server.config.server.watch = given
         await connect(server, given)
+        // Vite calls this after the other plugins' hooks, in which they may listen for `ready`.
+        return () => void server.watcher.emit('ready')
       },
     },
   }

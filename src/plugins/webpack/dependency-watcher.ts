@@ -4,7 +4,7 @@
 import fs from 'node:fs/promises'
 import path from 'node:path'
 import { warn } from '../../compat/warnings.js'
-import { watch, type AddOptions, type Watcher, type WatchEvent } from '../../index.js'
+import { watch, type AddOptions, type Watcher, type WatchEvent, type WolfError } from '../../index.js'
 import { ancestors } from '../../shared/paths.js'
 import type { WatchOptions } from './watch-options.js'
 
@@ -22,7 +22,7 @@ export class DependencyWatcher {
   /** Each watched directory, with whether its subdirectories are watched too. */
   readonly #dirs = new Map<string, boolean>()
   /** The paths through links that lead to each real directory. Wolf reports a change that both have under the real one. */
-  readonly #spellings = new Map<string, Set<string>>()
+  #spellings = new Map<string, Set<string>>()
   #dependencies = NO_DEPENDENCIES
 
   constructor(
@@ -51,6 +51,7 @@ export class DependencyWatcher {
       this.#watcher.ready,
       ...added.map(([dir, isDeep]) => this.#add(dir, isDeep)),
       ...dropped.map((dir) => this.#watcher.unwatch(dir)),
+      this.#findSpellings(),
     ])
   }
 
@@ -65,12 +66,19 @@ export class DependencyWatcher {
 
   async #add(dir: string, isDeep: boolean): Promise<void> {
     const options: AddOptions = isDeep ? { ignore: (below) => this.isIgnored(path.join(dir, below)) } : { depth: 0 }
-    // webpack also looks for files in directories above the project, which need not be readable.
-    const added = this.#watcher
-      .add(dir, options)
-      .catch((error: NodeJS.ErrnoException) => error.code === 'EACCES' || Promise.reject(error))
-    const [real] = await Promise.all([fs.realpath(dir).catch(() => dir), added])
-    if (real !== dir) this.#spellings.set(real, (this.#spellings.get(real) ?? new Set<string>()).add(dir))
+    // webpack also looks for files in directories that cannot be read, or whose names are impossible.
+    await this.#watcher.add(dir, options).catch((error: WolfError) => error.code === 'EACCES' || warn(error))
+  }
+
+  /** Anew after each build, since a link may lead elsewhere by then. */
+  async #findSpellings(): Promise<void> {
+    const spellings = new Map<string, Set<string>>()
+    const note = async (dir: string): Promise<void> => {
+      const real = await fs.realpath(dir).catch(() => dir)
+      if (real !== dir) spellings.set(real, (spellings.get(real) ?? new Set<string>()).add(dir))
+    }
+    await Promise.all([...this.#dirs.keys()].map(note))
+    this.#spellings = spellings
   }
 
   #take({ type, kind, path: changed }: WatchEvent): void {

@@ -4,6 +4,7 @@ import { statsOf } from '../../compat/chokidar/stats.js'
 import { DependencyWatcher, NO_DEPENDENCIES, type Dependencies } from './dependency-watcher.js'
 import { changedBy, statOf, timeInfoOf, type TimeInfo } from './file-times.js'
 import { ignoredTest, type WatchOptions } from './watch-options.js'
+import { WatchpackMembers } from './watchpack-members.js'
 
 export interface InputFileSystem {
   purge?(paths: string[]): void
@@ -39,6 +40,8 @@ const isAmong = ({ files, contexts, missing }: Dependencies, file: string): bool
   files.has(file) || contexts.has(file) || missing.has(file)
 
 export class WolfWatchFileSystem {
+  /** For other plugins. As in webpack, each call of `watch` makes a new one. */
+  watcher: WatchpackMembers | undefined
   #watcher: DependencyWatcher | undefined
   #dependencies = NO_DEPENDENCIES
   #subscription: Subscription | undefined
@@ -63,6 +66,7 @@ export class WolfWatchFileSystem {
     const former = this.#dependencies
     this.#setDependencies({ files: wanted(files), contexts: wanted(contexts), missing: wanted(missing) })
     const watcher = (this.#watcher ??= new DependencyWatcher(options, isIgnored, (file) => this.#noteChange(file)))
+    this.watcher = new WatchpackMembers(this.#dependencies.files, (file) => this.#noteChange(file))
     this.#subscription = { callback, delay: options.aggregateTimeout ?? DEFAULT_DELAY, onFirstChange }
     for (const file of this.#changed) this.#noteChange(file)
     this.#start(watcher, former, startTime ?? Date.now()).catch((error: Error) => {
@@ -128,6 +132,7 @@ export class WolfWatchFileSystem {
       const stats = statsOf(file, true)
       if (stats) changes.add(file)
       else removals.add(file)
+      this.watcher?.emit(stats ? 'change' : 'remove', file)
       this.#times.set(file, timeInfoOf(stats))
     }
     if (this.#changed.size > 0) this.inputFileSystem()?.purge?.([...this.#changed])

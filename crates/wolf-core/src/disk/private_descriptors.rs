@@ -4,7 +4,7 @@
 //! those locks. So files are opened on a helper thread that has a table of its own, from `close_range` with
 //! `CLOSE_RANGE_UNSHARE`. Each thread that reads files has its own helper, so a mount that hangs holds up nobody else.
 //!
-//! Linux before 5.9 lacks that call, and a sandbox may refuse it. A descriptor is then kept open for as long as this
+//! Linux before 5.9 lacks that call, and a sandbox may refuse it. A descriptor is then kept open for as long as any
 //! process has a lock on its file.
 
 #![allow(unsafe_code, reason = "rustix has no close_range, F_OFD_GETLK or pthread_sigmask")]
@@ -27,7 +27,7 @@ thread_local! {
     static HELPER: OnceCell<Option<Helper>> = const { OnceCell::new() };
 }
 
-/// Without a helper: the descriptors whose files this process had locked when they were last used.
+/// Without a helper: the descriptors whose files were locked when they were last used.
 static LOCKED: Mutex<Vec<File>> = Mutex::new(Vec::new());
 
 struct Helper {
@@ -110,18 +110,19 @@ fn with_shared_descriptor<T>(
             outcome
         }),
     };
-    kept.retain(is_locked_by_us);
+    kept.retain(|file| lock_holder(file).is_some());
     lock(&LOCKED).append(&mut kept);
     outcome
 }
 
-fn is_locked_by_us(file: &File) -> bool {
+/// `F_OFD_GETLK` names only one holder, so a file that another process has locked may have a lock of ours too.
+fn lock_holder(file: &File) -> Option<u32> {
     // SAFETY: all zeros is a `flock`, which covers the whole file.
     let mut lock: libc::flock = unsafe { std::mem::zeroed() };
     lock.l_type = libc::F_WRLCK as libc::c_short;
     // SAFETY: the descriptor is open, and the command takes a pointer to a `flock`.
     let is_known = unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_GETLK, &raw mut lock) } != -1;
-    is_known && lock.l_type != libc::F_UNLCK as libc::c_short && lock.l_pid.cast_unsigned() == std::process::id()
+    (is_known && lock.l_type != libc::F_UNLCK as libc::c_short).then_some(lock.l_pid.cast_unsigned())
 }
 
 #[cfg(test)]
@@ -156,7 +157,7 @@ mod tests {
             assert_eq!(SystemDisk.writers(file.path()), Writers::Present);
             let shared = with_shared_descriptor(identity, || File::open(file.path()), |it| PART.read_from(it));
             assert_eq!(shared.unwrap(), b"data");
-            assert!(is_locked_by_us(file.as_file()));
+            assert_eq!(lock_holder(file.as_file()), Some(std::process::id()));
         }
         assert_eq!(lock(&LOCKED).len(), 1);
     }

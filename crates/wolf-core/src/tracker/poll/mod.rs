@@ -148,8 +148,9 @@ impl Polling {
             requests += requests_for(&tree.index, node);
         }
         self.schedule.charge(Cost { cpu: Duration::ZERO, requests: requests as u32 });
-        let probes: Arc<[Probe]> = probes.into();
-        if let Some(wake) = self.wake.clone().filter(|_| is_remote && !probes.is_empty()) {
+        let is_remote = probes.iter().any(|probe| tree.is_remote(probe.node));
+let probes: Arc<[Probe]> = probes.into();
+        if let Some(wake) = self.wake.clone().filter(|_| is_remote) {
             self.background = BackgroundProbes::start(Arc::clone(&probes), Arc::clone(&tree.disk), wake).ok();
         }
         if self.background.is_none() {
