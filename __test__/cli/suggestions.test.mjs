@@ -103,7 +103,6 @@ test('only a doubtful line gets a warning', (t) => {
       ['--run npm src', /--run 'npm src',/],
       ['--run make test --quiet', /--run 'make test',/],
       ['--run ./go.sh a.ts', /--run '.\/go.sh a.ts',/],
-      ['--run make --run=npm', /given 2 times/],
       ['--allow-missing src/*.c', /literally named 'src\/\*.c'.* -i '\*.c' src$/],
       ...['-cw', '-c -d', '-r --events write', '--create', '-xcrp', '-x -r', 'a.ts'].map((it) => [
         `${it} --run make`,
@@ -131,7 +130,7 @@ for (const args of [
 
 for (const [args, warning] of [
   [['-r', '--run', 'echo ran'], '--restart'],
-  [['--run', 'true', '--run', 'echo ran'], 'only the last'],
+  [['-o', '-r', '--idle', '10ms'], 'give -R'],
   [['--run', 'pwd', 'a.ts'], "--run 'pwd a.ts'"],
   [['--allow-missing', '--idle', '10ms', '*.c'], 'literally'],
 ]) {

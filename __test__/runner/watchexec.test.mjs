@@ -189,7 +189,8 @@ for (const [line, stdout, status = 0] of [
   [`-E A=1 --env B=2=3 'echo $A $B \${WATCHEXEC_COMMON_PATH-none}'`, '1 2=3 none\n'],
   ['--workdir sub ls', 'inside\n'],
   ['--bell echo ran', 'ran\n\x07'],
-  ['-c -- echo ran', /^.\[H.\[2J.*ran\n$|^ran\n.\[H/s],
+  // watchexec may flush its escape sequences after the command has printed.
+  ['-c -- echo ran', /\[H.\[2J.*ran\n|^ran\n.\[H/s],
   ['--clear=reset echo ran', /\[2J/],
   ['-w /dev/null echo ran', 'ran\n'],
   [`--timeout 500ms --stop-signal USR1 'trap "echo asked; exit 0" USR1; sleep 100 & wait'`, 'asked\n'],

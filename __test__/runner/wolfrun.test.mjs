@@ -2,7 +2,7 @@
 import fs from 'node:fs'
 import test from 'ava'
 import { parseGlob } from '../../dist/commands/wolfrun/glob.js'
-import { readLines } from '../../dist/commands/wolfrun/read-lines.js'
+import { readPaths } from '../../dist/commands/wolfrun/read-lines.js'
 import { splitLine } from '../../dist/commands/wolfrun/argv.js'
 import { scratch, sh } from '../helpers/basics.mjs'
 import { ranTimes, wolfrun } from './support.mjs'
@@ -58,11 +58,11 @@ for (const list of ['a.ts\r\n\r\nsrc/deep\r\n', 'a.ts\0src/deep\0']) {
   })
 }
 
-test('a list may be in the encodings of Windows', (t) => {
+test('a list may be in the encodings of Windows', async (t) => {
   const text = '\ufeffé\r\n  \r\nb c'
   const wide = () => Buffer.from(text, 'utf16le')
   const dir = scratch(t, { narrow: text, little: wide(), big: wide().swap16() })
-  for (const name of fs.readdirSync(dir)) t.deepEqual(readLines(`${dir}/${name}`, 'the list'), ['é', 'b c'], name)
+  for (const name of fs.readdirSync(dir)) t.deepEqual(await readPaths(`${dir}/${name}`), ['é', 'b c'], name)
 })
 
 test('globs are read as a shell reads them', (t) => {
@@ -74,8 +74,8 @@ test('globs are read as a shell reads them', (t) => {
     ['a/**', 'a', Infinity, 'b b/c'],
     [String.raw`\*[]x]*`, '.', Infinity, '*] *xy', 'a]'],
   ]) {
-    const { pattern, ...rest } = parseGlob(glob)
-    t.deepEqual(rest, { base, depth }, glob)
+    const { pattern, ...parts } = parseGlob(glob)
+    t.like(parts, { base, depth }, glob)
     for (const name of matching.split(' ')) t.regex(name, pattern)
     for (const name of other.split(' ').filter(Boolean)) t.notRegex(name, pattern)
   }

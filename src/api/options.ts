@@ -21,6 +21,11 @@ export interface InternalOptions extends WatchOptions {
   [STARTS_UNSAVED]?: boolean
   /** For the `state`, events are dealt with only by `acknowledge` and `close`, and not by asking for more. */
   [ACKNOWLEDGES]?: boolean
+  /**
+   * A person typed the paths and includes. What they name outright wins over git, and each that matches only ignored
+   * files gets a warning. So do the `globs`, which the command applies by itself.
+   */
+  [TYPED]?: { globs: { root: string; glob: string }[] }
   /** Watch nothing, and end after the events of the first scan. */
   [ONCE]?: boolean
 }
@@ -38,6 +43,7 @@ export const REMEMBERS_DISKS = Symbol('remembers disks')
 export const CHECKS_ACCESS = Symbol('checks access')
 export const STARTS_UNSAVED = Symbol('starts unsaved')
 export const ACKNOWLEDGES = Symbol('acknowledges')
+export const TYPED = Symbol('typed')
 export const ONCE = Symbol('once')
 export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move', 'write', 'permission']
 /** Every type that a kernel can report. */

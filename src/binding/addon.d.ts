@@ -191,6 +191,7 @@ export interface NativeOptions {
   dotIgnore: boolean
   ignoreCase: boolean
   kind?: string
+  typedGlobs?: Array<NativeRootGlob>
   debounce: number
   ifChanged: boolean
   settle?: number
@@ -225,6 +226,12 @@ export type NativeReport =
   | { type: 'ended'; exit: NativeExit }
   | { type: 'interrupted'; signal: number }
   | { type: 'needsTerminal' }
+
+/** A glob that the caller applies by itself, below the root with this label. */
+export interface NativeRootGlob {
+  root: string
+  glob: string
+}
 
 /** Roots with consecutive numbers. Thousands cross in one buffer far sooner than as objects. */
 export interface NativeRoots {
@@ -272,6 +279,9 @@ export declare function setLogFile(file: NativeIdentity): void
 
 /** Starts logging to a file, or without one to standard error. False if another thread has started it already. */
 export declare function startLog(file: Uint8Array | undefined | null, pid: number): boolean
+
+/** The width of the terminal that stderr goes to. */
+export declare function stderrColumns(): number | null
 
 /** Locks an open file until it is closed. False if another has the lock. */
 export declare function tryLock(fd: number): boolean

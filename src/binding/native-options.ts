@@ -19,6 +19,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     dotIgnore: options.dotIgnore ?? false,
     ignoreCase: options.ignoreCase ?? false,
     kind: options.kind,
+    typedGlobs: options[internal.TYPED]?.globs,
     debounce: options.debounce ?? 0,
     ifChanged: options.ifChanged ?? false,
     settle: options.settle,

@@ -42,7 +42,7 @@ export function warn(text: string): void {
 /** Starts the watcher that the settings describe, with its warnings and notices going to stderr. */
 export function startWatcher({ paths, selection, watch: options, verbose }: Settings): Watcher {
   const onNotice = (notice: Notice): void => {
-    if (notice.type !== 'scanning') return say(verbose ? describe(notice) : undefined)
+    if (notice.type !== 'scanning') return say(verbose ? describe(notice, paths) : undefined)
     showsProgress = isTerminal(2)
     if (showsProgress) writeStderr(`${ERASE_LINE}${commandName}: scanning, ${notice.directories} directories so far`)
   }
@@ -65,11 +65,17 @@ export async function abandonScan(watcher: Watcher): Promise<void> {
   say()
 }
 
-function describe(notice: Exclude<Notice, { type: 'scanning' }>): string {
+function describe(notice: Exclude<Notice, { type: 'scanning' }>, paths: readonly string[]): string {
   if (notice.type === 'ignored') return `ignoring '${notice.path}': it ${notice.reason}`
   const { directories, backend, polled } = notice
   const leftOver = polled > 0 && backend !== 'poll' ? ` (${polled} polled)` : ''
-  return `watching ${directories} ${directories === 1 ? 'directory' : 'directories'} with ${backend}${leftOver}`
+  const { existsSync } = require('node:fs') as typeof import('node:fs')
+  const files = paths.filter((it) => existsSync(toSystemPath(it)) && !existsSync(toSystemPath(`${it}/.`))).length
+  const counts = [
+    ...(directories > 0 || files === 0 ? [`${directories} ${directories === 1 ? 'directory' : 'directories'}`] : []),
+    ...(files > 0 ? [`${files} ${files === 1 ? 'file' : 'files'}`] : []),
+  ]
+  return `watching ${counts.join(' and ')} with ${backend}${leftOver}`
 }
 
 /** The type under which the user chose the event, if they did. */

@@ -1,6 +1,7 @@
 // Readers of flags' values, for every command.
 import { InvalidArgumentError } from 'commander'
 import { MAX_DELAY } from '../api/options.js'
+import { escapeRegExp } from '../shared/quoting.js'
 import { parseDuration, type BareUnit } from './parse-duration.js'
 
 export function refuse(advice: string): never {
@@ -34,6 +35,21 @@ export function repeated(text: string, earlier: string[] = []): string[] {
 
 export function commaList(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...text.split(',').map((item) => nonEmpty(item).trim())]
+}
+
+/** Reads a list such as `ts,tsx`, `.ts .tsx` or `*.{ts,tsx}`. */
+export function extensions(text: string, earlier: string[] = []): string[] {
+  const names = text
+    .replace(/^\*?\.?\{(.*)\}$/, '$1')
+    .split(/[\s,]+/)
+    .map((name) => name.replace(/^\*?\./, ''))
+    .filter(Boolean)
+  return names.length > 0 ? [...earlier, ...names] : refuse('Give a list such as ts,tsx.')
+}
+
+/** The include for one extension. `*` stands for every file, as it does for nodemon. */
+export function extensionPattern(extension: string): RegExp {
+  return extension === '*' ? /./ : new RegExp(`\\.${escapeRegExp(extension)}$`)
 }
 
 /** The signals that are worth offering in a shell. */

@@ -55,7 +55,7 @@ export class ChildEnv {
     const isStdin = this.#emit.endsWith('stdio')
     const env = {
       ...this.changes.variables(),
-      WOLF_PATH: hasPath ? this.changes.latestPath(cwd) : undefined,
+      WOLF_PATH: hasPath ? (this.changes.latestPath(cwd) ?? this.settings.defaultPath) : undefined,
       WOLF_EVENTS_FILE: this.#events.file(),
       ...this.#variables?.variables(),
       ...(emitted !== undefined && !isStdin && { WATCHEXEC_EVENTS_FILE: emitted }),

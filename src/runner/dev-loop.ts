@@ -9,7 +9,7 @@ import { Batcher } from './batcher.js'
 import type { Outcome } from '../process/process-group.js'
 import { Keys, type Key } from './keys.js'
 import { SpawnOptions } from './spawn-options.js'
-import { describeLoop } from './loop-warning.js'
+import { describeLoop, describeOutput } from './loop-warning.js'
 import { LoopDetector } from './loop-detector.js'
 import { ProcessLifecycle, type EndedBy } from './process-lifecycle.js'
 import type { RunSettings } from './settings.js'
@@ -93,6 +93,7 @@ export class DevLoop {
     this.#signals.watchStdout()
     this.#batcher.begin()
     if (this.options.postpone) {
+      this.#status.introduce(this.#keys?.help)
       this.#status.info('waiting for a change')
       return this.#update()
     }
@@ -159,32 +160,39 @@ export class DevLoop {
       if (changes.count > 0) this.#lifecycle.change()
     }
     this.#lifecycle.hold(this.#isPaused || this.#batcher.isInBurst || this.#isDelayed)
-    const { phase, isStopping, isRunWanted } = this.#lifecycle
-    const isBusy = phase === 'running' || phase === 'ending' || isStopping
-    if (this.#keys?.follow(isBusy) && !isRunWanted && this.#status.isFirstTime('keys'))
-      this.#status.info(this.#keys.help)
+    const { phase, isStopping } = this.#lifecycle
+    this.#keys?.follow(phase === 'running' || phase === 'ending' || isStopping)
   }
 
   #starting(): void {
     const { changes } = this.childEnv
-    const { clear, onBusy, dropFlags, globsStartAtWorkdir } = this.options
+    const { clear, onBusy } = this.options
     const isEcho = changes.count > 0 && changes.isOwnOutput && this.#last?.by === 'itself'
     // The screen holds what is still to be read: the warnings of the last run, or ours.
     if (clear && !isEcho && (this.#last || !hasWarned())) this.#status.clear()
-    const loop = this.#loops.started(Date.now())
-    if (loop && this.#status.isFirstTime(loop.isNewName ? 'loop' : `loop ${loop.event.path}`)) {
-      const context = {
-        named: this.settings.paths,
-        globBase: globsStartAtWorkdir ? this.#spawnOptions.cwd : undefined,
-        dropFlags,
-        hasIfChanged: !!this.settings.watch.ifChanged,
-      }
-      this.#status.warn(describeLoop(loop, context))
-    }
+    this.#status.introduce(this.#keys?.help)
+    this.#explainRepeat(isEcho ? changes.first : undefined)
     this.#status.started(changes, this.#last ? 'again' : 'start')
     // A command that is to be restarted or signalled never ends, so it has dealt with a change once it has started.
     this.#isWorkUnfinished ||= changes.count > 0 && (onBusy === 'queue' || onBusy === 'ignore')
     this.#keys?.follow(true)
+  }
+
+  /** `output` is a change that the last run may have made itself. */
+  #explainRepeat(output: WatchEvent | undefined): void {
+    const { dropFlags, globsStartAtWorkdir, shortLines } = this.options
+    const context = {
+      named: this.settings.paths,
+      globBase: globsStartAtWorkdir ? this.#spawnOptions.cwd : undefined,
+      dropFlags,
+      hasIfChanged: !!this.settings.watch.ifChanged,
+    }
+    const loop = this.#loops.started(Date.now())
+    if (loop && this.#status.isFirstTime(loop.isNewName ? 'loop' : `loop ${loop.event.path}`)) {
+      this.#status.warn(describeLoop(loop, context))
+    } else if (output && shortLines && this.#status.isFirstTime(`output ${output.path}`)) {
+      this.#status.info(describeOutput(output, context))
+    }
   }
 
   #ended(outcome: Outcome, by: EndedBy, ago: number): void {

@@ -32,14 +32,16 @@ export class Keys {
     process.stdin.setEncoding('utf8').on('data', this.#onInput).once('end', quit).once('error', quit)
   }
 
-  get help(): string {
-    return `Enter or r runs the command, ${this.settings.interactive ? 's stops it, ' : ''}p pauses, q quits`
+  /** Absent if they cannot be pressed. */
+  get help(): string | undefined {
+    if (!this.#keyboard) return undefined
+    if (this.settings.interactive) return 'Enter runs the command, s stops it, p pauses, q quits'
+    return 'Ctrl-C quits; between runs, Enter runs, p pauses, q quits'
   }
 
-  /** They rest while the command may have the terminal. Returns whether they can be pressed now. */
-  follow(isBusy: boolean): boolean {
+  /** They rest while the command may have the terminal. */
+  follow(isBusy: boolean): void {
     this.#setListening(this.settings.interactive || !isBusy)
-    return this.#isListening && this.#keyboard !== undefined
   }
 
   close(): void {

@@ -3,8 +3,12 @@ import type { WatchEvent } from '../api/types.js'
 
 /** In how many runs in a row a path must change, or a directory gain new names, before the command is suspected. */
 const SUSPECT_RUNS = { path: 3, names: 5 }
-/** Every save falls during the run of a server. A change later than this is its own only if it keeps the same time. */
-const SERVER_START_TIME = 2000
+/**
+ * Every save falls during the run of a server, so a change counts only if it comes at the same time in each run. A person
+ * who saves quickly can keep time for a few runs, so this many are needed of a change that comes early.
+ */
+const SUSPECT_QUICK_RUNS = 8
+const QUICK = 2000
 /** A file's time can be this many milliseconds behind the clock. */
 const CLOCK_TICK = 10
 const MAX_PATHS = 1000
@@ -52,12 +56,13 @@ export class LoopDetector {
   noteDuring(events: readonly WatchEvent[], isServer: boolean): void {
     for (const event of events.slice(0, MAX_PATHS)) {
       const offset = event.time - this.#startedAt
-      if (this.#extend(event.path, offset, isServer) >= SUSPECT_RUNS.path) {
+      const mayBeSave = (isServer && offset < QUICK) || this.isEdited(event)
+      if (this.#extend(event.path, offset, isServer) >= (mayBeSave ? SUSPECT_QUICK_RUNS : SUSPECT_RUNS.path)) {
         if (!this.#loop || this.#loop.isNewName) this.#loop = { event, isNewName: false }
       } else if (event.type === 'create') {
         // No path ends in a slash.
         const runs = this.#extend(`${path.dirname(event.path)}/`, offset, isServer)
-        if (runs >= SUSPECT_RUNS.names) this.#loop ??= { event, isNewName: true }
+        if (runs >= (mayBeSave ? SUSPECT_QUICK_RUNS : SUSPECT_RUNS.names)) this.#loop ??= { event, isNewName: true }
       }
     }
   }
@@ -78,7 +83,7 @@ export class LoopDetector {
     if (known || this.#streaks.size >= MAX_PATHS) return known?.runs ?? 0
     const former = this.#former.get(key)
     const isOnTime = former !== undefined && Math.abs(offset - former.offset) < 250 + offset / 10
-    const isOwn = !isServer || offset < SERVER_START_TIME || isOnTime
+    const isOwn = !isServer || isOnTime
     const runs = isOwn ? (former?.runs ?? 0) + 1 : 1
     this.#streaks.set(key, { runs, offset })
     return runs

@@ -1,4 +1,5 @@
 import path from 'node:path'
+import type { WatchEvent } from '../api/types.js'
 import { fromHere } from './start-directory.js'
 import type { Loop } from './loop-detector.js'
 import { isInside } from '../shared/paths.js'
@@ -18,7 +19,7 @@ export interface LoopContext {
 export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChanged }: LoopContext): string {
   const { event, isNewName } = loop
   const cause = `the command seems to trigger itself by ${isNewName ? 'making files such as' : 'changing'} '${event.path}'.`
-  if (named.some((it) => fromHere(it) === fromHere(event.path))) {
+  if (isNamed(event, named)) {
     return `${cause} A path that is named is never ignored: stop naming it, or use ${dropFlags}.`
   }
   const glob = globFor(loop, globBase)
@@ -27,6 +28,17 @@ export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChan
   const mayBeSame = event.type === 'write' && !hasIfChanged
   const alternative = mayBeSame ? ' If its content stays the same, --ignore or --if-changed will do.' : ''
   return `${cause} Add --ignore ${singleQuoted(glob)}.${alternative}`
+}
+
+/** The hint for a run whose cause may be the last run's own output. */
+export function describeOutput(event: WatchEvent, { named, globBase, dropFlags }: LoopContext): string {
+  const glob = isNamed(event, named) ? undefined : globFor({ event, isNewName: false }, globBase)
+  const remedy = glob ? `add --ignore ${singleQuoted(glob)}` : `use ${dropFlags}`
+  return `${event.path} changed during the run. If the command writes it, ${remedy}`
+}
+
+function isNamed(event: WatchEvent, named: readonly string[]): boolean {
+  return named.some((it) => fromHere(it) === fromHere(event.path))
 }
 
 function globFor({ event, isNewName }: Loop, globBase: string | undefined): string | undefined {

@@ -5,7 +5,8 @@ import type { Group, GroupListener, Keyboard, Outcome } from '../process/process
 import type { SpawnOptions } from './spawn-options.js'
 import { RunPolicy, type Action } from './run-policy.js'
 import type { RunSettings } from './settings.js'
-import type { Purpose, StatusLines } from './status-lines.js'
+import type { StatusLines } from './status-lines.js'
+import type { Purpose } from './status-wording.js'
 import { UnixGroup } from '../process/unix-group.js'
 import { describeExit } from '../process/supervisor.js'
 

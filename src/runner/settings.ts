@@ -49,6 +49,10 @@ export interface RunSettings {
   addsBinsToPath: boolean
   /** `$WOLF_PATH` is set also when several files have changed. */
   alwaysSetsPath: boolean
+  /** `$WOLF_PATH` when no changed file exists, as in the first run. */
+  defaultPath: string | undefined
+  /** If present, the status lines are written for a person at a terminal, and begin by saying what is `watched`. */
+  shortLines: { watched: string } | undefined
   /** Each run gets a status line at its start, besides the one at its end. */
   announcesRuns: boolean
   /** For advice: whether an ignore glob with a slash starts at the working directory, and not at each watched path. */

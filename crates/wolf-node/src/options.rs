@@ -46,6 +46,13 @@ pub struct NativeScope {
     pub follow_root: bool,
 }
 
+/// A glob that the caller applies by itself, below the root with this label.
+#[napi(object, object_to_js = false)]
+pub struct NativeRootGlob {
+    pub root: String,
+    pub glob: String,
+}
+
 /// A file's numbers, in decimal: they may not fit a double.
 #[napi(object, object_to_js = false)]
 pub struct NativeIdentity {
@@ -66,6 +73,7 @@ pub struct NativeOptions {
     pub dot_ignore: bool,
     pub ignore_case: bool,
     pub kind: Option<String>,
+    pub typed_globs: Option<Vec<NativeRootGlob>>,
     pub debounce: f64,
     pub if_changed: bool,
     pub settle: Option<f64>,
@@ -158,6 +166,8 @@ impl TryFrom<NativeOptions> for Options {
                 dot_ignore: given.dot_ignore,
                 ignore_case: given.ignore_case,
                 kind: kind.transpose()?,
+                is_typed: given.typed_globs.is_some(),
+                typed_globs: given.typed_globs.into_iter().flatten().map(|it| (it.root.into(), it.glob)).collect(),
             },
             debounce: duration(given.debounce)?,
             if_changed: given.if_changed,

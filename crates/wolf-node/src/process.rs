@@ -210,3 +210,9 @@ fn os_string(text: Either<String, Uint8Array>) -> OsString {
 fn coded(error: io::Error) -> Error {
     Error::from_reason(error.raw_os_error().map_or(Errno::EIO, Errno::from_raw).to_string())
 }
+
+/// The width of the terminal that stderr goes to.
+#[napi]
+pub fn stderr_columns() -> Option<u32> {
+    wolf_process::stderr_columns().map(u32::from)
+}

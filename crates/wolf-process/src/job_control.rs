@@ -53,7 +53,7 @@ struct Leader {
     is_held: bool,
 }
 
-/// The owner of the command's processes. It reaps every child there is, so our process must have no others.
+/// The owner of the command's processes. It reaps every child there is, so nothing else in our process may wait for one.
 pub struct JobControl {
     inherited: Inherited,
     terminal: Option<Terminal>,
@@ -82,7 +82,7 @@ impl JobControl {
             terminal: Terminal::open(is_stdin_finished),
             guard,
             probe: None,
-            tree: ProcessTree::default(),
+            tree: ProcessTree::new(),
             leader: None,
             input: Input::Other,
             keeps_daemons,

@@ -23,3 +23,4 @@ pub use self::launch::{Launch, User};
 pub use self::supervisor::{Exit, Supervisor};
 pub use crate::inherited::Inherited;
 pub use crate::job_control::{Input, JobControl, Report};
+pub use crate::terminal::stderr_columns;

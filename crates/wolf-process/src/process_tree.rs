@@ -1,32 +1,44 @@
 //! The processes of one run: the command's group, and its descendants that have left the group.
 //!
-//! We adopt orphans and have no other children, so whatever descends from us is the command's.
+//! We adopt orphans, so whatever descends from us is the command's, unless it is in a group that was there before the first
+//! run. Such children are inherited through `exec`, from an entrypoint script or a shell's redirection.
 
 use std::collections::BTreeSet;
 
 use nix::errno::Errno;
 use nix::sys::signal::{Signal, kill, killpg};
-use nix::unistd::{Pid, getsid};
+use nix::unistd::{Pid, getpgrp, getsid};
 
 use crate::procfs::{self, Process};
 use crate::signals::deliver;
 
-#[derive(Default)]
 pub(crate) struct ProcessTree {
     /// Until it is empty, after which its number may be another's.
     group: Option<Pid>,
     /// The sessions of daemons that are to live on from run to run.
     kept_sessions: BTreeSet<Pid>,
+    /// The groups of the inherited processes, and our own.
+    foreign_groups: BTreeSet<Pid>,
     is_killed: bool,
 }
 
 impl ProcessTree {
+    pub fn new() -> Self {
+        let mut tree =
+            Self { group: None, kept_sessions: BTreeSet::new(), foreign_groups: BTreeSet::new(), is_killed: false };
+        tree.foreign_groups = tree.descendants().iter().map(|it| it.group).chain([getpgrp()]).collect();
+        tree
+    }
     pub fn group(&self) -> Option<Pid> {
         self.group
     }
 
     pub fn begin(&mut self, group: Pid) {
         (self.group, self.is_killed) = (Some(group), false);
+        // The number of a group that has emptied may be given to another.
+        self.foreign_groups.retain(|&it| {
+            it != group && (it == getpgrp() || it.as_raw() <= 1 || killpg(it, None) != Err(Errno::ESRCH))
+        });
     }
 
     pub fn signal_group(&self, signal: Signal) {
@@ -51,8 +63,8 @@ impl ProcessTree {
 
     /// Lets those live on that have made a session of their own, such as the server of a build tool.
     pub fn keep_daemons(&mut self) {
-        let outside_group = if has_children() { procfs::descendants() } else { Vec::new() };
-        self.kept_sessions = outside_group.iter().filter(|it| !is_in_our_session(it)).map(|it| it.session).collect();
+        self.kept_sessions =
+            self.descendants().iter().filter(|it| !is_in_our_session(it)).map(|it| it.session).collect();
     }
 
     pub fn include_daemons(&mut self) {
@@ -75,8 +87,12 @@ impl ProcessTree {
         outside_group.is_empty()
     }
 
+    fn descendants(&self) -> Vec<Process> {
+        if has_children() { procfs::descendants(&self.foreign_groups) } else { Vec::new() }
+    }
+
     fn outside_group(&self) -> Vec<Process> {
-        let mut outside_group = if has_children() { procfs::descendants() } else { Vec::new() };
+        let mut outside_group = self.descendants();
         outside_group.retain(|it| Some(it.group) != self.group && !self.kept_sessions.contains(&it.session));
         outside_group
     }

@@ -1,6 +1,6 @@
 //! Who descends from us, and who shares our job. Only Linux's /proc is asked; elsewhere nobody is found.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
 use nix::unistd::{Pid, getpgrp, getpid};
@@ -18,10 +18,10 @@ pub(crate) fn is_visible() -> bool {
     fs::read_link("/proc/self").is_ok_and(|own| own.as_os_str() == getpid().to_string().as_str())
 }
 
-/// Our descendants, each before its own.
-pub(crate) fn descendants() -> Vec<Process> {
+/// Our descendants, each before its own. Members of the `excluded` groups are left out, with all that descends from them.
+pub(crate) fn descendants(excluded: &BTreeSet<Pid>) -> Vec<Process> {
     let mut children = BTreeMap::<Pid, Vec<Process>>::new();
-    for process in all_processes() {
+    for process in all_processes().into_iter().filter(|it| !excluded.contains(&it.group)) {
         children.entry(process.parent).or_default().push(process);
     }
     let mut found = children.remove(&getpid()).unwrap_or_default();

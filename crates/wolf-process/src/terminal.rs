@@ -3,15 +3,17 @@
 //! The user's shell can take the terminal at any moment, as when our parent is killed. So `tcgetpgrp` is asked each
 //! time, and nothing is done to a terminal that belongs to another job.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{IsTerminal, Write};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::os::unix::fs::FileTypeExt;
 
 use nix::errno::Errno;
+use nix::libc;
 use nix::sys::signal::{Signal, killpg};
 use nix::sys::termios::{LocalFlags, SetArg, SpecialCharacterIndices, Termios, tcgetattr, tcsetattr};
-use nix::unistd::{Pid, getpgrp, getpid, tcgetpgrp, tcsetpgrp};
+use nix::unistd::{Pid, getpgrp, getpid, read, setpgid, tcgetpgrp, tcsetpgrp};
 
 use crate::procfs;
 use crate::signals::{Disposition, without_ttou};
@@ -64,7 +66,13 @@ impl Terminal {
     }
 
     pub fn is_ours(&self) -> bool {
-        tcgetpgrp(&self.file) == Ok(getpgrp())
+        tcgetpgrp(&self.file) == Ok(getpgrp()) && (has_group_number() || self.may_read())
+    }
+
+    /// With SIGTTIN ignored, a read from the background fails with EIO, even one of no bytes.
+    fn may_read(&self) -> bool {
+        let _ignored = Disposition::ignored(Signal::SIGTTIN);
+        read(&self.file, &mut []).is_ok()
     }
 
     /// Whether we can read it or hand it over without taking it from another process of our job.
@@ -85,6 +93,10 @@ impl Terminal {
     /// Notes the modes to come back to.
     pub fn prepare_hand_over(&mut self) {
         self.stop_listening();
+        // `tcsetpgrp` can give the terminal back only to a group that has a number.
+        if !has_group_number() && setpgid(getpid(), getpid()).is_ok() {
+            without_ttou(|| _ = tcsetpgrp(&self.file, getpid()));
+        }
         self.own_modes = tcgetattr(&self.file).ok();
     }
 
@@ -106,7 +118,7 @@ impl Terminal {
         let is_commands = |holder: Pid| {
             holder == foreground_group
                 || killpg(holder, None) == Err(Errno::ESRCH)
-                || procfs::descendants().iter().any(|process| process.group == holder)
+                || procfs::descendants(&BTreeSet::new()).iter().any(|process| process.group == holder)
         };
         if tcgetpgrp(&self.file).is_ok_and(is_commands) {
             without_ttou(|| _ = tcsetpgrp(&self.file, getpgrp()));
@@ -164,6 +176,19 @@ impl Terminal {
             without_ttou(|| _ = tcsetattr(&self.file, SetArg::TCSANOW, modes));
         }
     }
+}
+
+/// The width of the terminal that stderr goes to. Node's own figure is stale while the command gets the SIGWINCH.
+pub fn stderr_columns() -> Option<u16> {
+    let mut size = libc::winsize { ws_row: 0, ws_col: 0, ws_xpixel: 0, ws_ypixel: 0 };
+    // SAFETY: the request takes a pointer to a `winsize`.
+    let status = unsafe { libc::ioctl(libc::STDERR_FILENO, libc::TIOCGWINSZ, &raw mut size) };
+    (status == 0 && size.ws_col > 0).then_some(size.ws_col)
+}
+
+/// Every group outside our PID namespace shows as 0.
+fn has_group_number() -> bool {
+    getpgrp().as_raw() != 0
 }
 
 /// Node and some shells join processes by sockets.

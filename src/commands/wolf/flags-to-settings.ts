@@ -1,11 +1,11 @@
 import { FLAG_EVENTS, UsageError, type Style } from '../../cli-kit/settings.js'
 import { toSystemPath, splitWords } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
-import { DEFAULT_EVENTS, IGNORE_OUTPUT, type InternalOptions } from '../../api/options.js'
+import { DEFAULT_EVENTS, IGNORE_OUTPUT, TYPED, type InternalOptions } from '../../api/options.js'
 import { DEFAULT_IGNORES, RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
 import type { Flags } from './flags.js'
 import type { Watching } from './request.js'
-import { escapeRegExp } from '../../shared/quoting.js'
+import { extensionPattern } from '../../cli-kit/value-parsers.js'
 import { isTerminal } from '../../shared/stdio.js'
 import { debugLog } from '../../binding/load-addon.js'
 
@@ -49,7 +49,7 @@ export function interpret(
     idle: flags.idle,
     stdinQuit: flags.stdinQuit,
     verbose: flags.verbose,
-    run: flags.run === undefined ? undefined : runSettings(flags.run, flags),
+    run: flags.run === undefined ? undefined : runSettings(joinCommands(flags.run, flags), flags),
   }
 }
 
@@ -82,20 +82,15 @@ function regex(source: string): RegExp {
   }
 }
 
-function extensionRegex(extensions: string[]): RegExp {
-  const literals = extensions.map((extension) => escapeRegExp(extension.replace(/^\*?\./, '')))
-  return new RegExp(`\\.(?:${literals.join('|')})$`)
-}
-
 /** The options that depend on several flags. A flag that maps to one of them directly wins. */
 function derivedOptions(flags: Flags): InternalOptions {
   const isRun = flags.run !== undefined
   if (isRun && flags.defaultIgnore)
     debugLog()?.write(`ignored unless --no-default-ignore is given: ${DEFAULT_IGNORES.join(' ')}`)
-  const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext } = flags
+  const { include = [], includeRegex = [], ignore = [], ignoreRegex = [], ext = [] } = flags
   return {
     recursive: isRun || flags.depth !== undefined,
-    include: [...include, ...includeRegex.map(regex), ...(ext ? [extensionRegex(ext)] : [])],
+    include: [...include, ...includeRegex.map(regex), ...ext.map(extensionPattern)],
     // The user's come last, so that `!name` can take one of the defaults back.
     ignore: [...(isRun && flags.defaultIgnore ? DEFAULT_IGNORES : []), ...ignore, ...ignoreRegex.map(regex)],
     ignoreFiles: flags.ignoreFile?.map(toSystemPath),
@@ -103,6 +98,7 @@ function derivedOptions(flags: Flags): InternalOptions {
     debounce: isRun ? RUN_DEBOUNCE : 0,
     backend: flags.poll === undefined ? 'auto' : 'poll',
     [IGNORE_OUTPUT]: true,
+    [TYPED]: { globs: [] },
   }
 }
 
@@ -112,6 +108,14 @@ function style({ json, onePerBatch, format, print0, timestamp }: Flags): Style {
   if (onePerBatch) return { name: 'count', nul }
   if (format !== undefined || nul) return { name: 'template', template: format ?? '%p', nul }
   return { name: 'line', timestamp }
+}
+
+/** Each runs if the one before it has succeeded. */
+function joinCommands(commands: string[], { shell }: Flags): string {
+  if (commands.length === 1) return commands.join('')
+  if (shell === 'none') throw new UsageError('several --run flags need a shell; leave out --shell none')
+  const grouped = (command: string): string => (process.platform === 'win32' ? `(${command})` : `(${command}\n)`)
+  return commands.map((command) => (/[;&|#\n]/.test(command) ? grouped(command) : command)).join(' && ')
 }
 
 function runSettings(command: string, flags: Flags): RunSettings {
@@ -147,6 +151,8 @@ function runSettings(command: string, flags: Flags): RunSettings {
     alwaysSetsPath: command.includes('WOLF_PATH'),
     // Programs that read the stderr of a plain `--run` expect one line for each run.
     announcesRuns: onBusy !== 'queue' || clear || postpone || isTerminal(2),
+    shortLines: undefined,
+    defaultPath: undefined,
     globsStartAtWorkdir: false,
     dropFlags: '--on-busy ignore',
   }

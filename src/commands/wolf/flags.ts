@@ -1,6 +1,6 @@
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
 import { TIME_LETTERS } from '../../cli-kit/strftime.js'
-import { commaList, duration, nonEmpty, refuse, repeated, wholeNumber } from '../../cli-kit/value-parsers.js'
+import { duration, extensions, nonEmpty, refuse, repeated, wholeNumber } from '../../cli-kit/value-parsers.js'
 import { BACKEND_CHOICES, ONCE } from '../../api/options.js'
 import { ON_BUSY } from '../../runner/settings.js'
 import type { FlagValues } from '../../cli-kit/flag-values.js'
@@ -58,7 +58,7 @@ const FILTERS = [
   { syntax: '--include-regex <regex>', help: 'only what matches this JavaScript expression', parse: repeated },
   { syntax: '--ignore-regex <regex>', help: 'not what matches this JavaScript expression', parse: repeated },
   { syntax: '--ignore-case', option: 'ignoreCase', help: 'match patterns regardless of case' },
-  { syntax: '--ext <list>', help: 'only these extensions, e.g. ts,tsx', parse: commaList },
+  { syntax: '--ext <list>', help: 'only these extensions, e.g. ts,tsx', parse: extensions },
   {
     syntax: '--ignore-file <file>',
     help: 'not what the globs in this file match',
@@ -105,7 +105,7 @@ const RUNNING = [
   {
     syntax: '--run <command>',
     help: 'run now and after each batch; implies -R --gitignore --debounce 50',
-    parse: nonEmpty,
+    parse: repeated,
     completion: 'command',
   },
   { syntax: '--restart', help: 'the same as --on-busy restart' },

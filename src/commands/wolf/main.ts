@@ -3,6 +3,7 @@ import { UsageError } from '../../cli-kit/settings.js'
 import { writeStderr, writeStdout } from '../../shared/stdio.js'
 import { escapeControls, withRawArguments } from '../../shared/escaped-text.js'
 import { WolfError } from '../../api/errors.js'
+import { CLASSIC } from '../../api/options.js'
 import { parseClassic } from './classic-flags.js'
 import { printEvents } from './print-events.js'
 import type { Request, Watching } from './request.js'
@@ -58,8 +59,8 @@ async function execute(request: Request, words: string[]): Promise<number> {
 /** A rough test that spares the usual command lines the loading of the advice. */
 function mayBeMistaken({ run, watch, paths, selection }: Watching, words: string[]): boolean {
   if (watch.allowMissing && /[*?{]/.test(paths.join())) return true
-  const runs = words.filter((word) => word.startsWith('--run'))
-  return run !== undefined && (runs.length > 1 || selection.flags.length > 0 || paths.some((it) => words.includes(it)))
+  if (!run) return !watch[CLASSIC] && selection.flags.includes('read')
+  return selection.flags.length > 0 || paths.some((it) => words.includes(it))
 }
 
 function watchAs(settings: Watching, words: string[]): Promise<number> {

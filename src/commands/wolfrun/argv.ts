@@ -3,7 +3,7 @@ import { parseDuration } from '../../cli-kit/parse-duration.js'
 import { groupsOf } from '../../cli-kit/flag-table.js'
 import { UsageError } from '../../cli-kit/settings.js'
 import { TABLE } from './flags.js'
-import { readLines } from './read-lines.js'
+import { readSettings } from './read-lines.js'
 
 /** The flags of watchexec that are missing here, and what to do without them. */
 const UNSUPPORTED: readonly (readonly [names: string, advice: string])[] = [
@@ -50,10 +50,22 @@ export function splitLine(line: readonly string[]): { flags: string[]; command: 
     if (word === '--') break
     if (word.startsWith('--')) flags.push(longFlag(word, rest))
     else if (word.startsWith('-')) flags.push(...shortFlags(word, rest))
-    else if (++files <= MAX_ARGUMENT_FILES) rest.unshift(...readLines(word.slice(1), 'the file of arguments'))
+    else if (++files <= MAX_ARGUMENT_FILES)
+      rest.unshift(...readSettings(word.slice(1), 'the file of arguments').flatMap(wordsOfLine))
     else throw new UsageError(`${word} leads back to itself`)
   }
   return { flags, command: rest }
+}
+
+/** A line of an `@FILE` is one word, unless it has a flag and then a space. A flag's value is the rest of its line. */
+function wordsOfLine(line: string): string[] {
+  const [, flag = '', rest] = /^(--?[\w-]*)[ \t]+(.+)$/s.exec(line) ?? []
+  if (rest === undefined) return [line]
+  const takesValue = KNOWN.get(flag.startsWith('--') ? flag : `-${flag.at(-1)}`)?.needsValue
+  // In `-imy file`, the value is attached.
+  if (flag.length > 2 && KNOWN.get(flag.slice(0, 2))?.needsValue) return [line]
+  if (flag !== '--' && !takesValue) return [flag, ...wordsOfLine(rest)]
+  return [flag, rest.replace(/^(['"])((?:(?!\1).)*)\1$/s, '$2')]
 }
 
 function longFlag(word: string, rest: string[]): string {

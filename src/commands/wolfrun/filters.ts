@@ -7,9 +7,10 @@ import { fromHere } from '../../runner/start-directory.js'
 import { DEFAULT_IGNORES } from '../../runner/settings.js'
 import type { WatchOptions } from '../../api/types.js'
 import type { Flags } from './flags.js'
-import { readLines } from './read-lines.js'
+import { readSettings } from './read-lines.js'
 import { ancestors } from '../../shared/paths.js'
-import { escapeGlob, escapeRegExp } from '../../shared/quoting.js'
+import { escapeGlob } from '../../shared/quoting.js'
+import { extensionPattern } from '../../cli-kit/value-parsers.js'
 import { debugLog } from '../../binding/load-addon.js'
 
 /** What watchexec leaves out besides. */
@@ -23,8 +24,8 @@ export function filtersOf(flags: Flags, roots: readonly string[]): Filters {
   const discovers = flags.discoverIgnore && !flags.ignoreNothing
   const [ofProject, ofUser] = [discovers && flags.projectIgnore, discovers && flags.globalIgnore]
   const filterFiles = flags.filterFile ?? listed('WATCHEXEC_FILTER_FILES')
-  const inFiles = filterFiles.flatMap((file) => readLines(file, 'the filter file')).map((line) => line.trim())
-  const filters = [...(flags.filter ?? []), ...inFiles.filter((line) => /^[^#]/.test(line))]
+  const inFiles = filterFiles.flatMap((file) => readSettings(file, 'the filter file'))
+  const filters = [...(flags.filter ?? []), ...inFiles]
   const anchored = anchoring(flags, roots)
   const isNamed = [...filters, ...(flags.watch ?? []).filter((it) => /[*?[{].*node_modules/.test(it))].some((glob) =>
     /^[^!]*node_modules/.test(glob),
@@ -35,7 +36,7 @@ export function filtersOf(flags: Flags, roots: readonly string[]): Filters {
     debugLog()?.write(`ignored unless --no-default-ignore is given: ${[...defaults, ...modules].join(' ')}`)
   const ignoreFiles = [...(ofUser ? globalIgnoreFile() : []), ...(flags.ignoreFile ?? listed('WATCHEXEC_IGNORE_FILES'))]
   return {
-    include: [...(flags.exts ?? []).map(extensionRegex), ...filters.flatMap(anchored)],
+    include: [...(flags.exts ?? []).map(extensionPattern), ...filters.flatMap(anchored)],
     // The user's come last, so that `!name` can take one of the defaults back.
     ignore: [...defaults, ...modules, ...(flags.ignore ?? []).flatMap(anchored)],
     ignoreFiles: ignoreFiles.map(toSystemPath),
@@ -45,8 +46,6 @@ export function filtersOf(flags: Flags, roots: readonly string[]): Filters {
 }
 
 const listed = (variable: string): string[] => (process.env[variable] ?? '').split(path.delimiter).filter(Boolean)
-
-const extensionRegex = (extension: string): RegExp => new RegExp(`\\.${escapeRegExp(extension)}$`)
 
 function globalIgnoreFile(): string[] {
   const { XDG_CONFIG_HOME, APPDATA } = process.env

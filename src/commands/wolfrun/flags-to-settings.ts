@@ -2,9 +2,11 @@ import fs from 'node:fs'
 import path from 'node:path'
 import { warn, dropEvent } from '../../cli-kit/start-watcher.js'
 import { UsageError, type Settings } from '../../cli-kit/settings.js'
-import { toSystemPath } from '../../shared/escaped-text.js'
+import { splitWords, toSystemPath } from '../../shared/escaped-text.js'
+import { isTerminal } from '../../shared/stdio.js'
+import { fromHere } from '../../runner/start-directory.js'
 import { WolfError } from '../../api/errors.js'
-import { IGNORE_OUTPUT, type InternalOptions } from '../../api/options.js'
+import { IGNORE_OUTPUT, TYPED, type InternalOptions } from '../../api/options.js'
 import { shellWords } from '../../runner/shell-command.js'
 import type { Source } from '../../runner/run-on-changes.js'
 import { RUN_DEBOUNCE, type RunSettings, STOP_TIMEOUT } from '../../runner/settings.js'
@@ -12,7 +14,7 @@ import { FS_EVENTS, kindsOf, TYPES_FOR, type FsEvent } from '../../runner/watche
 import type { Watcher, WatchEvent } from '../../api/types.js'
 import { filtersOf } from './filters.js'
 import type { Flags } from './flags.js'
-import { readLines, readStdinLines } from './read-lines.js'
+import { readPathList } from './path-list.js'
 import { WatchPaths } from './watch-paths.js'
 import { isProgram } from '../../shared/find-program.js'
 
@@ -23,9 +25,15 @@ export async function interpret(
   words: string[],
 ): Promise<[Settings, RunSettings, Source]> {
   checkCombination(flags, words)
-  const run = runSettings(flags, words)
+  checkCommand(flags, words)
+  const list = await readPathList(flags)
+  const run = {
+    ...runSettings(flags, words),
+    defaultPath: list.firstFile,
+    shortLines: isTerminal(2) ? { watched: describeWatched(flags, list.paths) } : undefined,
+  }
   const watchPaths = new WatchPaths(
-    [...(flags.watch ?? []), ...(await listOf(flags))],
+    [...(flags.watch ?? []), ...list.paths],
     flags.watchNonRecursive ?? [],
     flags.workdir,
   )
@@ -46,7 +54,9 @@ export async function interpret(
       backend: flags.poll === undefined ? 'auto' : 'poll',
       // Only its size tells that a new file was also written.
       stats: flags.fsEvents !== undefined || run.emit !== 'none',
+      allowMissing: list.hasMissing,
       [IGNORE_OUTPUT]: true,
+      [TYPED]: { globs: watchPaths.globs },
       ...mapped,
     },
     style: { name: 'json' },
@@ -79,21 +89,38 @@ function checkCombination(flags: Flags, words: string[]): void {
   if (words.join('').trim() === '') throw new UsageError('there is no command to run')
 }
 
-async function listOf({ watchFile }: Flags): Promise<string[]> {
-  if (watchFile === undefined) return []
-  const lines = watchFile === '-' ? await readStdinLines() : readLines(watchFile, 'the list of paths')
-  if (lines.length === 0) warn(`the list of paths in '${watchFile}' is empty, and is as if it were not given.`)
-  return lines
-}
-
-function runSettings(flags: Flags, words: string[]): RunSettings {
-  const { workdir, onBusyUpdate = 'queue', stopSignal = 'SIGTERM', color = 'auto' } = flags
+function checkCommand({ workdir, watch, filter, ignore, n, shell }: Flags, words: string[]): void {
   if (workdir !== undefined && !fs.existsSync(toSystemPath(workdir + path.sep))) {
     throw new WolfError('ENOENT', `Cannot run in '${workdir}': it is not a directory`, 'Check --workdir.', workdir)
   }
-  if (words.length > 1 && isPlainFile(words[0]!, workdir) && (flags.watch ?? flags.filter ?? flags.ignore)) {
-    warn(`'${words[0]}' is taken for the command. If it came from a glob, put that in quotes.`)
+  const [program = '', ...args] = words
+  if (args.length > 0 && isPlainFile(program, workdir) && (watch ?? filter ?? ignore)) {
+    warn(`'${program}' is taken for the command. If it came from a glob, put that in quotes.`)
   }
+  // A first word with a space in it shows that the user is writing for the shell.
+  const split = n || shell === 'none' || /\s/.test(program) ? undefined : args.find((it) => splitWords(it).length > 1)
+  if (split !== undefined)
+    warn(`the shell will split '${split}' into several words. To keep it whole, add -n before the command.`)
+}
+
+/** For the first lines on the screen. */
+function describeWatched(
+  { watch = [], watchNonRecursive = [], workdir = '.', exts = [], filter = [], ignore = [] }: Flags,
+  listed: string[],
+): string {
+  const some = (all: string[]): string =>
+    all.length > 4 ? `${all.slice(0, 3).join(', ')} and ${all.length - 3} more` : all.join(', ')
+  const paths = [...watch, ...watchNonRecursive, ...listed]
+  const wanted = [...exts.map((it) => (it === '*' ? it : `*.${it}`)), ...filter]
+  const limits = [
+    ...(wanted.length > 0 ? [`only ${some(wanted)}`] : []),
+    ...(ignore.length > 0 ? [`not ${some(ignore)}`] : []),
+  ]
+  return `${paths.length > 0 ? some(paths) : fromHere(workdir)}${limits.length > 0 ? ` (${limits.join('; ')})` : ''}`
+}
+
+function runSettings(flags: Flags, words: string[]): Omit<RunSettings, 'defaultPath' | 'shortLines'> {
+  const { workdir, onBusyUpdate = 'queue', stopSignal = 'SIGTERM', color = 'auto' } = flags
   const mode = onBusyUpdate === 'do-nothing' ? 'ignore' : onBusyUpdate
   return {
     command: words.join(' '),

@@ -1,6 +1,6 @@
 // The flags of watchexec 2, with its meanings, and a few of Wolf's own.
 import type { CommandTable, Flag } from '../../cli-kit/flag-table.js'
-import { commaList, duration, nonEmpty, refuse, repeated } from '../../cli-kit/value-parsers.js'
+import { commaList, duration, extensions, nonEmpty, refuse, repeated } from '../../cli-kit/value-parsers.js'
 import { EMIT_MODES } from '../../runner/settings.js'
 import { FS_EVENTS, type FsEvent } from '../../runner/watchexec-events.js'
 import type { FlagValues } from '../../cli-kit/flag-values.js'
@@ -17,11 +17,6 @@ function fsEventList(text: string, earlier: FsEvent[] = []): FsEvent[] {
 function variable(text: string, earlier: Record<string, string> = {}): Record<string, string> {
   const [, name, value = ''] = /^([^=]+)=(.*)$/s.exec(text) ?? []
   return name === undefined ? refuse('Write it as KEY=VALUE.') : { ...earlier, [name]: value }
-}
-
-function extensions(text: string, earlier: string[] = []): string[] {
-  const names = text.split(',').map((name) => name.trim().replace(/^\*?\./, ''))
-  return names.some(Boolean) ? [...earlier, ...names.filter(Boolean)] : refuse('Give a list such as ts,tsx.')
 }
 
 const PATHS = [

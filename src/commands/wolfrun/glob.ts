@@ -7,6 +7,8 @@ import { escapeRegExp } from '../../shared/quoting.js'
 export interface PathGlob {
   /** The directory before the first wildcard. */
   base: string
+  /** What follows that. */
+  rest: string
   /** How many levels of subdirectories of it can hold a match. */
   depth: number
   /** For a path below the base, with `/` between names. What is inside a matching directory matches too. */
@@ -26,6 +28,7 @@ export function parseGlob(text: string): PathGlob {
   const isBounded = !rest.includes('**') && /\.(?:\w+|\{[\w,.]+\})$/.test(rest) && !rest.endsWith('.d')
   return {
     base: plain === 0 ? '.' : names.slice(0, plain).join('/') || '/',
+    rest,
     depth: isBounded ? names.length - plain - 1 : Infinity,
     pattern: compile(rest, text),
   }

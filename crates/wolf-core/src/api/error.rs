@@ -145,6 +145,12 @@ impl Error {
         Self::new("WOLF_PATTERN", source.map(|(file, _)| file), summary, &printable(remedy))
     }
 
+    /// `fault` says what is not watched, and `example` is an entry that is left out for this `reason`.
+    pub(crate) fn unwatched(fault: &str, example: &Path, reason: &str, remedy: &str) -> Self {
+        let summary = format!("{fault}: '{}' {reason}", example.display());
+        Self::new("WOLF_PATTERN", Some(example), summary, &printable(remedy))
+    }
+
     pub(crate) fn bad_git_file(path: &Path, error: &io::Error) -> Self {
         let summary = format!("Cannot read git's file '{}': {}", path.display(), cause(error));
         let remedy = "Until 'git status' works there, what is left out may differ from what git ignores.";

@@ -106,6 +106,11 @@ pub struct FilterOptions {
     pub kind: Option<Kind>,
     /// Files that are never reported, because Wolf itself writes to them.
     pub own_files: Vec<Identity>,
+    /// A person typed the roots and includes. What they name outright wins over git, and each that matches only ignored
+    /// files gets a warning.
+    pub is_typed: bool,
+    /// With `is_typed`: globs that the caller applies by itself, each after the label of its root. They are checked too.
+    pub typed_globs: Vec<(PathBuf, String)>,
 }
 
 impl FilterOptions {

@@ -5,6 +5,8 @@ use std::path::{Component, Path, PathBuf};
 use super::file_access::{FileAccess, optional};
 use super::git::{Environment, Excludes, GIT_DIR, Indexes, Repository, RepositoryPaths};
 use super::ignore_file::IgnoreFile;
+use super::match_result::Reason;
+use super::precedence::git_patterns;
 use crate::{Error, FilterOptions, GitSources, Kind, path_bytes};
 
 const DOT_IGNORE: &str = ".ignore";
@@ -26,6 +28,21 @@ pub(crate) struct AncestorRules {
     pub(super) prefix: Vec<u8>,
     /// The nearest first, each with where in `prefix` the path below it starts.
     pub(super) by_dir: Vec<(usize, DirRules)>,
+    /// A rule such as `dist/*` that would hide all of a root which the user has typed. It does not apply there.
+    pub(super) waived: Option<GitRule>,
+}
+
+/// One line of one of git's files.
+#[derive(PartialEq, Eq)]
+pub(super) struct GitRule {
+    file: PathBuf,
+    text: String,
+}
+
+impl GitRule {
+    pub fn is(&self, reason: Reason<'_>) -> bool {
+        matches!(reason, Reason::Glob { text, file: Some(file) } if text == self.text && file == self.file)
+    }
 }
 
 /// How rules differ from those before them.
@@ -69,9 +86,25 @@ impl DirRules {
 }
 
 impl AncestorRules {
+    /// The rule of git's that hides any name in the root, whose `own` rules are given. There is none if git tracks more there
+    /// than the likes of `.gitkeep`, since the rule is then part of a list of exceptions.
+    fn rule_hiding_all(&self, own: &DirRules) -> Option<GitRule> {
+        let (start, repository) = self.by_dir.iter().find_map(|(start, it)| Some((*start, it.repository.as_ref()?)))?;
+        let outer = self.by_dir.iter().map(|(start, it)| (*start, it));
+        let by_dir: Vec<_> = [(self.prefix.len(), own)].into_iter().chain(outer).collect();
+        let any_file = [&self.prefix[..], b"any name"].concat();
+        let Reason::Glob { text, file: Some(file) } = git_patterns(&by_dir, &any_file, false, repository)? else {
+            return None;
+        };
+        let is_unused = repository.tracked_below(&self.prefix[start..]).into_iter().all(is_placeholder);
+        is_unused.then(|| GitRule { file: file.to_owned(), text: text.to_owned() })
+    }
     /// Paths are relative to the root.
     pub fn change_from(&self, former: &Self) -> Option<Change> {
-        if self.prefix != former.prefix || !self.by_dir.iter().map(|it| it.0).eq(former.by_dir.iter().map(|it| it.0)) {
+        if self.prefix != former.prefix
+            || self.waived != former.waived
+            || !self.by_dir.iter().map(|it| it.0).eq(former.by_dir.iter().map(|it| it.0))
+        {
             return Some(Change::Rules);
         }
         let mut change = None;
@@ -93,6 +126,7 @@ impl AncestorRules {
 pub(crate) struct DirRulesReader {
     git: GitSources,
     dot_ignore: bool,
+    is_typed: bool,
     environment: Environment,
     indexes: Indexes,
 }
@@ -105,7 +139,13 @@ impl DirRulesReader {
     }
 
     pub(super) fn with_environment(options: &FilterOptions, environment: Environment) -> Self {
-        Self { git: options.gitignore, dot_ignore: options.dot_ignore, environment, indexes: Indexes::default() }
+        Self {
+            git: options.gitignore,
+            dot_ignore: options.dot_ignore,
+            is_typed: options.is_typed,
+            environment,
+            indexes: Indexes::default(),
+        }
     }
 
     /// Whether an entry of this name is one of its directory's rule files.
@@ -148,9 +188,7 @@ impl DirRulesReader {
                 dir_rules.dot_ignore = follow_dot_ignore(files, dir);
             }
             if dir != root && self.git.project && dir.starts_with(top) {
-                let file = dir.join(GITIGNORE);
-                let is_plain = files.find(&file).is_ok_and(|found| found.real == file && found.kind == Kind::File);
-                dir_rules.gitignore = is_plain.then(|| Excludes::read(files, &file)).flatten();
+                dir_rules.gitignore = find_gitignore(files, dir);
             }
             dir_rules.repository = (dir == top && self.git.any()).then(|| match &layout {
                 Some(layout) => Repository::load(files, &self.environment, self.git, layout, &self.indexes, former),
@@ -160,8 +198,24 @@ impl DirRulesReader {
                 by_dir.push((start, dir_rules));
             }
         }
-        AncestorRules { prefix, by_dir }
+        let mut rules = AncestorRules { prefix, by_dir, waived: None };
+        if self.is_typed && root != top {
+            let gitignore = self.git.project.then(|| find_gitignore(files, root)).flatten();
+            rules.waived = rules.rule_hiding_all(&DirRules { gitignore, ..DirRules::default() });
+        }
+        rules
     }
+}
+
+/// Whether the file is there only to make git keep its directory.
+pub(crate) fn is_placeholder(path: &[u8]) -> bool {
+    matches!(path.rsplit(|&byte| byte == b'/').next(), Some(b".gitignore" | b".gitkeep" | b".keep"))
+}
+
+fn find_gitignore(files: &mut dyn FileAccess, dir: &Path) -> Option<Excludes> {
+    let file = dir.join(GITIGNORE);
+    let is_plain = files.find(&file).is_ok_and(|found| found.real == file && found.kind == Kind::File);
+    is_plain.then(|| Excludes::read(files, &file)).flatten()
 }
 
 fn prefix_of(dir: &Path) -> Vec<u8> {

@@ -13,6 +13,7 @@ pub(crate) enum Reason<'a> {
 }
 
 impl Reason<'_> {
+    pub const NOT_INCLUDED: Self = Self::Fixed("matches no include pattern");
     /// Whether it is a rule that the user may not have in mind, unlike one among the options.
     pub fn is_from_a_file(self) -> bool {
         matches!(self, Self::Glob { file: Some(_), .. } | Self::Git(_))

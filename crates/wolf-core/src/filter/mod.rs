@@ -24,7 +24,7 @@ mod rule_index;
 mod tests;
 
 pub(crate) use self::case_fold::fold_case;
-pub(crate) use self::dir_rules::{AncestorRules, Change, DirRules, DirRulesReader};
+pub(crate) use self::dir_rules::{AncestorRules, Change, DirRules, DirRulesReader, is_placeholder};
 pub(crate) use self::file_access::{FileAccess, Found};
 pub(crate) use self::ignore_file::IgnoreFile;
 pub(crate) use self::lint::shadowed_includes::Include;

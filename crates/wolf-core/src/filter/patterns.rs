@@ -77,13 +77,14 @@ pub(crate) struct Filter {
     ignore: Patterns,
     kind: Option<Kind>,
     includes: Vec<Include>,
+    is_typed: bool,
 }
 
 impl Filter {
     pub fn compile(scope: &Scope, options: &FilterOptions) -> Result<Self, Error> {
         let include = Patterns::compile(Role::Include, &scope.include, options.ignore_case)?;
         let ignore = Patterns::compile(Role::Ignore, &scope.ignore, options.ignore_case)?;
-        Ok(Self { includes: include.includes(), include, ignore, kind: options.kind })
+        Ok(Self { includes: include.includes(), include, ignore, kind: options.kind, is_typed: options.is_typed })
     }
 
     /// The filter for one root, if absolute globs make it differ from this one.
@@ -101,6 +102,11 @@ impl Filter {
 
     pub fn includes(&self) -> &[Include] {
         &self.includes
+    }
+
+    /// Whether the user has typed this entry's very name as an include.
+    pub(super) fn overrides_git(&self, path: &[u8], is_dir: bool) -> bool {
+        self.is_typed && self.includes.iter().any(|include| include.names(path, is_dir))
     }
 
     /// Warnings about the patterns that will not do in this root what they seem to.
@@ -144,6 +150,6 @@ impl Filter {
                 Some(Match::Negated) => false,
                 None => regexes.is_empty() && globs.lines().iter().all(|line| line.is_negated),
             };
-        (!included).then_some(Reason::Fixed("matches no include pattern"))
+        (!included).then_some(Reason::NOT_INCLUDED)
     }
 }

@@ -3,7 +3,7 @@
 
 use smallvec::SmallVec;
 
-use super::dir_rules::{AncestorRules, DirRules};
+use super::dir_rules::{AncestorRules, DirRules, GitRule};
 use super::git::{GIT_DIR, Repository};
 use super::ignore_file::IgnoreFile;
 use super::match_result::{Match, Reason};
@@ -14,6 +14,7 @@ pub(crate) struct Matcher<'a> {
     filter: &'a Filter,
     ignore_files: &'a [IgnoreFile],
     prefix: &'a [u8],
+    waived: Option<&'a GitRule>,
     /// The nearest first, each with where its part starts in a path that has `prefix` before it.
     by_dir: SmallVec<[(usize, &'a DirRules); 8]>,
 }
@@ -25,13 +26,14 @@ impl<'a> Matcher<'a> {
         filter: &'a Filter,
         ignore_files: &'a [IgnoreFile],
         inner: impl Iterator<Item = (usize, &'a DirRules)>,
-        AncestorRules { prefix, by_dir }: &'a AncestorRules,
+        AncestorRules { prefix, by_dir, waived }: &'a AncestorRules,
     ) -> Self {
         let inner = inner.map(|(start, dir_rules)| (prefix.len() + start, dir_rules));
         Self {
             filter,
             ignore_files,
             prefix,
+            waived: waived.as_ref(),
             by_dir: inner.chain(by_dir.iter().map(|(start, it)| (*start, it))).collect(),
         }
     }
@@ -44,7 +46,9 @@ impl<'a> Matcher<'a> {
         let full_path = self.full_path(path);
         match self.users_files(path, &full_path, is_dir) {
             Some(matched) => matched.reason(),
-            None => self.git(&full_path, is_dir, is_in_ignored_dir),
+            None => {
+                self.git(&full_path, is_dir, is_in_ignored_dir).filter(|_| !self.filter.overrides_git(path, is_dir))
+            }
         }
     }
 
@@ -59,6 +63,7 @@ impl<'a> Matcher<'a> {
             let (full_path, path) = (&full_path[..end], &full_path[self.prefix.len()..end]);
             (is_in_ignored_dir || self.git_patterns(full_path, true, repository).is_some())
                 && !repository.tracks(&repository.spell(&full_path[start..]), true)
+                && !self.filter.overrides_git(path, true)
                 && self.filter.ignores(path, true).or_else(|| self.users_files(path, full_path, true)).is_none()
         })
     }
@@ -89,20 +94,30 @@ impl<'a> Matcher<'a> {
         (!(repository.tracks(&path, is_dir) || is_dir && repository.tracks_below(&path))).then_some(reason)
     }
 
-    /// The nearest file with a matching rule decides, up to the top of the repository.
     fn git_patterns(&self, full_path: &[u8], is_dir: bool, repository: &'a Repository) -> Option<Reason<'a>> {
-        for &(start, dir_rules) in self.by_dir.iter().filter(|(start, _)| *start < full_path.len()) {
-            let path = repository.spell(&full_path[start..]);
-            let matched =
-                dir_rules.gitignore.as_ref().and_then(|rules| rules.match_path(&path, is_dir, repository.ignore_case));
-            if matched.is_some() || dir_rules.repository.is_some() {
-                return matched.or_else(|| repository.match_path(&path, is_dir))?.reason();
-            }
-        }
-        None
+        let reason = git_patterns(&self.by_dir, full_path, is_dir, repository)?;
+        (!self.waived.is_some_and(|rule| rule.is(reason))).then_some(reason)
     }
 
     fn repository(&self) -> Option<(usize, &'a Repository)> {
         self.by_dir.iter().find_map(|&(start, dir_rules)| Some((start, dir_rules.repository.as_ref()?)))
     }
+}
+
+/// The nearest file with a matching rule decides, up to the top of the repository.
+pub(super) fn git_patterns<'a>(
+    by_dir: &[(usize, &'a DirRules)],
+    full_path: &[u8],
+    is_dir: bool,
+    repository: &'a Repository,
+) -> Option<Reason<'a>> {
+    for &(start, dir_rules) in by_dir.iter().filter(|(start, _)| *start < full_path.len()) {
+        let path = repository.spell(&full_path[start..]);
+        let matched =
+            dir_rules.gitignore.as_ref().and_then(|rules| rules.match_path(&path, is_dir, repository.ignore_case));
+        if matched.is_some() || dir_rules.repository.is_some() {
+            return matched.or_else(|| repository.match_path(&path, is_dir))?.reason();
+        }
+    }
+    None
 }

@@ -61,21 +61,35 @@ export function runWarnings(words: readonly Word[]): string[] {
   // A missing path is an error, which has this advice.
   const willFail = !textsOf(words, 'operand').every(exists) && !words.some((word) => isFlag(word, '--allow-missing'))
   const quoted = willFail ? undefined : quotedRun(words)
-  const count = words.filter((word) => isFlag(word, '--run')).length
   return [
     quoted &&
       `--run takes one word, and the next is watched as a path. Quote a whole command, as in ${quoted}, or put the paths before --run.`,
-    count > 1 && `--run is given ${count} times, and only the last command is run. Join them: --run 'first && second'.`,
     watchexecLettersWarning(textsOf(words, 'flag')),
   ].filter((warning) => typeof warning === 'string')
 }
 
+/** To fswatch and inotifywait, `-r` means recursive. */
+export function readFlagWarnings(words: readonly Word[]): string[] {
+  const flags = textsOf(words, 'flag')
+  const letters = lettersOf(flags)
+  const isAlone = letters.includes('r') && !/[cpR]/.test(letters) && !hasOtherEvents(flags)
+  return isAlone
+    ? ['-r reports only reads, and no saves. For subdirectories, give -R; for reads alone, give --read.']
+    : []
+}
+
+/** After e, i or x, the rest of a cluster is a value. */
+function lettersOf(flags: string[]): string {
+  return flags.map((flag) => /^-([^-eix]*)/.exec(flag)?.[1] ?? '').join('')
+}
+
+function hasOtherEvents(flags: string[]): boolean {
+  return /[dmwf]/.test(lettersOf(flags)) || flags.some((it) => /^--(?:delete|move|write|full|events)\b/.test(it))
+}
+
 function watchexecLettersWarning(flags: string[]): string | undefined {
-  // After e, i or x, the rest of a cluster is a value.
-  const letters = flags.map((flag) => /^-([^-eix]*)/.exec(flag)?.[1] ?? '').join('')
-  const found = Object.entries(WATCHEXEC_LETTERS).filter(([letter]) => letters.includes(letter))
-  const hasOtherEvents = /[dmwf]/.test(letters) || flags.some((it) => /^--(?:delete|move|write|full|events)\b/.test(it))
-  if (found.length === 0 || hasOtherEvents) return undefined
+  const found = Object.entries(WATCHEXEC_LETTERS).filter(([letter]) => lettersOf(flags).includes(letter))
+  if (found.length === 0 || hasOtherEvents(flags)) return undefined
   const typed = found.map(([letter]) => `-${letter}`).join(' ')
   const [events, meant] = [found.map(([, [event]]) => event), found.map(([, [, flag]]) => flag).join(' ')]
   return `with ${typed}, only ${events.join(' and ')} events run the command, and a write does not. For watchexec's ${typed}, give ${meant} or use wolfrun; for these events alone, give --${events.join(' --')}.`

@@ -1,5 +1,5 @@
 // Guesses what a command line was meant to do. Loaded only when there may be something to say.
-import { lineForWolfrun, quotedRun, runWarnings } from './commands.js'
+import { lineForWolfrun, quotedRun, readFlagWarnings, runWarnings } from './commands.js'
 import { isMissingGlob, lineWithIncludes } from './globs.js'
 import { isFlag, readWords, textsOf } from './argv.js'
 
@@ -27,6 +27,6 @@ export function warningsOn(args: readonly string[]): string[] {
     ...(isAwaited
       ? [`waiting for a path that is literally named '${glob}'. For a glob: ${lineWithIncludes(words)}`]
       : []),
-    ...(words.some((word) => isFlag(word, '--run')) ? runWarnings(words) : []),
+    ...(words.some((word) => isFlag(word, '--run')) ? runWarnings(words) : readFlagWarnings(words)),
   ]
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use gix_index::hash;
 
@@ -90,6 +90,12 @@ impl Repository {
 
     pub fn tracks_below(&self, dir: &[u8]) -> bool {
         self.tracked.has_below(dir)
+    }
+
+    /// The tracked paths that begin with `prefix`.
+    pub fn tracked_below(&self, prefix: &[u8]) -> Vec<&[u8]> {
+        static NOTHING: LazyLock<Tracked> = LazyLock::new(Tracked::default);
+        self.tracked.differences(&NOTHING, &self.spell(prefix))
     }
 
     pub fn has_same_rules(&self, other: &Self) -> bool {

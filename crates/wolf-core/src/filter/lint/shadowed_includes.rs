@@ -33,6 +33,12 @@ impl Include {
         forms.filter_map(include).take(MAX_INCLUDES).collect()
     }
 
+    /// A glob that starts at the root, as a shell reads one.
+    pub fn from_root(glob: &str) -> Vec<Self> {
+        let Ok(line) = Line::parse(&format!("/{glob}")) else { return Vec::new() };
+        Self::all_of(&Globs::new(vec![Line { text: glob.into(), ..line }], false, None), std::iter::empty())
+    }
+
     /// The include as it was written.
     pub fn text(&self) -> &str {
         self.glob.lines().first().map_or("", |line| &line.text)

@@ -6,6 +6,7 @@ mod path_cache;
 mod pattern_warnings;
 pub(super) mod reload;
 mod rule_files;
+mod typed_names;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use self::filter_callbacks::FilterQueries;
 use self::path_cache::PathCache;
 use self::pattern_warnings::PatternWarnings;
 pub(super) use self::rule_files::RuleFiles;
+use self::typed_names::TypedNames;
 use super::ledger::diagnostics::Diagnostics;
 use super::tree::Tree;
 use crate::disk::{Disk, Identity, Links};
@@ -49,6 +51,7 @@ pub(super) struct Rules {
     /// For the roots that absolute globs lead into.
     placed: HashMap<RootId, Filter>,
     warnings: PatternWarnings,
+    typed_names: Option<Box<TypedNames>>,
     paths: PathCache,
     /// The last root's, which the next one often shares.
     latest: std::sync::Weak<Compiled>,
@@ -82,6 +85,7 @@ impl Rules {
             by_root: HashMap::default(),
             placed: HashMap::default(),
             warnings: PatternWarnings::default(),
+            typed_names: TypedNames::new(&options.filter).map(Box::new),
             paths: PathCache::default(),
             latest: std::sync::Weak::new(),
             unwatched_paths: HashMap::default(),
@@ -131,10 +135,18 @@ impl Rules {
 
     /// Warns of the patterns that can do nothing in these roots, whose first scans are over.
     pub fn review(&mut self, tree: &Tree, roots: &[RootId], diagnostics: &mut Diagnostics) {
-        for top in roots.iter().filter_map(|&id| tree.top(id)).filter(|&top| tree.index.kind(top) == Kind::Dir) {
-            let filter = self.filter(tree.index.root(top));
+        let mut typed_names = self.typed_names.take();
+        let tops = roots.iter().filter_map(|&id| tree.top(id)).filter(|&top| tree.index.kind(top) == Kind::Dir);
+        let tops: Vec<_> = tops.map(|top| (top, self.filter(tree.index.root(top)))).collect();
+        if let Some(names) = typed_names.as_mut().filter(|_| !tops.is_empty()) {
+            for (include, warning) in names.check(tree, &tops) {
+                self.warnings.warn_of_include(&include, || warning, diagnostics);
+            }
+        }
+        for (top, filter) in tops {
             self.warnings.review(&tree.index, top, filter, &self.files, diagnostics);
         }
+        self.typed_names = typed_names;
         self.warnings.warn_of_outside_globs(diagnostics);
     }
 
@@ -225,11 +237,16 @@ impl Rules {
         if self.compiled(location.root).scope.depth.is_some() && tree.is_too_deep(dir) {
             return Verdict::Skip;
         }
+        let mut typed_names = self.typed_names.take();
         let (verdict, reason) = self.match_path(tree, location, kind, Some(dir));
         if let Some((reason, diagnostics)) = reason.zip(diagnostics) {
             diagnostics.explain(location, &reason);
             self.warnings.note_ignored(self.filter(location.root), &location.path, kind, reason, diagnostics);
+            if let Some(names) = &mut typed_names {
+                names.note_left_out(location, kind, reason);
+            }
         }
+        self.typed_names = typed_names;
         if verdict == Verdict::Unknown {
             self.queries.put(location.clone(), kind);
         }
@@ -263,7 +280,7 @@ impl Rules {
             if answer.included && is_of_kind {
                 omission = None;
             } else if scope.has_include_callback && !scope.include.iter().any(is_positive) {
-                omission = omission.or(Some(Reason::Fixed("matches no include pattern")));
+                omission = omission.or(Some(Reason::NOT_INCLUDED));
             }
         }
         match omission {

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::rule_files::RuleFiles;
-use crate::filter::{Filter, Include, Reason, RootContext};
+use crate::filter::{Filter, Reason, RootContext};
 use crate::index::{Flags, Index, NodeId};
 use crate::tracker::ledger::diagnostics::Diagnostics;
 use crate::util::hash_maps::HashSet;
@@ -55,7 +55,7 @@ impl PatternWarnings {
         for include in
             filter.includes().iter().filter(|include| reason.is_from_a_file() && include.names(path, kind == Kind::Dir))
         {
-            self.warn_once(include, || include.hidden_entry(path, reason), diagnostics);
+            self.warn_of_include(include.text(), || include.hidden_entry(path, reason), diagnostics);
         }
     }
 
@@ -90,13 +90,14 @@ impl PatternWarnings {
                 node != top && !index.has(node, Flags::HIDDEN) && include.includes(&path, index.kind(node) == Kind::Dir)
             };
             if !may_lie_deeper && !index.subtree(top).into_iter().any(is_included) {
-                self.warn_once(include, || include.hidden_example(position, reason), diagnostics);
+                self.warn_of_include(include.text(), || include.hidden_example(position, reason), diagnostics);
             }
         }
     }
 
-    fn warn_once(&self, include: &Include, error: impl FnOnce() -> Error, diagnostics: &mut Diagnostics) {
-        if self.hidden.borrow_mut().insert(include.text().to_owned()) {
+    /// An include gets one warning at most. An empty `text` is for a warning about something else.
+    pub fn warn_of_include(&self, text: &str, error: impl FnOnce() -> Error, diagnostics: &mut Diagnostics) {
+        if text.is_empty() || self.hidden.borrow_mut().insert(text.to_owned()) {
             diagnostics.warn_once(error());
         }
     }
