@@ -4,12 +4,13 @@ import fs from 'node:fs'
 import os from 'node:os'
 import path from 'node:path'
 import { parseArgs } from 'node:util'
-import { chart, markdown } from './report.mjs'
+import { chart, markdown, summary } from './report.mjs'
 import { versions } from './subjects.mjs'
 import { adding, asking, links, watchers } from './work/api.mjs'
 import { launch, rerun } from './work/commands.mjs'
 import { dropIns } from './work/drop-ins.mjs'
 import { burst, latency, stall } from './work/events.mjs'
+import { fanotify } from './work/fanotify.mjs'
 import { once } from './work/once.mjs'
 import { shares, vite } from './work/shares.mjs'
 import { tables as wolfd } from './work/tables.mjs'
@@ -34,6 +35,7 @@ const WORK = {
   asking,
   dropIns,
   wolfd,
+  fanotify,
 }
 const here = (name) => path.join(import.meta.dirname, name)
 
@@ -62,7 +64,7 @@ if (
 function installPeers() {
   const run = (file, ...args) => execFileSync(file, args, { cwd: import.meta.dirname, stdio: ['ignore', 2, 2] })
   if (!fs.existsSync(here('node_modules'))) run('npm', 'ci')
-  run('../scripts/apt-install.sh', 'bindfs', 'fuse3', 'inotify-tools', 'fswatch', 'watchman')
+  run('../scripts/apt-install.sh', 'bindfs', 'fatrace', 'fuse3', 'inotify-tools', 'fswatch', 'watchman')
   run('rustc', '--edition=2024', '-O', 'bare-loop.rs', '--out-dir', 'tools')
   if (names.includes('rerun')) run('../scripts/install-watchexec.sh')
   return here('tools/bin/watchexec')
@@ -71,9 +73,14 @@ function installPeers() {
 function writeDocs(tables, watchexec) {
   const machine = `${os.availableParallelism()} cores (${os.cpus()[0].model}), ${Math.round(os.totalmem() / 2 ** 30)} GiB`
   const setting = `Measured on ${machine}, Linux ${parseFloat(os.release())}, with ${versions(watchexec).join(', ')}.`
-  const [file, marker] = [here('../docs/benchmarks.md'), '<!-- The benchmark writes the rest of this page. -->']
-  const [head] = fs.readFileSync(file, 'utf8').split(marker)
-  fs.writeFileSync(file, [`${head}${marker}\n`, `${setting}\n`, ...tables.map(markdown)].join('\n'))
+  const file = here('../docs/benchmarks.md')
+  const parts = { summary: summary(tables), figures: [`${setting}\n`, ...tables.map(markdown)].join('\n') }
+  const page = fs
+    .readFileSync(file, 'utf8')
+    .replaceAll(/(<!-- The benchmark writes the (\w+)\. -->)[^]*?(<!-- End\. -->)/g, (_, start, part, end) =>
+      [start, parts[part], end].join('\n\n'),
+    )
+  fs.writeFileSync(file, page)
   fs.writeFileSync(here('../docs/benchmarks.svg'), chart(tables))
   execFileSync('npx', ['prettier', '--write', file], { cwd: here('..') })
 }

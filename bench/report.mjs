@@ -9,16 +9,37 @@ function rowsOf({ results, figure, base }) {
   })
 }
 
-function verdict(table, rows) {
-  const { value, ratio } = rows.find(({ name }) => name === table.subject) ?? rows[0]
+const ownRow = (table, rows) => rows.find(({ name }) => name === table.subject) ?? rows[0]
+
+/** Each as `1.4 × fs.watch: met`. */
+function targetsOf(table, rows) {
+  const { value, ratio } = ownRow(table, rows)
   const outcome = (isMet) => (isMet ? 'met' : 'missed')
-  const targets = [
-    table.limit !== undefined && `${table.limit} ${table.unit}; ${outcome(value <= table.limit)}`,
-    table.target !== undefined &&
-      ratio !== undefined &&
-      `${table.target} × ${table.base}; ${outcome(ratio <= table.target)}`,
-  ]
-  return targets.flatMap((target) => (target ? [`Target: at most ${target}.`] : [])).join(' ')
+  const targets = []
+  if (table.limit !== undefined) targets.push(`${table.limit} ${table.unit}: ${outcome(value <= table.limit)}`)
+  if (table.target !== undefined && ratio !== undefined)
+    targets.push(`${table.target} × ${table.base}: ${outcome(ratio <= table.target)}`)
+  return targets
+}
+
+function verdict(table, rows) {
+  return targetsOf(table, rows)
+    .map((target) => `Target, at most ${target}.`)
+    .join(' ')
+}
+
+/** One line for each table that is a headline. */
+export function summary(tables) {
+  const lines = tables
+    .filter((table) => table.isHeadline)
+    .map((table) => {
+      const rows = rowsOf(table)
+      const base = rows.find(({ name }) => name === table.base)
+      const peer = base ? `${base.name}: ${shown(base.value)} ${table.unit}` : ''
+      const own = `${shown(ownRow(table, rows).value)} ${table.unit}`
+      return `| ${table.title} | ${own} | ${peer} | ${targetsOf(table, rows)[0] ?? ''} |`
+    })
+  return ['| Work | Wolf | Compared with | Target (at most) |', '| - | -: | - | - |', ...lines].join('\n')
 }
 
 export function markdown(table) {

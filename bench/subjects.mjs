@@ -73,6 +73,8 @@ async function loadWatchman() {
 export const SUBJECTS = {
   ...DROP_IN_SUBJECTS,
   wolf: wolf({}),
+  'wolf, fanotify': wolf({ backend: 'fanotify' }),
+  'wolf, who': wolf({ who: true }),
   'wolf, polling': wolf({ backend: 'poll' }),
   'wolf, stalled': wolf({ onWarning() {} }, () => once(process, 'SIGUSR2')),
   'wolf command': () => (dir, seen) =>

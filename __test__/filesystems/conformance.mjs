@@ -15,6 +15,7 @@ import { Replica } from '../helpers/replica.mjs'
 const { KIND, MNT, BACK } = process.env
 const MOUNT_ARGUMENTS = process.argv.slice(2)
 const IGNORES_CASE = /fat|casefold|smb/.test(KIND)
+const CAN_BE_MARKED = /^(ext4|xfs|btrfs|f2fs)/.test(KIND)
 const IS_NFS = KIND.startsWith('nfs')
 
 let cleanups = []
@@ -50,9 +51,9 @@ function remount() {
 }
 
 /** Makes changes in `writable`, and requires that one flush brings out each of them in `dir`. */
-async function checkFlushes(dir, writable) {
+async function checkFlushes(dir, writable, options = {}) {
   const replica = new Replica(dir)
-  const { watcher, events } = await record(dir, { pollInterval: 600_000 })
+  const { watcher, events } = await record(dir, { pollInterval: 600_000, ...options })
   const editor = edit(writable)
   for (const [change, written, expected] of [
     [() => editor.write('new', '1'), 'new', ['new', 'old']],
@@ -91,9 +92,9 @@ async function runTogether(dir, scripts) {
   )
 }
 
-await check('concurrent writers', {}, async (dir, back) => {
+async function checkConcurrentWriters(dir, back, options = {}) {
   const replica = new Replica(dir)
-  const { watcher, events } = await record(dir)
+  const { watcher, events } = await record(dir, options)
   // NFS keeps a file under a hidden name if it is deleted during anybody's `stat`, and that makes `rmdir` fail.
   const script = IS_NFS ? TREE_WRITER.replace('rm -r ${1}3', 'mv ${1}3 ${1}gone') : TREE_WRITER
   await Promise.all([
@@ -106,9 +107,53 @@ await check('concurrent writers', {}, async (dir, back) => {
   await watcher.flush()
   for (const event of events) replica.apply(event)
   assert.deepEqual(replica.differences(), [])
-})
+}
+
+await check('concurrent writers', {}, checkConcurrentWriters)
 
 await check('changes through the mount, and flush', { old: '0' }, (dir) => checkFlushes(dir, dir))
+
+const WHO = { who: true, onWarning() {} }
+await check('fanotify: concurrent writers', {}, (dir, back) => checkConcurrentWriters(dir, back, WHO))
+await check('fanotify: flush', { old: '0' }, (dir, back) => checkFlushes(dir, back || dir, WHO))
+
+await check('fanotify: the process is named, or one warning says why not', { 'd/': '' }, async (dir) => {
+  const warnings = []
+  const { watcher, events } = await record(dir, { who: true, onWarning: (warning) => warnings.push(warning) })
+  // A mark keeps no inode in memory, so this shows whether a directory keeps its file handle.
+  execFileSync('sh', ['-ec', 'sync; echo 2 > /proc/sys/vm/drop_caches; touch d/f'], { cwd: dir })
+  await watcher.flush()
+  assert.equal(events[0].path, path.join(dir, 'd/f'))
+  assert.deepEqual([events[0].process?.command, warnings.length], CAN_BE_MARKED ? ['touch', 0] : [undefined, 1])
+})
+
+if (KIND === 'btrfs') {
+  await check('fanotify: a subvolume is watched by inotify', {}, async (dir) => {
+    execFileSync('btrfs', ['subvolume', 'create', 'sub'], { cwd: dir })
+    const warnings = []
+    const { watcher, lines } = await record(dir, { who: true, onWarning: (warning) => warnings.push(warning.message) })
+    edit(dir).mkdir('sub/d')
+    await watcher.flush()
+    assert.deepEqual(lines(), ['create sub/d'])
+    assert.match(warnings.join('\n'), /^fanotify cannot mark the btrfs .* subvolume[^\n]*$/)
+  })
+}
+
+if (KIND === 'ext4') {
+  await check('fanotify: 10,000 directories with 10 inotify watches', {}, async (dir) => {
+    const limit = '/proc/sys/fs/inotify/max_user_watches'
+    const former = fs.readFileSync(limit)
+    cleanups.push(() => fs.writeFileSync(limit, former))
+    fs.writeFileSync(limit, '10')
+    execFileSync('sh', ['-ec', 'seq 10000 | xargs mkdir'], { cwd: dir })
+    const said = []
+    const onNotice = (notice) => notice.type === 'watching' && said.push(notice)
+    const { lines } = await record(dir, { backend: 'fanotify', onNotice, onWarning: (warning) => said.push(warning) })
+    edit(dir).mkdir('10000/new')
+    await until(() => lines().includes('create 10000/new'))
+    assert.deepEqual(said, [{ type: 'watching', backend: 'fanotify', directories: 10_001, polled: 0 }])
+  })
+}
 
 if (BACK) {
   await check('changes behind the mount, and flush', { old: '0' }, checkFlushes)

@@ -1,11 +1,18 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { backends, watch } from 'wolf'
-import { collapsed, until } from './basics.mjs'
+import { canRun, collapsed, until } from './basics.mjs'
 import { relative } from './edit.mjs'
 
-export const BACKENDS = backends().map(({ name }) => name)
-export const HAS_INOTIFY = BACKENDS.includes('inotify')
+const UNPRIVILEGED = backends().map(({ name }) => name)
+export const HAS_INOTIFY = UNPRIVILEGED.includes('inotify')
+/** It needs CAP_SYS_ADMIN, which is bit 21, outside any user namespace. */
+export const HAS_FANOTIFY =
+  HAS_INOTIFY &&
+  canRun(
+    `grep -q 4294967295 /proc/self/uid_map && test $((0x$(sed -n 's/^CapEff:\t//p' /proc/self/status) >> 21 & 1)) = 1`,
+  )
+export const BACKENDS = HAS_FANOTIFY ? [...UNPRIVILEGED, 'fanotify'] : UNPRIVILEGED
 
 /** Declares the test once for each backend of this build. */
 export function onEachBackend(test, title, body) {

@@ -1,6 +1,6 @@
 // The options that a seed picks. Each filter comes with a plain function that says what it means, for the oracle.
 import path from 'node:path'
-import { BACKENDS } from '../helpers/recorder.mjs'
+import { BACKENDS, HAS_FANOTIFY } from '../helpers/recorder.mjs'
 
 const isLog = (name) => name.endsWith('.log')
 const isNamedB = (name) => path.posix.basename(name) === 'b'
@@ -62,6 +62,8 @@ export function watcherOptions(random, base) {
     stats: true,
   })
   if (options.events) options.settle = 5
+  // Drawn everywhere, so that the rest of a seed is the same without the privilege.
+  if (random(4) === 0 && HAS_FANOTIFY && (options.backend ?? 'fanotify') === 'fanotify') options.who = true
   const rare = someOf(random, 8, {
     dotIgnore: true,
     gitignore: 'project',

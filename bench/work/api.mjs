@@ -33,8 +33,8 @@ export async function watchers({ rounds, choose }) {
   const limited = (unit, limit) => ({ title: `1,000 watchers: ${unit} added`, unit, figure: unit, limit, results })
   const parent = await ofSizes('busyParent', { 'wolf, 1 watcher': 1, 'wolf, 300 watchers': 300 }, rounds)
   return [
-    { title: '1,000 watchers: CPU until ready', unit: 'ms', figure: 'cpu', ...compared },
-    { title: '1,000 watchers: memory added', unit: 'MB', figure: 'memory', ...compared },
+    { title: '1,000 watchers: CPU until ready', isHeadline: true, unit: 'ms', figure: 'cpu', ...compared },
+    { title: '1,000 watchers: memory added', isHeadline: true, unit: 'MB', figure: 'memory', ...compared },
     ...[limited('threads', 4), limited('instances', 1), limited('descriptors', 8)].map((table) =>
       Object.assign(table, { isCharted: false }),
     ),

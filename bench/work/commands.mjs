@@ -85,6 +85,7 @@ export async function rerun({ rounds, choose, watchexec }) {
       figure: 'delay',
       base: 'watchexec',
       target: 1,
+      isHeadline: true,
       results,
     },
   ]

@@ -10,37 +10,49 @@ const BURST_FILES = 200_000
 
 const onEmptyDirectory = (work) => (name) => inScratch((dir) => withSubject(name, dir, (subject) => work(subject, dir)))
 
-export async function latency({ rounds, choose }) {
-  const measure = onEmptyDirectory(async ({ ask, lostOf }, dir) => {
-    const createdAt = []
-    const createOneByOne = async () => {
-      for (let n = 0; n < SINGLE_FILES; n++) {
-        await sleep(5)
-        createdAt.push(now())
-        touch(`${dir}/probe-${n}`)
-      }
+export const measureLatency = onEmptyDirectory(async ({ ask, lostOf }, dir) => {
+  const createdAt = []
+  const createOneByOne = async () => {
+    for (let n = 0; n < SINGLE_FILES; n++) {
       await sleep(5)
+      createdAt.push(now())
+      touch(`${dir}/probe-${n}`)
     }
-    const lost = await lostOf(SINGLE_FILES, createOneByOne, { timed: true })
-    const delays = (await ask('arrivals')).map((arrival, n) => arrival - createdAt[n]).filter((delay) => delay > 0)
-    return { median: median(delays), tail: percentile(delays, 0.99), lost }
-  })
-  const shared = { unit: 'ms', base: 'fs.watch', results: await inTurns(choose(['wolf', ...PEERS]), rounds, measure) }
+    await sleep(5)
+  }
+  const lost = await lostOf(SINGLE_FILES, createOneByOne, { timed: true })
+  const delays = (await ask('arrivals')).map((arrival, n) => arrival - createdAt[n]).filter((delay) => delay > 0)
+  return { median: median(delays), tail: percentile(delays, 0.99), lost }
+})
+
+export async function latency({ rounds, choose }) {
+  const shared = {
+    unit: 'ms',
+    base: 'fs.watch',
+    results: await inTurns(choose(['wolf', ...PEERS]), rounds, measureLatency),
+  }
   return [
-    { title: "From a file's creation to the handler: median", figure: 'median', target: 1.4, ...shared },
+    {
+      title: "From a file's creation to the handler: median",
+      figure: 'median',
+      target: 1.4,
+      isHeadline: true,
+      ...shared,
+    },
     { title: "From a file's creation to the handler: 99th percentile", figure: 'tail', target: 2, ...shared },
   ]
 }
 
-export async function burst({ rounds, choose }) {
-  const measure = onEmptyDirectory(async ({ pid, lostOf }, dir) => {
-    const before = cpuTime(pid)
-    const lost = await lostOf(BURST_FILES, () => {
-      for (let n = 0; n < BURST_FILES; n++) touch(`${dir}/probe-${n}`)
-    })
-    return { cost: ((cpuTime(pid) - before) * 1000) / BURST_FILES, lost }
+export const measureBurst = onEmptyDirectory(async ({ pid, lostOf }, dir) => {
+  const before = cpuTime(pid)
+  const lost = await lostOf(BURST_FILES, () => {
+    for (let n = 0; n < BURST_FILES; n++) touch(`${dir}/probe-${n}`)
   })
-  const all = await inTurns(choose(['wolf', 'wolf command', ...PEERS]), rounds, measure)
+  return { cost: ((cpuTime(pid) - before) * 1000) / BURST_FILES, lost }
+})
+
+export async function burst({ rounds, choose }) {
+  const all = await inTurns(choose(['wolf', 'wolf command', ...PEERS]), rounds, measureBurst)
   const commands = ['wolf command', 'inotifywait', 'fswatch']
   const those = (isCommand) =>
     Object.fromEntries(Object.entries(all).filter(([name]) => commands.includes(name) === isCommand))
@@ -50,6 +62,7 @@ export async function burst({ rounds, choose }) {
       title: 'CPU per event: 200,000 files in a burst',
       base: 'fs.watch',
       target: 0.9,
+      isHeadline: true,
       results: those(false),
       ...shared,
     },
@@ -72,7 +85,8 @@ export async function stall() {
   return [
     { title: 'A million events behind a stalled consumer: memory added', figure: 'held', limit: 64, ...shared },
     {
-      title: 'Recovering those 500,000 files in one directory: peak memory added',
+      title: 'Recovering 500,000 files after an overflow: peak memory added',
+      isHeadline: true,
       figure: 'peak',
       limit: 100,
       ...shared,

@@ -51,6 +51,7 @@ const duration = (rounds) =>
       figure: 'time',
       base: 'git status',
       target: 1,
+      isHeadline: true,
       results,
     }
   })

@@ -55,9 +55,23 @@ export async function shares({ choose }) {
   ]
   const base = 'chokidar, polling'
   return [
-    { title: 'A slow share, saves behind the mount: delay', base, target: 0.5, results: slow, ...delay },
-    { title: 'A slow share, saves behind the mount: CPU', base, target: 1, results: slow, ...cpu },
-    { title: 'A slow share, saves through the mount: delay', limit: 10, results: through, isCharted: false, ...delay },
+    {
+      title: 'A slow share, saves behind the mount: delay',
+      base,
+      target: 0.5,
+      isHeadline: true,
+      results: slow,
+      ...delay,
+    },
+    { title: 'A slow share, saves behind the mount: CPU', base, target: 1, isHeadline: true, results: slow, ...cpu },
+    {
+      title: 'A slow share, saves through the mount: delay',
+      limit: 10,
+      isHeadline: true,
+      results: through,
+      isCharted: false,
+      ...delay,
+    },
     { title: 'The share with no added delay: delay', limit: 1000, results: quick, isCharted: false, ...delay },
     { title: 'The share with no added delay: CPU', limit: 15, results: quick, isCharted: false, ...cpu },
   ]
@@ -70,7 +84,7 @@ export async function vite() {
   const shared = { unit: 'ms', base, results, isCharted: false }
   return [
     { title: 'Vite on the slow share: until it serves and watches', figure: 'start', ...shared },
-    { title: 'Vite on the slow share: from a save to its update', figure: 'delay', ...shared },
+    { title: 'Vite on the slow share: from a save to its update', figure: 'delay', isHeadline: true, ...shared },
     { title: 'Vite on the slow share: CPU', figure: 'cpu', ...shared, unit: '% of a core' },
   ]
 }

@@ -107,7 +107,7 @@ export async function tables({ rounds, choose }) {
   const jobs = { unit: 'ms', base: 'incrond', results: await measure(manyJobs) }
   const small = { isCharted: false }
   return [
-    { title: 'Running the jobs for 2,000 files', figure: 'time', target: 1, ...jobs },
+    { title: 'Running the jobs for 2,000 files', figure: 'time', target: 1, isHeadline: true, ...jobs },
     { title: "The daemon's CPU for those jobs", figure: 'cpu', target: 2, ...jobs },
     {
       title: 'CPU for 100,000 writes that no rule wants',

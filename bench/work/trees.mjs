@@ -5,7 +5,7 @@ import { cpuTime, memory, now, sleeps } from '../measure.mjs'
 
 const PEERS = ['bare loop', 'inotifywait', 'nsfw', '@parcel/watcher', 'watchman', 'fswatch', 'chokidar']
 
-const startOn = (dirs) => (name) =>
+export const startOn = (dirs) => (name) =>
   withSubject(name, dirs[0], async (subject) => ({
     ready: subject.load + subject.scan,
     scan: subject.scan,
@@ -24,9 +24,19 @@ export const ready = ({ rounds, choose }) =>
         figure: 'ready',
         base: 'bare loop',
         target: 1,
+        isHeadline: true,
         results,
       },
-      { title: 'Memory added for that tree', unit: 'MB', figure: 'memory', base, target: 0.3, limit: 10, results },
+      {
+        title: 'Memory added for 100,000 files',
+        isHeadline: true,
+        unit: 'MB',
+        figure: 'memory',
+        base,
+        target: 0.3,
+        limit: 10,
+        results,
+      },
     ]
   })
 

@@ -50,7 +50,7 @@ export const DEFAULT_EVENTS: readonly EventType[] = ['create', 'delete', 'move',
 export const ALL_EVENTS: readonly EventType[] = [...DEFAULT_EVENTS, 'read', 'open', 'close-write', 'close-read']
 export const EVENT_TYPES: readonly EventType[] = [...ALL_EVENTS, 'complete']
 /** As keys, so that the compiler insists on each name of the public type. */
-const BACKENDS: Record<Backend, true> = { inotify: true, notify: true, poll: true }
+const BACKENDS: Record<Backend, true> = { inotify: true, fanotify: true, notify: true, poll: true }
 export const BACKEND_CHOICES = ['auto', ...(Object.keys(BACKENDS) as Backend[])] as const
 
 /** The longest time that a Node timer takes, about 25 days. */
@@ -103,6 +103,7 @@ const RULES: Record<keyof WatchOptions, Rule> = {
   moves: flag,
   allowMissing: flag,
   backend: oneOf(BACKEND_CHOICES),
+  who: flag,
   pollInterval: millis(1),
   state: paths,
   stats: flag,
@@ -150,11 +151,12 @@ export function ownOptions(options: unknown): AddOptions | undefined {
 }
 
 /** Warnings about options that are valid and can do nothing. */
-export function warningsFor({ events, settle, kind, moves }: WatchOptions): WolfError[] {
-  if (events === undefined && settle === undefined) return []
+export function warningsFor({ events, settle, kind, moves, who, [ONCE]: isOnce }: InternalOptions): WolfError[] {
+  if (events === undefined && settle === undefined && !who) return []
   const wantsComplete = events?.includes('complete') ?? false
   const remarks: [boolean, string, string][] = [
     [settle !== undefined && !wantsComplete, "The option 'settle' does nothing", "Add 'complete' to the events."],
+    [!!who && !!isOnce, "The option 'who' does nothing in changes()", 'Only watch() can name processes.'],
     [wantsComplete && kind === 'dir', 'Only files can be complete', "Leave out the kind 'dir'."],
     [
       moves === false && events?.join() === 'move',
@@ -180,7 +182,10 @@ function check(options: unknown, rules: Record<string, Rule>, known: string): as
       throw invalid(`The option '${name}' is ${show(value)}`, `Give ${expected}.`)
     }
   }
-  const { recursive, depth = 0 } = options as WatchOptions
+  const { recursive, depth = 0, who, backend = 'auto' } = options as WatchOptions
+  if (who && backend !== 'auto' && backend !== 'fanotify') {
+    throw invalid(`The ${backend} backend cannot name processes`, "With 'who', leave out the option 'backend'.")
+  }
   if (recursive === false && depth > 0) {
     throw invalid(`The options 'recursive: false' and 'depth: ${depth}' contradict each other`, 'Give one of them.')
   }

@@ -10,7 +10,7 @@ export type EventType =
 export type EntryKind = 'file' | 'dir' | 'symlink'
 
 /** A way to learn of changes. */
-export type Backend = 'inotify' | 'notify' | 'poll'
+export type Backend = 'inotify' | 'fanotify' | 'notify' | 'poll'
 
 /** A literal path, never a glob. A Buffer can hold a name that is not valid UTF-8. */
 export type WatchPath = string | URL | Buffer
@@ -31,6 +31,16 @@ export interface Entry {
   kind: EntryKind
   /** The exact path, only when it is not valid UTF-8. */
   pathBytes?: Buffer
+}
+
+/** The process that caused an event. What cannot be known for certain is left out. */
+export interface EventProcess {
+  /** Its id, which another process may have by now. */
+  pid: number
+  /** Its real user id. */
+  uid?: number
+  /** The kernel's name for it, of at most 15 bytes. A process can choose its name, so treat it as untrusted data. */
+  command?: string
 }
 
 /** One change to, or use of, one entry. */
@@ -59,6 +69,8 @@ export interface WatchEvent extends Entry {
   size?: number
   /** With `stats`: the last modification in milliseconds since the epoch, unless the entry was already gone. */
   mtime?: number
+  /** With `who`: the process that caused it, unless the change was found by comparing with the disk. */
+  process?: EventProcess
 }
 
 /** Information for a person who is looking on. */
@@ -114,6 +126,8 @@ export interface WatchOptions extends AddOptions {
   allowMissing?: boolean | undefined
   /** `auto` is the system's best, with polling on file systems where that is blind. @default 'auto' */
   backend?: Backend | 'auto' | undefined
+  /** Add `process` to events. This chooses the fanotify backend, which needs root on Linux. @default false */
+  who?: boolean | undefined
   /** Milliseconds between two polls. By default 250 on a share and 500 elsewhere, and longer for a large tree. */
   pollInterval?: number | undefined
   /** A file: report what changed since the last run, and save on close. */
@@ -133,7 +147,7 @@ export interface WatchOptions extends AddOptions {
 }
 
 /** The settings of `changes`. */
-export interface ChangesOptions extends Omit<WatchOptions, 'backend' | 'pollInterval' | 'persistent'> {
+export interface ChangesOptions extends Omit<WatchOptions, 'backend' | 'who' | 'pollInterval' | 'persistent'> {
   /** The file that keeps the tree from one run to the next. */
   state: WatchPath
 }

@@ -58,7 +58,7 @@ export interface BackendInfo {
   events: Array<string>
 }
 
-/** The backends of this build, the best first. */
+/** The backends of this build that need no privilege, the best first. */
 export declare function backends(): Array<BackendInfo>
 
 /** The names of the kinds of entry, by the numbers that a batch has for them. */
@@ -73,13 +73,19 @@ export declare function findAccount(name: string): NativeAccount | null
 /** Looks a group up in the system's databases. */
 export declare function findGroup(gid: number): NativeGroup | null
 
+/** The process's user and command come last. */
+export declare const HAS_COMMAND: number
+
 /** Root and time come before the path. Without this, they are the last event's. */
 export declare const HAS_CONTEXT: number
 
 /** The former root and path follow the path. */
 export declare const HAS_OLD_PATH: number
 
-/** Size and modification time come last. */
+/** The pid comes next. */
+export declare const HAS_PID: number
+
+/** Size and modification time come next. */
 export declare const HAS_STATS: number
 
 /** Whether a process is known to have the file open for writing. */
@@ -202,6 +208,7 @@ export interface NativeOptions {
   moves: boolean
   allowMissing: boolean
   backend: string
+  who: boolean
   pollInterval?: number
   state?: Uint8Array
   acknowledges: boolean

@@ -30,6 +30,7 @@ export function nativeOptions(options: internal.InternalOptions, roots: NativeRo
     moves: options.moves ?? true,
     allowMissing: options.allowMissing ?? false,
     backend: options.backend ?? 'auto',
+    who: options.who ?? false,
     pollInterval: options.pollInterval,
     state: options.state === undefined ? undefined : nativePath(options.state, "The option 'state'"),
     acknowledges: options[internal.ACKNOWLEDGES] ?? false,

@@ -86,7 +86,8 @@ export class Unpacker {
   }
 
   #addDetails(event: WatchEvent, root: Root, relative: string, flags: number): void {
-    const { HAS_OLD_PATH, HAS_STATS, IN_HEX, INITIAL, MOVED, RECOVERED, REPLACED, UNMOUNTED } = this.binding
+    const { HAS_COMMAND, HAS_OLD_PATH, HAS_PID, HAS_STATS, IN_HEX } = this.binding
+    const { INITIAL, MOVED, RECOVERED, REPLACED, UNMOUNTED } = this.binding
     const inHex = (flags & IN_HEX) !== 0
     const { path, bytes } = exactPath(root, relative, inHex)
     event.path = path
@@ -106,6 +107,10 @@ export class Unpacker {
     if (flags & HAS_STATS) {
       event.size = +this.#field()
       event.mtime = +this.#field()
+    }
+    if (flags & HAS_PID) {
+      const pid = +this.#field()
+      event.process = flags & HAS_COMMAND ? { pid, uid: +this.#field(), command: this.#field() } : { pid }
     }
   }
 

@@ -1,7 +1,7 @@
 // Formats events as classic lines, JSON, counts or `--format` templates.
 import { sep } from 'node:path'
 import { prefixOf } from '../api/root-paths.js'
-import type { EventType, WatchEvent } from '../api/types.js'
+import type { EventProcess, EventType, WatchEvent } from '../api/types.js'
 import { chosenType } from './start-watcher.js'
 import type { Settings, Style } from './settings.js'
 import { coloured, wantsColour } from '../shared/stdio.js'
@@ -50,7 +50,8 @@ export function makeFormatter(settings: Settings): Formatter {
       const [letter, colour] = LETTERS[typeOf(event)]
       const path = escapeControls(typed.former(event) ?? typed.present(event))
       const kind = event.kind === 'dir' ? 'dir' : 'file'
-      return `${stamp(event.time)}${isColoured ? coloured(letter, colour) : letter} '${path}' (${kind})\n`
+      const by = event.process ? byProcess(event.process) : ''
+      return `${stamp(event.time)}${isColoured ? coloured(letter, colour) : letter} '${path}' (${kind})${by}\n`
     }
   }
   const each = record()
@@ -67,6 +68,10 @@ export function makeFormatter(settings: Settings): Formatter {
     },
     describe: (event) => ({ letter: LETTERS[typeOf(event)][0], path: typed.former(event) ?? typed.present(event) }),
   }
+}
+
+function byProcess({ pid, uid, command }: EventProcess): string {
+  return command === undefined ? ` by pid ${pid}` : ` by '${escapeControls(command)}' (pid ${pid}, uid ${uid})`
 }
 
 /** An event as one line of JSON, with exact paths in Base64. */
@@ -101,6 +106,9 @@ function templateRecord(
     '%f': (event) => event.type,
     '%k': (event) => event.kind,
     '%t': (event) => time(event.time),
+    '%C': (event) => show(event.process?.command ?? ''),
+    '%P': (event) => String(event.process?.pid ?? ''),
+    '%U': (event) => String(event.process?.uid ?? ''),
     '%n': () => '\n',
     '%0': () => '\0',
     '%%': () => '%',

@@ -80,7 +80,7 @@ impl DebugLog {
     }
 
     fn emitted(&self, event: &Event) {
-        let Origin { time: _, moved, recovered, initial, unmounted } = event.origin;
+        let Origin { time: _, moved, recovered, initial, unmounted, ref process } = event.origin;
         let mut detail = format!("a {} under the root {}", event.kind.name(), self.root(event.location.root));
         for (applies, words) in [
             (moved, ", renamed into or out of the watched set"),
@@ -91,6 +91,9 @@ impl DebugLog {
             if applies {
                 detail.push_str(words);
             }
+        }
+        if let Some(process) = process {
+            detail.push_str(&format!(", by pid {}", process.pid));
         }
         self.event("emitted", event, detail);
     }

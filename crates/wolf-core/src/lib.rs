@@ -53,7 +53,7 @@ mod tracker;
 mod util;
 
 pub use api::error::Error;
-pub use api::event::{Event, EventSet, EventType, Kind, Origin, RootId, RootedPath, Stats};
+pub use api::event::{Event, EventSet, EventType, Kind, Origin, Process, RootId, RootedPath, Stats};
 pub use api::options::{FilterOptions, GitSources, Options, Pattern, RootSpec, Scope};
 pub use api::protocol::{Command, Message, Notice};
 pub use backend::{BackendChoice, available_backends};

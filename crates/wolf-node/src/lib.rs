@@ -32,7 +32,7 @@ pub struct BackendInfo {
     pub events: Vec<String>,
 }
 
-/// The backends of this build, the best first.
+/// The backends of this build that need no privilege, the best first.
 #[napi]
 pub fn backends() -> Vec<BackendInfo> {
     let describe = |backend: &wolf_core::BackendChoice| BackendInfo {

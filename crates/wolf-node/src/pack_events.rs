@@ -7,7 +7,7 @@
 use std::fmt::{Display, Write};
 
 use napi_derive::napi;
-use wolf_core::{Event, Kind, Origin, RootedPath};
+use wolf_core::{Event, Kind, Origin, Process, RootedPath};
 
 #[napi]
 pub const MOVED: u32 = 1;
@@ -19,7 +19,7 @@ pub const HAS_CONTEXT: u32 = 4;
 /// The former root and path follow the path.
 #[napi]
 pub const HAS_OLD_PATH: u32 = 8;
-/// Size and modification time come last.
+/// Size and modification time come next.
 #[napi]
 pub const HAS_STATS: u32 = 16;
 /// One of its paths is not valid UTF-8, so both are in hexadecimal.
@@ -31,12 +31,19 @@ pub const INITIAL: u32 = 64;
 pub const REPLACED: u32 = 128;
 #[napi]
 pub const UNMOUNTED: u32 = 256;
+/// The pid comes next.
+#[napi]
+pub const HAS_PID: u32 = 512;
+/// The process's user and command come last.
+#[napi]
+pub const HAS_COMMAND: u32 = 1024;
 
 pub(crate) fn pack(events: &[Event]) -> String {
     let mut text = String::with_capacity(32 + events.iter().map(|event| event.location.path.len() + 4).sum::<usize>());
     let mut context = None;
     for Event { event_type, kind, location, from, origin, replaced, stats } in events {
-        let Origin { time, moved, recovered, initial, unmounted } = *origin;
+        let Origin { time, moved, recovered, initial, unmounted, ref process } = *origin;
+        let owner = process.as_deref().and_then(|Process { pid: _, uid, command }| uid.zip(command.as_deref()));
         let is_new_context = context.replace((location.root, time)) != context;
         let (path, from) = (as_text(location), from.as_deref());
         let in_hex = path.is_none() || from.is_some_and(|from| as_text(from).is_none());
@@ -48,6 +55,8 @@ pub(crate) fn pack(events: &[Event]) -> String {
             | flag::<HAS_CONTEXT>(is_new_context)
             | flag::<HAS_OLD_PATH>(from.is_some())
             | flag::<HAS_STATS>(stats.is_some())
+            | flag::<HAS_PID>(process.is_some())
+            | flag::<HAS_COMMAND>(owner.is_some())
             | flag::<IN_HEX>(in_hex);
         text.extend([char::from(*event_type as u8), char::from(*kind as u8), as_char(flags)]);
         if is_new_context {
@@ -62,6 +71,13 @@ pub(crate) fn pack(events: &[Event]) -> String {
         if let Some(stats) = stats {
             push_number(&mut text, stats.size);
             push_number(&mut text, millis(stats.mtime));
+        }
+        if let Some(process) = process {
+            push_number(&mut text, process.pid);
+        }
+        if let Some((uid, command)) = owner {
+            push_number(&mut text, uid);
+            text.extend([command, "\0"]);
         }
     }
     text

@@ -14,6 +14,7 @@ const CONTRADICTIONS: Record<string, string> = {
   '--json': '--print0 --format --one-per-batch --no-timestamp --time-format --utc',
   '--one-per-batch': '--format --time-format --utc',
   '--once': '--run --backend --poll',
+  '--who': '--run --once --one-per-batch',
   '--no-timestamp': '--time-format --utc',
   '--run': `--exec --json --stats --print0 --format --time-format --utc --no-timestamp --one-per-batch --batch-marker \
 --idle --one-event --timeout`,
@@ -67,7 +68,14 @@ function checkCombination(flags: Flags, given: ReadonlySet<string>): void {
     if (dependent && !given.has(flag)) throw new UsageError(`${dependent} needs ${flag}`)
   }
   const { poll, backend = 'auto', restart, onBusy = 'restart', kind, ext } = flags
-  if (poll !== undefined && backend !== 'auto' && backend !== 'poll') contradict('--poll', `--backend ${backend}`)
+  if (poll !== undefined && (backend === 'inotify' || backend === 'notify'))
+    contradict('--poll', `--backend ${backend}`)
+  if (flags.who && backend !== 'auto' && backend !== 'fanotify') contradict('--who', `--backend ${backend}`)
+  const processField = flags.format?.match(/%./gs)?.find((field) => /[CPU]/.test(field))
+  if (processField && !flags.who) throw new UsageError(`${processField} in --format needs --who`)
+  if (flags.who && !processField && (flags.print0 || flags.format !== undefined)) {
+    throw new UsageError('--who needs %C, %P or %U in --format, to say where the process goes')
+  }
   if (restart && onBusy !== 'restart') contradict('--restart', `--on-busy ${onBusy}`)
   if (kind === 'dir' && ext) contradict('--kind dir', '--ext')
   if (given.has('--gitignore') && given.has('--no-gitignore')) contradict('--gitignore', '--no-gitignore')
@@ -96,7 +104,7 @@ function derivedOptions(flags: Flags): InternalOptions {
     ignoreFiles: flags.ignoreFile?.map(toSystemPath),
     gitignore: isRun,
     debounce: isRun ? RUN_DEBOUNCE : 0,
-    backend: flags.poll === undefined ? 'auto' : 'poll',
+    backend: flags.poll === undefined || flags.who ? 'auto' : 'poll',
     [IGNORE_OUTPUT]: true,
     [TYPED]: { globs: [] },
   }

@@ -78,11 +78,12 @@ const OUTPUT = [
   { syntax: '--no-timestamp', help: 'leave the time out of each line' },
   { syntax: '--json', help: 'one JSON object a line' },
   { syntax: '--stats', option: 'stats', help: 'with --json: add size and mtime' },
+  { syntax: '--who', option: 'who', help: 'Name the process behind each event (needs root)' },
   { syntax: '-0, --print0', help: 'bare paths, each ended by NUL, for xargs -0' },
   {
     syntax: '--format <format>',
     help: '%p path, %o old path, %e event, %k kind, %t time, %n newline, %0 NUL',
-    parse: percentFormat('poefktn0%'),
+    parse: percentFormat('poefktn0%CPU'),
   },
   { syntax: '--time-format <format>', help: "as for strftime, e.g. '%T.%L'", parse: percentFormat(TIME_LETTERS) },
   { syntax: '--utc', help: 'times in UTC' },

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::EventSet;
+use crate::{BackendChoice, EventSet};
 
 /// An error or a warning.
 #[derive(Clone, Debug, thiserror::Error)]
@@ -62,9 +62,11 @@ impl Error {
         Self::new("WOLF_UNREADABLE", Some(path), summary, "Changes in it are reported once it is readable again.")
     }
 
-    pub(crate) fn overflow(consumer_stalled: bool) -> Self {
+    pub(crate) fn overflow(backend: BackendChoice, consumer_stalled: bool) -> Self {
         let (summary, advice) = if consumer_stalled {
             ("The event queue overflowed while the consumer was busy", "Consume events faster")
+        } else if backend == BackendChoice::Fanotify {
+            ("The kernel's event queue overflowed", "Raise the sysctl fs.fanotify.max_queued_events")
         } else if cfg!(target_os = "linux") {
             ("The kernel's event queue overflowed", "Raise the sysctl fs.inotify.max_queued_events")
         } else {
@@ -99,6 +101,41 @@ impl Error {
             "Raise the limit on open files."
         };
         Self::new("WOLF_WATCH_LIMIT", None, summary, remedy)
+    }
+
+    pub(crate) fn fanotify_refused(error: &io::Error) -> Self {
+        let remedy = match error.kind() {
+            io::ErrorKind::PermissionDenied => {
+                "It needs root, or the capability CAP_SYS_ADMIN outside any user namespace. Try sudo."
+            }
+            io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => {
+                "It needs root on Linux 5.17 or later, and Wolf's native build."
+            }
+            _ => {
+                "It needs /proc, and room under ulimit -n and the sysctls fs.fanotify.max_user_groups and \
+                  fs.inotify.max_user_instances."
+            }
+        };
+        let summary = format!("Cannot start fanotify, the backend that can name processes: {}", cause(error));
+        Self::new("WOLF_UNSUPPORTED", None, summary, remedy)
+    }
+
+    #[cfg(target_os = "linux")]
+    pub(crate) fn unmarkable(mount: &Path, fs_type: &str, error: &io::Error) -> Self {
+        let reason = match error.kind() {
+            io::ErrorKind::CrossesDevices => "it is or has a subvolume".to_owned(),
+            _ => cause(error),
+        };
+        let summary = format!("fanotify cannot mark the {fs_type} file system at '{}': {reason}", mount.display());
+        Self::new("WOLF_UNSUPPORTED", Some(mount), summary, "Wolf uses inotify there, so those events name no process.")
+    }
+
+    #[cfg(target_os = "linux")]
+    pub(crate) fn no_exit_records(error: &io::Error) -> Self {
+        let summary = format!("The kernel's taskstats interface is not available: {}", cause(error));
+        let remedy = "A command that exits at once is reported by its pid alone. To name those too, run Wolf as root \
+                      outside any container.";
+        Self::new("WOLF_UNSUPPORTED", None, summary, remedy)
     }
 
     pub(crate) fn backend_missing(backend: &str) -> Self {

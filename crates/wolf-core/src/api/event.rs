@@ -1,5 +1,7 @@
 //! What the engine reports.
 
+use std::sync::Arc;
+
 /// What happened to an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum EventType {
@@ -190,11 +192,22 @@ pub struct Stats {
     pub mtime: i64,
 }
 
+/// The process that caused an event.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Process {
+    /// Its id, which another process may have by now.
+    pub pid: u32,
+    /// Its real user id, if that is known for certain.
+    pub uid: Option<u32>,
+    /// The kernel's name for it, of at most 15 bytes, if that is known for certain. A process can choose its name.
+    pub command: Option<String>,
+}
+
 /// When and how a change was found.
 ///
 /// A stage that derives one event from another copies this whole. Code that serializes it names every field, so a new
 /// field is either carried along or is a compile error.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Origin {
     /// When the engine saw it, in milliseconds since the epoch.
     pub time: i64,
@@ -206,6 +219,14 @@ pub struct Origin {
     pub initial: bool,
     /// On a delete: the entry's disk has been unmounted, or another has been mounted over it.
     pub unmounted: bool,
+    /// Present when asked for, unless the change was found by comparing.
+    pub process: Option<Arc<Process>>,
+}
+
+impl Origin {
+    pub(crate) fn mark_recovered(&mut self) {
+        (self.recovered, self.process) = (true, None);
+    }
 }
 
 /// One change to, or use of, one entry.

@@ -151,6 +151,8 @@ pub struct Options {
     pub allow_missing: bool,
     /// How to learn of changes.
     pub backend: BackendChoice,
+    /// Attach the process that caused it to each event. This makes `Auto` choose fanotify, the only backend that can.
+    pub who: bool,
     /// The pause between two polls. Without one, a large tree is polled less often than what changed in it lately.
     pub poll_interval: Option<Duration>,
     /// A file that carries the index from one run to the next.
@@ -185,6 +187,7 @@ impl Default for Options {
             moves: true,
             allow_missing: false,
             backend: BackendChoice::Auto,
+            who: false,
             poll_interval: None,
             state: None,
             acknowledges: false,

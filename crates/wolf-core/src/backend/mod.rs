@@ -5,6 +5,8 @@
 
 mod capabilities;
 #[cfg(target_os = "linux")]
+mod fanotify;
+#[cfg(target_os = "linux")]
 mod inotify;
 #[cfg(not(target_family = "wasm"))]
 mod notify;
@@ -64,6 +66,8 @@ pub struct Requirements {
     pub events: EventSet,
     /// Whether a directory also reports files that were opened in it and have been unlinked since.
     pub unlinked: bool,
+    /// Whether raw events are to name their process.
+    pub processes: bool,
 }
 
 /// One watcher's connection to the system's notifications. It never reports Wolf's own reads.
@@ -90,6 +94,11 @@ pub trait Backend: Send + Sync {
     fn mount_points(&self, _dir: &Path) -> Vec<PathBuf> {
         Vec::new()
     }
+
+    /// The trouble that it has worked around since the last call.
+    fn take_warnings(&mut self) -> Vec<Error> {
+        Vec::new()
+    }
 }
 
 /// Where an engine gets its backend.
@@ -110,19 +119,22 @@ impl Backends for SystemBackends {
 }
 
 /// How to learn of changes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum BackendChoice {
     /// The system's best, and polling on file systems where that is blind.
+    #[default]
     Auto,
     /// Linux's inotify.
     Inotify,
+    /// Linux's fanotify, which needs CAP_SYS_ADMIN. Like `Auto`, it polls the file systems that it is blind to.
+    Fanotify,
     /// The `notify` crate: FSEvents, ReadDirectoryChangesW, kqueue or inotify.
     Notify,
     /// Comparing with the disk at intervals.
     Poll,
 }
 
-/// The backends of this build, the best first.
+/// The backends of this build that need no privilege, the best first.
 pub fn available_backends() -> &'static [BackendChoice] {
     use BackendChoice::{Inotify, Notify, Poll};
     if cfg!(target_os = "linux") {
@@ -140,6 +152,7 @@ impl BackendChoice {
         match self {
             Self::Auto => "auto",
             Self::Inotify => "inotify",
+            Self::Fanotify => "fanotify",
             Self::Notify => "notify",
             Self::Poll => "poll",
         }
@@ -147,14 +160,16 @@ impl BackendChoice {
 
     /// The choice with this public name.
     pub fn from_name(name: &str) -> Option<Self> {
-        [Self::Auto, Self::Inotify, Self::Notify, Self::Poll].into_iter().find(|choice| choice.name() == name)
+        [Self::Auto, Self::Inotify, Self::Fanotify, Self::Notify, Self::Poll]
+            .into_iter()
+            .find(|choice| choice.name() == name)
     }
 
     /// The event types that it can see.
     pub fn events(self) -> EventSet {
         match self {
             Self::Auto => available_backends()[0].events(),
-            Self::Inotify => EventSet::of(&EventType::ALL),
+            Self::Inotify | Self::Fanotify => EventSet::of(&EventType::ALL),
             Self::Notify if cfg!(target_os = "linux") => {
                 EventSet::of(&EventType::ALL).without(EventSet::of(&[EventType::Read]))
             }
@@ -165,6 +180,8 @@ impl BackendChoice {
     pub(crate) fn resolve(self) -> Result<Self, Error> {
         match self {
             Self::Auto => Ok(available_backends()[0]),
+            Self::Fanotify if cfg!(target_os = "linux") => Ok(self),
+            Self::Fanotify => Err(Error::fanotify_refused(&io::ErrorKind::Unsupported.into())),
             _ if available_backends().contains(&self) => Ok(self),
             _ => Err(Error::backend_missing(self.name())),
         }

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::WatchId;
-use crate::EventType;
+use crate::{EventType, Process};
 
 /// More raw events than this are not kept: comparing with the disk is cheaper.
 const MAX_RAW_EVENTS: usize = 65_536;
@@ -62,6 +63,8 @@ pub struct RawEvent {
     pub kind: RawKind,
     /// Whether it happened to a directory.
     pub is_dir: bool,
+    /// The process that caused it, if the backend says.
+    pub process: Option<Arc<Process>>,
     name: Range<usize>,
 }
 
@@ -87,13 +90,24 @@ pub struct RawEvents {
 impl RawEvents {
     /// Adds a raw event. An empty name means the watched thing itself.
     pub fn push(&mut self, watch: WatchId, kind: RawKind, is_dir: bool, name: &[u8]) {
+        self.push_by(None, watch, kind, is_dir, name);
+    }
+
+    pub(super) fn push_by(
+        &mut self,
+        process: Option<Arc<Process>>,
+        watch: WatchId,
+        kind: RawKind,
+        is_dir: bool,
+        name: &[u8],
+    ) {
         if self.is_full() {
             self.overflowed = true;
             return;
         }
         let start = self.names.len();
         self.names.extend_from_slice(name);
-        self.list.push(RawEvent { watch, kind, is_dir, name: start..self.names.len() });
+        self.list.push(RawEvent { watch, kind, is_dir, process, name: start..self.names.len() });
     }
 
     /// The name that one of these raw events is about.
@@ -151,7 +165,7 @@ impl RawEvents {
         other.mounts.append(&mut all.mounts);
         for (position, raw) in all.list.iter().enumerate() {
             let taker = if position < count { &mut *other } else { &mut *self };
-            taker.push(raw.watch, raw.kind, raw.is_dir, all.name(raw));
+            taker.push_by(raw.process.clone(), raw.watch, raw.kind, raw.is_dir, all.name(raw));
         }
     }
 }

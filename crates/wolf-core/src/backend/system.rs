@@ -10,6 +10,7 @@ use super::own_reads::{ExpectedEvents, OwnReadFilter};
 use super::{
     Backend, BackendCaps, BackendChoice, Backends, Interest, NotifyBackend, RawEvents, Requirements, Waker, WatchId,
 };
+use crate::Error;
 use crate::disk::Dir;
 
 /// Starts backends that call this waker when they have raw events.
@@ -21,6 +22,8 @@ impl Backends for SystemBackends {
         Ok(match choice {
             #[cfg(target_os = "linux")]
             BackendChoice::Inotify => Some(Box::new(super::inotify::InotifyBackend::start(requirements, waker)?)),
+            #[cfg(target_os = "linux")]
+            BackendChoice::Fanotify => Some(Box::new(super::fanotify::FanotifyBackend::start(requirements, waker)?)),
             BackendChoice::Notify => Some(Box::new(WakingNotify::start(requirements, waker)?)),
             _ => None,
         })
@@ -93,5 +96,9 @@ impl Backend for WakingNotify {
 
     fn mount_points(&self, dir: &Path) -> Vec<PathBuf> {
         self.inner.mount_points(dir)
+    }
+
+    fn take_warnings(&mut self) -> Vec<Error> {
+        self.inner.take_warnings()
     }
 }

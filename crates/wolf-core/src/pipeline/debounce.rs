@@ -6,11 +6,12 @@
 //! tree in several ways, so their creates, deletes and moves are simply kept in order.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::path_map::{below, follow_move};
 use crate::debug_log::DebugLog;
-use crate::{Event, EventSet, EventType, Kind, Origin, RootId, RootedPath};
+use crate::{Event, EventSet, EventType, Kind, Origin, Process, RootId, RootedPath};
 
 /// A path that is never quiet is reported after this many debounce periods, but no sooner than the floor.
 const MAX_WAIT_PERIODS: u32 = 5;
@@ -30,6 +31,8 @@ struct Pending {
     moved_to: Option<RootedPath>,
     /// The latest event, for its time and stats, with the flags of the last that made or ended the entry.
     latest: Event,
+    /// The process behind the last event of each type, where that is known.
+    processes: Vec<(EventType, Arc<Process>)>,
     order: u64,
     first_at: Duration,
     last_at: Duration,
@@ -203,17 +206,24 @@ impl Debouncer {
                 moved_from: None,
                 moved_to: None,
                 latest,
+                processes: Vec::new(),
                 order,
                 first_at: tick,
                 last_at: tick,
             }
         });
-        pending.latest.origin = if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
-            event.origin
+        let is_edit = matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move);
+        pending.latest.origin = if is_edit {
+            event.origin.clone()
         } else {
             let Origin { moved, recovered, initial, .. } = pending.latest.origin;
-            Origin { moved, recovered, initial, ..event.origin }
+            Origin { moved, recovered, initial, ..event.origin.clone() }
         };
+        pending.note_process(event.event_type, event);
+        // Whoever creates, deletes or replaces a file is its last writer too.
+        if is_edit {
+            pending.note_process(EventType::Write, event);
+        }
         pending.last_at = tick;
         pending.latest.stats = event.stats.or(pending.latest.stats);
         pending
@@ -225,6 +235,8 @@ impl Debouncer {
         let source = self.record(&Event { location: from.clone(), ..event.clone() }, Some(event.kind));
         let moved_from = source.moved_from.take().or_else(|| source.is_kept().then(|| from.clone()));
         let mut uses = std::mem::take(&mut source.uses);
+        let users: Vec<_> =
+            source.processes.extract_if(.., |(used, _)| *used != EventType::Write && uses.contains(*used)).collect();
         source.now = None;
         // A file that has come back to where the consumer has it has not moved.
         let link = moved_from.clone().filter(|moved_from| moved_from != to);
@@ -235,6 +247,8 @@ impl Debouncer {
         if moved_from.is_none() && target.before.is_some() {
             uses = uses.with(EventType::Write);
         }
+        target.processes.retain(|&(used, _)| matches!(used, EventType::Write | EventType::Move));
+        target.processes.extend(users);
         (target.now, target.uses, target.moved_from) = (Some(event.kind), uses, link);
     }
 
@@ -359,9 +373,20 @@ impl Pending {
         self.before.is_some() && self.before == self.now && self.moved_to.is_none()
     }
 
+    fn note_process(&mut self, event_type: EventType, event: &Event) {
+        self.processes.retain(|&(known, _)| known != event_type);
+        if let Some(process) = &event.origin.process {
+            self.processes.push((event_type, Arc::clone(process)));
+        }
+    }
+
     fn event(&self, event_type: EventType, kind: Option<Kind>, location: &RootedPath) -> Event {
         let is_structural = matches!(event_type, EventType::Create | EventType::Delete | EventType::Write);
-        let mut origin = self.latest.origin;
+        let mut origin = self.latest.origin.clone();
+        let by = if is_structural { EventType::Write } else { event_type };
+        origin.process = self.processes.iter().find(|&&(known, _)| known == by).map(|(_, process)| Arc::clone(process));
+        // A comparison may have found the file, but a raw event has named its writer.
+        origin.recovered &= origin.process.is_none();
         origin.moved &= is_structural;
         origin.initial &= event_type == EventType::Create;
         let stats = self.latest.stats.filter(|_| event_type != EventType::Delete);

@@ -58,7 +58,8 @@ pub(super) fn encode<'a>(
     }
     out.extend((backlog.len() as u32).to_le_bytes());
     for Event { event_type, kind, location, from, origin, replaced, stats } in backlog {
-        let Origin { time, moved, recovered, initial, unmounted } = *origin;
+        // A pid would mean nothing to the next run.
+        let Origin { time, moved, recovered, initial, unmounted, process: _ } = *origin;
         let flags = pack([moved, recovered, from.is_some(), stats.is_some(), initial, replaced.is_some(), unmounted]);
         out.extend([*event_type as u8, *kind as u8, flags]);
         out.extend(time.to_le_bytes());
@@ -126,7 +127,7 @@ fn read_event(reader: &mut Reader<'_>, sections: usize) -> Option<Event> {
     let stats =
         if has_stats { Some(Stats { size: reader.u64()?, mtime: i64::from_le_bytes(reader.array()?) }) } else { None };
     let replaced = has_replaced.then_some(kind);
-    let origin = Origin { time, moved, recovered, initial, unmounted };
+    let origin = Origin { time, moved, recovered, initial, unmounted, process: None };
     let event = Event { event_type, kind, location, from, origin, replaced, stats };
     (has_from == (event_type == EventType::Move)).then_some(event)
 }

@@ -13,7 +13,8 @@ use crate::{Event, EventType, Kind, RootedPath, path_from_bytes};
 /// Logs a raw event before it is applied, and then each further path that it concerns.
 pub(super) fn raw_event(ledger: &Ledger, watch_set: &WatchSet, raw: &RawEvent, name: &[u8]) {
     let (log, index) = (ledger.log(), ledger.index());
-    let watch = format!("from watch {}", raw.watch.0);
+    let by = raw.process.as_ref().map(|process| format!(", by pid {}", process.pid)).unwrap_or_default();
+    let watch = format!("from watch {}{by}", raw.watch.0);
     let mut first_action = Some(format!("raw {}", raw.kind.name()));
     let mut action = || first_action.take().unwrap_or_else(|| "the same raw event also concerns".to_owned());
     for dir in watch_set.watches.dirs_of(raw.watch, index) {

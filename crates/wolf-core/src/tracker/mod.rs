@@ -81,9 +81,14 @@ pub(crate) struct Tracker {
 impl Tracker {
     pub fn new(options: &Options, host: Host, log: DebugLog) -> Result<Self, Error> {
         let now = host.clock.now();
-        let mut diagnostics =
-            Diagnostics::new(options.explain, options.events.without(BackendChoice::Poll.events()), log);
-        let (backend, watches) = start_backend(options, &host, &mut diagnostics)?;
+        let asked = if options.who && options.backend == BackendChoice::Auto {
+            BackendChoice::Fanotify
+        } else {
+            options.backend
+        };
+        let unpollable = options.events.without(BackendChoice::Poll.events());
+        let mut diagnostics = Diagnostics::new(asked, options.explain, unpollable, log);
+        let (backend, watches) = start_backend(asked, options, &host, &mut diagnostics)?;
         let tree = Tree::new(
             Arc::clone(&host.disk),
             watches.backend.as_ref().map(|backend| backend.capabilities()).unwrap_or_default(),
@@ -352,6 +357,9 @@ impl Tracker {
             }
         }
         ledger.publish(events);
+        for warning in watch_set.watches.backend.iter_mut().flat_map(|backend| backend.take_warnings()) {
+            ledger.warn_once(warning);
+        }
         if let Some(refusal) = watch_set.watches.take_refusal() {
             let path = refusal.path.clone();
             ledger.warn(refusal);
@@ -394,16 +402,22 @@ impl Tracker {
 
 /// Falls back on polling if the backend cannot be had, and warns of the events that it cannot see.
 fn start_backend(
+    asked: BackendChoice,
     options: &Options,
     host: &Host,
     diagnostics: &mut Diagnostics,
 ) -> Result<(BackendChoice, DirWatches), Error> {
-    let mut choice = options.backend.resolve()?;
-    let backend = host.backends.start(choice, report_policy::requirements(options)).unwrap_or_else(|error| {
-        diagnostics.warn(Error::backend_refused(choice.name(), &error));
-        choice = BackendChoice::Poll;
-        None
-    });
+    let mut choice = asked.resolve()?;
+    let backend = match host.backends.start(choice, report_policy::requirements(options)) {
+        Ok(backend) => backend,
+        // Whoever asks for fanotify wants what polling cannot give.
+        Err(error) if choice == BackendChoice::Fanotify => return Err(Error::fanotify_refused(&error)),
+        Err(error) => {
+            diagnostics.warn(Error::backend_refused(choice.name(), &error));
+            choice = BackendChoice::Poll;
+            None
+        }
+    };
     let unseen = options.events.without(choice.events());
     if unseen != EventSet::default() {
         let error = Error::unseen_events(choice.name(), unseen, None);
@@ -417,5 +431,5 @@ fn start_backend(
         choice.name(),
         options.backend.name()
     ));
-    Ok((choice, DirWatches::new(backend, options.backend == BackendChoice::Auto)))
+    Ok((choice, DirWatches::new(backend, matches!(asked, BackendChoice::Auto | BackendChoice::Fanotify))))
 }

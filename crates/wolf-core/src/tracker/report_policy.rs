@@ -45,7 +45,7 @@ pub(super) fn requirements(options: &Options) -> Requirements {
     ];
     let events =
         own.into_iter().filter(|&(_, is_needed)| is_needed).fold(options.events, |all, (one, _)| all.with(one));
-    Requirements { events, unlinked: policy.unlinked_files }
+    Requirements { events, unlinked: policy.unlinked_files, processes: options.who }
 }
 
 /// A debounce must last as long as the writing does.

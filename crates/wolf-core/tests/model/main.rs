@@ -27,7 +27,9 @@ use replica::{Replica, View, read_disk};
 use roots::Roots;
 use support::{Stepped, brief};
 use test_fs::{Site, TestFs};
-use wolf_core::{BackendChoice, Command, Event, EventSet, EventType, Kind, Options, Pattern, Scope};
+use wolf_core::{
+    BackendChoice, Command, Engine, Event, EventSet, EventType, Kind, Options, Pattern, Scope, SystemClock,
+};
 
 const OPERATIONS_PER_SEED: u64 = 500;
 /// A directory that is never removed or renamed, and nor is the file in it.
@@ -91,7 +93,7 @@ impl Scenario {
     }
 
     fn check(self, name: &str) {
-        if !self.test_fs.is_available(name) {
+        if !self.test_fs.is_available(name) || self.backend == FANOTIFY && !may_use_fanotify() {
             return;
         }
         let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |value| value.parse().unwrap());
@@ -118,6 +120,13 @@ impl Scenario {
             Run { scenario: self, seed, tree, rng, changer, replica, completions, roots, watcher, site }.play();
         }
     }
+}
+
+/// It needs CAP_SYS_ADMIN. CI has that, so there its absence is a failure.
+fn may_use_fanotify() -> bool {
+    let options = Options { backend: BackendChoice::Fanotify, ..Options::default() };
+    let is_refused = Engine::new(options, Box::new(SystemClock::default())).is_err();
+    !is_refused || std::env::var_os("WOLF_TEST_EVERYTHING").is_some()
 }
 
 impl Run {
@@ -306,6 +315,7 @@ macro_rules! scenarios {
 }
 
 const POLL: Option<BackendChoice> = Some(BackendChoice::Poll);
+const FANOTIFY: Option<BackendChoice> = Some(BackendChoice::Fanotify);
 const NOTIFY: Option<BackendChoice> = Some(BackendChoice::Notify);
 const WHOLE: View = View { depth: None, ignores: false, includes: false, follows: false };
 
@@ -331,5 +341,11 @@ scenarios! {
     poll_completing_and_debounced: { backend: POLL, completes: true, debounce: 40 }
     inotify_on_overlayfs: { test_fs: TestFs::Overlay, restarts: true }
     poll_on_overlayfs: { backend: POLL, test_fs: TestFs::Overlay }
+    fanotify: { backend: FANOTIFY }
+    fanotify_debounced_and_restarted: { backend: FANOTIFY, debounce: 40, restarts: true }
+    fanotify_with_ignores_and_depth: { backend: FANOTIFY, view: View { depth: Some(2), ignores: true, ..WHOLE } }
+    fanotify_following_links: { backend: FANOTIFY, view: View { follows: true, ..WHOLE } }
+    fanotify_with_roots_that_come_and_go: { backend: FANOTIFY, changes_roots: true }
+    fanotify_completing: { backend: FANOTIFY, completes: true }
     auto_on_fuse: { backend: Some(BackendChoice::Auto), test_fs: TestFs::Fuse, restarts: true }
 }

@@ -49,7 +49,7 @@ pub(super) struct InotifyBackend {
 }
 
 impl InotifyBackend {
-    pub fn start(Requirements { events, unlinked }: Requirements, waker: Waker) -> io::Result<Self> {
+    pub fn start(Requirements { events, unlinked, processes: _ }: Requirements, waker: Waker) -> io::Result<Self> {
         let instance = InotifyInstance::acquire()?;
         instance.unlinked_watchers.fetch_add(unlinked.into(), SeqCst);
         // An overflow or a mount from before is none of its business.

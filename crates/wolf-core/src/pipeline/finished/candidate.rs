@@ -70,11 +70,11 @@ pub(super) struct Candidate {
 
 impl Candidate {
     pub fn new(event: &Event, last_event: LastEvent) -> Self {
-        Self { last_event, origin: event.origin, ..Self::default() }
+        Self { last_event, origin: event.origin.clone(), ..Self::default() }
     }
 
     pub fn event(&self, event_type: EventType, location: RootedPath) -> Event {
-        Event::new(event_type, Kind::File, location, self.origin)
+        Event::new(event_type, Kind::File, location, self.origin.clone())
     }
 
     /// Looks at the file, which has had no event for `settle`.

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::bounded_cache::BoundedCache;
 use super::candidate::{Candidate, LastEvent};
 use super::settling::Settling;
 use super::version::{key_of, version_of};
 use crate::disk::Stat;
 use crate::pipeline::tree_view::TreeView;
+use crate::util::bounded_cache::BoundedCache;
 use crate::{Event, EventType, Kind, Now, Options, RootedPath, disk};
 
 pub(super) struct CompleteEvents {

@@ -5,12 +5,12 @@
 
 use std::time::Duration;
 
-use super::bounded_cache::BoundedCache;
 use super::candidate::{Candidate, LastEvent};
 use super::settling::Settling;
 use super::version::{content_of, key_of, version_of};
 use crate::disk::Stat;
 use crate::pipeline::tree_view::TreeView;
+use crate::util::bounded_cache::BoundedCache;
 use crate::util::hash_maps::HashSet;
 use crate::{Event, EventType, Kind, Now, RootedPath};
 
@@ -131,6 +131,6 @@ impl MissedCloses {
 
 fn synthetic_close(candidate: &Candidate, location: RootedPath) -> Event {
     let mut close = candidate.event(EventType::CloseWrite, location);
-    close.origin.recovered = true;
+    close.origin.mark_recovered();
     close
 }

@@ -3,7 +3,6 @@
 //! Events make a file a `candidate`, which is `settling` until a look at the disk finds it finished. What is then said
 //! is up to one of two policies: `complete`, or `missed_closes` for wolfd.
 
-mod bounded_cache;
 mod candidate;
 mod complete;
 mod missed_closes;
@@ -82,7 +81,7 @@ impl Finished {
     /// Learns from an event that the last run left.
     pub fn resume(&mut self, saved: &Event, now: Now, tree: &dyn TreeView) {
         let mut event = saved.clone();
-        event.origin.recovered = true;
+        event.origin.mark_recovered();
         match &mut self.policy {
             Policy::Complete(policy) => {
                 event.origin.time = now.wall_millis();

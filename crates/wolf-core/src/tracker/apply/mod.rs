@@ -71,6 +71,7 @@ impl Applier<'_> {
             if self.ledger.log().is_on() {
                 log_lines::raw_event(self.ledger, self.watch_set, raw, name);
             }
+            self.ledger.set_process(raw.process.clone());
             match raw.kind {
                 RawKind::MovedFrom(cookie) => {
                     let to = second_halves.remove(&cookie).map(|to| (to.watch, raw_events.name(to)));
@@ -91,6 +92,7 @@ impl Applier<'_> {
                 self.apply_to_dependencies(raw_events, position);
             }
         }
+        self.ledger.set_process(None);
         if !raw_events.mounts.is_empty() {
             self.apply_mount_changes(&raw_events.mounts);
         }
@@ -129,7 +131,9 @@ impl Applier<'_> {
             }
             RawKind::Deleted => NameChanges { ledger, scan_queue, mismatches, to_verify }.delete(dir, name, raw.is_dir),
             RawKind::Used(used) if !name.is_empty() => self.use_name(dir, name, used, raw.is_dir),
-            RawKind::Used(used) if has_no_parent_watch => to_verify.use_node(ledger, scan_queue, dir, used),
+            RawKind::Used(used) if has_no_parent_watch || caps.dirs_report_own_use => {
+                to_verify.use_node(ledger, scan_queue, dir, used)
+            }
             RawKind::Changed if !name.is_empty() => {
                 if let Some(node) = ledger.index().child(dir, name) {
                     ledger.note_notified(node);
@@ -160,6 +164,8 @@ impl Applier<'_> {
     fn use_name(&mut self, dir: NodeId, name: &[u8], used: EventType, is_dir: bool) {
         let ledger = &mut *self.ledger;
         match ledger.index().child(dir, name) {
+            Some(node) if ledger.tree().caps.dirs_report_own_use && ledger.index().coverage(node).watch().is_some() => {
+            }
             Some(node) => {
                 if used == EventType::CloseWrite {
                     self.file_watches.note_close_write(ledger, dir, node);

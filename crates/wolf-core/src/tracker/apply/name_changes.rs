@@ -83,6 +83,9 @@ impl NameChanges<'_> {
             None if self.ledger.index().child(dir, name).is_some() => self.to_verify.vacate(dir, name),
             None => {}
         }
+        if self.ledger.tree().caps.merges_events {
+            self.to_verify.vacate(dir, name);
+        }
     }
 
     /// A move where both names are reported, and otherwise a departure and an entry.

@@ -4,13 +4,14 @@ use std::path::Path;
 
 use crate::debug_log::DebugLog;
 use crate::util::hash_maps::HashSet;
-use crate::{Error, EventSet, Message, Notice, RootedPath};
+use crate::{BackendChoice, Error, EventSet, Message, Notice, RootedPath};
 
 /// Past this many, distinct warnings and notices are no longer sent.
 const MAX_DIAGNOSTICS: usize = 10_000;
 
 #[derive(Default)]
 pub(crate) struct Diagnostics {
+    backend: BackendChoice,
     messages: Vec<Message>,
     warned: HashSet<String>,
     log: DebugLog,
@@ -22,8 +23,8 @@ pub(crate) struct Diagnostics {
 }
 
 impl Diagnostics {
-    pub fn new(explains: bool, unpollable: EventSet, log: DebugLog) -> Self {
-        Self { explains, unpollable, log, ..Self::default() }
+    pub fn new(backend: BackendChoice, explains: bool, unpollable: EventSet, log: DebugLog) -> Self {
+        Self { backend, explains, unpollable, log, ..Self::default() }
     }
 
     pub fn log(&self) -> &DebugLog {
@@ -38,6 +39,10 @@ impl Diagnostics {
         if self.warned.len() < MAX_DIAGNOSTICS && self.warned.insert(error.summary.clone()) {
             self.warn(error);
         }
+    }
+
+    pub fn warn_of_overflow(&mut self, consumer_stalled: bool) {
+        self.warn(Error::overflow(self.backend, consumer_stalled));
     }
 
     /// Says which of the events asked for cannot be seen, now that something is polled.
@@ -72,7 +77,7 @@ impl Diagnostics {
 
 #[test]
 fn a_warning_or_an_explanation_is_not_repeated() {
-    let mut diagnostics = Diagnostics::new(true, EventSet::READS, DebugLog::default());
+    let mut diagnostics = Diagnostics::new(BackendChoice::Poll, true, EventSet::READS, DebugLog::default());
     for _ in 0..2 {
         diagnostics.warn_of_polling(None);
         diagnostics.explain(&RootedPath::default(), &"why");

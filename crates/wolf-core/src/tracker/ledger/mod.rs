@@ -19,6 +19,7 @@ mod staged_events;
 use std::fmt::Display;
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use self::diagnostics::Diagnostics;
 use self::dir_summaries::DirSummaries;
@@ -37,7 +38,7 @@ use crate::debug_log::DebugLog;
 use crate::disk::{self, Identity, Stamp, Stat};
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::util::hash_maps::HashMap;
-use crate::{Error, Event, EventType, Kind, Message, Now, Options, RootId, RootedPath, Stats};
+use crate::{Error, Event, EventType, Kind, Message, Now, Options, Process, RootId, RootedPath, Stats};
 
 pub(super) struct Ledger {
     tree: Tree,
@@ -49,6 +50,8 @@ pub(super) struct Ledger {
     policy: ReportPolicy,
     /// When this step began.
     now: Now,
+    /// The process behind the raw event that is being applied.
+    process: Option<Arc<Process>>,
     staged: StagedEvents,
     /// The roots in which an edit is under way. Bringing the others into line must not touch them.
     editing: Vec<RootId>,
@@ -66,7 +69,7 @@ pub(super) struct Ledger {
     moves: bool,
     remembers_disks: bool,
     checks_access: bool,
-    /// Whether the backend is asked for `IN_ATTRIB`, which says when a directory may have become readable.
+    /// Whether the backend says when a directory that could not be watched may have become readable.
     receives_mode_changes: bool,
     own_files: Vec<Identity>,
     /// Directories in which a call has failed, each with whether it may succeed later without an event.
@@ -84,6 +87,8 @@ impl Ledger {
         now: Now,
     ) -> Result<Self, Error> {
         let policy = ReportPolicy::of(options);
+        let receives_mode_changes =
+            requirements(options).events.contains(EventType::Permission) && !tree.caps.dirs_report_own_use;
         Ok(Self {
             rules: Rules::new(options, &*tree.disk)?,
             tree,
@@ -93,7 +98,7 @@ impl Ledger {
             summaries: DirSummaries::default(),
             policy,
             now,
-
+            process: None,
             staged: StagedEvents::new(options.stats),
             editing: Vec::new(),
             rechecks: ScanQueue::default(),
@@ -104,7 +109,7 @@ impl Ledger {
             moves: options.moves,
             remembers_disks: options.remembers_disks,
             checks_access: options.checks_access,
-            receives_mode_changes: requirements(options).events.contains(EventType::Permission),
+            receives_mode_changes,
             own_files: options.filter.own_files.clone(),
             unreadable: HashMap::default(),
             maybe_linked: Vec::new(),
@@ -163,6 +168,11 @@ impl Ledger {
         self.now = now;
     }
 
+    /// The events from now on are by this process, except for those that are found by comparing.
+    pub fn set_process(&mut self, process: Option<Arc<Process>>) {
+        self.process = process;
+    }
+
     /// No rescan is under way, so every `stat` from now on is at least as late as this step.
     pub fn note_idle(&mut self) {
         self.racy.note_idle(self.now.wall);
@@ -178,7 +188,7 @@ impl Ledger {
         if !self.tree.caps.reports_every_write {
             self.racy.note_loss();
         }
-        self.warn(Error::overflow(consumer_stalled));
+        self.diagnostics.warn_of_overflow(consumer_stalled);
     }
 
     /// A raw event says that the entry has changed, but not how.
@@ -288,7 +298,8 @@ impl Ledger {
         if event_type == EventType::Write && !index.has(node, Flags::WRITTEN) && !cause.rerouted {
             self.maybe_linked.push((node, false));
         }
-        let event = Event::new(event_type, index.kind(node), index.location(node), cause.origin(event_type));
+        let origin = cause.origin(event_type, self.process.as_ref());
+        let event = Event::new(event_type, index.kind(node), index.location(node), origin);
         let suppression = self.suppression(&event.location, event.kind, node, cause);
 
         if self.log().is_on() {

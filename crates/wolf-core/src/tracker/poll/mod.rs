@@ -149,7 +149,7 @@ impl Polling {
         }
         self.schedule.charge(Cost { cpu: Duration::ZERO, requests: requests as u32 });
         let is_remote = probes.iter().any(|probe| tree.is_remote(probe.node));
-let probes: Arc<[Probe]> = probes.into();
+        let probes: Arc<[Probe]> = probes.into();
         if let Some(wake) = self.wake.clone().filter(|_| is_remote) {
             self.background = BackgroundProbes::start(Arc::clone(&probes), Arc::clone(&tree.disk), wake).ok();
         }

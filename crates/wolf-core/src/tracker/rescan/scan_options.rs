@@ -1,7 +1,9 @@
 //! The types that describe a rescan: which entry or directory to check, how, and why.
 
+use std::sync::Arc;
+
 use crate::index::NodeId;
-use crate::{EventType, Origin, RootId};
+use crate::{EventType, Origin, Process, RootId};
 
 /// How a change came to light.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,9 +29,11 @@ impl Cause {
     pub const INITIAL: Self = Self { initial: true, ..Self::NOTIFIED };
 
     /// The origin of an event with this cause. The engine sets the time when the step is over.
-    pub fn origin(self, event_type: EventType) -> Origin {
+    pub fn origin(self, event_type: EventType, process: Option<&Arc<Process>>) -> Origin {
         let Self { quiet: _, moved, recovered, initial, rerouted: _, unmounted } = self;
-        Origin { time: 0, moved, recovered, initial, unmounted: unmounted && event_type == EventType::Delete }
+        let (unmounted, process) =
+            (unmounted && event_type == EventType::Delete, process.filter(|_| !recovered).cloned());
+        Origin { time: 0, moved, recovered, initial, unmounted, process }
     }
 }
 

@@ -6,7 +6,7 @@ use crate::util::hash_maps::HashMap;
 const GENERATION: usize = 100_000;
 
 #[derive(Default)]
-pub(super) struct BoundedCache {
+pub(crate) struct BoundedCache {
     newer: HashMap<u64, u64>,
     older: HashMap<u64, u64>,
 }
