@@ -57,7 +57,7 @@ impl Barrier {
         self.must_compare = true;
     }
 
-    /// The rescan is over. `mismatch` is when the first mismatch that is left falls due. Returns whether the barrier has come down.
+    /// The rescan is over. `mismatch` is when the last mismatch that is left falls due. Returns whether the barrier has come down.
     pub fn end_round(&mut self, mismatch: Option<Duration>) -> bool {
         if self.phase == Phase::Running {
             let due = mismatch.or(self.must_compare.then_some(Duration::ZERO));

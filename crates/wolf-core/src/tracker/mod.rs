@@ -384,7 +384,7 @@ impl Tracker {
         file_watches.watch_mounted(ledger, watch_set, scan_queue);
 
         let is_caught_up = !self.reader.owes_flush() && scan_queue.is_clear();
-        if is_caught_up && barrier.end_round(self.mismatches.deadline()) {
+        if is_caught_up && barrier.end_round(self.mismatches.last_deadline()) {
             roots::pass_barrier(ledger, watch_set, scan_queue, barrier);
         }
         let index = ledger.index();

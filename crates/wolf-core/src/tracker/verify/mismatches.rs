@@ -48,6 +48,10 @@ impl Mismatches {
     pub fn deadline(&self) -> Option<Duration> {
         self.0.values().copied().min()
     }
+
+    pub fn last_deadline(&self) -> Option<Duration> {
+        self.0.values().copied().max()
+    }
 }
 
 #[test]
