@@ -85,6 +85,68 @@ asRoot('an overflow that comes from outside the root is recovered from', async (
   t.like(eventsOf(child), [{ type: 'create', recovered: true, process: undefined }])
 })
 
+/** Makes the changes in one process while Wolf is stopped, so that the kernel merges their events. */
+async function merged(child, change) {
+  child.process.kill('SIGSTOP')
+  const states = () => sh('/', `cut -d ' ' -f 3 /proc/${child.pid}/task/*/stat`)
+  await child.until(() => /^(T\s*)+$/.test(states()))
+  change()
+  child.process.kill('SIGCONT')
+}
+
+asRoot("a directory's removal does not overtake the changes of its entries", async (t) => {
+  const dir = scratch(t, { 'd/f': '' })
+  const at = (name) => path.join(dir, name)
+  const child = await watchingWolf(t, dir, ['-R', '--backend', 'fanotify', '--format', '%e %p'])
+  await merged(child, () => {
+    fs.chmodSync(at('d'), 0o700)
+    fs.renameSync(at('d/f'), at('f'))
+    fs.rmdirSync(at('d'))
+  })
+  await child.prints(/^delete \S*d$/m)
+  t.regex(child.stdout, /^move \S*f$/m)
+})
+
+asRoot('a file that merged renames have put under a name is reported under that name', async (t) => {
+  const dir = scratch(t, { x: '1', y: '2' })
+  const at = (name) => path.join(dir, name)
+  const child = await watchingWolf(t, dir, ['--who', '--events', 'read,create', '--format', '%e %p %C'])
+  await merged(child, () => {
+    for (const source of ['x', 'y', 'x']) {
+      fs.linkSync(at(source), at('new'))
+      fs.renameSync(at('new'), at('name'))
+    }
+    fs.mkdirSync(at('done'))
+  })
+  await child.prints('done')
+  sh(dir, 'cat name')
+  await t.notThrowsAsync(child.prints(/^read \S*name cat$/m))
+})
+
+asRoot('a directory at the depth limit reports its mode after merged renames', async (t) => {
+  const dir = scratch(t, { 'd/': '' })
+  const at = (name) => path.join(dir, name)
+  const child = await watchingWolf(t, dir, ['--backend', 'fanotify', '--format', '%e %p'])
+  await merged(child, () => {
+    for (const [from, to] of ['de', 'ed', 'de']) fs.renameSync(at(from), at(to))
+    fs.mkdirSync(at('done'))
+  })
+  await child.prints('done')
+  sh(dir, 'chmod 700 e')
+  await t.notThrowsAsync(child.prints(/^permission \S*e$/m))
+})
+
+asRoot('a burst takes few descriptors, though each event comes with one', async (t) => {
+  const dir = scratch(t)
+  const via = ['sh', '-c', 'ulimit -n 80; exec "$@"', '-']
+  const child = await watchingWolf(t, dir, ['--who', '-c', '--format', '%U'], { via })
+  await merged(child, () => {
+    for (let number = 0; number < 500; number++) fs.writeFileSync(path.join(dir, `${number}`), '')
+  })
+  await child.until(() => child.lines.length === 500)
+  t.deepEqual([...new Set(child.lines)], ['0'])
+})
+
 inNamespace('without the privilege, the error says what is needed', async (t) => {
   const child = wolf(t, scratch(t), ['--who'], { via: ['unshare', '-Ur'] })
   t.like(await child.ended(), { status: 1 })

@@ -17,6 +17,7 @@ use super::record::field;
 
 const TASKSTATS_CMD_GET: u8 = 1;
 const TASKSTATS_CMD_ATTR_REGISTER_CPUMASK: u16 = 3;
+const TASKSTATS_CMD_ATTR_DEREGISTER_CPUMASK: u16 = 4;
 const TASKSTATS_TYPE_PID: u16 = 1;
 const TASKSTATS_TYPE_STATS: u16 = 3;
 const TASKSTATS_TYPE_AGGR_PID: u16 = 4;
@@ -41,6 +42,9 @@ struct Exit {
 
 pub(super) struct ExitRecords {
     socket: Arc<OwnedFd>,
+    /// The netlink family of taskstats, and the processors that the socket is registered for.
+    family: u16,
+    cpus: String,
     exits: VecDeque<Exit>,
     /// When a record was last found to be missing, unless it would have been forgotten by now anyway.
     last_loss: Option<Instant>,
@@ -58,13 +62,13 @@ impl ExitRecords {
         let (controller, get_family) = (libc::GENL_ID_CTRL as u16, libc::CTRL_CMD_GETFAMILY as u8);
         send(&socket, controller, get_family, libc::CTRL_ATTR_FAMILY_NAME as u16, "TASKSTATS")?;
         let mut buffer = [0; 4096];
-        let reply = receive(&socket, &mut buffer)?;
+        let reply = receive(&socket, controller, &mut buffer)?;
         let family = attribute(reply, libc::CTRL_ATTR_FAMILY_ID as u16).and_then(|id| field(id, 0));
         let family = u16::from_ne_bytes(family.ok_or(io::ErrorKind::InvalidData)?);
 
-        let cpus = std::fs::read_to_string("/sys/devices/system/cpu/possible")?;
-        send(&socket, family, TASKSTATS_CMD_GET, TASKSTATS_CMD_ATTR_REGISTER_CPUMASK, cpus.trim())?;
-        let mut records = Self { socket: Arc::new(socket), exits: VecDeque::new(), last_loss: None };
+        let cpus = std::fs::read_to_string("/sys/devices/system/cpu/possible")?.trim().to_owned();
+        send(&socket, family, TASKSTATS_CMD_GET, TASKSTATS_CMD_ATTR_REGISTER_CPUMASK, &cpus)?;
+        let mut records = Self { socket: Arc::new(socket), family, cpus, exits: VecDeque::new(), last_loss: None };
         // The kernel has answered by the time that `send` returns, so a refusal is there to be read.
         records.try_read()?;
         Ok(records)
@@ -99,7 +103,7 @@ impl ExitRecords {
         let mut buffer = [0; 4096];
         // Processes may exit as fast as this reads.
         for _ in 0..MAX_RECORDS {
-            let message = match receive(&self.socket, &mut buffer) {
+            let message = match receive(&self.socket, self.family, &mut buffer) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Ok(()),
                 message => message?,
             };
@@ -109,6 +113,13 @@ impl ExitRecords {
             }
         }
         Err(Errno::NOBUFS.into())
+    }
+}
+
+impl Drop for ExitRecords {
+    /// The kernel knows a listener by its port alone, and would send the records to the next socket that gets this port.
+    fn drop(&mut self) {
+        let _ = send(&self.socket, self.family, TASKSTATS_CMD_GET, TASKSTATS_CMD_ATTR_DEREGISTER_CPUMASK, &self.cpus);
     }
 }
 
@@ -142,14 +153,19 @@ fn send(socket: &OwnedFd, family: u16, command: u8, attribute: u16, value: &str)
     Ok(())
 }
 
-/// The attributes of the next message, or the error that it reports.
-fn receive<'a>(socket: &OwnedFd, buffer: &'a mut [u8]) -> io::Result<&'a [u8]> {
-    let size = retry_on_intr(|| rustix::io::read(socket, &mut *buffer))?;
-    let (header, attributes) = buffer[..size].split_at_checked(HEADER_SIZE).ok_or(io::ErrorKind::InvalidData)?;
-    if field(header, 4) == Some((libc::NLMSG_ERROR as u16).to_ne_bytes()) {
-        return Err(io::Error::from_raw_os_error(-field(header, 16).map_or(0, i32::from_ne_bytes)));
+/// The attributes of the family's next message, or the error that comes before it.
+fn receive<'a>(socket: &OwnedFd, family: u16, buffer: &'a mut [u8]) -> io::Result<&'a [u8]> {
+    loop {
+        let size = retry_on_intr(|| rustix::io::read(socket, &mut *buffer))?;
+        let header = buffer[..size].get(..HEADER_SIZE).ok_or(io::ErrorKind::InvalidData)?;
+        if field(header, 4) == Some((libc::NLMSG_ERROR as u16).to_ne_bytes()) {
+            return Err(io::Error::from_raw_os_error(-field(header, 16).map_or(0, i32::from_ne_bytes)));
+        }
+        // Another family's message was meant for a killed process that had this port.
+        if field(header, 4) == Some(family.to_ne_bytes()) {
+            return Ok(&buffer[HEADER_SIZE..size]);
+        }
     }
-    Ok(attributes)
 }
 
 /// The value of the first attribute of this type.

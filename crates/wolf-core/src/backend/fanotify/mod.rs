@@ -9,6 +9,7 @@
 
 mod calls;
 mod exit_records;
+mod name_history;
 mod process_names;
 mod reader_thread;
 mod receiver;

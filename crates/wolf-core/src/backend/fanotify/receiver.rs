@@ -13,7 +13,7 @@ use crate::util::hash_maps::HashMap;
 
 const BUFFER_SIZE: usize = 64 * 1024;
 /// Each event then opens a descriptor, and the program that has loaded Wolf must not run out of them.
-const BUFFER_SIZE_WITH_PIDFDS: usize = 8 * 1024;
+const BUFFER_SIZE_WITH_PIDFDS: usize = 2 * MAX_RECORD_SIZE;
 
 /// A marked file system. Each has a group of its own, since closing a group is the only way to remove a mark without a
 /// path to the file system, and keeping a descriptor for that would make `umount` fail.
@@ -39,6 +39,8 @@ pub(super) struct Inbox {
     unlinked: bool,
     /// Counts down, since the cookies of inotify, which can be in the same batch, count up.
     cookie: u32,
+    /// The watches whose `FAN_DELETE_SELF` has been read, and which are still in their table.
+    ending: Vec<WatchId>,
     waker: Waker,
 }
 
@@ -51,7 +53,7 @@ impl Receiver {
     ) -> Self {
         let buffer = Vec::with_capacity(if names.is_some() { BUFFER_SIZE_WITH_PIDFDS } else { BUFFER_SIZE });
         let (raw_events, own_pid) = (RawEvents::default(), std::process::id());
-        let inbox = Inbox { raw_events, names, own_reads, own_pid, unlinked, cookie: 0, waker };
+        let inbox = Inbox { raw_events, names, own_reads, own_pid, unlinked, cookie: 0, ending: Vec::new(), waker };
         Self { file_systems: HashMap::default(), inbox, buffer }
     }
 
@@ -92,9 +94,22 @@ impl Inbox {
     }
 
     fn drain(&mut self, file_system: &mut FileSystem, buffer: &mut Vec<u8>) -> usize {
+        let mut count = self.read_queued(file_system, buffer);
+        // `FAN_DELETE_SELF` can be merged into an earlier event, and so overtake the last events of the directory's entries.
+        while !self.ending.is_empty() {
+            let ending = std::mem::take(&mut self.ending);
+            count += self.read_queued(file_system, buffer);
+            for watch in ending {
+                self.raw_events.push(watch, RawKind::Ended, false, b"");
+                file_system.watches.remove(watch);
+            }
+        }
+        count
+    }
+
+    fn read_queued(&mut self, file_system: &mut FileSystem, buffer: &mut Vec<u8>) -> usize {
         let mut count = self.read_once(file_system, buffer);
-        // The kernel stops short of a full buffer only when its queue is empty.
-        if buffer.len() + MAX_RECORD_SIZE > buffer.capacity() {
+        if !has_emptied_queue(buffer) {
             // A writer may keep pace with us for ever, so what comes from here on is left for the next time.
             let mut left = file_system.group.queued_events();
             while left > 0 {
@@ -121,7 +136,11 @@ impl Inbox {
                 self.dispatch(record, pidfd, watches);
             }
         }
-        records.len()
+        let count = records.len();
+        if has_emptied_queue(buffer) {
+            watches.end_batch();
+        }
+        count
     }
 
     fn overflow(&mut self, watches: &mut WatchTable) {
@@ -138,15 +157,12 @@ impl Inbox {
             return;
         }
         let process = self.names.as_mut().and_then(|names| names.name(record.pid, pidfd));
-        let mut ended = None;
         for (watch, kind, name) in matches {
-            self.raw_events.push_by(process.clone(), watch, kind, record.is_dir(), name);
             if kind == RawKind::Ended {
-                ended = Some(watch);
+                self.ending.push(watch);
+            } else {
+                self.raw_events.push_by(process.clone(), watch, kind, record.is_dir(), name);
             }
-        }
-        if let Some(watch) = ended {
-            watches.remove(watch);
         }
     }
 
@@ -156,4 +172,9 @@ impl Inbox {
         let is_rename = record.from.is_some();
         (record.pid == self.own_pid || is_rename) && expected.claim(watch, name, kind)
     }
+}
+
+/// A `read` stops short of a full buffer only when the queue is empty.
+fn has_emptied_queue(buffer: &Vec<u8>) -> bool {
+    buffer.len() + MAX_RECORD_SIZE <= buffer.capacity()
 }

@@ -1,15 +1,14 @@
 //! The watches on one file system, by file handle. It turns the kernel's events into raw events, with no system call.
 
-use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use super::name_history::{HasName, NameHistory};
 use super::record::{Entry, Record};
 use crate::EventType;
 use crate::backend::{Interest, RawKind, WatchId};
-use crate::util::bounded_cache::BoundedCache;
-use crate::util::hash_maps::{HashMap, HashSet, Seeded};
+use crate::util::hash_maps::{HashMap, HashSet};
 
 type Name = Box<[u8]>;
 
@@ -45,16 +44,16 @@ fn is_use(kind: RawKind) -> bool {
     matches!(kind, RawKind::Used(_))
 }
 
+/// Whether it leaves a trace on the disk, which can then decide whether an entry of doubtful name has changed.
+fn is_change(kind: RawKind) -> bool {
+    matches!(kind, RawKind::Used(EventType::Write | EventType::Permission))
+}
+
 #[derive(Default)]
 pub(super) struct WatchTable {
     by_handle: HashMap<Arc<[u8]>, Watch>,
     handles: HashMap<WatchId, Arc<[u8]>>,
-    /// The use of a directory comes with its own handle alone. So this has the parent and name of each subdirectory that
-    /// gets no watch of its own.
-    subdirectories: HashMap<Box<[u8]>, (WatchId, Name)>,
-    /// Which file each name was last given to, as hashes. fanotify has no `IN_EXCL_UNLINK`, and goes on reporting an open
-    /// file under its old name after another file has taken that.
-    owners: BoundedCache,
+    names: NameHistory,
 }
 
 impl WatchTable {
@@ -71,14 +70,8 @@ impl WatchTable {
         watch.id
     }
 
-    /// Notes a subdirectory that a listing has found. An event that has come since the listing knows better.
     pub fn add_subdirectory(&mut self, handle: Box<[u8]>, parent: WatchId, name: &[u8]) {
-        // Those of ended watches are dropped when the table would grow, which spares each `remove` a search.
-        if self.subdirectories.len() == self.subdirectories.capacity() {
-            self.subdirectories.retain(|_, (parent, _)| self.handles.contains_key(parent));
-            self.subdirectories.reserve(self.subdirectories.len());
-        }
-        self.subdirectories.entry(handle).or_insert_with(|| (parent, name.into()));
+        self.names.add_subdirectory(handle, (parent, name.into()), |id| self.handles.contains_key(&id));
     }
 
     pub fn ask(&mut self, id: WatchId, name: &[u8], is_wanted: bool) {
@@ -102,24 +95,34 @@ impl WatchTable {
 
     /// Events were lost, so what earlier ones said of names may be outdated.
     pub fn forget_names(&mut self) {
-        self.subdirectories.clear();
-        self.owners = BoundedCache::default();
+        self.names = NameHistory::default();
+    }
+
+    /// The queue has been found empty, so no later event is merged into one that has been read.
+    pub fn end_batch(&mut self) {
+        self.names.end_batch();
     }
 
     /// Learns from an event which file has a name now.
     pub fn learn(&mut self, record: &Record<'_>) {
         let has = |kind: RawKind| record.kinds().any(|said| said == kind);
-        let is_gone = has(RawKind::Deleted) || has(RawKind::Ended);
-        if record.is_dir() && (is_gone || record.from.is_some()) {
-            self.subdirectories.remove(record.inode);
+        let new_entry = record.to.or(record.entry.filter(|_| has(RawKind::Created)));
+        let new_entry = new_entry.and_then(|entry| Some((self.by_handle.get(entry.dir)?, entry.name)));
+        if !record.is_dir() {
+            if let Some((watch, name)) = new_entry.filter(|(it, _)| it.is_whole() || it.has(Interest::NamedEntries)) {
+                self.names.name_file(watch.id, name, record.inode);
+            }
+            return;
         }
-        let Some(entry) = record.to.or(record.entry.filter(|_| has(RawKind::Created))) else { return };
-        let Some(watch) = self.by_handle.get(entry.dir) else { return };
-        let (id, is_last_level) = (watch.id, watch.has(Interest::Entries));
-        if !record.is_dir() && (watch.is_whole() || watch.has(Interest::NamedEntries)) {
-            self.owners.insert(hash((id, entry.name)), hash(record.inode));
-        } else if record.is_dir() && is_last_level && !is_gone {
-            self.add_subdirectory(record.inode.into(), id, entry.name);
+        // Only a directory at the depth limit has subdirectories without watches.
+        let place = new_entry.filter(|(it, _)| it.has(Interest::Entries)).map(|(it, name)| (it.id, name.into()));
+        let is_watched = |id: WatchId| self.handles.contains_key(&id);
+        if has(RawKind::Deleted) || has(RawKind::Ended) {
+            self.names.remove_subdirectory(record.inode);
+        } else if record.from.is_some() {
+            self.names.move_subdirectory(record.inode, place, is_watched);
+        } else if let Some(place) = place {
+            self.names.add_subdirectory(record.inode.into(), place, is_watched);
         }
     }
 
@@ -133,10 +136,7 @@ impl WatchTable {
         for kind in record.kinds() {
             match record.entry {
                 Some(entry) => found.extend(self.match_entry(entry, record.inode, kind, unlinked)),
-                None if is_use(kind) => {
-                    let place = self.subdirectories.get(record.inode).filter(|(id, _)| self.handles.contains_key(id));
-                    found.extend(place.map(|(parent, name)| (*parent, kind, &**name)));
-                }
+                None if is_use(kind) => self.match_subdirectory(record.inode, kind, &mut found),
                 None => {}
             }
             if let Some(watch) = own_watch.filter(|watch| watch.wants_of_itself(kind)) {
@@ -158,19 +158,22 @@ impl WatchTable {
         unlinked: bool,
     ) -> Option<(WatchId, RawKind, &'a [u8])> {
         let id = self.watch_for(entry, kind)?;
-        let has_other_owner = || self.owners.get(hash((id, entry.name))).is_some_and(|owner| owner != hash(inode));
-        let kind = match kind {
-            RawKind::Used(used) if !unlinked && has_other_owner() => match used {
-                // Merged renames can leave the wrong owner here, so the disk decides whether the name's file has changed.
-                EventType::Write | EventType::Permission | EventType::CloseWrite => RawKind::Changed,
-                _ => return None,
-            },
-            _ => kind,
+        let kind = match self.names.has_name(id, entry.name, inode) {
+            _ if unlinked || !is_use(kind) => kind,
+            HasName::Maybe if is_change(kind) => RawKind::Changed,
+            HasName::Yes | HasName::Maybe => kind,
+            HasName::No => return None,
         };
         Some((id, kind, entry.name))
     }
-}
 
-fn hash(value: impl std::hash::Hash) -> u64 {
-    Seeded::default().hash_one(value)
+    fn match_subdirectory<'a>(&'a self, handle: &[u8], kind: RawKind, found: &mut Matches<'a>) {
+        let Some(dir) = self.names.subdirectory(handle) else { return };
+        let doubtful = dir.other_places.iter().filter(|_| is_change(kind)).map(|place| (place, RawKind::Changed));
+        for ((parent, name), kind) in dir.place.iter().map(|place| (place, kind)).chain(doubtful) {
+            if self.handles.contains_key(parent) {
+                found.push((*parent, kind, name));
+            }
+        }
+    }
 }

@@ -13,7 +13,7 @@ use crate::{EventSet, EventType};
 const WRITES: EventSet = EventSet::of(&[EventType::Write]);
 
 fn start(events: EventSet, unlinked: bool) -> InotifyBackend {
-    InotifyBackend::start(Requirements { events, unlinked }, Waker::default()).unwrap()
+    InotifyBackend::start(Requirements { processes: false, events, unlinked }, Waker::default()).unwrap()
 }
 
 fn watching(dir: &Path, events: EventSet) -> (InotifyBackend, WatchId) {
@@ -111,7 +111,9 @@ fn removing_more_watches_than_the_kernel_queues_events_overflows_nobody() {
 fn half_a_rename_is_held_back_without_waiting_until_a_catch_up() {
     let (dir, outside) = (tempdir().unwrap(), tempdir().unwrap());
     let waker = Waker::new(|| {});
-    let mut backend = InotifyBackend::start(Requirements { events: WRITES, unlinked: false }, waker.clone()).unwrap();
+    let mut backend =
+        InotifyBackend::start(Requirements { processes: false, events: WRITES, unlinked: false }, waker.clone())
+            .unwrap();
     backend.watch(dir.path(), None, Interest::Entries).unwrap();
     File::create(dir.path().join("f")).unwrap();
     fs::rename(dir.path().join("f"), outside.path().join("f")).unwrap();
