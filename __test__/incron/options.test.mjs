@@ -45,6 +45,14 @@ test('timeout= ends a job with all that it started, even if that ignores SIGTERM
   t.is(site.records.length, 1)
 })
 
+test('the longest timeout= lets a job finish', async (t) => {
+  const site = new Site(t)
+  const daemon = await site.start(`~/w IN_CREATE,timeout=2147483s sleep 0.1; ${NOTE}`)
+  site.sh('touch w/a')
+  await site.recorded('a')
+  t.notRegex(daemon.stderr, /TimeoutOverflow|timed out/)
+})
+
 test('existing=true fires for what is there at the first start only', async (t) => {
   const site = new Site(t, { 'w/a': 'x', 'w/d/b': 'x' })
   const start = () => site.start(`~/w IN_CLOSE_WRITE,existing=true ${NOTE}`, ['--state', 'state'])

@@ -40,6 +40,11 @@ for (const [name, encode] of Object.entries(ENCODINGS)) {
   })
 }
 
+test('a value that is attached to a cluster of flags keeps its spaces in a file of arguments', async (t) => {
+  const { stdout } = await once(t, scratch(t, { args: '-qEA=one two\n' }), ['@args', 'echo $A'])
+  t.is(stdout, 'one two\n')
+})
+
 test('UTF-16 without a byte-order mark is refused by name', async (t) => {
   const dir = scratch(t, { file: Buffer.from('abc\r\nd\r\n', 'utf16le') })
   for (const args of [['@file'], ['-F', 'file'], ['--filter-file', 'file']]) {

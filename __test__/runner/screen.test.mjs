@@ -75,6 +75,20 @@ test('a child that was inherited through exec outlives restarts and the end, wit
   t.deepEqual(pids.map(isAlive), [true, true])
 })
 
+test('an inherited child that leaves its group later outlives the end', async (t) => {
+  const dir = scratch(t, { 'w/': '' })
+  const helper = `(until [ -e go ]; do sleep .02; done; exec setsid sh -c 'echo $$ > pid; exec sleep 99') > /dev/null 2>&1 &`
+  const child = wolfrun(t, dir, ['-r', '-w', 'w', 'echo up; exec sleep 99'], {
+    via: ['sh', '-c', `${helper} exec "$@"`, 'sh'],
+  })
+  await child.prints('up')
+  sh(dir, ': > go')
+  const pid = await until(() => /^(\d+)\n$/.exec(sh(dir, 'cat pid || true'))?.[1])
+  t.teardown(() => sh(dir, `kill ${pid} || true`))
+  await child.stop('SIGTERM')
+  t.true(isAlive(pid))
+})
+
 test("a person's quick saves are not blamed on a server", async (t) => {
   const dir = scratch(t, { 'app.js': '' })
   const child = wolfrun(t, dir, ['-r', 'echo up; exec sleep 99'])

@@ -1,6 +1,6 @@
 //! The processes of one run: the command's group, and its descendants that have left the group.
 //!
-//! We adopt orphans, so whatever descends from us is the command's, unless it is in a group that was there before the first
+//! We adopt orphans, so whatever descends from us is the command's, unless it or its group was there before the first
 //! run. Such children are inherited through `exec`, from an entrypoint script or a shell's redirection.
 
 use std::collections::BTreeSet;
@@ -19,16 +19,23 @@ pub(crate) struct ProcessTree {
     kept_sessions: BTreeSet<Pid>,
     /// The groups of the inherited processes, and our own.
     foreign_groups: BTreeSet<Pid>,
+    /// The pid and start time of each inherited process, since it may join another group later.
+    inherited: BTreeSet<(Pid, u64)>,
     is_killed: bool,
 }
 
 impl ProcessTree {
     pub fn new() -> Self {
-        let mut tree =
-            Self { group: None, kept_sessions: BTreeSet::new(), foreign_groups: BTreeSet::new(), is_killed: false };
-        tree.foreign_groups = tree.descendants().iter().map(|it| it.group).chain([getpgrp()]).collect();
-        tree
+        let inherited = if has_children() { procfs::descendants(|_| false) } else { Vec::new() };
+        Self {
+            group: None,
+            kept_sessions: BTreeSet::new(),
+            foreign_groups: inherited.iter().map(|it| it.group).chain([getpgrp()]).collect(),
+            inherited: inherited.iter().map(|it| (it.pid, it.start_time)).collect(),
+            is_killed: false,
+        }
     }
+
     pub fn group(&self) -> Option<Pid> {
         self.group
     }
@@ -88,7 +95,9 @@ impl ProcessTree {
     }
 
     fn descendants(&self) -> Vec<Process> {
-        if has_children() { procfs::descendants(&self.foreign_groups) } else { Vec::new() }
+        let is_foreign =
+            |it: &Process| self.foreign_groups.contains(&it.group) || self.inherited.contains(&(it.pid, it.start_time));
+        if has_children() { procfs::descendants(is_foreign) } else { Vec::new() }
     }
 
     fn outside_group(&self) -> Vec<Process> {

@@ -3,7 +3,6 @@
 //! The user's shell can take the terminal at any moment, as when our parent is killed. So `tcgetpgrp` is asked each
 //! time, and nothing is done to a terminal that belongs to another job.
 
-use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{IsTerminal, Write};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
@@ -118,7 +117,7 @@ impl Terminal {
         let is_commands = |holder: Pid| {
             holder == foreground_group
                 || killpg(holder, None) == Err(Errno::ESRCH)
-                || procfs::descendants(&BTreeSet::new()).iter().any(|process| process.group == holder)
+                || procfs::descendants(|_| false).iter().any(|process| process.group == holder)
         };
         if tcgetpgrp(&self.file).is_ok_and(is_commands) {
             without_ttou(|| _ = tcsetpgrp(&self.file, getpgrp()));

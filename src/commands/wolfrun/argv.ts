@@ -8,13 +8,13 @@ import { readSettings } from './read-lines.js'
 /** The flags of watchexec that are missing here, and what to do without them. */
 const UNSUPPORTED: readonly (readonly [names: string, advice: string])[] = [
   ['--filter-prog -j', 'choose paths with --filter and --ignore'],
-  ['--notify -N', '--bell tells of the end of a run'],
+  ['--notify -N', '--bell rings when a run ends'],
   ['--map-signal', '--stop-signal sets the signal that stops the command'],
   ['--socket', 'start wolfrun under a program that holds the socket, or let the command open it'],
-  ['--wrap-process --no-process-group', 'the command always has its own group, and is lent the terminal'],
+  ['--wrap-process --no-process-group', 'the command always has its own process group, and can read the keyboard'],
   ['--only-emit-events', "'wolf -R --json' prints events"],
   ['--print-events', '$WOLF_EVENTS_FILE has the events of each run'],
-  ['--log-file', '--verbose writes to stderr'],
+  ['--log-file', 'set WOLF_LOG=debug and WOLF_LOG_FILE instead'],
   ['--manual', "see 'man wolfrun'"],
   ['--quote -Q', 'the command reaches the shell as one argument'],
   ['--no-environment', 'leave out --emit-events-to'],
@@ -52,7 +52,7 @@ export function splitLine(line: readonly string[]): { flags: string[]; command: 
     else if (word.startsWith('-')) flags.push(...shortFlags(word, rest))
     else if (++files <= MAX_ARGUMENT_FILES)
       rest.unshift(...readSettings(word.slice(1), 'the file of arguments').flatMap(wordsOfLine))
-    else throw new UsageError(`${word} leads back to itself`)
+    else throw new UsageError(`${word} includes itself; remove the @ line that leads back to it`)
   }
   return { flags, command: rest }
 }
@@ -61,9 +61,11 @@ export function splitLine(line: readonly string[]): { flags: string[]; command: 
 function wordsOfLine(line: string): string[] {
   const [, flag = '', rest] = /^(--?[\w-]*)[ \t]+(.+)$/s.exec(line) ?? []
   if (rest === undefined) return [line]
-  const takesValue = KNOWN.get(flag.startsWith('--') ? flag : `-${flag.at(-1)}`)?.needsValue
-  // In `-imy file`, the value is attached.
-  if (flag.length > 2 && KNOWN.get(flag.slice(0, 2))?.needsValue) return [line]
+  const names = flag.startsWith('--') ? [flag] : Array.from(flag.slice(1), (letter) => `-${letter}`)
+  const valueAt = names.findIndex((name) => KNOWN.get(name)?.needsValue)
+  const takesValue = valueAt >= 0
+  // In `-rimy file`, the value of -i is attached.
+  if (takesValue && valueAt < names.length - 1) return [line]
   if (flag !== '--' && !takesValue) return [flag, ...wordsOfLine(rest)]
   return [flag, rest.replace(/^(['"])((?:(?!\1).)*)\1$/s, '$2')]
 }

@@ -124,16 +124,15 @@ function send(job: Job, signal: NodeJS.Signals, log: Log): void {
 }
 
 async function exitWithin(job: Job, timeout: number, log: Log): Promise<Exit | 'timeout'> {
-  let isLate = false
+  let killTimer: NodeJS.Timeout | undefined
   const timer = setTimeout(() => {
-    isLate = true
     send(job, 'SIGTERM', log)
+    killTimer = setTimeout(() => send(job, 'SIGKILL', log), KILL_DELAY)
   }, timeout)
-  const lastTimer = setTimeout(() => send(job, 'SIGKILL', log), timeout + KILL_DELAY)
   const exit = await job.exited
   clearTimeout(timer)
-  clearTimeout(lastTimer)
-  if (!isLate) return exit
+  clearTimeout(killTimer)
+  if (!killTimer) return exit
   // Its group keeps the id in use for as long as any member is left, such as one that ignores SIGTERM.
   const signalGroup = (signal: NodeJS.Signals | 0): unknown => tryOrUndefined(() => process.kill(-job.pid, signal))
   for (let waited = 0; waited < KILL_DELAY && signalGroup(0); waited += SURVIVOR_DELAY) await sleep(SURVIVOR_DELAY)
