@@ -33,10 +33,7 @@ async function testAll(machine, project) {
   if ((await runNode(machine, project, [witness, 'faults.json'])) !== 0) fail('fs.watch does not work under this Wine.')
   const faults = JSON.parse(fs.readFileSync(path.join(project, 'faults.json'), 'utf8'))
   for (const name of faults) console.log(`Seen with fs.watch, so not tested: ${WINE_FAULTS[name].what}.`)
-  const runSuite = () => runNode(machine, project, [AVA, ...avaArguments(faults)])
-  if ((await runSuite()) === 0) return 0
-  console.log('On a busy machine, Wine can tell the halves of a rename too far apart to pair them. Trying once more.')
-  return runSuite()
+  return runNode(machine, project, [AVA, ...avaArguments(faults)])
 }
 
 const [mode, ...args] = process.argv.slice(2)
