@@ -41,3 +41,17 @@ withMan('what means something to roff is shown as it was written', (t) => {
   const text = shown(path.join(scratch(t, { 'sample.1': page }), 'sample.1'))
   for (const help of texts) t.true(text.includes(`--flag ${help} `), text)
 })
+
+for (const { name, groups } of loadTables()) {
+  test(`${name} --help fits 80 columns, and describes each flag in sentences`, (t) => {
+    const lines = sh(PROJECT, `'${process.execPath}' ${manifest.bin[name]} --help`).split('\n')
+    t.deepEqual(
+      lines.filter((line) => line.length > 80),
+      [],
+    )
+    t.deepEqual(
+      groups.flatMap(({ flags }) => flags).filter(({ help }) => !/^[A-Z][a-z]+ .*\.$/.test(help)),
+      [],
+    )
+  })
+}

@@ -20,12 +20,13 @@ async function unpack(t, name) {
 test('the main package has no binary, source or script, and depends on each platform at its own version', async (t) => {
   const { manifest, files } = await unpack(t, checkout.name)
   const needed =
-    /^(package\.json|LICENSE|README\.md|dist\/.*\.m?js|dist\/((api|compat|plugins)\/.*|[^/]*)\.d\.m?ts|dist\/(man|completions)\/.*|systemd\/.*)$/
+    /^(package\.json|LICENSE|(README|CONTRIBUTING)\.md|docs\/.*|dist\/.*\.m?js|dist\/((api|compat|plugins)\/.*|[^/]*)\.d\.m?ts|dist\/(man|completions)\/.*|systemd\/.*)$/
   t.deepEqual(
     files.filter((file) => !needed.test(file)),
     [],
   )
   t.false(files.includes('dist/binding/load-addon.d.ts'), 'only public types are packed')
+  t.true(files.includes('docs/recipes.md'), "the README's links lead somewhere")
   t.like(manifest, { scripts: undefined, devDependencies: undefined, bin: checkout.bin })
   t.deepEqual(
     manifest.optionalDependencies,

@@ -7,6 +7,7 @@ export type Completion = 'file' | 'directory' | 'command' | 'user' | readonly st
 export interface Flag {
   /** As `--help` shows it: `-r, --restart`, `--depth <levels>`, or `-c, --clear [mode]` if the value is optional. */
   syntax: string
+  /** Sentences, the first of which starts with a verb. */
   help: string
   /** The option of `watch()` that gets the flag's value as it is. */
   option?: keyof InternalOptions
@@ -51,13 +52,22 @@ export interface CommandTable {
   manual?: readonly ManualSection[]
 }
 
+/** The last of each command's notes. */
+export const MANUAL = `The full manual is in the package's docs folder: node_modules/wolf/docs, or
+"$(npm root -g)/wolf/docs" after a global install.`
+
+export const LOG_VARIABLES = [
+  'WOLF_LOG, WOLF_LOG_FILE',
+  'Set WOLF_LOG=debug to log what Wolf receives and decides. The log goes to standard error, or to WOLF_LOG_FILE.',
+] as const
+
 export const SHELLS = ['bash', 'zsh', 'fish'] as const
 
 export type Shell = (typeof SHELLS)[number]
 
 const COMPLETIONS: Flag = {
   syntax: '--completions <shell>',
-  help: 'print the script that completes this command in a shell',
+  help: 'Print the completion script for a shell.',
   choices: SHELLS,
 }
 

@@ -4,6 +4,8 @@ import { groupsOf, type CommandTable, type Flag, type Shell } from './flag-table
 import { writeStdout } from '../shared/stdio.js'
 import { UsageError } from './settings.js'
 
+const HELP_WIDTH = 80
+
 /** Makes the parser of a command, which answers `--completions` by itself. */
 export function makeParser(table: CommandTable): Command {
   const program = new Command()
@@ -11,7 +13,7 @@ export function makeParser(table: CommandTable): Command {
   program.name(table.name).description(table.summary).argument(table.operands.syntax, table.operands.help)
   // Help is a flag of the table like any other, which the command answers with `helpText`.
   program.helpOption(false)
-  program.configureOutput({ getOutHelpWidth: () => Math.min(process.stdout.columns || 120, 120) })
+  program.configureOutput({ getOutHelpWidth: () => HELP_WIDTH })
   if (table.operands.completion === 'command') program.passThroughOptions()
   for (const { title, remark, flags } of groupsOf(table)) {
     program.optionsGroup(remark ? `${title} (${remark}):` : `${title}:`)
@@ -47,8 +49,7 @@ function makeOption(flag: Flag): Option {
 /** What `--help` prints. */
 export function helpText(table: CommandTable): string {
   const { notes, examples = [] } = table
-  const width = Math.max(...examples.map(([line]) => line.length)) + 4
-  const rows = examples.map(([line, purpose]) => `  ${line.padEnd(width)}${purpose}\n`)
-  const parts = [makeParser(table).helpInformation(), notes && `${notes}\n`, rows[0] && `Examples:\n${rows.join('')}`]
+  const rows = examples.map(([line, purpose]) => `  # ${purpose}\n  ${line}\n`)
+  const parts = [makeParser(table).helpInformation(), notes && `${notes}\n`, rows[0] && `Examples:\n${rows.join('\n')}`]
   return parts.filter(Boolean).join('\n')
 }

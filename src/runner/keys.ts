@@ -39,7 +39,7 @@ export class Keys {
     return 'Ctrl-C quits; between runs, Enter runs, p pauses, q quits'
   }
 
-  /** They rest while the command may have the terminal. */
+  /** They are not read while the command may be reading the keyboard. */
   follow(isBusy: boolean): void {
     this.#setListening(this.settings.interactive || !isBusy)
   }

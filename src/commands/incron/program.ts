@@ -11,9 +11,9 @@ import { printable } from '../../shared/escaped-text.js'
 import { debugLog } from '../../binding/load-addon.js'
 
 export const COMMON_FLAGS = [
-  { syntax: '-f, --config <file>', help: 'read this in place of /etc/incron.conf', completion: 'file' },
-  { syntax: '-V, --version', help: 'print the version' },
-  { syntax: '-h, --help', help: 'print this help' },
+  { syntax: '-f, --config <file>', help: 'Read this file instead of /etc/incron.conf.', completion: 'file' },
+  { syntax: '-V, --version', help: 'Print the version.' },
+  { syntax: '-h, --help', help: 'Print this help.' },
 ] as const satisfies Flag[]
 
 /** Reads the command line of `wolfd` or `wolftab`. It exits on bad input, and after the help or the version. */

@@ -95,12 +95,12 @@ function checkCommand({ workdir, watch, filter, ignore, n, shell }: Flags, words
   }
   const [program = '', ...args] = words
   if (args.length > 0 && isPlainFile(program, workdir) && (watch ?? filter ?? ignore)) {
-    warn(`'${program}' is taken for the command. If it came from a glob, put that in quotes.`)
+    warn(`'${program}' is taken as the command. If it came from a glob, put that in quotes.`)
   }
   // A first word with a space in it shows that the user is writing for the shell.
   const split = n || shell === 'none' || /\s/.test(program) ? undefined : args.find((it) => splitWords(it).length > 1)
   if (split !== undefined)
-    warn(`the shell will split '${split}' into several words. To keep it whole, add -n before the command.`)
+    warn(`the shell will split '${split}' into several words. To keep it as one argument, add -n before the command.`)
 }
 
 /** For the first lines on the screen. */

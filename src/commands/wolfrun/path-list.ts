@@ -29,7 +29,7 @@ export async function readPathList({
   const paths = (await readPaths(watchFile)).map((line) =>
     /^".*"$/.test(line) && !isThere(line) ? unquoted(line) : line,
   )
-  if (paths.length === 0) warn(`the list of paths in '${watchFile}' is empty, and is as if it were not given.`)
+  if (paths.length === 0) warn(`the list of paths in '${watchFile}' is empty, so wolfrun runs as it would without -F.`)
   const isMissing = (it: string): boolean => !isThere(it) && !isGlob(it)
   const missing = paths.filter(isMissing)
   // A typo in a flag is still an error, and so is a list that was made in another directory.

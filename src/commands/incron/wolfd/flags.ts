@@ -1,73 +1,81 @@
-import type { CommandTable } from '../../../cli-kit/flag-table.js'
+import { LOG_VARIABLES, MANUAL, type CommandTable } from '../../../cli-kit/flag-table.js'
 import { nonEmpty, wholeNumber } from '../../../cli-kit/value-parsers.js'
 import { COMMON_FLAGS } from '../program.js'
 import type { FlagValues } from '../../../cli-kit/flag-values.js'
 
 export const TABLE = {
   name: 'wolfd',
-  summary: 'Run incron tables in the foreground, and log each job to stderr.',
-  operands: { syntax: '[file...]', help: 'tables to run with your own rights', completion: 'file' },
+  summary: 'Run commands when files change, as listed in incron tables.',
+  operands: { syntax: '[file...]', help: 'Run these tables with your own rights.', completion: 'file' },
   groups: [
     {
       title: 'Options',
       flags: [
         {
           syntax: '-j, --max-jobs <count>',
-          help: "how many of one user's jobs run at a time",
+          help: "Run at most this many of one user's jobs at a time.",
           parse: wholeNumber(1, 9999),
           default: 32,
         },
         {
           syntax: '--state <dir>',
-          help: 'keep state here, and run the jobs for what happened while wolfd was down',
+          help: 'Keep state in this directory, and run the jobs for what happened while wolfd was off.',
           parse: nonEmpty,
           completion: 'directory',
         },
-        { syntax: '--status', help: "list the running wolfd's rules, and its queued, running and failed jobs" },
-        { syntax: '--json', help: 'print the status as JSON' },
-        { syntax: '--retry', help: 'have the running wolfd run its failed jobs again' },
-        { syntax: '-k, --kill', help: 'stop the running wolfd' },
-        { syntax: '-n, --foreground', help: 'accepted for incrond; wolfd is always in the foreground' },
+        { syntax: '--status', help: 'List the rules of the running wolfd, and its queued, running and failed jobs.' },
+        { syntax: '--json', help: 'Print the output of --status as JSON.' },
+        { syntax: '--retry', help: 'Make the running wolfd run its failed jobs again.' },
+        { syntax: '-k, --kill', help: 'Stop the running wolfd.' },
+        { syntax: '-n, --foreground', help: 'Do nothing. Unlike incrond, wolfd always stays in the foreground.' },
         ...COMMON_FLAGS,
       ],
     },
   ],
-  notes: `With no file, root's wolfd runs /etc/incron.d and /var/spool/incron, and another user's
-runs ~/.config/wolf/incrontab. Tables reload when they change. 'wolftab' edits them.`,
+  notes: `A table has one rule on each line: a path, the events, and a command. Each run
+of a command is a job, and is logged to standard error. wolftab edits and
+checks tables, and wolfd reloads them when they change.
+
+If you give no file, root's wolfd runs the tables in /etc/incron.d and
+/var/spool/incron. Another user's runs ~/.config/wolf/incrontab.
+
+${MANUAL}`,
   examples: [
-    ['wolfd inbox.tab', 'run one table'],
-    ['wolfd --state /var/lib/wolfd', "as root: run incron's tables, and miss nothing between runs"],
+    ['wolfd inbox.tab', 'Run one table.'],
+    ['wolfd --state /var/lib/wolfd', "Run incron's tables as root, and miss nothing across a restart."],
   ],
   manual: [
     {
       title: 'Signals',
       body: [
-        ['SIGHUP', 'reload the tables'],
-        ['SIGTERM, SIGINT', 'stop once the running and waiting jobs have finished; a second one ends them'],
+        ['SIGHUP', 'Reload the tables.'],
+        ['SIGTERM, SIGINT', 'Stop once the running and queued jobs have finished. A second signal ends the jobs too.'],
       ],
     },
     {
       title: 'Exit status',
-      body: ['0 after a stop, and 1 if wolfd cannot start or if -k, --status or --retry finds none running.'],
+      body: [
+        'The status is 0 after a stop. It is 1 if wolfd cannot start, or if -k, --status or --retry finds no running wolfd.',
+      ],
     },
     {
       title: 'Environment',
       body: [
-        ['WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK', 'set for each job: the values of $@, $#, $% and $&'],
         [
-          'WOLF_LOG, WOLF_LOG_FILE',
-          'with WOLF_LOG=debug, log what Wolf receives and decides, to stderr or to that file',
+          'WOLF_DIR, WOLF_NAME, WOLF_FLAGS, WOLF_MASK',
+          'These are set for each job. They hold the values of $@, $#, $% and $&.',
         ],
+        LOG_VARIABLES,
       ],
     },
     {
       title: 'Files',
       body: [
-        ['/etc/incron.d/*', 'the system tables'],
-        ['/var/spool/incron/USER', 'the user tables'],
-        ['/etc/incron.allow, /etc/incron.deny', 'who may have a user table'],
-        ['/etc/incron.conf', 'the configuration'],
-        ['~/.config/wolf/incrontab', "the table of an ordinary user's own wolfd"],
+        ['/etc/incron.d/*', 'The system tables.'],
+        ['/var/spool/incron/USER', 'The user tables.'],
+        ['/etc/incron.allow, /etc/incron.deny', 'The users who may, or may not, have a user table.'],
+        ['/etc/incron.conf', 'The configuration.'],
+        ['~/.config/wolf/incrontab', "The table of an ordinary user's own wolfd."],
       ],
     },
   ],

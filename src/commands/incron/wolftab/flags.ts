@@ -1,4 +1,4 @@
-import type { CommandTable } from '../../../cli-kit/flag-table.js'
+import { MANUAL, type CommandTable } from '../../../cli-kit/flag-table.js'
 import { COMMON_FLAGS } from '../program.js'
 import type { FlagValues } from '../../../cli-kit/flag-values.js'
 
@@ -9,44 +9,53 @@ export const TABLE = {
   summary: 'List, edit, import and check the table that wolfd runs for a user.',
   operands: {
     syntax: '[file...]',
-    help: 'a table to import in place of the current one, or tables to check; - is stdin',
+    help: 'Import this table in place of the current one, or check these with --check. Give - to read standard input.',
     completion: 'file',
   },
   groups: [
     {
       title: 'What to do',
       flags: [
-        { syntax: '-l, --list', help: 'print the table' },
-        { syntax: '-e, --edit', help: 'edit the table' },
-        { syntax: '-r, --remove', help: 'remove the table' },
-        { syntax: '-d, --reload', help: 'make wolfd reload the table, which rearms IN_ONESHOT' },
-        { syntax: '-t, --types', help: 'print the mask words' },
-        { syntax: '--check', help: 'tell whether wolfd would run the files, or else the table, and change nothing' },
+        { syntax: '-l, --list', help: 'Print the table.' },
+        { syntax: '-e, --edit', help: 'Edit the table.' },
+        { syntax: '-r, --remove', help: 'Remove the table.' },
+        { syntax: '-d, --reload', help: 'Make wolfd reload the table, so that IN_ONESHOT rules can fire again.' },
+        { syntax: '-t, --types', help: 'Print the names of the events.' },
+        {
+          syntax: '--check',
+          help: 'Check that wolfd would accept the given files, or else the table. Nothing is changed.',
+        },
       ],
     },
     {
       title: 'Options',
       flags: [
-        { syntax: '-u, --user <name>', help: "as root: work on this user's table", completion: 'user' },
+        { syntax: '-u, --user <name>', help: "Work on this user's table. This needs root.", completion: 'user' },
         ...COMMON_FLAGS,
       ],
     },
   ],
-  notes: `A rule is <path> <mask> <command>, where $@ is the directory and $# the file's name:
-  /srv/upload IN_CLOSE_WRITE,IN_MOVED_TO /usr/local/bin/scan $@/$#`,
+  notes: `A rule is a path, a list of events, and a command. In the command, $@ is the
+directory and $# is the file's name:
+  /srv/upload IN_CLOSE_WRITE,IN_MOVED_TO /usr/local/bin/scan $@/$#
+
+${MANUAL}`,
   examples: [
-    ['wolftab -e', 'edit your table'],
-    ['wolftab --check /etc/incron.d /var/spool/incron', "as root: check all of incron's tables"],
+    ['wolftab -e', 'Edit your table.'],
+    ['wolftab --check /etc/incron.d /var/spool/incron', "Check all of incron's tables, as root."],
   ],
   manual: [
-    { title: 'Exit status', body: ['0 on success, and 1 if a table has an error or cannot be read or saved.'] },
-    { title: 'Environment', body: [['EDITOR, VISUAL', 'the editor for -e, in this order']] },
+    {
+      title: 'Exit status',
+      body: ['The status is 0 on success, and 1 if a table has an error or cannot be read or saved.'],
+    },
+    { title: 'Environment', body: [['EDITOR, VISUAL', 'The first of these that is set names the editor for -e.']] },
     {
       title: 'Files',
       body: [
-        ['~/.config/wolf/incrontab', "an ordinary user's table"],
-        ['/var/spool/incron/USER', 'the tables that root works on'],
-        ['/etc/incron.conf', 'the configuration'],
+        ['~/.config/wolf/incrontab', "An ordinary user's table."],
+        ['/var/spool/incron/USER', 'The tables that root works on.'],
+        ['/etc/incron.conf', 'The configuration.'],
       ],
     },
   ],
