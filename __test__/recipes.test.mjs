@@ -42,12 +42,12 @@ test('restart a server', async (t) => {
 })
 
 test('run a command for each changed file', async (t) => {
-  const dir = scratch(t, { 'src/gone': '' })
+  const dir = scratch(t, { 'src/gone.c': '' })
   const child = start(t, dir, `export WOLF_LOG=debug; ${codeOf('Run a command for each changed file')}`)
   await child.says(/: ready$/m)
-  sh(dir, `cd src; rm gone; mkdir d; seq 2 > d/a; seq 3 > 'b c'`)
+  sh(dir, `cd src; rm gone.c; mkdir d; : > d/.a.c.swp; seq 2 > d/a.c; seq 3 > 'b c.h'`)
   await child.until(() => child.lines.length === 2)
-  t.deepEqual(child.lines.toSorted(), ['2 src/d/a', '3 src/b c'])
+  t.deepEqual(child.lines.toSorted(), ['2 src/d/a.c', '3 src/b c.h'])
 })
 
 test('watch the packages of a monorepo', async (t) => {
@@ -76,8 +76,8 @@ test('add a script to package.json', async (t) => {
 })
 
 test('process a drop folder', async (t) => {
-  const base = scratch(t, { 'my files/inbox/early': 'one', 'my files/inbox/late.part': 'two' })
-  const dir = path.join(base, 'my files')
+  const base = scratch(t, { 'R&D files/inbox/early': 'one', 'R&D files/inbox/late.part': 'two' })
+  const dir = path.join(base, 'R&D files')
   const child = start(t, dir, codeOf('Process a drop folder'))
   await child.says('exited with status 0')
   sh(dir, 'mv inbox/late.part inbox/late')

@@ -197,10 +197,11 @@ impl JobControl {
 
     /// Lets the command continue, with the terminal if it had that. Call it when we are continued.
     pub fn resume(&mut self) {
-        if self.leader.is_some_and(|leader| leader.wants_terminal) {
-            self.hand_over();
-        }
-        if !self.leader.is_some_and(|leader| leader.is_held) {
+        let had_terminal = self.terminal.as_ref().is_some_and(Terminal::is_handed_over);
+        let gets_terminal = self.leader.is_some_and(|leader| leader.wants_terminal) && self.hand_over();
+        // The handler for SIGCONT comes after `stop_for` has resumed it. A second SIGCONT would undo a Ctrl-Z in between.
+        let is_resumed = had_terminal && !gets_terminal;
+        if !is_resumed && !self.leader.is_some_and(|leader| leader.is_held) {
             self.tree.signal_all(Signal::SIGCONT);
         }
     }

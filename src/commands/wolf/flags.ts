@@ -23,7 +23,7 @@ const EVENTS = [
   { syntax: '-f, --full', help: 'Report all six of the above.' },
   {
     ...SHARED.events,
-    help: 'Choose events by name: those six, open, close-write and close-read, or all for these nine. The name complete reports each file once it is fully written.',
+    help: 'Choose events by name: create, delete, move, read, write, permission, open, close-write, close-read, or complete for a fully written file. The name all means every event but complete.',
   },
   { ...SHARED.settle, help: 'Count a file as complete after this long without a change (default: 100ms).' },
 ] as const satisfies Flag[]
@@ -205,7 +205,7 @@ The same short letters mean different things in wolf and wolfrun. Above all, -i
 includes here and ignores there. To ignore something here, use -x.
 
 The classic flags are those of the original C program: -c -d -m -r -w -p -f -e
-and --no-timestamp. If you use only those, give an event flag and a path.
+and --no-timestamp. With no flags, or only those, give an event flag and a path.
 Otherwise the path defaults to . and the events to all but reads.
 
 A time takes units, as in 500ms, 2s or 1m. A bare number is milliseconds for
@@ -215,7 +215,7 @@ ${MANUAL}`,
   examples: [
     ['wolf -f .', 'Print every event in this directory, without its subdirectories.'],
     ['wolf -R --gitignore --json', 'Print each change in the tree as JSON.'],
-    ['wolf -R0 --events complete --ext c,h src | xargs -0 -n1 wc -l', 'Run a command for each file that is saved.'],
+    ['wolf -R0 --events complete --ext c,h src | xargs -0 -r -n1 wc -l', 'Run a command for each file that is saved.'],
     ['wolf -R1 --debounce 100ms --timeout 1m', 'Wait up to a minute for one change.'],
     ['wolf -R --who /etc', 'Find out which process changes a file, as root.'],
   ],

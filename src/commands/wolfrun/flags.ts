@@ -61,7 +61,7 @@ const FILTERS = [
   },
   {
     syntax: '--project-origin <dir>',
-    help: 'Match globs that have a slash from this directory.',
+    help: 'Treat globs that contain / as relative to this directory.',
     parse: nonEmpty,
     completion: 'directory',
   },
@@ -69,7 +69,10 @@ const FILTERS = [
   { syntax: '--no-project-ignore', help: "Disregard the project's .gitignore and .ignore files." },
   { syntax: '--no-global-ignore', help: 'Disregard your global ignore files for git and watchexec.' },
   { syntax: '--no-discover-ignore', help: 'Disregard all of those ignore files.' },
-  { syntax: '--no-default-ignore', help: 'Watch node_modules and the files of editors and version control too.' },
+  {
+    syntax: '--no-default-ignore',
+    help: 'Watch node_modules and the files of editors and version control too, unless git ignores them.',
+  },
   { syntax: '--ignore-nothing', help: 'Watch everything that is ignored by default.' },
 ] as const satisfies Flag[]
 
@@ -133,7 +136,10 @@ const OUTPUT = [
   { syntax: '-q, --quiet', help: 'Print no status lines.' },
   { syntax: '--bell', help: "Ring the terminal's bell after each run." },
   { syntax: '--color <when>', help: 'Choose when status lines have colour.', choices: ['auto', 'always', 'never'] },
-  { syntax: '--timings', help: 'Do nothing. Status lines always show how long a run took.' },
+  {
+    syntax: '--timings',
+    help: "Accept watchexec's flag, with no effect. Status lines always show how long a run took.",
+  },
   { syntax: '-v, --verbose', help: 'Say when watching has begun, and why a path is ignored.' },
 ] as const satisfies Flag[]
 

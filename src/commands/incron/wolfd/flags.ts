@@ -27,7 +27,10 @@ export const TABLE = {
         { syntax: '--json', help: 'Print the output of --status as JSON.' },
         { syntax: '--retry', help: 'Make the running wolfd run its failed jobs again.' },
         { syntax: '-k, --kill', help: 'Stop the running wolfd.' },
-        { syntax: '-n, --foreground', help: 'Do nothing. Unlike incrond, wolfd always stays in the foreground.' },
+        {
+          syntax: '-n, --foreground',
+          help: "Accept incrond's flag, with no effect. wolfd always stays in the foreground.",
+        },
         ...COMMON_FLAGS,
       ],
     },
@@ -37,7 +40,7 @@ of a command is a job, and is logged to standard error. wolftab edits and
 checks tables, and wolfd reloads them when they change.
 
 If you give no file, root's wolfd runs the tables in /etc/incron.d and
-/var/spool/incron. Another user's runs ~/.config/wolf/incrontab.
+/var/spool/incron. For other users, it runs ~/.config/wolf/incrontab.
 
 ${MANUAL}`,
   examples: [
