@@ -35,6 +35,12 @@ test('a failed job outlives a restart, and runs again only on --retry', async (t
   t.deepEqual(await site.finish(), ['a', 'a'])
 })
 
+test('--status shows a rule whose path is missing', async (t) => {
+  const site = new Site(t)
+  await site.start('~/absent IN_CREATE true')
+  t.regex((await site.run(WOLFD, ['--status', 'table'])).stdout, /not watching: its path is missing/)
+})
+
 test('--status says so when no wolfd is running', async (t) => {
   const { status, stderr } = await new Site(t, { table: '' }).run(WOLFD, ['--status', 'table'])
   t.regex(stderr, /not running/)

@@ -64,6 +64,41 @@ test('after a crash, a job waits for its surviving copy', async (t) => {
   t.deepEqual(await site.finish(4), ['start', 'end', 'start', 'end'])
 })
 
+test('after a crash, the job that the state file finds again waits for the survivor too', async (t) => {
+  const site = new Site(t)
+  const table = `~/w IN_CLOSE_WRITE echo start >> ~/out; ${HOLD}; echo end >> ~/out`
+  await site.start(table, ['--state', 'state'])
+  site.sh(`mkdir saved; cp ${placeOf(site)}/*.state saved; echo > w/a`)
+  await until(() => fs.readFileSync(`${placeOf(site)}/jobs`, 'utf8').includes('"pid"'))
+  await site.daemon.stop('SIGKILL')
+  site.sh(`cp saved/* ${placeOf(site)}`)
+  await site.start(table, ['--state', 'state'])
+  const status = async () => (await site.run(WOLFD, ['--status', 'table'])).stdout
+  await until(async () => /Jobs: 1 running, 1 queued/.test(await status()))
+  site.sh('touch go')
+  t.deepEqual(await site.finish(4), ['start', 'end', 'start', 'end'])
+})
+
+withMounts('the removal of a mount point after its unmount fires no job', async (t) => {
+  const site = new Site(t, { ...DISK, 'w/user/usb/': '' })
+  const mount = 'mkdir -p w/user/usb; mount --bind disk w/user/usb'
+  const daemon = await site.start('~/w IN_DELETE RECORD', STATE, after(mount))
+  await site.expect('has gone', () => within(daemon, site.dir, 'umount w/user/usb'))
+  site.sh('rmdir w/user/usb w/user; mkdir w/plain; rmdir w/plain')
+  t.deepEqual(await site.finish(1), ['IN_DELETE,IN_ISDIR w|plain'])
+})
+
+test('a misspelt event keeps the state of its rule until it is put right', async (t) => {
+  const site = new Site(t)
+  await site.start(`~/w IN_CLOSE_WRITE,IN_DELETE ${NOTE}`, STATE)
+  await site.finish()
+  site.sh('echo > w/a')
+  await (await site.start(`~/w IN_CLOSE_WRIT,IN_DELETE ${NOTE}`, STATE)).says('is kept until the table has no error')
+  await site.finish()
+  await (await site.start(`~/w IN_CLOSE_WRITE,IN_DELETE ${NOTE}`, STATE)).says('1 earlier rule is removed')
+  t.deepEqual(await site.finish(1), ['a'])
+})
+
 test('a typo in a command keeps the state of its rule until it is put right', async (t) => {
   const site = new Site(t)
   await site.start(`~/w IN_CLOSE_WRITE ${NOTE}`, STATE)

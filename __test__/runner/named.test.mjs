@@ -72,3 +72,10 @@ test('wolf says so too, and when its filters leave nothing', async (t) => {
   t.regex((await watchingWolf(t, dir, ['-R', '--gitignore', '--ext', 'js'])).stderr, /matches only ignored files/)
   t.regex((await watchingWolf(t, dir, ['-R', '--ext', 'tss'])).stderr, /No file is watched yet/)
 })
+
+test('an extension that matches nothing is not blamed on an unrelated ignored file', async (t) => {
+  const child = wolfrun(t, repository(t, HIDDEN), ['-1', '-e', 'jsno', 'true'])
+  await child.ended()
+  t.regex(child.stderr, /No file is watched yet/)
+  t.notRegex(child.stderr, /--ignore/)
+})

@@ -1,5 +1,6 @@
 // What wolfrun shows on a terminal, and which processes it takes for its own.
 import test from 'ava'
+import { LoopDetector } from '../../dist/runner/loop-detector.js'
 import { canRun, scratch, sh, until } from '../helpers/basics.mjs'
 import { isAlive } from '../helpers/processes.mjs'
 import { count, onTerminal, terminal, wolfrun } from './support.mjs'
@@ -87,6 +88,19 @@ test('an inherited child that leaves its group later outlives the end', async (t
   t.teardown(() => sh(dir, `kill ${pid} || true`))
   await child.stop('SIGTERM')
   t.true(isAlive(pid))
+})
+
+test('changes that come at different moments of each run are not taken for a loop', (t) => {
+  const verdicts = (offsets) => {
+    const detector = new LoopDetector()
+    return offsets.map((offset, run) => {
+      const loop = detector.started(run * 60_000)
+      detector.noteDuring([{ type: 'write', path: 'a', time: run * 60_000 + offset }], false)
+      return loop !== undefined
+    })
+  }
+  t.deepEqual(verdicts([5000, 20_000, 9000, 30_000]), [false, false, false, false])
+  t.deepEqual(verdicts([5000, 5100, 4900, 5000]), [false, false, false, true])
 })
 
 test("a person's quick saves are not blamed on a server", async (t) => {

@@ -22,7 +22,7 @@ export class Keys {
 
   constructor(
     keyboard: Keyboard | undefined,
-    private readonly settings: Pick<RunSettings, 'interactive' | 'isStdinFinished'>,
+    private readonly settings: Pick<RunSettings, 'interactive' | 'isStdinFinished' | 'onBusy'>,
     private readonly onKey: (key: Key) => void,
   ) {
     const isTyped = settings.isStdinFinished || isTerminal(0)
@@ -36,6 +36,7 @@ export class Keys {
   get help(): string | undefined {
     if (!this.#keyboard) return undefined
     if (this.settings.interactive) return 'Enter runs the command, s stops it, p pauses, q quits'
+    if (this.settings.onBusy === 'restart') return 'Ctrl-C quits; add -I to restart with Enter'
     return 'Ctrl-C quits; between runs, Enter runs, p pauses, q quits'
   }
 

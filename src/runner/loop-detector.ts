@@ -4,7 +4,7 @@ import type { WatchEvent } from '../api/types.js'
 /** In how many runs in a row a path must change, or a directory gain new names, before the command is suspected. */
 const SUSPECT_RUNS = { path: 3, names: 5 }
 /**
- * Every save falls during the run of a server, so a change counts only if it comes at the same time in each run. A person
+ * A change counts only if it comes at the same time in each run. Every save falls during the run of a server, and a person
  * who saves quickly can keep time for a few runs, so this many are needed of a change that comes early.
  */
 const SUSPECT_QUICK_RUNS = 8
@@ -57,11 +57,11 @@ export class LoopDetector {
     for (const event of events.slice(0, MAX_PATHS)) {
       const offset = event.time - this.#startedAt
       const mayBeSave = (isServer && offset < QUICK) || this.isEdited(event)
-      if (this.#extend(event.path, offset, isServer) >= (mayBeSave ? SUSPECT_QUICK_RUNS : SUSPECT_RUNS.path)) {
+      if (this.#extend(event.path, offset) >= (mayBeSave ? SUSPECT_QUICK_RUNS : SUSPECT_RUNS.path)) {
         if (!this.#loop || this.#loop.isNewName) this.#loop = { event, isNewName: false }
       } else if (event.type === 'create') {
         // No path ends in a slash.
-        const runs = this.#extend(`${path.dirname(event.path)}/`, offset, isServer)
+        const runs = this.#extend(`${path.dirname(event.path)}/`, offset)
         if (runs >= (mayBeSave ? SUSPECT_QUICK_RUNS : SUSPECT_RUNS.names)) this.#loop ??= { event, isNewName: true }
       }
     }
@@ -78,13 +78,12 @@ export class LoopDetector {
     return this.#edited.has(event.path)
   }
 
-  #extend(key: string, offset: number, isServer: boolean): number {
+  #extend(key: string, offset: number): number {
     const known = this.#streaks.get(key)
     if (known || this.#streaks.size >= MAX_PATHS) return known?.runs ?? 0
     const former = this.#former.get(key)
     const isOnTime = former !== undefined && Math.abs(offset - former.offset) < 250 + offset / 10
-    const isOwn = !isServer || isOnTime
-    const runs = isOwn ? (former?.runs ?? 0) + 1 : 1
+    const runs = isOnTime ? former.runs + 1 : 1
     this.#streaks.set(key, { runs, offset })
     return runs
   }

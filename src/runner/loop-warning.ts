@@ -26,7 +26,9 @@ export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChan
   if (glob === undefined) return `${cause} Put them in an ignored directory, or use ${dropFlags}.`
   // It drops writes, and nothing else.
   const mayBeSame = event.type === 'write' && !hasIfChanged
-  const alternative = mayBeSame ? ' If its content stays the same, --if-changed also works.' : ''
+  const alternative = mayBeSame
+    ? ' If it only rewrites the same content, you can use either --ignore or --if-changed.'
+    : ''
   return `${cause} Add --ignore ${singleQuoted(glob)}.${alternative}`
 }
 

@@ -201,7 +201,7 @@ impl Error {
 
     pub(crate) fn state_io(path: &Path, action: &str, error: &io::Error) -> Self {
         let summary = format!("Cannot {action} the state file '{}': {}", path.display(), cause(error));
-        Self::new("WOLF_STATE_IO", Some(path), summary, "Name a file in a writable directory that has free space.")
+        Self::new("WOLF_STATE_IO", Some(path), summary, "Keep the state in a writable directory that has free space.")
     }
 
     pub(crate) fn state_in_use(path: &Path, holder: Option<u32>) -> Self {

@@ -75,6 +75,7 @@ impl Disk for SystemDisk {
             linked,
             special,
             sparse: false,
+            is_mount_root: false,
             attributes,
             dev,
             ino,

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { WatcherPool } from '../events/watcher-pool.js'
 import { describeTrigger, type Trigger } from '../events/matcher.js'
 import { subscribe, type Subscription } from '../events/subscription.js'
+import { entryAt } from '../host/paths.js'
 import type { Log } from '../log.js'
 import type { Journal } from '../state/journal.js'
 import type { SavedJob } from '../state/journal-format.js'
@@ -89,7 +90,8 @@ export class ActiveRule {
 
   status(): RuleStatus {
     const { line, pathText: path, maskText: mask, command } = this.rule
-    const problem = this.#suspension ?? this.#subscription.problem
+    const absence = entryAt(this.rule.path.base) ? undefined : 'its path is missing, and is waited for'
+    const problem = this.#suspension ?? this.#subscription.problem ?? absence
     return { table: this.file, line, path, mask, command, problem, ...this.#jobs.status() }
   }
 

@@ -43,9 +43,11 @@ export class ActiveTable {
   async load(content: Buffer, place: string | undefined): Promise<void> {
     const version = ++this.#version
     const table = parseTable(content, true)
+    // A misspelt mask word is only a warning for wolfd, but it turns a rule into another one.
+    const isSound = parseTable(content).errors.length === 0
     for (const remark of diagnosticsOf(table, this.file)) this.context.log(remark)
     if (place !== undefined) this.#opening = this.#opening.then(() => this.#openJournal(place, version))
-    const loaded = this.#opening.then(() => (version === this.#version ? this.#putInForce(table) : undefined))
+    const loaded = this.#opening.then(() => (version === this.#version ? this.#putInForce(table, isSound) : undefined))
     const isOpen = await Promise.race([this.#opening.then(() => true), sleep(LOCK_PATIENCE, false, { ref: false })])
     if (isOpen) await loaded
   }
@@ -88,15 +90,16 @@ export class ActiveTable {
     }
   }
 
-  async #putInForce({ rules, errors }: Table): Promise<void> {
+  async #putInForce({ rules, errors }: Table, isSound: boolean): Promise<void> {
     const earlier = this.#rules
     const orphansOf = this.#journal?.orphanFinder()
     const known = identify(rules, this.#known, (rule) => orphansOf?.(rootOf(rule.path)) ?? [])
     // A rule that is missing may be on a line with an error, so it keeps its state until the table has none.
     const ids = new Set(known.map(({ id }) => id))
-    const dormant = errors.length > 0 ? this.#known.filter(({ id }) => !ids.has(id)) : []
+    const missing = this.#known.filter(({ id }) => !ids.has(id))
+    const dormant = isSound ? [] : missing
     this.#known = [...known, ...dormant]
-    this.#journal?.setRules([...this.#known], errors.length === 0)
+    this.#journal?.setRules([...this.#known], isSound)
     this.#rules = new Map()
     const starts = known.map(({ id }, at) => {
       const kept = earlier.get(id)
@@ -105,22 +108,24 @@ export class ActiveTable {
       this.#rules.set(id, active)
       return Promise.all([kept?.update(rules[at]!), active.ready])
     })
-    if (errors.length > 0) for (const [id, active] of earlier) this.#rules.set(id, active)
+    if (!isSound) for (const [id, active] of earlier) this.#rules.set(id, active)
     this.#resume(dormant)
     // A rule whose mask has changed goes on until its new self is watching, so that there is no gap.
     const [ready, version] = [Promise.all(starts), this.#version]
     const paths = new Set(rules.map(({ path }) => path.base))
     const end = async (active: ActiveRule): Promise<void> => {
       if (paths.has(active.rule.path.base)) await ready.then(() => active.flush())
-      if (errors.length === 0) active.stop(true)
+      if (isSound) active.stop(true)
       else if (version === this.#version) active.suspend('it has gone from its table, which has an error')
     }
     await Promise.all([ready, ...[...earlier.values()].map(end)])
     this.#log(
       `loaded ${counted(rules.length, 'rule')}${errors.length > 0 ? `, ${counted(errors.length, 'error')}` : ''}`,
     )
-    if (this.#journal && dormant.length > 0)
-      this.#log(`warning: the state of ${counted(dormant.length, 'earlier rule')} is kept until the table has no error`)
+    if (!this.#journal || missing.length === 0) return
+    const state = `the state of ${counted(missing.length, 'earlier rule')}`
+    if (isSound) this.#log(`${state} is removed, since the table no longer has that path and mask`)
+    else this.#log(`warning: ${state} is kept until the table has no error`)
   }
 
   #resume(dormant: readonly KnownRule[]): void {

@@ -8,6 +8,7 @@ import type { Executor } from './executor.js'
 import { statusOf, type Job, type RuleStatus } from './job.js'
 import type { NoLoopGuard } from './no-loop.js'
 import type { JobQueue, Lane } from './queue.js'
+import type { StartedProcess } from './surviving-process.js'
 
 /** Past this many, the oldest failed job is forgotten. */
 const MAX_FAILED = 1000
@@ -29,6 +30,8 @@ export class RuleJobs {
   readonly #unfinished = new Set<Job>()
   /** By file and event, the oldest first. */
   readonly #failed = new Map<string, Job>()
+  /** By file, the wait for jobs that have outlived a crash of wolfd. */
+  readonly #survivors = new Map<string, Promise<unknown>>()
   #isRetired = false
 
   constructor(private readonly context: RuleJobsContext) {
@@ -87,10 +90,12 @@ export class RuleJobs {
   }
 
   async #run(rule: Rule, job: Job): Promise<void> {
-    const { executor, noLoop, log } = this.context
-    if (job.process) {
-      job.phase = 'running'
-      await executor.awaitSurvivor(job.process, job.trigger, rule.options.timeout, () => this.#isRetired, log)
+    const { noLoop } = this.context
+    if (job.process) this.#noteSurvivor(rule, job, job.process)
+    // A state file that is older than the crash gives the same file a second job, which must wait too.
+    const survivors = this.#survivors.get(fileOf(job.trigger))
+    if (survivors) {
+      await survivors
       if (this.#isRetired) return void (await noLoop?.finish())
       job.process = undefined
     }
@@ -101,6 +106,17 @@ export class RuleJobs {
     else if (this.#isRetired) this.#leaveUnrun(job)
     else job.phase = 'held'
     await noLoop?.finish()
+  }
+
+  #noteSurvivor(rule: Rule, job: Job, process: StartedProcess): void {
+    const { executor, log } = this.context
+    const file = fileOf(job.trigger)
+    job.phase = 'running'
+    const ended = executor.awaitSurvivor(process, job.trigger, rule.options.timeout, () => this.#isRetired, log)
+    const all = Promise.all([this.#survivors.get(file), ended]).then(() => {
+      if (this.#survivors.get(file) === all) this.#survivors.delete(file)
+    })
+    this.#survivors.set(file, all)
   }
 
   async #execute(rule: Rule, job: Job): Promise<void> {

@@ -174,7 +174,7 @@ export class Journal {
   /** Jobs go on without the file, which is better than none. */
   #fail(error: unknown): void {
     this.#closeFile()
-    const risk = 'until that is put right, a crash can lose jobs'
+    const risk = 'until that is put right, a crash can lose jobs, and a restart can repeat them'
     if (this.#failedAt === undefined) this.log(`warning: cannot write ${this.#file}: ${causeOf(error)}; ${risk}`)
     this.#failedAt = performance.now()
   }

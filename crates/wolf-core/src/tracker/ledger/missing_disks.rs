@@ -11,7 +11,7 @@ use crate::index::{Flags, NodeId};
 use crate::state::{MissingDisk, SavedTree};
 use crate::tracker::rescan::scan_options::Cause;
 use crate::tracker::tree::identity::{IdentityMatch, Known};
-use crate::{RootId, RootedPath, path_from_bytes};
+use crate::{Kind, RootId, RootedPath, path_from_bytes};
 
 /// How many missing disks each root remembers. Past that, the one that has been gone longest is forgotten.
 const MAX_MISSING: usize = 16;
@@ -61,6 +61,17 @@ impl Ledger {
             }
         }
         points
+    }
+
+    /// Whether a remembered disk belongs at or below this directory. Automounters remove the mount point after `umount`.
+    pub(super) fn holds_missing_disk(&self, node: NodeId) -> bool {
+        let index = &self.tree.index;
+        let disks = self.tree.roots.get(&index.root(node)).map_or(&[][..], |root| &root.missing_disks);
+        if disks.is_empty() || index.kind(node) != Kind::Dir {
+            return false;
+        }
+        let dir = index.location(node).path;
+        disks.iter().any(|disk| path_from_bytes(&disk.path).starts_with(path_from_bytes(&dir)))
     }
 
     pub fn remembers_disks(&self) -> bool {

@@ -315,7 +315,8 @@ impl Ledger {
         for node in nodes.into_iter().rev() {
             let is_on_missing_disk = !mount_points.is_empty()
                 && self.tree.index.ancestors_inclusive(node).any(|above| mount_points.contains(&above));
-            let cause = Cause { unmounted: cause.unmounted || is_on_missing_disk, ..cause };
+            let is_unmounted = cause.unmounted || is_on_missing_disk || !cause.moved && self.holds_missing_disk(node);
+            let cause = Cause { unmounted: is_unmounted, ..cause };
             let is_reported = node == top || self.policy.each_entry_leaving;
             self.align_other_roots(node, |ledger| ledger.before_leaving(node, cause));
             self.emit(node, EventType::Delete, if is_reported { cause } else { Cause::QUIET });

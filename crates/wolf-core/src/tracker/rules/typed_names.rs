@@ -82,7 +82,8 @@ impl TypedNames {
         }
         let empty: Vec<_> =
             roots.iter().filter(|(top, _)| !has_file(tree, *top, |path| !is_placeholder(path))).collect();
-        for (top, _) in &empty {
+        // Where there are includes, none of the ignored files matches them, so those are not the cause.
+        for (top, _) in empty.iter().filter(|(_, filter)| filter.includes().is_empty()) {
             if let Some(entry) = sample.iter().find(|it| it.location.root == tree.index.root(*top)) {
                 let fault = format!("No file in '{}' is watched", tree.label_of(*top).display());
                 warnings.push((String::new(), entry.explain(tree, &fault, &entry.remedy())));
