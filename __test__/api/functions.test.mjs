@@ -1,10 +1,10 @@
 import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
-import { scratch } from '../helpers/basics.mjs'
+import { scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit, relative } from '../helpers/edit.mjs'
-import { onEachBackend, record } from '../helpers/recorder.mjs'
+import { HAS_INOTIFY, onEachBackend, record } from '../helpers/recorder.mjs'
 
 const listed = async (dir, watcher) => (await watcher.list()).map((entry) => relative(dir, entry.path)).toSorted()
 
@@ -87,6 +87,7 @@ for (const [title, acceptsAt] of [
     await seen.watcher.add(`${dir}/f`, { ignore: [] })
     phase = 'write'
     edit(dir).append('f')
-    t.truthy(await seen.sees('write f'))
+    // A comparison with the disk asks the function again, and the outer root may then find the file as a new one.
+    t.regex(await until(() => seen.lines.at(-1)), HAS_INOTIFY ? /^write f$/ : /^(write|create) f$/)
   })
 }

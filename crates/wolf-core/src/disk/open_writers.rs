@@ -34,7 +34,7 @@ mod linux {
 
     use super::Writers;
     use crate::disk::mountinfo::unescape;
-    use crate::disk::unix::{file_system_type, with_regular_file};
+    use crate::disk::unix::{file_system_of, with_regular_file};
     use crate::disk::{Disk, FsTraits, Links, SystemDisk};
 
     const F_SETSIG: c_int = 10;
@@ -43,8 +43,8 @@ mod linux {
 
     /// A read lease is granted to the file's owner, and to root, exactly if there is no writer.
     pub fn writers(path: &Path) -> Writers {
-        let Ok(magic) = file_system_type(path) else { return Writers::Unknown };
-        let is_remote = FsTraits::of_linux_type(magic).contains(FsTraits::REMOTE);
+        let Ok((magic, fs_traits)) = file_system_of(path) else { return Writers::Unknown };
+        let is_remote = fs_traits.contains(FsTraits::REMOTE);
         // NFS and SMB refuse a lease for reasons of their own, and the open would break another client's lease, which can make
         // its writes fail. FUSE knows at least of this machine's writers.
         if is_remote && magic != FUSE {

@@ -202,22 +202,24 @@ pub(super) fn is_link_loop(error: &io::Error) -> bool {
 }
 
 #[cfg(target_os = "linux")]
-pub(super) fn file_system_type(path: &Path) -> io::Result<u32> {
-    Ok(fs::fstatfs(open_any_length(path, OFlags::PATH)?)?.f_type as u32)
+fn fs_traits(path: &Path) -> io::Result<FsTraits> {
+    Ok(file_system_of(path)?.1)
 }
 
+/// The type that `statfs` gives, and the traits of the file system.
 #[cfg(target_os = "linux")]
-fn fs_traits(path: &Path) -> io::Result<FsTraits> {
+pub(super) fn file_system_of(path: &Path) -> io::Result<(u32, FsTraits)> {
     let entry = open_any_length(path, OFlags::PATH)?;
     let magic = fs::fstatfs(&entry)?.f_type as u32;
     let fs_traits = FsTraits::of_linux_type(magic);
     if fs_traits.intersects(FsTraits::REMOTE | FsTraits::SYNTHETIC) {
-        return Ok(fs_traits);
+        return Ok((magic, fs_traits));
     }
     // 9p can pass on the type of the server's disk. Its device has the major number 0, unlike a real disk's.
     let dev = stat_at(entry.as_fd(), b"", AtFlags::EMPTY_PATH)?.dev;
     drop(entry);
-    Ok(if fs::major(dev) == 0 && super::mountinfo::is_9p(path, dev)? { FsTraits::SHARE } else { fs_traits })
+    let is_9p = fs::major(dev) == 0 && super::mountinfo::is_9p(path, dev)?;
+    Ok((magic, if is_9p { FsTraits::SHARE } else { fs_traits }))
 }
 
 #[cfg(target_os = "macos")]
