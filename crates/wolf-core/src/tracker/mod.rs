@@ -339,10 +339,10 @@ impl Tracker {
     }
 
     fn check_other_names(&mut self) {
-        let Self { ledger, watch_set, .. } = self;
+        let Self { ledger, watch_set, scan_queue, .. } = self;
         let files = ledger.take_maybe_linked();
         if ledger.policy().deduced_writes && watch_set.watches.backend.is_some() {
-            links::check_other_names(ledger, files);
+            links::check_other_names(ledger, scan_queue, files);
             ledger.take_maybe_linked();
         }
     }

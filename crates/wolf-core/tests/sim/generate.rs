@@ -89,7 +89,7 @@ pub fn generate(scenario: &Scenario, seed: u64) -> Case {
     let mut names = vec!["a", "c.keep", "b", "skip", "d.keep"];
     names.truncate(rng.usize(2..=5));
     // An inner root that is spelled otherwise than on disk is not known to overlap, as docs/promise.md says.
-    if scenario.profile.ignores_case && !scenario.roots.iter().any(|root| scenario.is_inner(root)) {
+    if scenario.profile.ignores_case && !scenario.has_inner_root() {
         names.extend(&["A", "B"][..rng.usize(1..=2)]);
     }
     let (kernel, depth) = (Kernel::new(scenario.profile), rng.usize(2..=4));
@@ -222,7 +222,7 @@ impl Generator<'_> {
             Action::Undo => self.last_rename.take().is_some_and(|(from, to)| self.rename(to, from)),
             Action::Swap | Action::SwapWithOutside => self.attempt(Change::Swap(path, other)),
             // If an inner root has become a link between two runs, both roots report what was there.
-            Action::Symlink if self.scenario.restarts && self.scenario.toggles_inner_root() => false,
+            Action::Symlink if self.scenario.restarts && self.scenario.has_inner_root() => false,
             Action::Symlink => self.attempt(Change::Symlink(path, other)),
             Action::Link => self.attempt(Change::Link(path, other)),
             Action::Remove => self.attempt(Change::Remove(path)),

@@ -37,6 +37,18 @@ macro_rules! cases {
 }
 
 cases! {
+    a_hard_link_changes_its_mode_before_a_write_by_another_name: inotify_restarted, 71020523,
+        "create ~/a; link ~/a ~/c.keep; start; chmod ~/a; write ~/c.keep; freeze 43"
+    the_root_cannot_be_examined_after_an_overflow: inotify_with_failing_calls, 71020562,
+        "start; overflow; fail 6; create ~/b; calls 9; fail 4"
+    another_machine_changes_the_mode_of_an_open_file: share, 71020491,
+        "create out/c.keep; mkdir ~/c.keep; rename out/c.keep ~/c.keep/b; open ~/c.keep/b; start; check; remote;
+        chmod ~/c.keep/b; close"
+    a_hard_link_moves_right_after_a_write: shared_numbers, 71020520,
+        "mkdir ~/b; create ~/a; link ~/a ~/b/b; create ~/c.keep; start; write ~/a; calls 1; swap ~/b ~/c.keep"
+    a_file_replaces_another_spelling_and_is_written_within_the_tick: windows, 71020140,
+        "mkdir ~/c.keep; mkdir ~/A; symlink ~/A/a -> ../A; rename ~/A/A ~/c.keep/B; remove ~/A; create ~/B;
+        rename ~/c.keep/B ~/a; start; write ~/B; calls 1; create ~/c.keep/c.keep; calls 2; rename ~/B ~/A; write ~/a"
     a_polled_directory_ignores_case_on_its_own: casefold_directories, 63,
         "mkdir ~/a; start; create ~/a/A; calls 4; remove ~/a/A; create ~/A/a"
     a_hard_link_cannot_be_examined_after_a_write: inotify_with_failing_calls, 1,

@@ -122,6 +122,10 @@ impl Scenario {
         self.roots.iter().any(|outer| root.len() > outer.len() && root.starts_with(outer))
     }
 
+    pub fn has_inner_root(&self) -> bool {
+        self.roots.iter().any(|root| self.is_inner(root))
+    }
+
     /// A restart would add the root with `initial`, and so report again what the outer root has.
     pub fn toggles_inner_root(&self) -> bool {
         self.roots.last().is_some_and(|root| self.is_inner(root)) && !(self.restarts && self.is_initial)

@@ -178,7 +178,7 @@ impl Ledger {
     /// Why a change at `location` is not reported under its root, if it is not. `near` is its node or its directory.
     pub fn suppression(&self, location: &RootedPath, kind: Kind, near: NodeId, cause: Cause) -> Option<Suppression> {
         let is_known =
-            self.tree.roots.len() > 1 && self.rules.have_functions() && self.tree.node_at(location) == Some(near);
+            self.tree.roots.len() > 1 && self.rules.have_functions() && self.tree.index.location(near) == *location;
         self.overlaps.suppression(location, cause, |outer| {
             // A filter callback may change its mind. What counts for a known entry is what the outer root did with it.
             if is_known && self.rules.has_callbacks(outer.root) && self.tree.node_at(outer).is_none() {
@@ -223,8 +223,10 @@ impl Ledger {
                     return Ok(false);
                 }
                 (Verdict::Enter(flags), _) => flags.contains(Flags::HIDDEN),
-                (Verdict::Unknown, Some(known)) => index.has(known, Flags::HIDDEN),
-                (Verdict::Unknown, None) => return Err((here, kind)),
+                (Verdict::Unknown, Some(known)) if (index.kind(known) == Kind::Dir) == (kind == Kind::Dir) => {
+                    index.has(known, Flags::HIDDEN)
+                }
+                (Verdict::Unknown, _) => return Err((here, kind)),
                 (Verdict::Skip, _) => return Ok(false),
             };
             (nearest, is_indexed) = (child.or(nearest), child.is_some());

@@ -136,7 +136,11 @@ impl Comparer<'_> {
         };
         let is_plain_change = found.as_ref().is_ok_and(is_plain_change);
         match found.and_then(|found| {
-            if is_plain_change { Ok(found) } else { self.check_spelling(dir, &name, lookups).map(|()| found) }
+            if is_plain_change {
+                Ok(found)
+            } else {
+                self.check_spelling(dir, &name, options.notified.then_some(found.ino), lookups).map(|()| found)
+            }
         }) {
             Ok(found) => drop(self.compare_entry(dir, &name, &found, options)),
             Err(error) if !disk::is_absent(&error) => self.ledger.mark_unreadable(dir, &error),
@@ -153,7 +157,14 @@ impl Comparer<'_> {
     }
 
     /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
-    fn check_spelling(&mut self, dir: NodeId, name: &[u8], lookups: &mut Lookups) -> io::Result<()> {
+    /// `notified` is the number of the entry, if a raw event has said that it changed.
+    fn check_spelling(
+        &mut self,
+        dir: NodeId,
+        name: &[u8],
+        notified: Option<u64>,
+        lookups: &mut Lookups,
+    ) -> io::Result<()> {
         let tree = self.ledger.tree();
         if !tree.ignores_case(dir) {
             return Ok(());
@@ -178,6 +189,9 @@ impl Comparer<'_> {
             |it: &Spellings| tree.index.child(dir, name).is_none() && it.unlisted.contains(&*fold_case(name));
         if lookups.spellings.get(&dir).is_some_and(|it| it.listed.contains(name) && !is_respelled(it)) {
             return Ok(());
+        }
+        if let Some(node) = notified.and_then(|ino| tree.index.children(dir).find(|&it| tree.index.ino(it) == ino)) {
+            self.ledger.note_notified(node);
         }
         self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
         Err(io::ErrorKind::NotFound.into())

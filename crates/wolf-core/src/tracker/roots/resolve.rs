@@ -3,7 +3,7 @@
 use std::io;
 
 use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat};
-use crate::index::NodeId;
+use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::{Ledger, MountChange};
 use crate::tracker::rescan::compare_entry::recheck;
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
@@ -68,7 +68,12 @@ impl Resolver<'_> {
             }
             Err(error) => {
                 self.ledger.note_failure(&error);
-                if let Some(root) = self.ledger.tree().roots.get(&id) {
+                // The next try resolves only the path, so the comparison that was asked for is left to the directory.
+                let top = self.ledger.tree().top(id).filter(|&top| self.ledger.index().kind(top) == Kind::Dir);
+                if let Some(top) = top.filter(|_| options.deep && disk::is_transient(&error)) {
+                    self.ledger.mark(top, Flags::UNCOMPARED);
+                    self.ledger.mark_unreadable(top, &error);
+                } else if let Some(root) = self.ledger.tree().roots.get(&id) {
                     self.ledger.warn_once(Error::unreadable(&root.label, &error));
                 }
                 return;

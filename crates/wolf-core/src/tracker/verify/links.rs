@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
-use super::mismatches::Mismatches;
+use super::mismatches::{self, Mismatches};
 use crate::disk::{self, PathTrace, Stat};
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
-use crate::tracker::rescan::scan_options::Cause;
+use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions, ScanReason};
+use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::tree::Tree;
 use crate::tracker::tree::dir_cache::DirCache;
 use crate::tracker::tree::identity::IdentityMatch;
@@ -35,7 +36,7 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
 }
 
 /// A backend reports a write only under the name it was made through. This finds it under the files' other names.
-pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, bool)>) {
+pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue, mut files: Vec<(NodeId, bool)>) {
     // Each inode is looked at once, so from the name that says most.
     files.sort_by_key(|&(file, may_have_missed_write)| {
         (!ledger.index().has(file, Flags::WRITTEN), !may_have_missed_write)
@@ -77,6 +78,11 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, mut files: Vec<(NodeId, boo
                         && !tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers())
                 }
             };
+            // Its directory is compared once the raw events have shown where that is.
+            if let Some(dir) = tree.index.parent(other).filter(|_| found.is_none() && !is_written) {
+                let scan = DirScan::new(dir, ScanOptions::shallow(ScanReason::Moved));
+                scan_queue.postpone(scan, ledger.now().tick + mismatches::TIMEOUT);
+            }
             if is_written {
                 ledger.log_node("may repeat write", other, "it is a hard link to a file that was written");
                 ledger.emit(other, EventType::Write, Cause::RECOVERED);

@@ -173,15 +173,21 @@ impl Verifier<'_> {
 
     /// Where a write may have gone unreported or is still to be deduced, the old stamp is the evidence, and is kept.
     fn take_stamp(&mut self, node: NodeId, found: &Stat) {
+        let is_written_by_other_name = found.linked && self.has_written_sibling(node);
         let (tree, policy) = (self.ledger.tree(), self.ledger.policy());
         let (has, deduces) =
             (|flags: Flags| tree.index.has(node, flags), policy.deduced_writes && found.kind == Kind::File);
         let (is_closed, mut is_reported) = (has(Flags::CLOSED), has(Flags::NEW | Flags::WRITTEN));
-        // Another machine may have written it since the last poll.
-        let is_written_elsewhere =
-            tree.is_polled(node) && tree.index.stamp(node).difference(found, tree.since(node), true).content;
-        let is_notified =
-            tree.caps.reports_every_write && !self.overflowed && !tree.is_uncompared(node) && !is_written_elsewhere;
+        // Another machine may have changed it since the last poll.
+        let is_changed_elsewhere = tree.is_polled(node) && {
+            let difference = tree.index.stamp(node).difference(found, tree.since(node), true);
+            difference.content || difference.attributes && !has(Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE)
+        };
+        let is_notified = tree.caps.reports_every_write
+            && !self.overflowed
+            && !tree.is_uncompared(node)
+            && !is_changed_elsewhere
+            && !is_written_by_other_name;
         if !is_reported && deduces && is_closed && has(Flags::SPARSE) {
             // It may have been filled within the same tick of the file system's clock.
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
@@ -198,6 +204,14 @@ impl Verifier<'_> {
         } else {
             self.ledger.note_stats(node, found)
         }
+    }
+
+    /// Whether this step has reported a write to another hard link of the file, and none to this one.
+    fn has_written_sibling(&mut self, file: NodeId) -> bool {
+        let is_written = |ledger: &Ledger, node: NodeId| ledger.index().has(node, Flags::NEW | Flags::WRITTEN);
+        self.ledger.policy().deduced_writes
+            && !is_written(self.ledger, file)
+            && self.ledger.sharing_inode(file).into_iter().any(|other| self.ledger.index().has(other, Flags::WRITTEN))
     }
 
     /// Whether a file's content has a new stamp that no raw event accounts for, as after a write through `mmap`.
