@@ -37,6 +37,15 @@ macro_rules! cases {
 }
 
 cases! {
+    a_polled_directory_gets_its_watch_while_a_name_waits: inotify_short_of_watches, 73020252,
+        "mkdir ~/b; mkdir ~/c.keep; mkdir ~/c.keep/a; mkdir ~/c.keep/b; start; mkdir ~/a; calls 9;
+        symlink ~/a/c.keep -> /out/b; flush; rename ~/a/c.keep ~/b/b; remove ~/c.keep/b"
+    a_copy_up_renumbers_a_directory_and_its_parent_during_a_poll: overlay_polled, 74020206,
+        "create ~/c.keep; mkdir ~/a; mkdir ~/a/c.keep; mkdir ~/a/c.keep/a; start; remove ~/c.keep; calls 21;
+        mkdir ~/a/c.keep/a/c.keep"
+    a_hard_link_cannot_be_examined_after_a_write_within_the_tick: inotify_with_failing_calls, 74020902,
+        "create out/a; mkdir ~/c.keep; rename out/a ~/c.keep/a; link ~/c.keep/a ~/a; start; fail 11; write ~/c.keep/a;
+        calls 8; write ~/c.keep/a"
     a_hard_link_changes_its_mode_before_a_write_by_another_name: inotify_restarted, 71020523,
         "create ~/a; link ~/a ~/c.keep; start; chmod ~/a; write ~/c.keep; freeze 43"
     the_root_cannot_be_examined_after_an_overflow: inotify_with_failing_calls, 71020562,

@@ -37,7 +37,9 @@ pub(crate) fn recheck(
     if found.kind != Kind::Dir {
         return;
     }
-    if is_uncertain {
+    // A scan is dropped while neither the directory nor its parent has a number to be opened by.
+    let was_dropped = index.coverage(node) != Coverage::None && index.identity(node).is_none();
+    if is_uncertain || was_dropped {
         // Whichever directory has the name is compared, and known by its number from then on.
         ledger.set_device(node, None);
         scan_queue.list(node, ScanOptions { deep: options.deep, contents: true, ..options.below() });

@@ -152,6 +152,12 @@ impl DirReader<'_> {
         // A write may have gone unreported when a call failed.
         scan.options.contents |= self.ledger.is_unreadable(dir);
 
+        // A name from an earlier poll may still wait to be entered, and no raw event will say that it has gone since.
+        if former.watch().is_none() && former.is_polled() && !coverage.is_polled() {
+            let again = DirScan::new(dir, ScanOptions::shallow(ScanReason::InScannedDirectory));
+            self.scan_queue.postpone(again, self.ledger.now().tick);
+        }
+
         if scan.options.contents && scan.options.deep {
             self.ledger.set_flags(dir, Flags::UNCOMPARED, false);
         }

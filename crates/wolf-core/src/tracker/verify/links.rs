@@ -56,10 +56,11 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                     let dir = tree.index.parent(other).unwrap_or(other);
                     ledger.mark(dir, Flags::UNCOMPARED);
                     ledger.mark_unreadable(dir, &error);
-                    continue;
+                    None
                 }
                 found => found.and_then(Result::ok),
             };
+            let tree = ledger.tree();
             let found = found.filter(|found| tree.match_identity(other, found) != IdentityMatch::Other);
             let is_written = match &found {
                 // Linking changes ctime just as renaming does.
@@ -72,7 +73,7 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                         || (is_reported || may_have_missed_write) && ledger.racy().is_fresh(found);
                     is_suspect && tree.index.has(other, Flags::RACY)
                 }
-                // It has just moved, and where to is not known yet. An equal number is all the evidence there is.
+                // It has just moved to a place that is not known yet, or cannot be examined. An equal number is all the evidence there is.
                 None => {
                     tree.index.has(file, Flags::WRITTEN)
                         && !tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers())
