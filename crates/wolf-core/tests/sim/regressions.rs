@@ -37,6 +37,9 @@ macro_rules! cases {
 }
 
 cases! {
+    a_third_link_is_replaced_after_a_write_within_the_tick: notify, 74020401,
+        "create ~/b; write ~/b; link ~/b ~/skip; mkdir ~/a; create out/b; link ~/skip ~/a/b; open ~/b; start;
+        latency 50000; append; calls 1; rename out/b ~/skip"
     a_polled_directory_gets_its_watch_while_a_name_waits: inotify_short_of_watches, 73020252,
         "mkdir ~/b; mkdir ~/c.keep; mkdir ~/c.keep/a; mkdir ~/c.keep/b; start; mkdir ~/a; calls 9;
         symlink ~/a/c.keep -> /out/b; flush; rename ~/a/c.keep ~/b/b; remove ~/c.keep/b"

@@ -71,7 +71,9 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                     let is_reported = tree.index.has(file, Flags::WRITTEN);
                     let is_suspect = is_reported && found.ctime == found.mtime
                         || (is_reported || may_have_missed_write) && ledger.racy().is_fresh(found);
-                    is_suspect && tree.index.has(other, Flags::RACY)
+                    let has_other_content =
+                        || ledger.racy().hides_write(other, found, || tree.hash_file(other, found)) == Some(true);
+                    tree.index.has(other, Flags::RACY) && (is_suspect || is_reported && has_other_content())
                 }
                 // It has just moved to a place that is not known yet, or cannot be examined. An equal number is all the evidence there is.
                 None => {
