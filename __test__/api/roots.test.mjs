@@ -71,6 +71,15 @@ onEachBackend(test, 'a path below a root can be unwatched, and added again', asy
   t.true((await flushed(seen)).includes('write sub/deep/f'))
 })
 
+test('an inner root that turns from a file into a directory is deleted before it is created', async (t) => {
+  const dir = scratch(t, { 'tree/a': '' })
+  const [roots, options] = [[`${dir}/tree`, `${dir}/tree/a`], { kind: 'file', state: `${dir}/state` }]
+  await (await record(t, dir, options, roots)).watcher.close()
+  edit(dir).remove('tree/a')
+  edit(dir).mkdir('tree/a')
+  t.deepEqual(await (await record(t, dir, options, roots)).settled(), ['delete tree/a', 'create tree/a'])
+})
+
 test('events from before an unwatch keep their paths', async (t) => {
   const dir = scratch(t)
   const watcher = watch(dir, { onWarning() {} })

@@ -37,6 +37,11 @@ macro_rules! cases {
 }
 
 cases! {
+    an_exchange_cannot_be_confirmed: inotify_with_failing_calls, 75020100,
+        "create ~/skip; create ~/a; start; write ~/a; calls 5; fail 0; swap ~/a ~/skip; write ~/skip"
+    a_links_target_is_written_while_its_directory_moves: inotify_following_links, 75020441,
+        "create out/b; mkdir ~/c.keep; mkdir ~/c.keep/c.keep; symlink ~/c.keep/c.keep/b -> /out/b; start;
+        rename ~/c.keep ~/b; calls 19; rename ~/b ~/c.keep; write out/b"
     a_third_link_is_replaced_after_a_write_within_the_tick: notify, 74020401,
         "create ~/b; write ~/b; link ~/b ~/skip; mkdir ~/a; create out/b; link ~/skip ~/a/b; open ~/b; start;
         latency 50000; append; calls 1; rename out/b ~/skip"

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::spellings::known_spelling;
 use crate::backend::{RawKind, WatchId};
-use crate::disk::FsTraits;
+use crate::disk::{self, FsTraits, Links};
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{Cause, DirScan, EntryRef, ScanOptions, ScanReason};
@@ -116,10 +116,15 @@ impl NameChanges<'_> {
         });
         let new_name = to.map_or(&[][..], |(_, name)| name);
         // `RENAME_EXCHANGE` gives the same events as `mv a b; mv b a`, but `b` still exists afterwards.
+        // Taking two renames for an exchange loses nothing, so that is the answer if the disk gives none.
+        let may_exist = |&dir: &NodeId| {
+            let found = tree.disk.stat(&disk::join(&tree.path_of(dir), from.1), Links::Keep);
+            found.err().is_none_or(|error| disk::is_transient(&error))
+        };
         let is_exchange = last.take().is_some_and(|first| {
             (first.to.0, &*first.to.1) == from
                 && Some((first.from.0, &*first.from.1)) == to
-                && sources.iter().any(|&dir| tree.kind_on_disk(dir, from.1).is_some())
+                && sources.iter().any(may_exist)
         });
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });

@@ -268,7 +268,9 @@ impl Ledger {
 
     pub fn create(&mut self, dir: NodeId, name: &[u8], kind: Kind, flags: Flags, cause: Cause) -> NodeId {
         if !flags.contains(Flags::HIDDEN) {
-            self.align_other_roots(dir, |ledger| ledger.before_arriving(dir, name, kind, cause));
+            self.align_other_roots(dir, |ledger| {
+                ledger.before_arriving(&ledger.tree.index.location(dir).join(name), dir, kind, cause);
+            });
         }
         self.is_modified = true;
         let node = self.tree.index.insert(dir, name, kind, flags);
@@ -368,7 +370,8 @@ impl Ledger {
         }
         self.align_other_roots(node, |ledger| {
             ledger.before_leaving(node, cause);
-            ledger.before_arriving(dir, name, ledger.tree.index.kind(node), cause);
+            let location = ledger.tree.index.location(dir).join(name);
+            ledger.before_arriving(&location, dir, ledger.tree.index.kind(node), cause);
         });
         let from = Box::new(self.tree.index.location(node));
         self.summaries.void(self.tree.index.parent(node));

@@ -52,13 +52,18 @@ impl Ledger {
         }
     }
 
-    /// An entry is about to appear in `dir`.
-    pub(super) fn before_arriving(&mut self, dir: NodeId, name: &[u8], kind: Kind, cause: Cause) {
-        let location = self.tree.index.location(dir).join(name);
-        if cause.initial || !self.is_reported(&location, kind, dir, cause) {
+    /// A root's own entry has appeared, and is about to be reported.
+    pub fn before_announcing(&mut self, top: NodeId, cause: Cause) {
+        let (location, kind) = (self.tree.index.location(top), self.tree.index.kind(top));
+        self.align_other_roots(top, |ledger| ledger.before_arriving(&location, top, kind, cause));
+    }
+
+    /// An entry is about to appear. `near` is its directory, or its own node if it is a root.
+    pub(super) fn before_arriving(&mut self, location: &RootedPath, near: NodeId, kind: Kind, cause: Cause) {
+        if cause.initial || !self.is_reported(location, kind, near, cause) {
             return;
         }
-        for other in self.in_other_roots(&location) {
+        for other in self.in_other_roots(location) {
             let Some(parent) = self.create_ancestors(&other, cause) else { continue };
             let occupant = other.names().next_back().and_then(|name| self.tree.index.child(parent, name));
             if let Some(occupant) =

@@ -203,6 +203,7 @@ impl Resolver<'_> {
                 write.replaced = Some(found.kind);
             }
         } else if !options.first || found.kind != Kind::Dir {
+            self.ledger.before_announcing(node, options.cause);
             self.ledger.emit(node, EventType::Create, options.cause);
         }
         if found.kind == Kind::Dir {

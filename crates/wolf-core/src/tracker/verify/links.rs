@@ -1,5 +1,6 @@
 //! Entries that have other names: followed symbolic links, and hard links.
 
+use std::io;
 use std::path::Path;
 
 use super::mismatches::{self, Mismatches};
@@ -22,10 +23,16 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
     let Some(dir) = tree.index.parent(link).filter(is_watched) else { return };
     let name = tree.index.name(link);
     let base = PathTrace::trace(&*tree.disk, Path::new(""), &tree.path_of(dir)).target();
-    let Ok((target, base)) = base.and_then(|(base, _)| Ok((tree.disk.read_link(&disk::join(&base, name))?, base)))
-    else {
-        // The link has just moved, which a raw event will report, or its path has too many links to resolve.
-        return watch_set.poll(Owner::Link(link));
+    let (target, base) = match base.and_then(|(base, _)| Ok((tree.disk.read_link(&disk::join(&base, name))?, base))) {
+        Ok(found) => found,
+        // The link has just moved, or its path has too many links to resolve.
+        Err(error) => {
+            // A raw event reports the move, but none reports a write to the target until that is watched again.
+            if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) {
+                mismatches.raise(tree.entry_ref(link), now.tick);
+            }
+            return watch_set.poll(Owner::Link(link));
+        }
     };
     watch_set.watch_path_from(tree, Owner::Link(link), &base, &target);
     // The target may have changed before its path was watched.
