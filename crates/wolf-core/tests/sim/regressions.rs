@@ -37,6 +37,10 @@ macro_rules! cases {
 }
 
 cases! {
+    a_root_that_is_a_link_moves_while_it_is_followed: poll_with_roaming_root, 72020860,
+        "remove ~; symlink ~ -> /out/c.keep; start; calls 3; rename top out/c.keep"
+    a_file_from_another_directory_replaces_another_spelling: windows_restarted, 73020200,
+        "mkdir ~/c.keep; create ~/a; create ~/c.keep/a; start; write ~/c.keep/a; run 1; rename ~/c.keep/a ~/A; write ~/A"
     an_exchange_cannot_be_confirmed: inotify_with_failing_calls, 75020100,
         "create ~/skip; create ~/a; start; write ~/a; calls 5; fail 0; swap ~/a ~/skip; write ~/skip"
     a_links_target_is_written_while_its_directory_moves: inotify_following_links, 75020441,

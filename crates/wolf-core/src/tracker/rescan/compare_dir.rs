@@ -7,7 +7,6 @@ use super::listing::Listing;
 use super::rename_pairing::{Arrival, RenamePairing};
 use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions, ScanReason};
 use super::scan_queue::ScanQueue;
-use crate::Kind;
 use crate::disk::{self, Links, Purpose, Stat};
 use crate::filter::fold_case;
 use crate::index::{Coverage, Flags, NodeId};
@@ -20,6 +19,7 @@ use crate::tracker::verify::mismatches::Mismatches;
 use crate::tracker::watch_set::WatchSet;
 use crate::util::hash_maps::{HashMap, HashSet};
 use crate::util::thread_budget::ThreadBudget;
+use crate::{EventType, Kind};
 
 /// A listing, and how far it has been compared.
 pub(super) struct Comparison {
@@ -139,7 +139,7 @@ impl Comparer<'_> {
             if is_plain_change {
                 Ok(found)
             } else {
-                self.check_spelling(dir, &name, options.notified.then_some(found.ino), lookups).map(|()| found)
+                self.check_spelling(dir, &name, options.notified, lookups).map(|()| found)
             }
         }) {
             Ok(found) => drop(self.compare_entry(dir, &name, &found, options)),
@@ -157,14 +157,7 @@ impl Comparer<'_> {
     }
 
     /// Where case is ignored, a name still answers when its entry is spelt otherwise. Only a listing shows that.
-    /// `notified` is the number of the entry, if a raw event has said that it changed.
-    fn check_spelling(
-        &mut self,
-        dir: NodeId,
-        name: &[u8],
-        notified: Option<u64>,
-        lookups: &mut Lookups,
-    ) -> io::Result<()> {
+    fn check_spelling(&mut self, dir: NodeId, name: &[u8], notified: bool, lookups: &mut Lookups) -> io::Result<()> {
         let tree = self.ledger.tree();
         if !tree.ignores_case(dir) {
             return Ok(());
@@ -190,8 +183,9 @@ impl Comparer<'_> {
         if lookups.spellings.get(&dir).is_some_and(|it| it.listed.contains(name) && !is_respelled(it)) {
             return Ok(());
         }
-        if let Some(node) = notified.and_then(|ino| tree.index.children(dir).find(|&it| tree.index.ino(it) == ino)) {
-            self.ledger.note_notified(node);
+        // The listing does not know that a raw event has said that this entry changed.
+        if notified {
+            self.scan_queue.late_uses.push((dir, name.into(), EventType::Write));
         }
         self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
         Err(io::ErrorKind::NotFound.into())

@@ -151,7 +151,16 @@ impl Resolver<'_> {
         let tree = self.ledger.tree();
         let last = if tree.roots.get(&id)?.scope.follow_root { Links::Follow } else { Links::Keep };
         self.watch_set.forget(Owner::Root(id));
-        let trace = self.watch_set.watch_path(tree, Owner::Root(id), &path, last);
+        let mut trace = self.watch_set.watch_path(tree, Owner::Root(id), &path, last);
+        // A link can move between two steps of the trace, which then ends where the path never led.
+        if tree.top(id).is_none()
+            && trace.found.is_ok()
+            && !trace.route.is_direct()
+            && let Err(error) = tree.disk.stat(&path, last)
+            && error.kind() == io::ErrorKind::NotFound
+        {
+            trace.found = Err(error);
+        }
         self.ledger.set_root_polled(id, self.watch_set.polled().contains(&Owner::Root(id)));
         let root = self.ledger.tree().roots.get(&id)?;
         let is_rerouted = root.route.real != trace.route.real && root.is_resolved();
