@@ -31,7 +31,7 @@ impl Budget {
     };
     pub const SHARE: Self = Self {
         interval: Duration::from_millis(250),
-        cpu_parts: 8,
+        cpu_parts: 11,
         time_per_request: Duration::from_micros(100),
         batch: 2048,
         likely: 256,
