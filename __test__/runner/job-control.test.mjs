@@ -60,19 +60,16 @@ for (const [name, line] of [
   })
 }
 
-onTerminal(
-  'of two wolves in one job whose commands read, one is lent the terminal and the other says so',
-  async (t) => {
-    const term = await terminal(t, ASKER)
-    term.type(`sh -c 'exec 3<&0; wolfrun sh ../ask.sh <&3 & wolfrun "until test -e ../go; do sleep 0.1; done; read x"'`)
-    const [, pid] = await term.shows(/asking (\d+)/)
-    await term.until(() => foreground(term) === pid)
-    sh(term.dir, ': > ../go')
-    await term.shows(/warning: the command is waiting for the terminal/)
-    term.type('answer')
-    t.truthy(await term.shows(/^got answer/m))
-  },
-)
+onTerminal('of two wolves in one job whose commands read, one gets the terminal and the other says so', async (t) => {
+  const term = await terminal(t, ASKER)
+  term.type(`sh -c 'exec 3<&0; wolfrun sh ../ask.sh <&3 & wolfrun "until test -e ../go; do sleep 0.1; done; read x"'`)
+  const [, pid] = await term.shows(/asking (\d+)/)
+  await term.until(() => foreground(term) === pid)
+  sh(term.dir, ': > ../go')
+  await term.shows(/warning: the command is waiting for the terminal/)
+  term.type('answer')
+  t.truthy(await term.shows(/^got answer/m))
+})
 
 onTerminal('in the background, a command that reads stops the job until fg', async (t) => {
   const term = await terminal(t, ASKER)

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use inotify::{EventMask, WatchMask};
@@ -25,6 +26,8 @@ struct Real {
     top: PathBuf,
     inotify: inotify::Inotify,
     writer: Option<File>,
+    /// A second instance, for [`Self::close`].
+    closes: inotify::Inotify,
 }
 
 impl Real {
@@ -32,8 +35,10 @@ impl Real {
         let (at, content) = (|path: &str| self.top.join(path), format!("{serial:08}"));
         let open = |path: &str| File::options().write(true).open(at(path));
         match change {
-            Change::Create(path) => File::create_new(at(path)).map(drop),
-            Change::Write(path) => open(path)?.write_all(content.as_bytes()),
+            Change::Create(path) => File::create_new(at(path)).map(|file| self.close(file)),
+            Change::Write(path) => {
+                open(path).and_then(|mut file| file.write_all(content.as_bytes()).map(|()| self.close(file)))
+            }
             Change::Mkdir(path) => fs::create_dir(at(path)),
             Change::Symlink(path, target) => symlink(target, at(path)),
             Change::Link(file, path) => fs::hard_link(at(file), at(path)),
@@ -43,8 +48,22 @@ impl Real {
             Change::Chmod(path) => fs::set_permissions(at(path), fs::Permissions::from_mode(0o700)),
             Change::Open(path) => open(path).map(|file| self.writer = Some(file)),
             Change::Append => self.writer.iter().try_for_each(|file| file.write_all_at(content.as_bytes(), 0)),
-            Change::Close => self.writer.take().map(drop).ok_or(io::ErrorKind::NotFound.into()),
+            Change::Close => self.writer.take().map(|file| self.close(file)).ok_or(io::ErrorKind::NotFound.into()),
         }
+    }
+
+    /// Returns once the kernel has reported the close. That comes late if anything else has a reference to the file for a
+    /// moment, as has a thread that copies the descriptor table, or a process that reads /proc/PID/fd.
+    fn close(&mut self, file: File) {
+        let watch = self.closes.watches().add(format!("/proc/self/fd/{}", file.as_raw_fd()), WatchMask::CLOSE).unwrap();
+        drop(file);
+        let deadline = Instant::now() + Duration::from_secs(30);
+        while !self.closes.read_events(&mut [0; 1024]).into_iter().flatten().any(|event| event.wd == watch) {
+            assert!(Instant::now() < deadline, "the close was never reported");
+            std::thread::yield_now();
+        }
+        // The watch has ended by itself if the file was unlinked.
+        let _ = self.closes.watches().remove(watch);
     }
 
     fn read(&mut self) -> Vec<Record> {
@@ -96,7 +115,8 @@ fn compare(seed: u64, top: &Path) -> usize {
     let scenario = Scenario { do_roots_move: true, ..Scenario::PLAIN };
     let (mut kernel, mut inotify, mut rng) = (Kernel::new(scenario.profile), Inotify::default(), Rng::with_seed(seed));
     kernel.defers_delete_self = defers_delete_self(top);
-    let mut real = Real { top: top.into(), inotify: inotify::Inotify::init().unwrap(), writer: None };
+    let instance = || inotify::Inotify::init().unwrap();
+    let mut real = Real { top: top.into(), inotify: instance(), writer: None, closes: instance() };
     for dir in ["top/tree", "out"] {
         fs::create_dir_all(top.join(dir)).unwrap();
     }
@@ -128,6 +148,7 @@ fn compare(seed: u64, top: &Path) -> usize {
                 kernel.hold(node);
                 if let Some(it) = held.replace((node, File::open(top.join(path)).unwrap())) {
                     kernel.release(it.0);
+                    real.close(it.1);
                 }
                 for event in kernel.fs_events.drain(..) {
                     inotify.receive(&kernel.fs, event);
