@@ -278,6 +278,9 @@ for (const [mode, runs] of [
 
 both('sh ../server exit', SERVER, async (t, child) => {
   await child.prints('up')
+  // watchexec can start the command before it has installed its handlers. These are the bits of HUP, INT and USR1.
+  const caught = () => BigInt(`0x${/^SigCgt:\s*(\w+)/m.exec(fs.readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]}`)
+  await child.until(() => (caught() & 0x203n) === 0x203n && starts(child) > 0)
   for (const signal of ['HUP', 'USR1']) {
     child.process.kill(`SIG${signal}`)
     await child.prints(signal)
