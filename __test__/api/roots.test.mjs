@@ -77,7 +77,9 @@ test('an inner root that turns from a file into a directory is deleted before it
   await (await record(t, dir, options, roots)).watcher.close()
   edit(dir).remove('tree/a')
   edit(dir).mkdir('tree/a')
-  t.deepEqual(await (await record(t, dir, options, roots)).settled(), ['delete tree/a', 'create tree/a'])
+  const seen = await record(t, dir, options, roots)
+  await seen.watcher.flush()
+  t.deepEqual(seen.lines, ['delete tree/a', 'create tree/a'])
 })
 
 test('events from before an unwatch keep their paths', async (t) => {
