@@ -129,9 +129,9 @@ asRoot('a directory at the depth limit reports its mode after merged renames', a
   const child = await watchingWolf(t, dir, ['--backend', 'fanotify', '--format', '%e %p'])
   await merged(child, () => {
     for (const [from, to] of ['de', 'ed', 'de']) fs.renameSync(at(from), at(to))
-    fs.mkdirSync(at('done'))
   })
-  await child.prints('done')
+  // The last rename was merged into the first, so only a comparison finds it. A chmod before that is part of what it finds.
+  await child.until(() => child.lines.filter((line) => line.endsWith('/e')).length === 2)
   sh(dir, 'chmod 700 e')
   await t.notThrowsAsync(child.prints(/^permission \S*e$/m))
 })

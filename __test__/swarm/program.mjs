@@ -137,7 +137,8 @@ class Program {
     const common = [...this.#roots].filter(([root]) => roots.has(root))
     const done = call()
     const isRacing = common.length > 0 && this.random(3) === 0
-    this.consumer.allowsRepeats = isRacing
+    // A scan that is repeated after a failed call also reports the files that were written just before the root was added.
+    this.consumer.allowsRepeats = isRacing || this.hasFailingCalls
     const before = this.disk.read(common)
     if (isRacing) {
       const files = [...before.keys()].filter((name) => before.get(name).kind === 'file' && name !== UNTOUCHED)
