@@ -10,7 +10,7 @@ use crate::pipeline::{Pipeline, events_to_watch};
 use crate::state::Checkpoints;
 use crate::tracker::Tracker;
 use crate::util::hash_maps::HashSet;
-use crate::{Clock, Error, Message, Options, RootId, RootSpec};
+use crate::{Clock, Error, Event, Message, Options, RootId, RootSpec};
 
 pub(super) struct Stages {
     pub clock: Arc<dyn Clock>,
@@ -42,7 +42,19 @@ impl Stages {
     pub fn track(&mut self, messages: &mut Vec<Message>) -> usize {
         let mut events = Vec::new();
         let load = self.tracker.step(&mut events);
-        // Read after the step, so that no event is older than a change that it stands for.
+        let from_tracker = self.tracker.take_messages();
+        let is_after_loss = from_tracker.iter().any(|it| matches!(it, Message::Warning(error) if error.is_overflow()));
+        self.advance_pipeline(events, is_after_loss);
+        messages.extend(from_tracker);
+        let queries = self.tracker.take_queries();
+        if !queries.is_empty() {
+            messages.push(Message::FilterQueries(queries));
+        }
+        load
+    }
+
+    fn advance_pipeline(&mut self, mut events: Vec<Event>, is_after_loss: bool) {
+        // Read after the tracker's step, so that no event is older than a change that it stands for.
         let now = self.clock.now();
         for event in events.iter_mut() {
             event.origin.time = now.wall_millis();
@@ -50,15 +62,7 @@ impl Stages {
         if let Some(state) = self.state.as_mut().filter(|_| !events.is_empty()) {
             state.note_change(now.tick);
         }
-        let from_tracker = self.tracker.take_messages();
-        let is_after_loss = from_tracker.iter().any(|it| matches!(it, Message::Warning(error) if error.is_overflow()));
         self.pipeline.advance(events, is_after_loss, now, &self.tracker);
-        messages.extend(from_tracker);
-        let queries = self.tracker.take_queries();
-        if !queries.is_empty() {
-            messages.push(Message::FilterQueries(queries));
-        }
-        load
     }
 
     pub fn add_root(&mut self, root: RootSpec) -> Result<(), Error> {
@@ -118,6 +122,11 @@ impl Stages {
 
     /// The last save. A single scan that has found nothing leaves the file alone.
     pub fn save_at_close(&mut self, scanning: &[RootId]) -> Result<(), Error> {
+        let mut events = Vec::new();
+        self.tracker.abandon_queries(&mut events);
+        if !events.is_empty() {
+            self.advance_pipeline(events, false);
+        }
         let is_same =
             self.is_once && !self.tracker.is_modified() && self.state.as_ref().is_some_and(Checkpoints::is_as_loaded);
         if is_same { Ok(()) } else { self.save(scanning) }

@@ -48,7 +48,7 @@ bitflags::bitflags! {
         const DEPARTED = 1 << 7;
         /// Stamped so soon after a change that the next could leave the same stamp.
         const RACY = 1 << 8;
-        /// A directory whose comparison failed, and is yet to be made: writes below it may have gone unreported.
+        /// Its comparison failed, and is yet to be made: writes to it or below it may have gone unreported.
         const UNCOMPARED = 1 << 9;
         /// A new file that has not been written or closed under its name.
         const NO_WRITE_SEEN = 1 << 10;

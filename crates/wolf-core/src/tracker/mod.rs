@@ -223,6 +223,15 @@ impl Tracker {
         self.ledger.answer_queries(answers);
     }
 
+    /// No more queries will be answered. The contents of a directory that has moved and is yet to be filtered again are
+    /// reported as deleted, since the next run would drop the ignored ones silently. It reports the others as created.
+    pub fn abandon_queries(&mut self, events: &mut Vec<Event>) {
+        for (top, cause) in self.scan_queue.prunings.extract_if(.., |(_, cause)| !cause.quiet) {
+            self.ledger.remove_children(top, cause);
+        }
+        self.ledger.publish(events);
+    }
+
     /// The engine leaves raw events unread, because the consumer is behind.
     pub fn note_stall(&mut self) {
         self.reader.note_stall();

@@ -106,6 +106,8 @@ impl History {
                     let key = self.reported_key(fs, slot).filter(|_| !is_unlinked);
                     let has_other_names = is_unlinked || fs.nodes[node].links > 1;
                     let keeps_stamp = fs.nodes[node].is_write_hidden;
+                    // Windows reports a write through an open descriptor only at the close.
+                    let is_read_at_once = is_read_at_once && fs.nodes[node].appended != serial;
                     self.uses.push(Use { node, used, serial, key, has_other_names, keeps_stamp, is_read_at_once });
                 }
                 _ => {}
@@ -121,6 +123,14 @@ impl History {
     /// The same, by one of these changes.
     pub fn is_disturbed_in(&self, key: &[Name], serials: impl RangeBounds<u64>) -> bool {
         self.stays.iter().any(|stay| serials.contains(&stay.serial) && key.starts_with(&stay.key))
+    }
+
+    /// Like [`Self::is_disturbed`], where the file system ignores case.
+    pub fn is_disturbed_by_any_spelling(&self, key: &[Name]) -> bool {
+        let is_above = |stay: &Arrival| {
+            stay.key.len() <= key.len() && stay.key.iter().zip(key).all(|(&a, &b)| a == b || a.twin() == b)
+        };
+        self.ignores_case && self.stays.iter().any(is_above)
     }
 
     /// The change by which the node first came to this path in this round, unless it was there before.

@@ -73,11 +73,9 @@ impl Oracle {
     fn has_cause(&self, event_type: EventType, key: &[Name], world: &World) -> bool {
         let history = &world.history;
         let is_first_round = history.round.1 <= self.started_at;
-        // An entry that has gone may be reported under the spelling that the kernel had cached.
-        let respelled: Key =
-            key.iter().enumerate().map(|(at, &name)| if at + 1 == key.len() { name.twin() } else { name }).collect();
+        // An entry that has gone or been replaced may be reported under the spelling that the kernel had cached.
         if history.is_disturbed(key)
-            || self.scenario.profile.ignores_case && history.is_disturbed(&respelled)
+            || history.is_disturbed_by_any_spelling(key)
             || self.scenario.is_initial && is_first_round && event_type == EventType::Create
         {
             return true;
@@ -139,8 +137,9 @@ impl Oracle {
     fn is_excused(&self, entry: &Entry, world: &World) -> bool {
         let is_windows = self.scenario.profile.system == System::Windows;
         let file = &world.kernel.fs.nodes[entry.node];
-        // Windows reports it when the file is closed, and Wolf may have been stopped by then.
-        let is_never_delivered = file.is_write_hidden && file.appended == file.version && self.scenario.restarts;
+        // Windows reports it when the file is closed, and that report may be lost to a stop or an overflow.
+        let is_never_delivered =
+            file.is_write_hidden && file.appended == file.version && world.last_gap >= file.written_at;
         is_windows && is_never_delivered
             || !self.scenario.polls() && world.history.is_written_by_lost_name(entry.node)
             || is_windows && world.history.is_written_untraceably(&world.kernel.fs, entry.node)
@@ -168,10 +167,13 @@ impl Oracle {
         let Some(arrival) = history.arrival(entry) else { return Ok(()) };
         let is_moved =
             self.reported.iter().any(|(reported, key)| *reported == EventType::Move && entry.key.starts_with(key));
+        let file = &world.kernel.fs.nodes[entry.node];
+        // A directory that has left and come back can have been listed meanwhile.
+        let is_in_known_dir =
+            history.entry(&entry.key[..entry.key.len() - 1]).is_some_and(|dir| history.arrival(dir).is_none());
+        let arrival = if is_in_known_dir && !view.follows { arrival.min(file.touched.0) } else { arrival };
         match self.replica.tree[&text(&entry.key)] {
-            (Kind::File, Content::Announced(at))
-                if at < arrival && !is_moved && world.kernel.fs.nodes[entry.node].version > 0 =>
-            {
+            (Kind::File, Content::Announced(at)) if at < arrival && !is_moved && file.version > 0 => {
                 Err("is another file than at its last event")
             }
             _ => Ok(()),

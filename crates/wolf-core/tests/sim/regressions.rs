@@ -12,7 +12,8 @@ const TIMINGS_PER_WAIT: usize = 60;
 
 /// `~` stands for the watched directory.
 fn hold(scenario: &str, seed: u64, text: &str) {
-    let (scenario, case) = (named(scenario), Case::parse(seed, &text.replace('~', "top/tree")));
+    let scenario = &if scenario == "swarm" { crate::swarm::scenario(seed) } else { *named(scenario) };
+    let case = Case::parse(seed, &text.replace('~', "top/tree"));
     crate::replay(scenario, &case);
     let (waits, mut rng) = (case.steps.iter().filter(|step| matches!(step, Step::Calls(_))).count(), Rng::with_seed(0));
     for _ in 0..waits * TIMINGS_PER_WAIT {
@@ -154,4 +155,87 @@ cases! {
     a_link_is_replaced_by_a_directory_under_another_spelling: windows_following_links, 396,
         "symlink ~/B -> /~/skip; mkdir out/b; mkdir out/b/a; create ~/A; start; calls 4; write ~/a; rename ~/b ~/A;
         calls 7; rename ~/A ~/b; rename out/B/a ~/a"
+    an_outer_root_with_callbacks_is_gone_at_a_restart: swarm, 78020579,
+        "mkdir ~/a; start; stop 1; remove ~/a; remove ~; start"
+    an_inner_root_is_saved_while_the_outer_one_waits_for_a_callback: swarm, 77020080,
+        "start; calls 1; create ~/a; create ~/b; stop 2; start; rename ~/a ~/b"
+    an_added_inner_root_is_ahead_of_the_outer_one: swarm, 74020072,
+        "mkdir ~/b; mkdir ~/b/a; mkdir ~/a; mkdir ~/a/b; create ~/a/b/a; start; toggle-root; check; toggle-root;
+        swap ~/a/b ~/b"
+    an_entry_that_an_added_root_found_is_replaced: swarm, 75020242,
+        "start; toggle-root; mkdir out/a; toggle-root; create ~/a; calls 8; symlink out/a/c.keep -> nowhere;
+        remove ~/a; calls 14; rename out/a/c.keep ~/a"
+    a_write_goes_to_a_name_that_a_scan_has_moved: unstable_numbers, 72020984,
+        "mkdir ~/c.keep; mkdir ~/a; create ~/b; write ~/b; start; swap ~/b ~/c.keep; calls 7;
+        rename ~/c.keep ~/b/c.keep; calls 8; rename ~/b/c.keep ~/c.keep; swap ~/b ~/a; write ~/c.keep; freeze 22;
+        rename ~/c.keep ~/b/c.keep"
+    a_write_goes_to_a_new_file_that_was_swapped: inotify_with_two_roots, 74021087,
+        "create out/c.keep; mkdir ~/c.keep; start; create ~/a; calls 1; swap ~/a out/c.keep; write ~/a; calls 4;
+        write ~/a; rename ~/a ~/c.keep/a; symlink ~/a -> nowhere"
+    a_write_is_notified_in_the_last_step_of_a_close: windows_restarted, 72020149,
+        "create ~/b; start; write ~/b; stop 1; rename ~/B ~/c.keep; write ~/c.keep; freeze 28; start"
+    two_listings_spell_a_file_differently: fat, 74020245,
+        "mkdir ~/A; mkdir ~/c.keep; mkdir ~/c.keep/A; start; swap ~/a ~/c.keep/a; create ~/A/a; calls 24;
+        rename ~/a/a ~/a/A"
+    two_listings_spell_a_directory_differently: fat, 79020798,
+        "mkdir out/c.keep; symlink ~/a -> /~/c.keep; mkdir out/c.keep/c.keep; mkdir out/c.keep/a; create out/A;
+        swap out/c.keep/A out/A; start; swap ~/A out/c.keep; calls 12; rename ~/a/A ~/a/c.keep/a; mkdir ~/A/A"
+    a_missing_roots_parent_is_replaced_while_it_is_being_watched: inotify_with_roaming_root, 74020123,
+        "create ~/a; open ~/a; remove ~/a; start; remove ~; calls 8; remove top; mkdir top; calls 4; create ~"
+    a_loop_of_links_is_swapped_while_it_is_followed: fsevents_with_roaming_root, 78020327,
+        "remove ~; symlink ~ -> /~; rename ~ out/A; symlink ~ -> /out/A; start; calls 3; swap top out/A"
+    a_directory_has_a_settling_files_name_for_a_moment: poll_completing, 74020243,
+        "mkdir ~/c.keep; mkdir ~/c.keep/c.keep; create ~/c.keep/c.keep/c.keep; mkdir ~/c.keep/a;
+        mkdir ~/c.keep/a/c.keep; create ~/a; start; swap ~/c.keep/c.keep ~/a; calls 1; run 1; swap ~/c.keep/a ~/a;
+        calls 2; swap ~/a ~/c.keep/a"
+    a_hard_link_moves_and_changes_its_mode_after_a_write: shared_numbers, 74020334,
+        "mkdir ~/a; mkdir ~/c.keep; create ~/a/a; link ~/a/a ~/c.keep/a; start; write ~/c.keep/a; calls 1;
+        rename ~/a ~/c.keep/c.keep; chmod ~/c.keep/c.keep/a"
+    a_file_is_examined_in_a_swapped_directory_with_the_same_number: shared_numbers, 71021135,
+        "mkdir ~/c.keep; mkdir ~/d.keep; mkdir ~/d.keep/b; mkdir ~/d.keep/b/a; create ~/d.keep/b/a/c.keep;
+        write ~/d.keep/b/a/c.keep; create ~/c.keep/d.keep; create out/a; create out/d.keep; mkdir ~/d.keep/skip;
+        mkdir ~/d.keep/skip/a; create ~/d.keep/skip/a/c.keep; freeze 5000; start; rename out/d.keep ~/c.keep/d.keep;
+        calls 1; swap ~/d.keep/skip ~/d.keep/b; check; write ~/c.keep/d.keep"
+    a_link_moves_back_while_its_target_is_written: inotify_following_links, 75020441,
+        "create out/b; mkdir ~/c.keep; mkdir ~/c.keep/c.keep; symlink ~/c.keep/c.keep/b -> /out/b; write out/b; start;
+        rename ~/c.keep ~/b; calls 19; rename ~/b ~/c.keep; write out/b"
+    a_new_link_moves_before_its_target_is_watched: inotify_following_links, 80020686,
+        "mkdir ~/c.keep; mkdir ~/d.keep; symlink ~/c.keep/c.keep -> /out/d.keep; start; create out/d.keep;
+        write out/d.keep; calls 5; swap ~/c.keep ~/d.keep; calls 7; write out/d.keep"
+    a_misplaced_files_number_is_reused_in_an_overflow: inotify_with_two_roots, 80020829,
+        "create ~/c.keep; create out/skip; start; write out/skip; calls 4; swap out/skip ~/c.keep; calls 1;
+        remove ~/c.keep; create ~/a; calls 9; write ~/a; rename ~/a ~/c.keep; freeze 19; overflow; create ~/a"
+    a_root_stops_being_a_link_to_a_directory_with_its_number: swarm, 83020305,
+        "remove ~; remove top; symlink top -> /top; rename top out/b; mkdir top; mkdir top/a; create top/a/c.keep;
+        rename out/b ~; start; rename ~ out/a; mkdir ~"
+    watching_a_watched_directory_again_fails: inotify_with_failing_calls, 83021216,
+        "mkdir ~/c.keep; create ~/c.keep/c.keep; start; mkdir ~/a; chmod ~/c.keep/c.keep; fail 6; create ~/a/c.keep;
+        write ~/a/c.keep; flush; create ~/a/a; calls 15; fail 4; write ~/a/a; calls 8; write ~/a/c.keep; fail 9"
+    a_links_target_moves_and_its_relative_links_lead_elsewhere: inotify_following_links, 84021149,
+        "mkdir ~/skip; symlink ~/skip/a -> ../a; mkdir ~/c.keep; mkdir ~/c.keep/b; create ~/a;
+        symlink ~/c.keep/b/c.keep -> b; symlink ~/b -> /~/b; rename ~/skip ~/c.keep/b/b; start;
+        swap ~/b ~/c.keep/b/b"
+    a_moved_directory_waits_for_a_callback_at_a_close: swarm, 85020398,
+        "mkdir ~/b; mkdir ~/b/b; mkdir ~/A; rename ~/b/b ~/a/b; start; mkdir ~/a/b/a; rename ~/a ~/a; calls 1; stop 3;
+        start; calls 23; rename ~/a out/c.keep"
+    a_file_root_is_written_after_its_directory_has_moved_back: inotify_with_roaming_root, 85020996,
+        "remove ~; create ~; write ~; start; rename top out/d.keep; rename out/d.keep top; write ~"
+    a_notified_file_is_renamed_a_tick_later: windows_with_roaming_root, 85021209,
+        "create ~/A; write ~/A; start; write ~/A; freeze 37; rename ~/a ~/c.keep"
+    an_unrelated_file_has_the_number_of_a_written_one: swarm, 87020033,
+        "mkdir ~/c.keep; create ~/b; mkdir ~/a; remove ~/a; mkdir ~/c.keep/a; create ~/a; start; write ~/a; check;
+        write ~/b; run 1; chmod ~/a"
+    a_directory_replaces_an_empty_one_with_its_number: shared_numbers, 87020053,
+        "mkdir out/c.keep; mkdir out/c.keep/a; create out/c.keep/a/c.keep; mkdir ~/a; create ~/a/a; open ~/a/a;
+        remove ~/a/a; start; rename out/c.keep ~/a"
+    examining_a_new_link_fails: swarm, 88020856,
+        "mkdir ~/b; create ~/b/c.keep; mkdir ~/a; mkdir ~/a/c.keep; mkdir ~/a/c.keep/a; create ~/a/c.keep/a/c.keep;
+        mkdir ~/b/b; start; check; fail 5; check; symlink ~/a/b -> ../b"
+    two_missing_roots_share_a_parent_that_is_replaced: swarm, 89020205,
+        "create out/c.keep; open out/c.keep; swap ~ out/c.keep; remove ~; start; remove top; mkdir top; calls 4;
+        create ~"
+    two_written_files_share_a_number_with_a_hard_link: shared_numbers, 90020395,
+        "mkdir out/c.keep; mkdir ~/c.keep; create ~/c.keep/c.keep; create out/a; create out/c.keep/a; mkdir ~/a;
+        mkdir ~/a/a; create ~/a/a/c.keep; create ~/a/c.keep; link ~/c.keep/c.keep ~/c.keep/a; write ~/c.keep/c.keep;
+        start; write ~/a/c.keep; write ~/c.keep/c.keep"
 }

@@ -82,11 +82,12 @@ impl Candidate {
         // Asked first, so that a writer who comes and goes in between shows in the times.
         let writers = disk.writers(path);
         let flush_mode = self.flush_mode.take();
-        let stat = match disk.stat(path, Links::Follow) {
-            Ok(stat) if stat.kind != Kind::File || stat.special => return Readiness::Dropped,
-            Ok(stat) if writers != Writers::Present => stat,
-            Err(_) if self.retries >= MAX_MISSES => return Readiness::Dropped,
-            found => return self.retry_later(found.is_err() && !self.is_unmounted, now.tick),
+        // A directory above may have been swapped for a moment, so another kind of entry counts as a missing file.
+        let stat = match disk.stat(path, Links::Follow).ok().filter(|stat| stat.kind == Kind::File) {
+            Some(stat) if stat.special => return Readiness::Dropped,
+            Some(stat) if writers != Writers::Present => stat,
+            None if self.retries >= MAX_MISSES => return Readiness::Dropped,
+            found => return self.retry_later(found.is_none() && !self.is_unmounted, now.tick),
         };
 
         let quiet = self.quiet_needed(writers, &stat, settle);

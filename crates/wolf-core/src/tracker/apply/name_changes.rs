@@ -42,6 +42,9 @@ impl NameChanges<'_> {
             ScanOptions { cause, ..ScanOptions::shallow(ScanReason::NewEntry) },
         );
         let tree = self.ledger.tree();
+        let may_be_link = || {
+            tree.kind_on_disk(dir, name).map_or_else(|error| disk::is_transient(&error), |kind| kind == Kind::Symlink)
+        };
         match tree.index.child(dir, name) {
             // A scan has seen it first.
             Some(known) if !cause.moved => self.touch(known),
@@ -50,10 +53,14 @@ impl NameChanges<'_> {
                 self.ledger.emit(known, EventType::Write, cause);
                 self.touch(known);
             }
-            None if is_dir || !tree.follows_links(dir) || tree.kind_on_disk(dir, name) != Some(Kind::Symlink) => {
+            None if is_dir || !tree.follows_links(dir) || !may_be_link() => {
                 return self.enter_new(dir, name, if is_dir { Kind::Dir } else { Kind::File }, options);
             }
-            _ => self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options),
+            _ => {
+                // Only its watch can tell a directory from the one that it has replaced, if they have one number.
+                let deep = is_dir && tree.fs_traits_of(dir).may_share_numbers();
+                self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions { deep, ..options });
+            }
         }
         None
     }
@@ -147,8 +154,7 @@ impl NameChanges<'_> {
 
     fn move_node(&mut self, node: NodeId, dir: NodeId, name: &[u8], is_dir: bool) {
         self.child_of_kind(dir, name, is_dir);
-        let tree = self.ledger.tree();
-        let escapes_comparison = tree.index.parent(node).is_some_and(|parent| tree.is_uncompared(parent));
+        let escapes_comparison = self.ledger.tree().is_uncompared(node);
         self.ledger.move_node(node, dir, name, Cause::NOTIFIED, self.scan_queue);
         if escapes_comparison && self.ledger.index().kind(node) == Kind::Dir {
             self.ledger.mark(node, Flags::UNCOMPARED);
@@ -157,14 +163,14 @@ impl NameChanges<'_> {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
         }
         let (tree, rules) = (self.ledger.tree(), self.ledger.rules());
-        let options = ScanOptions { cause: Cause::MOVED, ..ScanOptions::names(ScanReason::Moved) };
-        // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere. Where
-        // numbers are shared, a check by the old path may have been answered by another directory.
+        // Where numbers are shared, a check by the old path may have been answered by another directory and its files.
+        let is_ambiguous = is_dir && tree.fs_traits_of(dir).may_share_numbers();
+        let options =
+            ScanOptions { cause: Cause::MOVED, contents: is_ambiguous, ..ScanOptions::deep(ScanReason::Moved) };
+        // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere.
         if tree.index.has(node, Flags::LINK) {
             self.scan_queue.check_entry(tree.entry_ref(node), options);
-        } else if is_dir
-            && (rules.go_by_path() || tree.follows_links(node) || tree.fs_traits_of(dir).may_share_numbers())
-        {
+        } else if is_ambiguous || is_dir && (rules.go_by_path() || tree.follows_links(node)) {
             self.scan_queue.list(node, options);
         }
         self.touch(node);

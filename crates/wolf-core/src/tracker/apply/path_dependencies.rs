@@ -22,6 +22,14 @@ impl PathDependencies<'_> {
     pub fn apply(&mut self, (owner, role): Subscription, kind: RawKind) {
         match (kind, owner) {
             (RawKind::Used(_) | RawKind::Changed, _) if role == Role::Prefix => {}
+            _ if self.resolver.watch_set.is_outdated(owner) => {
+                // If the path turns out to lead to the same file, this write may have left its stamp as it was.
+                if kind == RawKind::Used(EventType::Write)
+                    && let Some(node) = self.node_of(owner)
+                {
+                    self.resolver.ledger.note_suspect(node);
+                }
+            }
             (RawKind::Used(used), _) => self.apply_use(owner, role, used),
             (RawKind::Changed, _) => self.resolver.retrace(owner, ScanOptions::CHANGED),
             // The watch on its directory reports where it goes.
@@ -37,9 +45,10 @@ impl PathDependencies<'_> {
                 self.apply_to_root_name(root, kind);
             }
             _ => {
-                // The path may lead elsewhere now, so what happens next at its former end says nothing of it.
-                if role == Role::Prefix {
-                    self.resolver.watch_set.forget(owner);
+                match (role, owner) {
+                    (Role::Prefix, Owner::Root(_) | Owner::Link(_)) => self.resolver.watch_set.outdate(owner),
+                    (Role::Prefix, _) => self.resolver.watch_set.forget(owner),
+                    _ => {}
                 }
                 if let (RawKind::MovedTo(_), Owner::Link(link), Role::End) = (kind, owner, role) {
                     self.note_new_target(link);
@@ -50,6 +59,8 @@ impl PathDependencies<'_> {
                     owner,
                     ScanOptions {
                         cause: Cause { moved, ..Cause::RECOVERED },
+                        // A link may lead to the same directory in a new place, where its relative links lead elsewhere.
+                        deep: matches!(owner, Owner::Link(_)),
                         ..ScanOptions::shallow(ScanReason::PathChanged)
                     },
                 );
@@ -57,16 +68,20 @@ impl PathDependencies<'_> {
         }
     }
 
-    fn apply_use(&mut self, owner: Owner, role: Role, used: EventType) {
-        let ledger = &*self.resolver.ledger;
-        let node = match owner {
-            Owner::Root(root) => ledger.tree().top(root),
-            Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| ledger.index().is_live(node)),
-            _ if used == EventType::Write => {
-                return self.resolver.retrace(owner, ScanOptions::shallow(ScanReason::Hint));
-            }
+    fn node_of(&self, owner: Owner) -> Option<NodeId> {
+        let tree = self.resolver.ledger.tree();
+        match owner {
+            Owner::Root(root) => tree.top(root),
+            Owner::Link(node) | Owner::File(node) => Some(node).filter(|&node| tree.index.is_live(node)),
             _ => None,
-        };
+        }
+    }
+
+    fn apply_use(&mut self, owner: Owner, role: Role, used: EventType) {
+        if used == EventType::Write && !matches!(owner, Owner::Root(_) | Owner::Link(_) | Owner::File(_)) {
+            return self.resolver.retrace(owner, ScanOptions::shallow(ScanReason::Hint));
+        }
+        let (ledger, node) = (&*self.resolver.ledger, self.node_of(owner));
         let is_reported = |&node: &NodeId| match ledger.index().kind(node) {
             Kind::File => true,
             Kind::Symlink => ledger.index().has(node, Flags::TOP),

@@ -2,12 +2,13 @@
 //!
 //! Entries are added, moved and removed only here, each together with its event. The other parts of the tracker read
 //! the ledger's state, and change it only through its methods. `roots` has the methods for whole roots, `filters` those
-//! for the rules, and `snapshot` those for a state file.
+//! for the rules, `failed_calls` those for unreadable directories, and `snapshot` those for a state file.
 //!
 //! A removed node keeps its number until the rescan is over, so lists of nodes stay valid until then.
 
 pub(super) mod diagnostics;
 mod dir_summaries;
+mod failed_calls;
 mod filters;
 mod missing_disks;
 mod overlapping_edits;
@@ -17,7 +18,7 @@ mod snapshot;
 mod staged_events;
 
 use std::fmt::Display;
-use std::io;
+
 use std::path::Path;
 use std::sync::Arc;
 
@@ -60,8 +61,8 @@ pub(super) struct Ledger {
     /// Nodes whose events a filter callback has left to an outer root, with that root. The answer itself is soon forgotten,
     /// and the outer root may never get to see an entry that is deleted again.
     covered: HashMap<NodeId, RootId>,
-    /// Entries that an added root has found, and that an outer root accepts but does not have.
-    missing_in_outer: Vec<RootedPath>,
+    /// Entries that an added root has found, each with its place in an outer root that accepts it but does not have it.
+    missing_in_outer: Vec<(NodeId, RootedPath)>,
     /// Whether a call has failed in a way that may pass, since this was last asked.
     has_failed: bool,
     /// Whether a snapshot could differ from the trees that were restored.
@@ -191,10 +192,10 @@ impl Ledger {
         self.diagnostics.warn_of_overflow(consumer_stalled);
     }
 
-    /// A raw event says that the entry has changed, but not how.
-    pub fn note_notified(&mut self, node: NodeId) {
+    /// The entry may have been written, even if its stamp is the same.
+    pub fn note_suspect(&mut self, node: NodeId) {
         if self.tree.index.has(node, Flags::RACY) {
-            self.racy.note_notified(node);
+            self.racy.note_suspect(node);
         }
     }
 
@@ -329,6 +330,12 @@ impl Ledger {
         }
     }
 
+    pub fn remove_children(&mut self, dir: NodeId, cause: Cause) {
+        for child in self.tree.index.children(dir).collect::<Vec<_>>() {
+            self.remove_tree(child, cause);
+        }
+    }
+
     /// Whether one `move` event can say that the node now has this name.
     pub fn can_move(&mut self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
         let index = &self.tree.index;
@@ -422,6 +429,9 @@ impl Ledger {
         index.set_stamp(node, stamp);
         index.set(node, Flags::RACY, is_racy || expects_event);
         index.set(node, Flags::CLOSED, false);
+        if stat.kind != Kind::Dir {
+            index.set(node, Flags::UNCOMPARED, false);
+        }
         // Reading the file again could take in a write that has no event yet.
         let former = self.racy.forget(node).filter(|_| !index.has(node, Flags::NEW | Flags::WRITTEN));
         if is_racy || expects_event {
@@ -460,61 +470,6 @@ impl Ledger {
         std::mem::take(&mut self.maybe_linked)
     }
 
-    pub fn note_failure(&mut self, error: &io::Error) {
-        self.has_failed |= disk::is_transient(error);
-    }
-
-    /// Whether a call has failed in a way that may pass, since this was last asked.
-    pub fn take_failure(&mut self) -> bool {
-        std::mem::take(&mut self.has_failed)
-    }
-
-    pub fn mark_unreadable(&mut self, dir: NodeId, error: &io::Error) {
-        self.note_failure(error);
-        if self.unreadable.insert(dir, disk::is_transient(error)).is_none() {
-            self.diagnostics.warn_once(Error::unreadable(&self.tree.label_of(dir), error));
-        }
-    }
-
-    /// Whether the names that the directory's watch gives may be used. inotify checks access only when a watch is added.
-    pub fn may_take_names(&mut self, dir: NodeId) -> bool {
-        if !self.checks_access {
-            return true;
-        }
-        match self.tree.disk.check_readable(&self.tree.path_of(dir)) {
-            Ok(()) => true,
-            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
-                if self.unreadable.insert(dir, false).is_none() {
-                    self.diagnostics.warn_once(Error::no_longer_readable(&self.tree.label_of(dir)));
-                }
-                false
-            }
-            Err(_) => !self.is_unreadable(dir),
-        }
-    }
-
-    pub fn mark_readable(&mut self, dir: NodeId) {
-        if !self.unreadable.is_empty() {
-            self.unreadable.remove(&dir);
-        }
-    }
-
-    pub fn unreadable(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable.keys().copied()
-    }
-
-    /// The unreadable directories that must be polled, because no raw event will report that they are readable again.
-    pub fn awaiting_access(&self) -> impl Iterator<Item = NodeId> {
-        self.unreadable
-            .iter()
-            .filter(|&(_, &is_transient)| is_transient || !self.receives_mode_changes)
-            .map(|(&dir, _)| dir)
-    }
-
-    pub fn is_unreadable(&self, dir: NodeId) -> bool {
-        !self.unreadable.is_empty() && self.unreadable.contains_key(&dir)
-    }
-
     /// The nodes with events that are yet to be published.
     pub fn changed(&self) -> impl Iterator<Item = NodeId> {
         self.staged.nodes()
@@ -532,6 +487,7 @@ impl Ledger {
             self.summaries.forget(node);
             self.covered.remove(&node);
         }
+        self.missing_in_outer.retain(|&(node, _)| self.tree.index.is_live(node));
         self.tree.index.recycle();
     }
 

@@ -89,6 +89,19 @@ impl Ledger {
         is_waiting
     }
 
+    /// Does [`Self::note_cover`] for a root's saved tree. Returns false if that must wait for a filter callback.
+    pub fn note_saved_covers(&mut self, id: RootId) -> bool {
+        let Some(top) = self.tree.top(id).filter(|_| self.rules.have_functions() && self.overlaps.is_inner(id)) else {
+            return true;
+        };
+        let mut is_complete = true;
+        for node in self.tree.index.subtree(top) {
+            is_complete &= !self.awaits_outer_answer(|index| index.location(node), self.tree.index.kind(node));
+            self.note_cover(node);
+        }
+        is_complete
+    }
+
     /// Remembers which outer root reports a new entry, while the answers of its filter callbacks are at hand.
     pub fn note_cover(&mut self, node: NodeId) {
         if self.tree.roots.len() == 1 || !self.rules.have_functions() {
@@ -109,7 +122,7 @@ impl Ledger {
         let location = self.tree.index.location(node);
         if self.overlaps.is_being_scanned(location.root) && !self.overlaps.is_being_scanned(outer) {
             let same = self.overlaps.in_outer_roots(&location).into_iter().filter(|it| it.root == outer);
-            self.missing_in_outer.extend(same.filter(|it| self.tree.node_at(it).is_none()));
+            self.missing_in_outer.extend(same.filter(|it| self.tree.node_at(it).is_none()).map(|it| (node, it)));
         }
     }
 
@@ -125,8 +138,11 @@ impl Ledger {
             contents: false,
             ..ScanOptions::deep(ScanReason::OverlappingRoot)
         };
-        for location in std::mem::take(&mut self.missing_in_outer) {
-            let Some(mut dir) = self.tree.top(location.root) else { continue };
+        for (inner, location) in std::mem::take(&mut self.missing_in_outer) {
+            // What has taken the name of an entry that has gone is new.
+            let Some(mut dir) = self.tree.top(location.root).filter(|_| self.tree.index.is_live(inner)) else {
+                continue;
+            };
             for name in location.names() {
                 let Some(child) = self.tree.index.child(dir, name) else {
                     scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);

@@ -20,8 +20,9 @@ pub(in crate::tracker) struct RacyStamps {
     pub hashes_watched: bool,
     /// `None` for a file that was too large, or could not be read.
     digests: HashMap<NodeId, Option<u64>>,
-    /// Those that a raw event has said have changed, though not how, and that have not been examined since.
-    notified: HashSet<NodeId>,
+    /// Those that a raw event has said have changed, though not how, or that were not where the raw events had put them.
+    /// Each stays here until it is stamped again.
+    suspects: HashSet<NodeId>,
     /// When the last stamp without a digest becomes trustworthy and, if stamps are saved, when each recent one does.
     until: i64,
     recent: Option<HashMap<NodeId, i64>>,
@@ -34,12 +35,12 @@ pub(in crate::tracker) struct RacyStamps {
 impl RacyStamps {
     pub fn new(clock: Arc<dyn Clock>, hashes_watched: bool, is_saved: bool) -> Self {
         let wall = clock.now().wall;
-        let (digests, notified) = Default::default();
+        let (digests, suspects) = Default::default();
         Self {
             clock,
             hashes_watched,
             digests,
-            notified,
+            suspects,
             until: 0,
             recent: is_saved.then(HashMap::default),
             examined_from: wall,
@@ -83,7 +84,8 @@ impl RacyStamps {
     /// What a state file must keep: the content hash, or that there is none although a write may have been missed.
     pub fn to_save(&self, node: NodeId) -> Option<Option<u64>> {
         let until = self.recent.as_ref().and_then(|recent| recent.get(&node));
-        self.digest(node).or(until.filter(|&&until| until > self.complete_at[0]).map(|_| None))
+        let is_in_doubt = until.is_some_and(|&until| until > self.complete_at[0]) || self.is_suspect(node);
+        self.digest(node).or(is_in_doubt.then_some(None))
     }
 
     pub fn note_complete(&mut self, wall: i64) {
@@ -94,18 +96,18 @@ impl RacyStamps {
     }
 
     /// The file may have another name by the time it is examined.
-    pub fn note_notified(&mut self, node: NodeId) {
-        self.notified.insert(node);
+    pub fn note_suspect(&mut self, node: NodeId) {
+        self.suspects.insert(node);
     }
 
-    pub fn is_notified(&self, node: NodeId) -> bool {
-        self.notified.contains(&node)
+    pub fn is_suspect(&self, node: NodeId) -> bool {
+        self.suspects.contains(&node)
     }
 
     /// Returns the digest that the file had.
     pub fn forget(&mut self, node: NodeId) -> Option<Option<u64>> {
-        if !self.notified.is_empty() {
-            self.notified.remove(&node);
+        if !self.suspects.is_empty() {
+            self.suspects.remove(&node);
         }
         if let Some(recent) = &mut self.recent {
             recent.remove(&node);

@@ -181,7 +181,8 @@ impl Ledger {
             self.tree.roots.len() > 1 && self.rules.have_functions() && self.tree.index.location(near) == *location;
         self.overlaps.suppression(location, cause, |outer| {
             // A filter callback may change its mind. What counts for a known entry is what the outer root did with it.
-            if is_known && self.rules.has_callbacks(outer.root) && self.tree.node_at(outer).is_none() {
+            let is_alike = |same: NodeId| (self.tree.index.kind(same) == Kind::Dir) == (kind == Kind::Dir);
+            if is_known && self.rules.has_callbacks(outer.root) && !self.tree.node_at(outer).is_some_and(is_alike) {
                 return self.covered.get(&near) == Some(&outer.root);
             }
             self.would_report(outer, kind, near)

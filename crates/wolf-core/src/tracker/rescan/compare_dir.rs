@@ -178,9 +178,8 @@ impl Comparer<'_> {
             lookups.spellings.insert(dir, Spellings { listed: names, unlisted });
         }
         // If the index spells it otherwise, a scan of the directory finds both ends of that rename.
-        let is_respelled =
-            |it: &Spellings| tree.index.child(dir, name).is_none() && it.unlisted.contains(&*fold_case(name));
-        if lookups.spellings.get(&dir).is_some_and(|it| it.listed.contains(name) && !is_respelled(it)) {
+        let is_agreed = |it: &Spellings| it.listed.contains(name) && !it.unlisted.contains(&*fold_case(name));
+        if lookups.spellings.get(&dir).is_some_and(is_agreed) {
             return Ok(());
         }
         // The listing does not know that a raw event has said that this entry changed.

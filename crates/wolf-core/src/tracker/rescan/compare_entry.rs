@@ -71,10 +71,12 @@ fn report_differences(
         let lag = found.ctime.saturating_sub(found.mtime);
         let is_explained = difference.attributes && lag != 0 || lag >= found.time_resolution();
         // Windows says that a file has changed when it has only been made.
-        let is_evident = (options.notified || racy.is_notified(node)) && !is_explained && found.size > 0
-            // The raw event would come under a name that the file no longer has.
-            || renamed && tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found);
-        if is_evident {
+        let is_notified = (options.notified || racy.is_suspect(node)) && !is_explained && found.size > 0;
+        // The raw event for a write is yet to come under a name that the file no longer has, or has gone to another entry.
+        let is_on_its_way =
+            || tree.caps.reports_every_write && racy.digest(node).is_none() && racy.is_of_this_rescan(found);
+        let is_misdirected = renamed && (is_on_its_way() || racy.is_suspect(node));
+        if is_notified || is_misdirected || tree.index.has(node, Flags::UNCOMPARED) {
             return Some(true);
         }
         // After a change of mode, it may never be readable again.

@@ -102,7 +102,7 @@ impl Rescan {
             self.pairing.settle_some_departures(ledger);
         }
         for link in std::mem::take(&mut scan_queue.links) {
-            links::watch_path(ledger.tree(), watch_set, mismatches, link, ledger.now());
+            links::watch_path(ledger, watch_set, mismatches, link);
         }
     }
 

@@ -145,6 +145,10 @@ impl DirReader<'_> {
         }
         let tree = self.ledger.tree();
         let former = tree.index.coverage(dir);
+        // A call that fails for a moment must not end a watch, since its queued raw events would be dropped.
+        let kept =
+            former.watch().filter(|_| refusal.as_ref().is_some_and(|it| it.kind() != io::ErrorKind::StorageFull));
+        let coverage = kept.map_or(coverage, Coverage::WatchedAndPolled);
         // Another watch on what seemed the same directory: its inode number was reused.
         scan.options.deep |= former.watch().is_some() && former.watch() != coverage.watch();
         // No raw event will report a write from before a new watch, and one that goes by path may be new each time.
@@ -188,7 +192,7 @@ impl DirReader<'_> {
             (Coverage::Watched(watch), _) => {
                 self.ledger.log_node("watching", dir, format_args!("as watch {}", watch.0))
             }
-            (Coverage::WatchedAndPolled(watch), _) => self.ledger.log_node(
+            (Coverage::WatchedAndPolled(watch), None) => self.ledger.log_node(
                 "polling",
                 dir,
                 format_args!(
@@ -248,9 +252,7 @@ impl DirReader<'_> {
 
     /// Leaves a directory in the index with nothing in it.
     fn clear_dir(&mut self, dir: NodeId, cause: Cause) {
-        for child in self.ledger.index().children(dir).collect::<Vec<_>>() {
-            self.ledger.remove_tree(child, cause);
-        }
+        self.ledger.remove_children(dir, cause);
         self.ledger.set_coverage(dir, Coverage::None, self.watches);
     }
 

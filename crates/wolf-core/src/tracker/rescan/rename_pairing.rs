@@ -137,8 +137,9 @@ impl RenamePairing {
             return;
         }
         // Another check in this rescan may have come first, without knowing that the entry has changed.
-        if occupant.is_some_and(|node| !index.has(node, Flags::DEPARTED)) {
+        if let Some(node) = occupant.filter(|&node| !index.has(node, Flags::DEPARTED)) {
             if options.notified {
+                ledger.note_suspect(node);
                 scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
             }
             return;

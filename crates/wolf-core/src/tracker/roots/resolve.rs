@@ -54,9 +54,14 @@ impl Resolver<'_> {
         }
         let Some((PathTrace { route, found, .. }, is_rerouted)) = self.watch_path(id) else { return };
         options.cause.rerouted = is_rerouted && !options.first;
+        // If it is the same directory in a new place, its relative links may lead elsewhere.
+        options.deep |= is_rerouted && self.ledger.tree().roots.get(&id).is_some_and(|root| root.scope.follow_symlinks);
         // A tree from a state file may have events to report before its route is set.
         if self.ledger.tree().roots.get(&id).is_some_and(|root| !root.is_resolved()) {
             self.ledger.place_root(id, &route);
+            if !self.ledger.note_saved_covers(id) {
+                return self.scan_queue.check_entry(EntryRef::Root(id), options);
+            }
         }
         self.follow_mounts(id, &route, &found, is_rerouted, &mut options);
         let found = match found {
@@ -83,7 +88,7 @@ impl Resolver<'_> {
         self.check_saved_numbers(id, &found);
         let tree = self.ledger.tree();
         let is_same = |&node: &NodeId| match tree.match_identity(node, &found) {
-            IdentityMatch::Same => true,
+            IdentityMatch::Same => !is_rerouted || !tree.fs_traits(node, found.dev).may_share_numbers(),
             IdentityMatch::Uncertain => !is_rerouted,
             IdentityMatch::Other => false,
         };
@@ -157,7 +162,7 @@ impl Resolver<'_> {
             && trace.found.is_ok()
             && !trace.route.is_direct()
             && let Err(error) = tree.disk.stat(&path, last)
-            && error.kind() == io::ErrorKind::NotFound
+            && disk::is_absent(&error)
         {
             trace.found = Err(error);
         }

@@ -4,20 +4,21 @@ use std::io;
 use std::path::Path;
 
 use super::mismatches::{self, Mismatches};
-use crate::disk::{self, PathTrace, Stat};
+use crate::disk::{self, PathTrace, Stamp, Stat};
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{Cause, DirScan, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
-use crate::tracker::tree::Tree;
+
 use crate::tracker::tree::dir_cache::DirCache;
 use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::watch_set::{Owner, WatchSet};
 use crate::util::hash_maps::HashSet;
-use crate::{EventType, Kind, Now};
+use crate::{EventType, Kind};
 
 /// Watches the way to a link's target, which may lie outside the watched tree or not exist yet.
-pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut Mismatches, link: NodeId, now: Now) {
+pub(crate) fn watch_path(ledger: &mut Ledger, watch_set: &mut WatchSet, mismatches: &mut Mismatches, link: NodeId) {
+    let (tree, now) = (ledger.tree(), ledger.now());
     watch_set.forget(Owner::Link(link));
     let is_watched = |&dir: &NodeId| tree.index.is_live(link) && !tree.index.coverage(dir).is_polled();
     let Some(dir) = tree.index.parent(link).filter(is_watched) else { return };
@@ -30,6 +31,9 @@ pub(crate) fn watch_path(tree: &Tree, watch_set: &mut WatchSet, mismatches: &mut
             // A raw event reports the move, but none reports a write to the target until that is watched again.
             if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) {
                 mismatches.raise(tree.entry_ref(link), now.tick);
+                if tree.index.kind(link) == Kind::File {
+                    ledger.mark(link, Flags::UNCOMPARED);
+                }
             }
             return watch_set.poll(Owner::Link(link));
         }
@@ -50,10 +54,14 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
     });
     let (mut inodes, mut dir_cache) = (HashSet::default(), DirCache::default());
     for (file, may_have_missed_write) in files {
-        let ino = ledger.index().ino(file);
-        let others = if inodes.contains(&ino) { Vec::new() } else { ledger.sharing_inode(file) };
+        let tree = ledger.tree();
+        let may_share_numbers = tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers());
+        // Where two files can share a number, their sizes and mtimes tell them apart.
+        let content = Some(tree.index.stamp(file)).filter(|it| may_share_numbers && it.is_known()).map(|it| it.content);
+        let inode = (tree.index.ino(file), content);
+        let others = if inodes.contains(&inode) { Vec::new() } else { ledger.sharing_inode(file) };
         for other in others {
-            inodes.insert(ino);
+            inodes.insert(inode);
             let tree = ledger.tree();
             if tree.index.has(other, Flags::NEW | Flags::WRITTEN) {
                 continue;
@@ -69,9 +77,11 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
             };
             let tree = ledger.tree();
             let found = found.filter(|found| tree.match_identity(other, found) != IdentityMatch::Other);
+
             let is_written = match &found {
                 // Linking changes ctime just as renaming does.
                 Some(found) if tree.index.stamp(other).difference(found, tree.since(other), true).content => true,
+                Some(found) if content.is_some_and(|content| content != Stamp::of(found).content) => false,
                 // Within one tick of the clock, a write leaves the stamp as it is.
                 Some(found) => {
                     // A name that is given to a file counts as written too, and that changes only its ctime.
@@ -83,15 +93,15 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                     tree.index.has(other, Flags::RACY) && (is_suspect || is_reported && has_other_content())
                 }
                 // It has just moved to a place that is not known yet, or cannot be examined. An equal number is all the evidence there is.
-                None => {
-                    tree.index.has(file, Flags::WRITTEN)
-                        && !tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers())
-                }
+                None => tree.index.has(file, Flags::WRITTEN) && !may_share_numbers,
             };
             // Its directory is compared once the raw events have shown where that is.
             if let Some(dir) = tree.index.parent(other).filter(|_| found.is_none() && !is_written) {
                 let scan = DirScan::new(dir, ScanOptions::shallow(ScanReason::Moved));
                 scan_queue.postpone(scan, ledger.now().tick + mismatches::TIMEOUT);
+                if ledger.index().has(file, Flags::WRITTEN) {
+                    ledger.mark(other, Flags::UNCOMPARED);
+                }
             }
             if is_written {
                 ledger.log_node("may repeat write", other, "it is a hard link to a file that was written");

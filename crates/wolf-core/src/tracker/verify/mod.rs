@@ -226,6 +226,7 @@ impl Verifier<'_> {
     }
 
     fn mismatch(&mut self, node: NodeId) {
+        self.ledger.note_suspect(node);
         self.mismatches.raise(self.ledger.tree().entry_ref(node), self.ledger.now().tick);
     }
 }

@@ -33,6 +33,8 @@ pub(super) struct WatchSet {
     pub subscriptions: Subscriptions,
     prefixes: PrefixCache,
     polled: BTreeSet<Owner>,
+    /// The owners whose paths may lead elsewhere now, until they are resolved again.
+    outdated: BTreeSet<Owner>,
 }
 
 /// The directory from which a path is resolved.
@@ -48,6 +50,7 @@ impl WatchSet {
             subscriptions: Subscriptions::default(),
             prefixes: PrefixCache::default(),
             polled: BTreeSet::new(),
+            outdated: BTreeSet::new(),
         }
     }
 
@@ -87,9 +90,24 @@ impl WatchSet {
         !self.polled.is_empty() || !self.watches.polled().is_empty()
     }
 
+    /// The owner's path may lead elsewhere now, so what happens at its former end may not concern it.
+    pub fn outdate(&mut self, owner: Owner) {
+        self.outdated.insert(owner);
+        self.leave_prefixes(owner);
+    }
+
+    pub fn is_outdated(&self, owner: Owner) -> bool {
+        self.outdated.contains(&owner)
+    }
+
     pub fn forget(&mut self, owner: Owner) {
+        self.outdated.remove(&owner);
         self.polled.remove(&owner);
         self.subscriptions.remove_all_of(&mut self.watches, owner);
+        self.leave_prefixes(owner);
+    }
+
+    fn leave_prefixes(&mut self, owner: Owner) {
         for prefix in self.prefixes.leave(owner) {
             self.forget(Owner::Prefix(prefix));
         }
@@ -207,16 +225,16 @@ impl WatchSet {
             None => ends_in_dir && role == Role::End,
         };
         let parent = path.parent()?;
-        let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
-        self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
         // The last directory that exists may be empty. If it is removed while it is some process's working directory,
-        // it gets no `IN_DELETE_SELF`, and only its parent's watch reports it.
+        // it gets no `IN_DELETE_SELF`, and only its parent's watch reports it. So that watch comes first.
         if let Some((above, name)) =
             parent.parent().zip(parent.file_name()).filter(|_| end.is_none() && tree.caps.watches_inodes)
         {
             let watch = self.watch(above, Interest::Names)?;
             self.subscriptions.add(&mut self.watches, watch, path_bytes(name.as_ref()), (owner, Role::Prefix));
         }
+        let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
+        self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
         // A container can have a single file mounted from elsewhere.
         let own = file.map(|file| tree.fs_cache.of(&*tree.disk, file.dev, || path.clone())).unwrap_or_default();
         let is_blind = self.watches.polls_remote && (home | own).contains(FsTraits::REMOTE);
