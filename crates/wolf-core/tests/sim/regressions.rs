@@ -238,4 +238,10 @@ cases! {
         "mkdir out/c.keep; mkdir ~/c.keep; create ~/c.keep/c.keep; create out/a; create out/c.keep/a; mkdir ~/a;
         mkdir ~/a/a; create ~/a/a/c.keep; create ~/a/c.keep; link ~/c.keep/c.keep ~/c.keep/a; write ~/c.keep/c.keep;
         start; write ~/a/c.keep; write ~/c.keep/c.keep"
+    a_linked_file_is_swapped_as_it_gets_its_own_watch: swarm, 91020482,
+        "create ~/c.keep; open ~/c.keep; start; link ~/c.keep ~/b; calls 10; create ~/a; write ~/a; swap ~/a ~/b;
+        check; append; chmod ~/b"
+    a_file_moves_after_its_stat_has_failed_in_a_recovery: inotify_with_failing_calls, 93021022,
+        "mkdir ~/skip; create ~/d.keep; start; overflow; write ~/d.keep; calls 3; rename ~/d.keep ~/skip/skip; fail 9;
+        create ~/d.keep"
 }

@@ -118,7 +118,9 @@ impl PathDependencies<'_> {
     /// The own watch of a file that was linked into place adds only the writes that its directory has not reported.
     fn apply_to_linked(&mut self, file: NodeId, used: EventType) {
         let Resolver { ledger, watch_set, scan_queue } = &mut self.resolver;
-        if used == EventType::Write && !ledger.index().has(file, Flags::WRITTEN) {
+        if !self.file_watches.is_linked(ledger.index(), file) {
+            scan_queue.check_entry(ledger.tree().entry_ref(file), ScanOptions::shallow(ScanReason::Mismatch));
+        } else if used == EventType::Write && !ledger.index().has(file, Flags::WRITTEN) {
             self.to_verify.use_node(ledger, scan_queue, file, used);
         } else if matches!(used, EventType::CloseWrite | EventType::Permission) {
             self.to_verify.note_use(ledger, file, used);

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::mapped_files::MappedFiles;
 use super::{Owner, WatchSet};
-use crate::disk::FsTraits;
+use crate::disk::{FsTraits, Links};
 use crate::index::{Flags, Index, NodeId};
 use crate::tracker::ledger::Ledger;
 use crate::tracker::rescan::scan_options::{ScanOptions, ScanReason};
@@ -28,7 +28,8 @@ const MAX_LINKED: usize = 1024;
 pub(crate) struct FileWatches {
     /// New files, each with when it gets a watch unless it has been written or closed by then.
     new: VecDeque<(NodeId, Duration)>,
-    linked: VecDeque<NodeId>,
+    /// Each with the number of the inode that is watched.
+    linked: VecDeque<(NodeId, u64)>,
     mounted: HashSet<NodeId>,
     mapped: MappedFiles,
     /// Roots whose mount points are to be looked at.
@@ -45,9 +46,14 @@ impl FileWatches {
         self.mounted.contains(&file)
     }
 
+    /// Whether the node still stands for the inode that its watch is on. A rename can race with adding the watch.
+    pub fn is_linked(&self, index: &Index, file: NodeId) -> bool {
+        self.linked.contains(&(file, index.ino(file)))
+    }
+
     /// The writer of a file that was linked into place has closed it.
     pub fn note_closed(&mut self, watch_set: &mut WatchSet, file: NodeId) {
-        self.linked.retain(|&other| other != file);
+        self.linked.retain(|&(other, _)| other != file);
         watch_set.forget(Owner::File(file));
     }
 
@@ -89,12 +95,14 @@ impl FileWatches {
             self.new.drain(..due).map(|(file, _)| file).filter(|&it| may_have_missed_write(&tree.index, it)).collect();
         for &file in &due[due.len().saturating_sub(MAX_LINKED)..] {
             if self.linked.len() == MAX_LINKED
-                && let Some(oldest) = self.linked.pop_front()
+                && let Some((oldest, _)) = self.linked.pop_front()
             {
                 watch_set.forget(Owner::File(oldest));
             }
-            if watch_set.watch_file(Owner::File(file), &tree.path_of(file)) {
-                self.linked.push_back(file);
+            let path = tree.path_of(file);
+            if watch_set.watch_file(Owner::File(file), &path) {
+                let ino = tree.disk.stat(&path, Links::Keep).map_or(tree.index.ino(file), |found| found.ino);
+                self.linked.push_back((file, ino));
             }
             scan_queue.check_entry(tree.entry_ref(file), ScanOptions::shallow(ScanReason::NoWriteSeen));
         }
@@ -147,10 +155,10 @@ impl FileWatches {
         if !index.removed().is_empty() {
             self.mapped.forget_removed(index);
             let gone = self.mounted.extract_if(|&file| !index.is_live(file));
-            for file in gone.chain(self.linked.iter().copied().filter(|&file| !index.is_live(file))) {
+            for file in gone.chain(self.linked.iter().map(|&(file, _)| file).filter(|&file| !index.is_live(file))) {
                 watch_set.forget(Owner::File(file));
             }
-            self.linked.retain(|&file| index.is_live(file));
+            self.linked.retain(|&(file, _)| index.is_live(file));
         }
     }
 }
