@@ -58,17 +58,20 @@ impl Completions {
         let versions = world.history.write_count(entry.node) + usize::from(is_owed);
         // Times cannot tell a write from just before the start from one just after it. Nor, where raw events are missing,
         // can they tell any other change of the inode from a write whose mtime was put back.
-        let is_ambiguous = file.written_at + MARGIN >= self.started_at && file.version <= self.early
-            || world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at
-            || file.was_linked
-// A file on a share is not hashed, so a racy stamp is reported again.
-|| profile.is_remote && file.touched.0 > file.version
-// A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
-|| profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed)
-// With a new number, it may as well be another file.
-|| profile.numbers == Numbers::Unstable
-
-            || file.touched.0 > world.history.round.0.max(file.version) && file.altered != file.touched.0;
+        let has_new_ctime = file.touched.0 > file.version;
+        let is_ambiguous = [
+            file.written_at + MARGIN >= self.started_at && file.version <= self.early,
+            world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at,
+            file.was_linked,
+            // A file on a share is not hashed, so a racy stamp is reported again. So is a write whose event comes late.
+            has_new_ctime && (profile.is_remote || profile.system == System::Windows),
+            // A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
+            profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed),
+            // With a new number, it may as well be another file.
+            profile.numbers == Numbers::Unstable,
+            file.touched.0 > world.history.round.0.max(file.version) && file.altered != file.touched.0,
+        ]
+        .contains(&true);
         if self.named.iter().filter(|it| it.0 == key).count() > versions && !is_ambiguous {
             return fail(Violation::NamedTwice, "more often than it was written");
         }

@@ -244,4 +244,11 @@ cases! {
     a_file_moves_after_its_stat_has_failed_in_a_recovery: inotify_with_failing_calls, 93021022,
         "mkdir ~/skip; create ~/d.keep; start; overflow; write ~/d.keep; calls 3; rename ~/d.keep ~/skip/skip; fail 9;
         create ~/d.keep"
+    a_file_root_has_the_number_of_a_link_in_another_root: swarm, 94020161,
+        "mkdir out/b; mkdir out/b/c.keep; mkdir ~/a; symlink out/b/c.keep/skip -> nowhere; mkdir ~/a/skip;
+        symlink ~/a/skip/b -> nowhere; freeze 5000; remove ~/a/skip/b; remove ~/a/skip; remove ~/a; start; stop 1;
+        remove ~; create ~; start"
+    a_new_links_directory_is_away_for_a_moment: inotify_following_links_with_includes, 96020338,
+        "mkdir ~/b; mkdir ~/b/c.keep; create ~/skip; start; swap ~/skip ~/b; mkdir out/skip;
+        symlink ~/skip/c.keep/skip -> /out/skip; calls 3; swap ~/skip ~/b; create out/skip/c.keep; flush"
 }

@@ -51,7 +51,7 @@ impl Applier<'_> {
                 let kind = match raw.kind {
                     _ if raw.is_dir => Some(Kind::Dir),
                     RawKind::Created | RawKind::MovedTo(_) => {
-                        tree.kind_on_disk(dir, name).ok().filter(|&kind| kind != Kind::Dir)
+                        tree.kind_on_disk(dir, name).filter(|&kind| kind != Kind::Dir)
                     }
                     _ => tree.index.child(dir, name).map(|node| tree.index.kind(node)),
                 };

@@ -42,9 +42,6 @@ impl NameChanges<'_> {
             ScanOptions { cause, ..ScanOptions::shallow(ScanReason::NewEntry) },
         );
         let tree = self.ledger.tree();
-        let may_be_link = || {
-            tree.kind_on_disk(dir, name).map_or_else(|error| disk::is_transient(&error), |kind| kind == Kind::Symlink)
-        };
         match tree.index.child(dir, name) {
             // A scan has seen it first.
             Some(known) if !cause.moved => self.touch(known),
@@ -53,9 +50,10 @@ impl NameChanges<'_> {
                 self.ledger.emit(known, EventType::Write, cause);
                 self.touch(known);
             }
-            None if is_dir || !tree.follows_links(dir) || !may_be_link() => {
+            None if is_dir || !tree.follows_links(dir) => {
                 return self.enter_new(dir, name, if is_dir { Kind::Dir } else { Kind::File }, options);
             }
+            None => return self.enter_file_or_link(dir, name, options),
             _ => {
                 // Only its watch can tell a directory from the one that it has replaced, if they have one number.
                 let deep = is_dir && tree.fs_traits_of(dir).may_share_numbers();
@@ -63,6 +61,16 @@ impl NameChanges<'_> {
             }
         }
         None
+    }
+
+    /// A link that is to be followed is left to the rescan. So is what cannot be examined and is not wanted as a file.
+    fn enter_file_or_link(&mut self, dir: NodeId, name: &[u8], options: ScanOptions) -> Option<NodeId> {
+        let kind = self.ledger.tree().kind_on_disk(dir, name);
+        let node = if kind == Some(Kind::Symlink) { None } else { self.enter_new(dir, name, Kind::File, options) };
+        if node.is_none() && kind != Some(Kind::File) {
+            self.scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+        }
+        node
     }
 
     fn enter_new(&mut self, dir: NodeId, name: &[u8], kind: Kind, options: ScanOptions) -> Option<NodeId> {

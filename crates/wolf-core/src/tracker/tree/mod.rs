@@ -259,8 +259,8 @@ impl Tree {
     }
 
     /// The kind of whatever has this name now, if the directory is still where the index has it.
-    pub fn kind_on_disk(&self, dir: NodeId, name: &[u8]) -> io::Result<Kind> {
-        self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep).map(|found| found.kind)
+    pub fn kind_on_disk(&self, dir: NodeId, name: &[u8]) -> Option<Kind> {
+        self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep).ok().map(|found| found.kind)
     }
 
     /// What a link leads to, or the link itself if that is nothing or a directory that holds it.

@@ -55,7 +55,9 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
     let (mut inodes, mut dir_cache) = (HashSet::default(), DirCache::default());
     for (file, may_have_missed_write) in files {
         let tree = ledger.tree();
-        let may_share_numbers = tree.index.parent(file).is_some_and(|dir| tree.fs_traits_of(dir).may_share_numbers());
+        let home = tree.index.parent(file).and_then(|dir| tree.index.identity(dir));
+        let dev = home.map(|it| it.dev).or_else(|| tree.root_of(file)?.dev);
+        let may_share_numbers = dev.is_some_and(|dev| tree.fs_traits(file, dev).may_share_numbers());
         // Where two files can share a number, their sizes and mtimes tell them apart.
         let content = Some(tree.index.stamp(file)).filter(|it| may_share_numbers && it.is_known()).map(|it| it.content);
         let inode = (tree.index.ino(file), content);

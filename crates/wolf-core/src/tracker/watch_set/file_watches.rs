@@ -16,6 +16,7 @@ use crate::tracker::rescan::scan_options::{ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::tree::Tree;
 use crate::tracker::tree::dir_cache::DirCache;
+use crate::tracker::tree::identity::IdentityMatch;
 use crate::tracker::verify::mismatches::TIMEOUT;
 use crate::util::clock::earliest;
 use crate::util::hash_maps::HashSet;
@@ -99,9 +100,7 @@ impl FileWatches {
             {
                 watch_set.forget(Owner::File(oldest));
             }
-            let path = tree.path_of(file);
-            if watch_set.watch_file(Owner::File(file), &path) {
-                let ino = tree.disk.stat(&path, Links::Keep).map_or(tree.index.ino(file), |found| found.ino);
+            if let Some(ino) = watch_linked(tree, watch_set, file) {
                 self.linked.push_back((file, ino));
             }
             scan_queue.check_entry(tree.entry_ref(file), ScanOptions::shallow(ScanReason::NoWriteSeen));
@@ -160,6 +159,22 @@ impl FileWatches {
             }
             self.linked.retain(|&(file, _)| index.is_live(file));
         }
+    }
+}
+
+/// Returns the number of the inode that is watched, unless that has failed or another file has just taken the name.
+fn watch_linked(tree: &Tree, watch_set: &mut WatchSet, file: NodeId) -> Option<u64> {
+    let path = tree.path_of(file);
+    if !watch_set.watch_file(Owner::File(file), &path) {
+        return None;
+    }
+    match tree.disk.stat(&path, Links::Keep) {
+        Ok(found) if tree.match_identity(file, &found) == IdentityMatch::Other => {
+            watch_set.forget(Owner::File(file));
+            None
+        }
+        Ok(found) => Some(found.ino),
+        Err(_) => Some(tree.index.ino(file)),
     }
 }
 
