@@ -251,4 +251,13 @@ cases! {
     a_new_links_directory_is_away_for_a_moment: inotify_following_links_with_includes, 96020338,
         "mkdir ~/b; mkdir ~/b/c.keep; create ~/skip; start; swap ~/skip ~/b; mkdir out/skip;
         symlink ~/skip/c.keep/skip -> /out/skip; calls 3; swap ~/skip ~/b; create out/skip/c.keep; flush"
+    a_hard_link_moves_after_a_write_through_a_polled_name: inotify_short_of_watches, 97020601,
+        "mkdir ~/b; mkdir ~/c.keep; mkdir ~/a; create ~/c.keep/c.keep; mkdir ~/a/a; mkdir ~/c.keep/a;
+        link ~/c.keep/c.keep ~/c.keep/a/c.keep; start; write ~/c.keep/a/c.keep; rename ~/c.keep/c.keep ~/a/b"
+    another_machine_changes_the_mode_of_a_linked_file: share, 98020178,
+        "mkdir ~/a; mkdir ~/a/c.keep; create ~/a/c.keep/c.keep; mkdir out/b; mkdir out/b/a; start;
+        link ~/a/c.keep/c.keep ~/c.keep; remove ~/a/c.keep/c.keep; check; remote; chmod ~/c.keep;
+        link ~/c.keep out/b/a/c.keep"
+    the_engine_is_held_up_between_the_clock_and_the_stat: windows_completing, 99021021,
+        "create ~/a; start; latency 50000; write ~/a; calls 7; freeze 24; write ~/A"
 }

@@ -111,6 +111,12 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                 if let Some(found) = &found {
                     ledger.adopt(other, found);
                 }
+                // A write through a polled name has had no raw event, so the name that led here has not reported it either.
+                if ledger.tree().is_polled(other)
+                    && !ledger.index().has(file, Flags::NEW | Flags::WRITTEN | Flags::REMOVED)
+                {
+                    ledger.emit(file, EventType::Write, Cause::RECOVERED);
+                }
             }
         }
     }

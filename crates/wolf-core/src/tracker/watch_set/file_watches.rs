@@ -92,8 +92,9 @@ impl FileWatches {
     /// Watches the new files whose time has come, and has them compared for what was written meanwhile.
     pub fn watch_due(&mut self, tree: &Tree, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue, tick: Duration) {
         let due = self.new.partition_point(|&(_, due)| due <= tick);
-        let due: Vec<_> =
-            self.new.drain(..due).map(|(file, _)| file).filter(|&it| may_have_missed_write(&tree.index, it)).collect();
+        // A poll finds what is written to a file in a polled directory.
+        let needs_watch = |&file: &NodeId| may_have_missed_write(&tree.index, file) && !tree.is_polled(file);
+        let due: Vec<_> = self.new.drain(..due).map(|(file, _)| file).filter(needs_watch).collect();
         for &file in &due[due.len().saturating_sub(MAX_LINKED)..] {
             if self.linked.len() == MAX_LINKED
                 && let Some((oldest, _)) = self.linked.pop_front()
