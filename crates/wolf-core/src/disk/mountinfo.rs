@@ -2,8 +2,10 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use super::{Mount, path_from_bytes};
+use crate::util::lock::lock;
 
 pub(crate) const MOUNTINFO: &str = "/proc/self/mountinfo";
 
@@ -32,12 +34,21 @@ pub(super) fn mount_of(path: &Path, dev: u64) -> io::Result<Option<Mount>> {
     Ok(best.map(|(_, mount)| mount))
 }
 
-/// Whether the mount is 9p.
-pub(super) fn is_9p(path: &Path, dev: u64) -> io::Result<bool> {
+/// Whether the mount is 9p. `fsid` is from `statvfs`.
+pub(super) fn is_9p(path: &Path, dev: u64, fsid: u64) -> io::Result<bool> {
+    /// The last file system that was not. A device number is given out again after an unmount, so it is no key by itself.
+    static LAST_OTHER: Mutex<(u64, u64)> = Mutex::new((0, 0));
+    if fsid != 0 && *lock(&LAST_OTHER) == (dev, fsid) {
+        return Ok(false);
+    }
     // Far shorter than the mount table, and the module is not loaded on most machines.
     let is_possible =
         std::fs::read("/proc/filesystems").map_or(true, |types| types.windows(4).any(|line| line == b"\t9p\n"));
-    Ok(is_possible && mount_of(path, dev)?.is_some_and(|mount| mount.fs_type == "9p"))
+    let is_9p = is_possible && mount_of(path, dev)?.is_some_and(|mount| mount.fs_type == "9p");
+    if !is_9p {
+        *lock(&LAST_OTHER) = (dev, fsid);
+    }
+    Ok(is_9p)
 }
 
 /// A backslash and three octal digits stand for a blank or a backslash.

@@ -217,8 +217,12 @@ pub(super) fn file_system_of(path: &Path) -> io::Result<(u32, FsTraits)> {
     }
     // 9p can pass on the type of the server's disk. Its device has the major number 0, unlike a real disk's.
     let dev = stat_at(entry.as_fd(), b"", AtFlags::EMPTY_PATH)?.dev;
+    if fs::major(dev) != 0 {
+        return Ok((magic, fs_traits));
+    }
+    let fsid = fs::fstatvfs(&entry)?.f_fsid;
     drop(entry);
-    let is_9p = fs::major(dev) == 0 && super::mountinfo::is_9p(path, dev)?;
+    let is_9p = super::mountinfo::is_9p(path, dev, fsid)?;
     Ok((magic, if is_9p { FsTraits::SHARE } else { fs_traits }))
 }
 

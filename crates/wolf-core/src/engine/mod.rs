@@ -106,7 +106,7 @@ impl Engine {
     /// How long the engine can do without a step if no command or raw event comes. `None` is for ever.
     pub fn idle_time(&self) -> Option<Duration> {
         let Stages { clock, tracker, pipeline, state, .. } = &self.stages;
-        let work = earliest([tracker.deadline(), pipeline.deadline(), state.as_ref().and_then(Checkpoints::due)]);
+        let work = earliest([tracker.deadline(), pipeline.deadline(), state.as_deref().and_then(Checkpoints::due)]);
         let deadline = earliest([work.filter(|_| !self.is_paused()), self.closing_at]);
         earliest([deadline.map(|due| due.saturating_sub(clock.now().tick)), self.commands.idle_time(&self.stages)])
     }

@@ -53,6 +53,10 @@ impl PendingCommands {
     pub fn start(stages: &mut Stages, roots: Vec<RootSpec>) -> Result<Self, Error> {
         let ids = roots.iter().map(|root| root.id).collect();
         roots.into_iter().try_for_each(|root| stages.add_root(root))?;
+        // Nothing is saved until the first scan is over, so the index is the only copy that is needed.
+        if let Some(state) = &mut stages.state {
+            state.sections.drop_claimed_trees();
+        }
         Ok(Self { current: Some(Task::Scan(Scan::begin(stages, ids, true))), ..Self::default() })
     }
 

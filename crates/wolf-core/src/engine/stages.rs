@@ -17,7 +17,7 @@ pub(super) struct Stages {
     pub log: DebugLog,
     pub tracker: Tracker,
     pub pipeline: Pipeline,
-    pub state: Option<Checkpoints>,
+    pub state: Option<Box<Checkpoints>>,
     /// Whether the engine ends after its first scan.
     pub is_once: bool,
     pub starts_unsaved: bool,
@@ -31,7 +31,7 @@ impl Stages {
             clock: Arc::clone(&host.clock),
             is_once: options.once,
             starts_unsaved: options.starts_unsaved,
-            state: options.state.as_deref().map(|file| Checkpoints::open(file, roots)).transpose()?,
+            state: options.state.as_deref().map(|file| Checkpoints::open(file, roots).map(Box::new)).transpose()?,
             pipeline: Pipeline::new(&options, &host.disk, &log),
             tracker: Tracker::new(&Options { events: events_to_watch(&options), ..options }, host, log.clone())?,
             log,
@@ -117,7 +117,11 @@ impl Stages {
     /// Saves after a first scan, since a crash would otherwise lose all changes up to the next start. An engine that scans
     /// only once saves when it closes, and until then the file that it started from will do.
     pub fn save_first_scan(&mut self) -> Result<(), Error> {
-        if self.is_once && self.state.as_ref().is_some_and(Checkpoints::is_as_loaded) { Ok(()) } else { self.save(&[]) }
+        if self.is_once && self.state.as_deref().is_some_and(Checkpoints::is_as_loaded) {
+            Ok(())
+        } else {
+            self.save(&[])
+        }
     }
 
     /// The last save. A single scan that has found nothing leaves the file alone.
@@ -128,7 +132,7 @@ impl Stages {
             self.advance_pipeline(events, false);
         }
         let is_same =
-            self.is_once && !self.tracker.is_modified() && self.state.as_ref().is_some_and(Checkpoints::is_as_loaded);
+            self.is_once && !self.tracker.is_modified() && self.state.as_deref().is_some_and(Checkpoints::is_as_loaded);
         if is_same { Ok(()) } else { self.save(scanning) }
     }
 

@@ -184,8 +184,9 @@ impl Index {
         self.names.compact_if_wasteful(self.nodes.iter_mut().map(|node| &mut node.name));
     }
 
-    /// Prepares an empty directory for this many entries.
+    /// Prepares a directory for this many entries.
     pub fn reserve(&mut self, dir: NodeId, entries: usize) {
+        self.nodes.reserve(entries.saturating_sub(self.child_count(dir) + self.free_nodes.len()));
         if let Some(info) = self.dir_mut(dir).filter(|info| info.children.len() == 0) {
             info.children = Children::with_capacity(entries);
         }

@@ -51,6 +51,13 @@ impl Sections {
         self.taken.insert(root.id, slot);
     }
 
+    /// Frees the saved trees of the roots that have been claimed. Each root must be scanned before the next save.
+    pub fn drop_claimed_trees(&mut self) {
+        for (section, _) in self.all.values_mut().filter(|(_, user)| user.is_some()) {
+            section.tree = SavedTree::UNKNOWN;
+        }
+    }
+
     /// The events that the last run left for the roots that have been claimed since.
     pub fn take_backlog(&mut self) -> Vec<Event> {
         let root_of = |slot: Slot| self.all.get(&slot).and_then(|&(_, user)| user);

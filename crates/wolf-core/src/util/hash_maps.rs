@@ -16,19 +16,14 @@ pub fn fix_hash_seed() {
     SEED.get_or_init(|| 0);
 }
 
-#[derive(Clone)]
-pub(crate) struct Seeded(FixedState);
-
-impl Default for Seeded {
-    fn default() -> Self {
-        Self(FixedState::with_seed(*SEED.get_or_init(|| RandomState::new().hash_one(()))))
-    }
-}
+/// Has no fields, since each watcher has dozens of tables.
+#[derive(Clone, Default)]
+pub(crate) struct Seeded;
 
 impl BuildHasher for Seeded {
     type Hasher = <FixedState as BuildHasher>::Hasher;
 
     fn build_hasher(&self) -> Self::Hasher {
-        self.0.build_hasher()
+        FixedState::with_seed(*SEED.get_or_init(|| RandomState::new().hash_one(()))).build_hasher()
     }
 }

@@ -1,5 +1,6 @@
 //! Small helpers that know nothing about watching.
 
+pub(crate) mod allocator;
 pub(crate) mod bounded_cache;
 pub(crate) mod clock;
 pub(crate) mod hash_maps;

@@ -260,4 +260,12 @@ cases! {
         link ~/c.keep out/b/a/c.keep"
     the_engine_is_held_up_between_the_clock_and_the_stat: windows_completing, 99021021,
         "create ~/a; start; latency 50000; write ~/a; calls 7; freeze 24; write ~/A"
+    a_links_target_is_made_and_written_under_another_spelling: windows_following_links, 100020040,
+        "mkdir ~/c.keep; symlink ~/c.keep/c.keep -> ../a; start; calls 1; create ~/A; write ~/A; flush; write ~/a;
+        freeze 32"
+    an_overflow_comes_while_raw_events_wait_for_callbacks: inotify_with_callbacks, 101020058,
+        "create ~/d.keep; mkdir ~/c.keep; start; create ~/c.keep/b; chmod ~/d.keep; calls 1; overflow; write ~/d.keep"
+    a_link_at_the_depth_limit_has_its_target_swapped_under_another_spelling: swarm, 101020462,
+        "mkdir ~/a; symlink ~/a/c.keep -> /~/a; mkdir ~/b; mkdir ~/b/a; rename ~/a ~/b/b; mkdir ~/A; start;
+        swap ~/b/A ~/A; check; overflow"
 }

@@ -102,5 +102,5 @@ impl NameHistory {
 }
 
 fn hash(value: impl std::hash::Hash) -> u64 {
-    Seeded::default().hash_one(value)
+    Seeded.hash_one(value)
 }

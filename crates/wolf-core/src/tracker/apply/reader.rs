@@ -78,6 +78,8 @@ impl EventReader {
     /// Applies and verifies all that has been received, unless that must wait for answers. Returns how many raw events it was.
     pub fn catch_up(&mut self, mut parts: Applier<'_>) -> usize {
         let (mut applied, mut overflowed) = (0, false);
+        // Raw events that have waited for answers were read in an earlier step, and more may have been lost since.
+        let has_waited = self.awaits_answers;
         for _ in 0..MAX_READS {
             self.read(&mut parts.watch_set.watches);
             if parts.ledger.rules().have_functions() && !self.awaits_answers {
@@ -105,7 +107,7 @@ impl EventReader {
                 file_watches.check_mounts_of(root);
             }
             Resolver { ledger, watch_set, scan_queue }.recover(ScanReason::Overflow);
-        } else if !self.awaits_answers {
+        } else if !self.awaits_answers && !has_waited {
             ledger.note_caught_up();
         }
         self.was_stalled &= self.awaits_answers;

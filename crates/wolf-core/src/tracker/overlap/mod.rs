@@ -110,12 +110,16 @@ impl Overlaps {
     /// A rescan is over. Returns the roots that it has scanned for the first time.
     pub fn finish_scans(&mut self) -> Vec<RootId> {
         let mut scanned = Vec::new();
-        self.phases.retain(|&id, phase| {
-            let RootPhase::Scanning(baseline) = *phase else { return true };
+        for (id, phase) in std::mem::take(&mut self.phases) {
+            let RootPhase::Scanning(baseline) = phase else {
+                self.phases.insert(id, phase);
+                continue;
+            };
             scanned.push(id);
-            *phase = RootPhase::Joining(baseline);
-            self.has_started && self.nesting.holds_another(id)
-        });
+            if self.has_started && self.nesting.holds_another(id) {
+                self.phases.insert(id, RootPhase::Joining(baseline));
+            }
+        }
         self.has_started = true;
         scanned
     }

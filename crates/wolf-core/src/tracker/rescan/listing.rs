@@ -60,7 +60,8 @@ impl Summary {
 
 #[derive(Clone, Copy)]
 enum Found {
-    Listed(Kind, u64),
+    /// Its inode number is in bytes, since the alignment of a `u64` would make each entry half as large again.
+    Listed(Kind, [u8; 8]),
     /// Its position among the stats.
     Examined(u32),
     /// To be examined with its chunk. The kind is what the listing said.
@@ -104,7 +105,9 @@ impl Listing {
             listing.names.extend_from_slice(name);
             listing.entries.push((listing.names.len() as u32, Found::Pending(kind)));
             match listed {
-                Some(Stat { kind, ino, .. }) if examine.is_none() => listing.entries[at].1 = Found::Listed(kind, ino),
+                Some(Stat { kind, ino, .. }) if examine.is_none() => {
+                    listing.entries[at].1 = Found::Listed(kind, ino.to_ne_bytes())
+                }
                 _ if can_wait && examine.is_some() => {}
                 _ => {
                     listing.keep(at, dir.stat_child(name, Links::Keep));
@@ -146,7 +149,7 @@ impl Listing {
     pub fn chunk(&self) -> impl Iterator<Item = (&[u8], Stat)> {
         self.chunk.clone().filter_map(|at| {
             let found = match self.entries[at].1 {
-                Found::Listed(kind, ino) => Stat::listed(kind, ino),
+                Found::Listed(kind, ino) => Stat::listed(kind, u64::from_ne_bytes(ino)),
                 Found::Examined(position) => self.stats[position as usize],
                 Found::Pending(_) | Found::Unknown | Found::Gone => return None,
             };
@@ -190,7 +193,7 @@ impl Listing {
             Err(error) => {
                 self.unexaminable = Some(error);
                 match self.entries[at].1 {
-                    Found::Pending(Some(kind)) => Found::Listed(kind, 0),
+                    Found::Pending(Some(kind)) => Found::Listed(kind, [0; 8]),
                     _ => Found::Unknown,
                 }
             }

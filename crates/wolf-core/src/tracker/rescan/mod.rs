@@ -31,10 +31,13 @@ use super::verify::mismatches::Mismatches;
 use super::watch_set::{DirWatches, WatchSet};
 use crate::disk::{self, Links};
 use crate::index::Index;
+use crate::util::allocator::release_free_pages;
 use crate::util::thread_budget::ThreadBudget;
 
 /// How many entries one step compares, which bounds the events that it makes.
-const ENTRIES_PER_STEP: usize = 16_384;
+const ENTRIES_PER_STEP: usize = 4096;
+/// A rescan of this many entries frees enough memory to be worth giving back.
+const LARGE_RESCAN: usize = 50_000;
 
 #[derive(Default)]
 pub(super) struct Rescan {
@@ -43,6 +46,8 @@ pub(super) struct Rescan {
     read_state: ReadState,
     /// When the polled directories were last all read, until this rescan has looked again at those changed since.
     polled_at: Option<i64>,
+    /// How many entries this rescan has compared.
+    compared: usize,
 }
 
 impl Rescan {
@@ -110,6 +115,9 @@ impl Rescan {
     pub fn release(&mut self, index: &Index, scan_queue: &mut ScanQueue) {
         let entered: Vec<_> = index.removed().iter().filter_map(|&node| self.read_state.aliases.forget(node)).collect();
         self.polled_at = None;
+        if std::mem::take(&mut self.compared) >= LARGE_RESCAN {
+            release_free_pages();
+        }
         for dir in entered.into_iter().filter(|&dir| index.is_live(dir)) {
             scan_queue.list(dir, ScanOptions::deep(ScanReason::LinkRoom));
         }
@@ -164,6 +172,10 @@ impl Rescan {
                 self.comparisons.push_front(work);
             }
         }
+        if (self.compared + compared) / LARGE_RESCAN > self.compared / LARGE_RESCAN {
+            release_free_pages();
+        }
+        self.compared += compared;
         if self.comparisons.is_empty() {
             self.comparisons = VecDeque::new();
         }

@@ -140,6 +140,7 @@ impl RenamePairing {
         if let Some(node) = occupant.filter(|&node| !index.has(node, Flags::DEPARTED)) {
             if options.notified {
                 ledger.note_suspect(node);
+                ledger.note_linked(node, true);
                 scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
             }
             return;
@@ -185,7 +186,8 @@ impl RenamePairing {
             }
         };
         ledger.adopt(node, found);
-        if found.linked && !options.first {
+        // A followed link may have been stamped before the write that this new name was notified for.
+        if (found.linked || options.notified) && !options.first {
             ledger.note_linked(node, true);
         }
         if flags.contains(Flags::LINK) {

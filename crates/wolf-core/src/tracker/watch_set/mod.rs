@@ -222,7 +222,7 @@ impl WatchSet {
         let file = end.filter(|it| role == Role::End && it.kind == Kind::File);
         let has_own_watch = match file {
             Some(_) => tree.caps.watches_inodes && self.watch_file(owner, path),
-            None => ends_in_dir && role == Role::End,
+            None => ends_in_dir && role == Role::End && !matches!(owner, Owner::Link(link) if tree.is_too_deep(link)),
         };
         let parent = path.parent()?;
         // The last directory that exists may be empty. If it is removed while it is some process's working directory,
