@@ -44,7 +44,7 @@ export class ActiveTable {
     const version = ++this.#version
     const table = parseTable(content, true)
     // A misspelt mask word is only a warning for wolfd, but it turns a rule into another one.
-    const isSound = parseTable(content).errors.length === 0
+    const isSound = table.errors.length === 0 && !table.hasMisspeltWord
     for (const remark of diagnosticsOf(table, this.file)) this.context.log(remark)
     if (place !== undefined) this.#opening = this.#opening.then(() => this.#openJournal(place, version))
     const loaded = this.#opening.then(() => (version === this.#version ? this.#putInForce(table, isSound) : undefined))

@@ -71,8 +71,8 @@ export function isMaskText(text: string): boolean {
   return text.toUpperCase().split(',').every(isWord)
 }
 
-/** With `isLenient`, a bad word is only a warning, as long as the others name an event. */
-export function parseMask(text: string, isLenient: boolean, warn: (message: string) => void): Mask {
+/** A bad word is passed to `tolerate` if that is given and the other words name an event. Otherwise it is an error. */
+export function parseMask(text: string, warn: (message: string) => void, tolerate?: (fault: string) => void): Mask {
   const options = { recursive: true, dotdirs: false, noLoop: false }
   const faults: string[] = []
   let bits = 0
@@ -85,12 +85,12 @@ export function parseMask(text: string, isLenient: boolean, warn: (message: stri
     else if (known === undefined) faults.push(explainUnknown(word))
     else bits |= known
   }
-  if (faults[0] && !(isLenient && bits & EVENT_BITS)) throw new UserError(faults[0])
+  if (faults[0] && !(tolerate && bits & EVENT_BITS)) throw new UserError(faults[0])
   const idle = [...IDLE_WORDS].filter(([, [bit]]) => bits & bit)
   if (!(bits & (EVENT_BITS | IDLE_BITS))) {
     throw new UserError(`the mask ${quoted(text)} names no event; add one, such as IN_CREATE`)
   }
-  if (faults[0]) warn(`${faults[0]}. The rest of the mask is in force`)
+  if (faults[0]) tolerate?.(faults[0])
   for (const [word, [, reason]] of idle) warn(`${word} ${reason}`)
   if (!(bits & EVENT_BITS)) warn('the rule never fires; add an event to its mask, such as IN_CREATE')
   return {

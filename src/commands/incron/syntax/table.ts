@@ -37,6 +37,8 @@ export interface Table {
   errors: Diagnostic[]
   /** Rules that run, but perhaps not as they were meant to. */
   warnings: Diagnostic[]
+  /** Whether a rule runs without a mask word that was not understood. */
+  hasMisspeltWord?: boolean
 }
 
 /** With `isLenient`, a rule with a misspelt mask word runs without it, as under incron. */
@@ -73,7 +75,11 @@ function addLine(table: Table, { number: line, text, isValid }: Line, isLenient:
     warnings.push(...checkForCutPath(maskText, command))
     const warn = (message: string): void => void warnings.push(message)
     const { options, rest: words } = takeOptions(maskText, warn)
-    const mask = parseMask(words, isLenient, warn)
+    const tolerate = (fault: string): void => {
+      table.hasMisspeltWord = true
+      warn(`${fault}. The rest of the mask is in force`)
+    }
+    const mask = parseMask(words, warn, isLenient ? tolerate : undefined)
     checkCommand(command)
     warnings.push(...checkOptions(options, mask, command))
     const { script, warning } = readCommand(command)

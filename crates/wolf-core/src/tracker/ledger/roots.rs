@@ -122,22 +122,22 @@ impl Ledger {
     }
 
     /// Records where the root's path leads. Returns whether that has changed.
-    pub fn set_route(&mut self, id: RootId, route: ResolvedPath) -> bool {
+    pub fn set_route(&mut self, id: RootId, route: Arc<ResolvedPath>) -> bool {
         let Some(root) = self.tree.roots.get_mut(&id) else { return false };
-        let has_changed = *root.route != route;
+        let has_changed = root.route != route;
         if has_changed {
-            root.route = Arc::new(route);
+            root.route = route;
         }
         self.overlaps.set_route(id, Arc::clone(&root.route), root.scope.follow_symlinks);
         has_changed
     }
 
     /// Finds the roots around this one, ahead of [`Self::set_route`].
-    pub fn place_root(&mut self, id: RootId, route: &ResolvedPath) {
+    pub fn place_root(&mut self, id: RootId, route: &Arc<ResolvedPath>) {
         if self.tree.roots.len() > 1
             && let Some(root) = self.tree.roots.get(&id)
         {
-            self.overlaps.set_route(id, Arc::new(route.clone()), root.scope.follow_symlinks);
+            self.overlaps.set_route(id, Arc::clone(route), root.scope.follow_symlinks);
         }
     }
 

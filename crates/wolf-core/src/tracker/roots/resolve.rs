@@ -1,6 +1,7 @@
 //! Resolving a root's path again, and reporting how what it leads to differs from the index.
 
 use std::io;
+use std::sync::Arc;
 
 use crate::disk::{self, FsTraits, Links, PathTrace, ResolvedPath, Stat};
 use crate::index::{Flags, NodeId};
@@ -53,6 +54,7 @@ impl Resolver<'_> {
             }
         }
         let Some((PathTrace { route, found, .. }, is_rerouted)) = self.watch_path(id) else { return };
+        let route = Arc::new(route);
         options.cause.rerouted = is_rerouted && !options.first;
         // If it is the same directory in a new place, its relative links may lead elsewhere.
         options.deep |= is_rerouted && self.ledger.tree().roots.get(&id).is_some_and(|root| root.scope.follow_symlinks);
@@ -142,6 +144,7 @@ impl Resolver<'_> {
         }
         let location = RootedPath { root: id, path: Vec::new() };
         if let Ok(found) = found
+            && self.ledger.remembers_disks()
             && let Some(saved) = self.ledger.take_returned_disk(&location, route.mount_point(), found)
         {
             self.ledger.remove_top(id, Cause::QUIET);
@@ -185,7 +188,7 @@ impl Resolver<'_> {
         self.ledger.forget_inode_numbers(top);
     }
 
-    fn settle(&mut self, id: RootId, node: NodeId, is_new_node: bool, route: ResolvedPath, found: &Stat) {
+    fn settle(&mut self, id: RootId, node: NodeId, is_new_node: bool, route: Arc<ResolvedPath>, found: &Stat) {
         let is_new_route = self.ledger.set_route(id, route);
         self.ledger.set_device(node, Some(found.dev));
         let tree = self.ledger.tree();
