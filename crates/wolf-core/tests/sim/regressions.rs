@@ -268,4 +268,7 @@ cases! {
     a_link_at_the_depth_limit_has_its_target_swapped_under_another_spelling: swarm, 101020462,
         "mkdir ~/a; symlink ~/a/c.keep -> /~/a; mkdir ~/b; mkdir ~/b/a; rename ~/a ~/b/b; mkdir ~/A; start;
         swap ~/b/A ~/A; check; overflow"
+    files_with_one_number_are_swapped_and_one_is_removed: shared_numbers, 102020494,
+        "mkdir ~/c.keep; mkdir ~/a; create ~/c.keep/c.keep; write ~/c.keep/c.keep; symlink out/a -> ../a;
+        symlink ~/a/b -> c.keep; create ~/b; start; swap ~/b ~/c.keep/c.keep; remove ~/c.keep/c.keep; chmod ~/b"
 }

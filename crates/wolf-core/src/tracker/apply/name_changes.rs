@@ -131,10 +131,11 @@ impl NameChanges<'_> {
         });
         let new_name = to.map_or(&[][..], |(_, name)| name);
         // `RENAME_EXCHANGE` gives the same events as `mv a b; mv b a`, but `b` still exists afterwards.
-        // Taking two renames for an exchange loses nothing, so that is the answer if the disk gives none.
+        // Taking two renames for an exchange loses nothing, so that is the answer if the disk gives none, or if its numbers
+        // could not show the opposite mistake.
         let may_exist = |&dir: &NodeId| {
             let found = tree.disk.stat(&disk::join(&tree.path_of(dir), from.1), Links::Keep);
-            found.err().is_none_or(|error| disk::is_transient(&error))
+            found.err().is_none_or(|error| disk::is_transient(&error)) || tree.fs_traits_of(dir).may_share_numbers()
         };
         let is_exchange = last.take().is_some_and(|first| {
             (first.to.0, &*first.to.1) == from
