@@ -206,7 +206,8 @@ includes here and ignores there. To ignore something here, use -x.
 
 The classic flags are those of the original C program: -c -d -m -r -w -p -f -e
 and --no-timestamp. With no flags, or only those, give an event flag and a path.
-Otherwise the path defaults to . and the events to all but reads.
+Otherwise the path defaults to . and the events to create, delete, move, write
+and permission.
 
 A time takes units, as in 500ms, 2s or 1m. A bare number is milliseconds for
 --debounce, --settle and --poll, and seconds for the other flags.

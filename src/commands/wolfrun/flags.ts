@@ -40,7 +40,7 @@ const PATHS = [
   },
   { syntax: '--no-follow-symlinks', option: 'followSymlinks', help: 'Do not follow symbolic links inside the tree.' },
   { ...SHARED.poll, syntax: '--poll [interval]', help: 'Poll everything at this interval (default: 30s).' },
-  { ...SHARED.state, help: 'Remember the tree in this file, and run for changes made while wolfrun was off.' },
+  { ...SHARED.state, help: 'Remember the tree in this file. With -p, run at the start only if it has changed.' },
 ] as const satisfies Flag[]
 
 const FILTERS = [

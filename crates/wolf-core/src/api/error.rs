@@ -41,7 +41,7 @@ impl Error {
     pub(crate) fn cannot_watch(path: &Path, error: &io::Error) -> Self {
         let (code, remedy) = match error.kind() {
             io::ErrorKind::NotFound => {
-                ("ENOENT", "Check the path, or wait for it with allowMissing (--allow-missing).")
+                ("ENOENT", "Check the path, or wait for it with --allow-missing (allowMissing in the API).")
             }
             io::ErrorKind::NotADirectory => ("ENOTDIR", "Check the path: a part of it is a file."),
             io::ErrorKind::PermissionDenied => ("EACCES", "Make it readable for this user."),

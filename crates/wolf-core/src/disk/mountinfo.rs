@@ -36,7 +36,7 @@ pub(super) fn mount_of(path: &Path, dev: u64) -> io::Result<Option<Mount>> {
 
 /// Whether the mount is 9p. `fsid` is from `statvfs`.
 pub(super) fn is_9p(path: &Path, dev: u64, fsid: u64) -> io::Result<bool> {
-    /// The last file system that was not. A device number is given out again after an unmount, so it is no key by itself.
+    /// The last file system that was not 9p. A device number is given out again after an unmount, so it is no key by itself.
     static LAST_OTHER: Mutex<(u64, u64)> = Mutex::new((0, 0));
     if fsid != 0 && *lock(&LAST_OTHER) == (dev, fsid) {
         return Ok(false);

@@ -14,7 +14,7 @@ pub(super) struct Inodes {
 
 impl Inodes {
     pub fn with_capacity(files: usize) -> Self {
-        Self { table: HashTable::with_capacity(files), hasher: Seeded::default() }
+        Self { table: HashTable::with_capacity(files), hasher: Seeded }
     }
 
     /// Adds the node, unless its inode is unknown.

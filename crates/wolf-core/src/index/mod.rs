@@ -48,7 +48,7 @@ bitflags::bitflags! {
         const DEPARTED = 1 << 7;
         /// Stamped so soon after a change that the next could leave the same stamp.
         const RACY = 1 << 8;
-        /// Its comparison failed, and is yet to be made: writes to it or below it may have gone unreported.
+        /// Writes to it or below it may have gone unreported, and it is yet to be compared with the disk.
         const UNCOMPARED = 1 << 9;
         /// A new file that has not been written or closed under its name.
         const NO_WRITE_SEEN = 1 << 10;
@@ -184,9 +184,8 @@ impl Index {
         self.names.compact_if_wasteful(self.nodes.iter_mut().map(|node| &mut node.name));
     }
 
-    /// Prepares a directory for this many entries.
+    /// Prepares an empty directory for this many entries.
     pub fn reserve(&mut self, dir: NodeId, entries: usize) {
-        self.nodes.reserve(entries.saturating_sub(self.child_count(dir) + self.free_nodes.len()));
         if let Some(info) = self.dir_mut(dir).filter(|info| info.children.len() == 0) {
             info.children = Children::with_capacity(entries);
         }

@@ -154,6 +154,7 @@ mod tests {
                 hidden: false,
                 followed: false,
                 is_mount_root: level == 1,
+                covered: level == 2,
                 ino: 5,
                 stamp,
                 racy: Some(Some(4)),

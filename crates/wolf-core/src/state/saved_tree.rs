@@ -17,6 +17,8 @@ pub(crate) struct SavedEntry<'a> {
     pub hidden: bool,
     pub followed: bool,
     pub is_mount_root: bool,
+    /// A filter callback has left its events to an outer root.
+    pub covered: bool,
     pub ino: u64,
     pub stamp: Stamp,
     /// Present if the stamp is racy, with the content's hash if that was taken.
@@ -58,7 +60,14 @@ impl SavedTree {
         put_bytes(out, entry.name);
         out.extend([
             entry.kind as u8,
-            pack([entry.hidden, entry.followed, entry.racy.is_some(), digest.is_some(), entry.is_mount_root]),
+            pack([
+                entry.hidden,
+                entry.followed,
+                entry.racy.is_some(),
+                digest.is_some(),
+                entry.is_mount_root,
+                entry.covered,
+            ]),
         ]);
         out.extend(entry.ino.to_le_bytes());
         out.extend(entry.stamp.content.to_le_bytes());
@@ -106,9 +115,20 @@ pub(super) fn is_name(name: &[u8]) -> bool {
 
 fn read_entry<'a>(reader: &mut Reader<'a>) -> Option<SavedEntry<'a>> {
     let (level, name, kind) = (reader.u32()?, reader.bytes()?, *Kind::ALL.get(usize::from(reader.u8()?))?);
-    let [hidden, followed, is_racy, has_digest, is_mount_root] = unpack(reader.u8()?);
+    let [hidden, followed, is_racy, has_digest, is_mount_root, covered] = unpack(reader.u8()?);
     let ino = reader.u64()?;
     let stamp = Stamp { content: reader.u64()?, ctime: reader.u32()?, attributes: reader.u16()?, birth: reader.u16()? };
     let digest = if has_digest { Some(reader.u64()?) } else { None };
-    Some(SavedEntry { level, name, kind, hidden, followed, is_mount_root, ino, stamp, racy: is_racy.then_some(digest) })
+    Some(SavedEntry {
+        level,
+        name,
+        kind,
+        hidden,
+        followed,
+        is_mount_root,
+        covered,
+        ino,
+        stamp,
+        racy: is_racy.then_some(digest),
+    })
 }

@@ -224,7 +224,7 @@ impl Tracker {
     }
 
     /// No more queries will be answered. The contents of a directory that has moved and is yet to be filtered again are
-    /// reported as deleted, since the next run would drop the ignored ones silently. It reports the others as created.
+    /// reported as deleted. The next run would drop the ignored ones silently, and will report the others as created.
     pub fn abandon_queries(&mut self, events: &mut Vec<Event>) {
         for (top, cause) in self.scan_queue.prunings.extract_if(.., |(_, cause)| !cause.quiet) {
             self.ledger.remove_children(top, cause);

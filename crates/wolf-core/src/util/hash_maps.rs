@@ -16,7 +16,7 @@ pub fn fix_hash_seed() {
     SEED.get_or_init(|| 0);
 }
 
-/// Has no fields, since each watcher has dozens of tables.
+/// The hasher of all tables, seeded from [`SEED`]. It has no fields, since each watcher has dozens of tables.
 #[derive(Clone, Default)]
 pub(crate) struct Seeded;
 

@@ -63,8 +63,8 @@ impl Completions {
             file.written_at + MARGIN >= self.started_at && file.version <= self.early,
             world.last_gap >= world.history.round.1 && file.touched.1 + MARGIN >= self.started_at,
             file.was_linked,
-            // A file on a share is not hashed, so a racy stamp is reported again. So is a write whose event comes late.
-            has_new_ctime && (profile.is_remote || profile.system == System::Windows),
+            // A racy stamp is reported again if the file is on a share or could not be hashed. So is a write whose event comes late.
+            has_new_ctime && (profile.is_remote || world.has_failed || profile.system == System::Windows),
             // A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
             profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed),
             // With a new number, it may as well be another file.

@@ -192,11 +192,12 @@ impl Generator<'_> {
 
     /// Does one thing, trying until one is possible.
     fn act(&mut self) {
-        loop {
+        for tries in 0.. {
             // What lies outside matters only for what it can bring in, or where links lead there.
             let is_outside = self.rng.u32(0..if self.scenario.view.follows { 6 } else { 16 }) == 0;
             let (action, path) = (self.actions[self.rng.usize(..self.actions.len())], self.pick(is_outside));
-            if self.try_action(action, path) {
+            // A tree can fill up so that none of this seed's actions is possible.
+            if self.try_action(if tries < 1000 { action } else { Action::RemoveTree }, path) {
                 return;
             }
         }

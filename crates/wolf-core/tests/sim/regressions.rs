@@ -271,4 +271,23 @@ cases! {
     files_with_one_number_are_swapped_and_one_is_removed: shared_numbers, 102020494,
         "mkdir ~/c.keep; mkdir ~/a; create ~/c.keep/c.keep; write ~/c.keep/c.keep; symlink out/a -> ../a;
         symlink ~/a/b -> c.keep; create ~/b; start; swap ~/b ~/c.keep/c.keep; remove ~/c.keep/c.keep; chmod ~/b"
+    a_swap_is_followed_by_a_removal_and_a_number_is_reused: coarse_clock, 105020488,
+        "create out/c.keep; create ~/a; write ~/a; start; rename ~/a ~/c.keep; rename out/c.keep ~/c.keep; create ~/a;
+        swap ~/c.keep ~/a; remove ~/a"
+    a_link_moves_back_and_another_to_the_same_directory_takes_its_name: inotify_following_links, 105020742,
+        "create ~/a; mkdir ~/c.keep; symlink ~/c.keep/c.keep -> /out/a; mkdir out/a; start;
+        rename ~/c.keep/c.keep ~/a; check; rename ~/a ~/c.keep/c.keep; symlink ~/a -> /~/c.keep/c.keep; check;
+        remove ~/c.keep/c.keep; flush"
+    a_links_open_target_is_removed_under_another_spelling: swarm, 106021082,
+        "mkdir ~/c.keep; symlink ~/c.keep/c.keep -> ../a; create ~/A; open ~/a; start; remove ~/a"
+    a_renamed_file_is_written_between_two_checks_of_one_rescan: notify, 109020852,
+        "mkdir ~/c.keep; mkdir ~/c.keep/c.keep; symlink ~/c.keep/c.keep/a -> /out/a; start; latency 50000; create ~/a;
+        calls 8; rename ~/c.keep/c.keep out/a; rename out/a ~/c.keep/c.keep; swap ~/c.keep/c.keep/a ~/a; calls 10;
+        write ~/c.keep/c.keep/a"
+    a_call_fails_while_a_hinted_directorys_spelling_is_checked: swarm, 110020866,
+        "create ~/c.keep; mkdir ~/a; mkdir out/B; create out/B/c.keep; mkdir ~/A/A; mkdir ~/A/A/a;
+        swap ~/a out/B/c.keep; start; latency 200; swap ~/A ~/c.keep; calls 1; swap ~/A out/B/c.keep; calls 13;
+        calls 13; calls 13; create ~/A/B; fail 8"
+    another_machine_takes_a_new_directory_at_the_depth_limit_before_a_flush: swarm, 112020819,
+        "mkdir out/a; mkdir ~/c.keep; start; rename out/a ~/a; remote; rename ~/a ~/c.keep/b; flush"
 }

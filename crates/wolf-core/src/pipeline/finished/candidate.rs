@@ -103,6 +103,7 @@ impl Candidate {
         self.is_disturbed |= self.seen.take_if(|(content, _)| *content != content_of(&stat)).is_some();
         let (_, since) = *self.seen.get_or_insert((content_of(&stat), now.tick));
         // `now` was read before the `stat`, so `since` can be earlier than the write that it was meant to follow.
+        // An mtime in the future adds no wait.
         let age = u64::try_from(now.wall.saturating_sub(stat.mtime)).map_or(settle, Duration::from_nanos);
         (self.due, self.retries) = ((since + quiet).max(now.tick + settle.saturating_sub(age)), 0);
         if self.due <= now.tick { Readiness::Finished(stat) } else { Readiness::Waiting }

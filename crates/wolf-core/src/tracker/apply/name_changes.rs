@@ -44,7 +44,7 @@ impl NameChanges<'_> {
         let tree = self.ledger.tree();
         match tree.index.child(dir, name) {
             // A scan has seen it first.
-            Some(known) if !cause.moved => self.touch(known),
+            Some(known) if !cause.moved && !tree.index.has(known, Flags::LINK) => self.touch(known),
             Some(known) if alike.is_some() && !is_dir && !tree.index.has(known, Flags::LINK) => {
                 self.ledger.forget_identity(known);
                 self.ledger.emit(known, EventType::Write, cause);
@@ -103,7 +103,8 @@ impl NameChanges<'_> {
         }
     }
 
-    /// A move where both names are reported, and otherwise a departure and an entry.
+    /// A move where both names are reported, and otherwise a departure and an entry. `is_still_used` says whether a later raw
+    /// event shows that the old name exists.
     pub fn rename(
         &mut self,
         watches: &DirWatches,
@@ -111,6 +112,7 @@ impl NameChanges<'_> {
         from: Side<'_>,
         to: Option<Side<'_>>,
         is_dir: bool,
+        is_still_used: impl FnOnce() -> bool,
     ) {
         let mut dirs_of = |watch: WatchId| {
             let mut dirs = watches.dirs_of(watch, self.ledger.index());
@@ -131,16 +133,15 @@ impl NameChanges<'_> {
         });
         let new_name = to.map_or(&[][..], |(_, name)| name);
         // `RENAME_EXCHANGE` gives the same events as `mv a b; mv b a`, but `b` still exists afterwards.
-        // Taking two renames for an exchange loses nothing, so that is the answer if the disk gives none, or if its numbers
-        // could not show the opposite mistake.
+        // Taking two renames for an exchange loses nothing, so that is the answer if the disk gives none.
         let may_exist = |&dir: &NodeId| {
             let found = tree.disk.stat(&disk::join(&tree.path_of(dir), from.1), Links::Keep);
-            found.err().is_none_or(|error| disk::is_transient(&error)) || tree.fs_traits_of(dir).may_share_numbers()
+            found.err().is_none_or(|error| disk::is_transient(&error))
         };
         let is_exchange = last.take().is_some_and(|first| {
             (first.to.0, &*first.to.1) == from
                 && Some((first.from.0, &*first.from.1)) == to
-                && sources.iter().any(may_exist)
+                && (sources.iter().any(may_exist) || is_still_used())
         });
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });

@@ -94,7 +94,10 @@ impl PathDependencies<'_> {
         // The file's own watch also gets `IN_ATTRIB` when its last name is unlinked, which is not a change of mode.
         if used == EventType::Permission && role == Role::File && !ledger.policy().unlinked_files {
             let found = ledger.tree().disk.stat(&ledger.tree().path_of(file), Links::Follow);
-            let Some(found) = found.ok().filter(|found| found.ino == ledger.index().ino(file)) else { return };
+            let Some(found) = found.ok().filter(|found| found.ino == ledger.index().ino(file)) else {
+                // Where case is ignored, the raw event for its name may have a spelling that is not subscribed to.
+                return self.mismatches.raise(ledger.tree().entry_ref(file), ledger.now().tick);
+            };
             // Its number may have gone to another file already.
             if ledger.index().stamp(file).difference(&found, i64::MAX, true).content {
                 return self.resolver.retrace(owner, ScanOptions::shallow(ScanReason::Mismatch));

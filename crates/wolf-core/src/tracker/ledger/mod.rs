@@ -262,7 +262,7 @@ impl Ledger {
         self.tree.index.sharing_inode(file)
     }
 
-    /// Prepares a directory for this many entries.
+    /// Prepares an empty directory for this many entries.
     pub fn reserve(&mut self, dir: NodeId, entries: usize) {
         self.tree.index.reserve(dir, entries);
     }

@@ -89,15 +89,21 @@ impl Ledger {
         is_waiting
     }
 
-    /// Does [`Self::note_cover`] for a root's saved tree. Returns false if that must wait for a filter callback.
+    /// Does [`Self::note_cover`] for the entries that a root's last run left to an outer root. Returns false if that must wait
+    /// for a filter callback.
     pub fn note_saved_covers(&mut self, id: RootId) -> bool {
-        let Some(top) = self.tree.top(id).filter(|_| self.rules.have_functions() && self.overlaps.is_inner(id)) else {
-            return true;
-        };
+        let Some(top) = self.tree.top(id).filter(|_| !self.covered.is_empty()) else { return true };
         let mut is_complete = true;
         for node in self.tree.index.subtree(top) {
-            is_complete &= !self.awaits_outer_answer(|index| index.location(node), self.tree.index.kind(node));
-            self.note_cover(node);
+            if self.covered.get(&node) != Some(&id) {
+                continue;
+            }
+            if self.awaits_outer_answer(|index| index.location(node), self.tree.index.kind(node)) {
+                is_complete = false;
+            } else {
+                self.covered.remove(&node);
+                self.note_cover(node);
+            }
         }
         is_complete
     }

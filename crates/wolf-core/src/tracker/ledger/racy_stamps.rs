@@ -95,7 +95,7 @@ impl RacyStamps {
         }
     }
 
-    /// The file may have another name by the time it is examined.
+    /// It is kept by node, since the file may have another name by the time it is examined.
     pub fn note_suspect(&mut self, node: NodeId) {
         self.suspects.insert(node);
     }

@@ -26,6 +26,7 @@ impl Ledger {
                 hidden: index.has(node, Flags::HIDDEN),
                 followed: index.has(node, Flags::LINK),
                 is_mount_root: index.is_mount_root(node),
+                covered: self.covered.contains_key(&node),
                 ino: index.ino(node),
                 stamp: index.stamp(node),
                 racy: racy.to_save(node),
@@ -37,7 +38,7 @@ impl Ledger {
 
     /// Puts a saved tree into the index, below `dir` or else as the root's top. Returns its top, unless it is empty.
     pub fn restore(&mut self, id: RootId, dir: Option<NodeId>, saved: &SavedTree) -> Option<NodeId> {
-        let Self { tree, racy, .. } = self;
+        let Self { tree, racy, covered, .. } = self;
         let (index, mut ancestors) = (&mut tree.index, Vec::<NodeId>::new());
         for entry in saved.entries() {
             let mut flags = Flags::empty();
@@ -57,6 +58,10 @@ impl Ledger {
             }
             if let Some(digest) = entry.racy {
                 racy.note_hashed(node, digest);
+            }
+            // Its own root stands in until `note_saved_covers` has found the outer one.
+            if entry.covered {
+                covered.insert(node, id);
             }
             ancestors.push(node);
         }

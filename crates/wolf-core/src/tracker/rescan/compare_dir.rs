@@ -36,6 +36,10 @@ impl Comparison {
         Self { scan, listing, known: None, seen: Vec::new() }
     }
 
+    pub fn is_poll(&self) -> bool {
+        self.scan.options.periodic
+    }
+
     /// Queues the filter callbacks that the next chunk will need.
     pub fn prefetch_queries(&self, ledger: &mut Ledger) {
         let DirScan { dir, options, .. } = self.scan;
@@ -85,8 +89,21 @@ impl Comparer<'_> {
             work.known = Some(self.ledger.index().children(dir).collect());
             self.ledger.reserve(dir, work.listing.len());
         }
+        let options = work.scan.options;
+        let has_failed = work.listing.unexaminable.as_ref().is_some_and(disk::is_transient);
         for (name, found) in work.listing.chunk() {
-            work.seen.extend(self.compare_entry(dir, name, &found, work.scan.options));
+            let known = self.compare_entry(dir, name, &found, options);
+            // A file whose `stat` has failed may be renamed before the next try.
+            let is_owed = has_failed
+                && !found.examined
+                && found.kind != Kind::Dir
+                && options.contents
+                && !options.first
+                && !options.periodic;
+            if let Some(file) = known.filter(|_| is_owed) {
+                self.ledger.mark(file, Flags::UNCOMPARED);
+            }
+            work.seen.extend(known);
             count += 1;
         }
         if work.listing.advance(&ThreadBudget::new(self.ledger.tree().disk.parallelism(work.listing.is_remote()))) {
@@ -143,7 +160,13 @@ impl Comparer<'_> {
             }
         }) {
             Ok(found) => drop(self.compare_entry(dir, &name, &found, options)),
-            Err(error) if !disk::is_absent(&error) => self.ledger.mark_unreadable(dir, &error),
+            Err(error) if !disk::is_absent(&error) => {
+                self.ledger.mark_unreadable(dir, &error);
+                // The next scan of `dir` may not go into it.
+                if let Some(node) = known.filter(|&node| options.deep && self.ledger.index().kind(node) == Kind::Dir) {
+                    self.scan_queue.list(node, options.below());
+                }
+            }
             Err(_) => {
                 if let Some(node) = known {
                     self.pairing.depart(self.ledger, node, options.cause);

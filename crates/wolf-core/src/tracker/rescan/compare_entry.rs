@@ -29,9 +29,6 @@ pub(crate) fn recheck(
                 ledger.summaries_mut().void(dir);
             }
         }
-    } else if options.contents && !options.first && !options.periodic && found.kind != Kind::Dir {
-        // Its `stat` has failed, and it may be renamed before the next try.
-        ledger.mark(node, Flags::UNCOMPARED);
     }
     let index = ledger.index();
     if index.has(node, Flags::LINK) {

@@ -46,7 +46,7 @@ pub(super) struct Rescan {
     read_state: ReadState,
     /// When the polled directories were last all read, until this rescan has looked again at those changed since.
     polled_at: Option<i64>,
-    /// How many entries this rescan has compared.
+    /// How many entries this rescan has compared, other than for a poll, whose memory is soon needed again.
     compared: usize,
 }
 
@@ -160,22 +160,25 @@ impl Rescan {
     }
 
     fn compare_some(&mut self, ledger: &mut Ledger, watch_set: &mut WatchSet, scan_queue: &mut ScanQueue) {
-        let mut compared = 0;
+        let (mut compared, before) = (0, self.compared);
         while compared < ENTRIES_PER_STEP
             && !ledger.rules().queries.are_open()
             && let Some(work) = self.comparisons.pop_front()
         {
+            let is_poll = work.is_poll();
             let (count, rest) =
                 Comparer { ledger, scan_queue, pairing: &mut self.pairing }.compare_chunk(work, watch_set);
             compared += count;
+            if !is_poll {
+                self.compared += count;
+            }
             if let Some(work) = rest {
                 self.comparisons.push_front(work);
             }
         }
-        if (self.compared + compared) / LARGE_RESCAN > self.compared / LARGE_RESCAN {
+        if self.compared / LARGE_RESCAN > before / LARGE_RESCAN {
             release_free_pages();
         }
-        self.compared += compared;
         if self.comparisons.is_empty() {
             self.comparisons = VecDeque::new();
         }

@@ -145,7 +145,7 @@ impl DirReader<'_> {
         }
         let tree = self.ledger.tree();
         let former = tree.index.coverage(dir);
-        // A call that fails for a moment must not end a watch, since its queued raw events would be dropped.
+        // On a local disk, a call that fails for a moment must not end a watch, since its queued raw events would be dropped.
         let kept =
             former.watch().filter(|_| refusal.as_ref().is_some_and(|it| it.kind() != io::ErrorKind::StorageFull));
         let coverage = kept.map_or(coverage, Coverage::WatchedAndPolled);
@@ -242,11 +242,12 @@ impl DirReader<'_> {
     /// Without a stamp, a change of its mode could not be found after an overflow.
     fn stamp_unopened(&mut self, dir: NodeId) {
         let tree = self.ledger.tree();
-        if !tree.index.stamp(dir).is_known()
-            && let Ok(found) = tree.disk.stat(&tree.path_of(dir), Links::Keep)
-            && found.kind == Kind::Dir
-        {
-            self.ledger.adopt(dir, &found);
+        if tree.index.stamp(dir).is_known() {
+            return;
+        }
+        match tree.disk.stat(&tree.path_of(dir), Links::Keep) {
+            Ok(found) if found.kind == Kind::Dir => self.ledger.adopt(dir, &found),
+            _ => self.mismatches.raise(tree.entry_ref(dir), self.ledger.now().tick),
         }
     }
 

@@ -138,10 +138,13 @@ impl RenamePairing {
         }
         // Another check in this rescan may have come first, without knowing that the entry has changed.
         if let Some(node) = occupant.filter(|&node| !index.has(node, Flags::DEPARTED)) {
+            let has_other_stamp = found.examined && index.stamp(node) != Stamp::of(found);
             if options.notified {
                 ledger.note_suspect(node);
                 ledger.note_linked(node, true);
-                scan_queue.check_entry(EntryRef::Entry(dir, name.into()), options);
+            }
+            if options.notified || has_other_stamp {
+                scan_queue.check_entry(EntryRef::Entry(dir, name.into()), ScanOptions { contents: true, ..options });
             }
             return;
         }

@@ -56,8 +56,8 @@ impl Resolver<'_> {
         let Some((PathTrace { route, found, .. }, is_rerouted)) = self.watch_path(id) else { return };
         let route = Arc::new(route);
         options.cause.rerouted = is_rerouted && !options.first;
-        // If it is the same directory in a new place, its relative links may lead elsewhere.
-        options.deep |= is_rerouted && self.ledger.tree().roots.get(&id).is_some_and(|root| root.scope.follow_symlinks);
+        // The same directory in a new place may have relative links that lead elsewhere, and another may have the same number.
+        options.deep |= is_rerouted;
         // A tree from a state file may have events to report before its route is set.
         if self.ledger.tree().roots.get(&id).is_some_and(|root| !root.is_resolved()) {
             self.ledger.place_root(id, &route);
@@ -90,7 +90,7 @@ impl Resolver<'_> {
         self.check_saved_numbers(id, &found);
         let tree = self.ledger.tree();
         let is_same = |&node: &NodeId| match tree.match_identity(node, &found) {
-            IdentityMatch::Same => !is_rerouted || !tree.fs_traits(node, found.dev).may_share_numbers(),
+            IdentityMatch::Same => true,
             IdentityMatch::Uncertain => !is_rerouted,
             IdentityMatch::Other => false,
         };

@@ -55,9 +55,9 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
     let (mut inodes, mut dir_cache) = (HashSet::default(), DirCache::default());
     for (file, may_have_missed_write) in files {
         let tree = ledger.tree();
-        let home = tree.index.parent(file).and_then(|dir| tree.index.identity(dir));
-        let dev = home.map(|it| it.dev).or_else(|| tree.root_of(file)?.dev);
-        let may_share_numbers = dev.is_some_and(|dev| tree.fs_traits(file, dev).may_share_numbers());
+        let home = tree.index.parent(file);
+        let dev = home.map_or_else(|| tree.root_of(file)?.dev, |dir| Some(tree.index.identity(dir)?.dev));
+        let may_share_numbers = dev.is_some_and(|dev| tree.fs_traits(home.unwrap_or(file), dev).may_share_numbers());
         // Where two files can share a number, their sizes and mtimes tell them apart.
         let content = Some(tree.index.stamp(file)).filter(|it| may_share_numbers && it.is_known()).map(|it| it.content);
         let inode = (tree.index.ino(file), content);
@@ -112,7 +112,11 @@ pub(crate) fn check_other_names(ledger: &mut Ledger, scan_queue: &mut ScanQueue,
                     ledger.adopt(other, found);
                 }
                 // A write through a polled name has had no raw event, so the name that led here has not reported it either.
-                if ledger.tree().is_polled(other)
+                let is_same_file = found.is_some_and(|found| {
+                    Some(found.dev) == dev && content.is_none_or(|it| it == Stamp::of(&found).content)
+                });
+                if is_same_file
+                    && ledger.tree().is_polled(other)
                     && !ledger.index().has(file, Flags::NEW | Flags::WRITTEN | Flags::REMOVED)
                 {
                     ledger.emit(file, EventType::Write, Cause::RECOVERED);

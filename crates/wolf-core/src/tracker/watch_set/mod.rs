@@ -226,12 +226,18 @@ impl WatchSet {
         };
         let parent = path.parent()?;
         // The last directory that exists may be empty. If it is removed while it is some process's working directory,
-        // it gets no `IN_DELETE_SELF`, and only its parent's watch reports it. So that watch comes first.
+        // it gets no `IN_DELETE_SELF`, and only its parent's watch reports it. That watch comes first, since the directory could
+        // be replaced between the two calls.
+        let mut may_miss_removal = false;
         if let Some((above, name)) =
             parent.parent().zip(parent.file_name()).filter(|_| end.is_none() && tree.caps.watches_inodes)
         {
-            let watch = self.watch(above, Interest::Names)?;
-            self.subscriptions.add(&mut self.watches, watch, path_bytes(name.as_ref()), (owner, Role::Prefix));
+            match self.watch(above, Interest::Names) {
+                Some(watch) => {
+                    self.subscriptions.add(&mut self.watches, watch, path_bytes(name.as_ref()), (owner, Role::Prefix))
+                }
+                None => may_miss_removal = true,
+            }
         }
         let (watch, home) = self.watch_parent(tree, start, parent, interest)?;
         self.subscriptions.add(&mut self.watches, watch, path_bytes(path.file_name()?.as_ref()), (owner, role));
@@ -246,7 +252,7 @@ impl WatchSet {
         };
         let may_miss_name = home.contains(FsTraits::IGNORES_CASE)
             || !has_own_watch && home.contains(FsTraits::FOLDS_PER_DIRECTORY) && folds_case();
-        (!is_blind && !may_miss_name).then_some(())
+        (!is_blind && !may_miss_name && !may_miss_removal).then_some(())
     }
 
     fn watch_parent(
