@@ -290,4 +290,6 @@ cases! {
         calls 13; calls 13; create ~/A/B; fail 8"
     another_machine_takes_a_new_directory_at_the_depth_limit_before_a_flush: swarm, 112020819,
         "mkdir out/a; mkdir ~/c.keep; start; rename out/a ~/a; remote; rename ~/a ~/c.keep/b; flush"
+    a_linked_file_loses_a_name_and_changes_its_mode_in_an_overflow: inotify_with_roaming_root, 113021051,
+        "create ~/c.keep; start; link ~/c.keep ~/a; check; remove ~/c.keep; calls 1; overflow; chmod ~/a"
 }

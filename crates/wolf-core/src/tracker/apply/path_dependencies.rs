@@ -125,7 +125,7 @@ impl PathDependencies<'_> {
             scan_queue.check_entry(ledger.tree().entry_ref(file), ScanOptions::shallow(ScanReason::Mismatch));
         } else if used == EventType::Write && !ledger.index().has(file, Flags::WRITTEN) {
             self.to_verify.use_node(ledger, scan_queue, file, used);
-        } else if matches!(used, EventType::CloseWrite | EventType::Permission) {
+        } else if used == EventType::CloseWrite {
             self.to_verify.note_use(ledger, file, used);
         }
         if used == EventType::CloseWrite {
