@@ -17,6 +17,8 @@ const FIRST_PAUSE: Duration = Duration::from_millis(32);
 const MAX_PAUSE: Duration = Duration::from_secs(1);
 /// A file that is missing at this many checks is dropped. If it was moved, the move is an event of its own.
 const MAX_MISSES: u8 = 64;
+/// An mtime that is further ahead of our clock than this was not set by a write just now.
+const MAX_LEAD: Duration = Duration::from_secs(1);
 
 /// The last event for a file, from a backend that reports closes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -101,11 +103,11 @@ impl Candidate {
             return Readiness::Finished(stat);
         }
         self.is_disturbed |= self.seen.take_if(|(content, _)| *content != content_of(&stat)).is_some();
-        let (_, since) = *self.seen.get_or_insert((content_of(&stat), now.tick));
-        // `now` was read before the `stat`, so `since` can be earlier than the write that it was meant to follow.
-        // An mtime in the future adds no wait.
-        let age = u64::try_from(now.wall.saturating_sub(stat.mtime)).map_or(settle, Duration::from_nanos);
-        (self.due, self.retries) = ((since + quiet).max(now.tick + settle.saturating_sub(age)), 0);
+        // `now` was read before the `stat`, so a write can be later than that.
+        let lead = u64::try_from(stat.mtime.saturating_sub(now.wall)).map(Duration::from_nanos).ok();
+        let seen_at = now.tick + lead.filter(|&lead| lead < MAX_LEAD).unwrap_or_default();
+        let (_, since) = *self.seen.get_or_insert((content_of(&stat), seen_at));
+        (self.due, self.retries) = (since + quiet, 0);
         if self.due <= now.tick { Readiness::Finished(stat) } else { Readiness::Waiting }
     }
 

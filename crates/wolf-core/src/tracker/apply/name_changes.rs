@@ -103,8 +103,8 @@ impl NameChanges<'_> {
         }
     }
 
-    /// A move where both names are reported, and otherwise a departure and an entry. `is_still_used` says whether a later raw
-    /// event shows that the old name exists.
+    /// A move where both names are reported, and otherwise a departure and an entry. `is_removed_again` says whether a later raw
+    /// event removes the old name, which shows that it still existed.
     pub fn rename(
         &mut self,
         watches: &DirWatches,
@@ -112,7 +112,7 @@ impl NameChanges<'_> {
         from: Side<'_>,
         to: Option<Side<'_>>,
         is_dir: bool,
-        is_still_used: impl FnOnce() -> bool,
+        is_removed_again: impl FnOnce() -> bool,
     ) {
         let mut dirs_of = |watch: WatchId| {
             let mut dirs = watches.dirs_of(watch, self.ledger.index());
@@ -141,7 +141,7 @@ impl NameChanges<'_> {
         let is_exchange = last.take().is_some_and(|first| {
             (first.to.0, &*first.to.1) == from
                 && Some((first.from.0, &*first.from.1)) == to
-                && (sources.iter().any(may_exist) || is_still_used())
+                && (sources.iter().any(may_exist) || is_removed_again())
         });
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });
