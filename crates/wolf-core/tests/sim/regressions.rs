@@ -292,4 +292,7 @@ cases! {
         "mkdir out/a; mkdir ~/c.keep; start; rename out/a ~/a; remote; rename ~/a ~/c.keep/b; flush"
     a_linked_file_loses_a_name_and_changes_its_mode_in_an_overflow: inotify_with_roaming_root, 113021051,
         "create ~/c.keep; start; link ~/c.keep ~/a; check; remove ~/c.keep; calls 1; overflow; chmod ~/a"
+    a_file_is_written_between_two_swaps_and_the_other_is_removed: inotify_following_links, 121021052,
+        "create ~/c.keep; create ~/d.keep; start; swap ~/c.keep ~/d.keep; write ~/d.keep; swap ~/c.keep ~/d.keep;
+        remove ~/d.keep"
 }

@@ -103,8 +103,8 @@ impl NameChanges<'_> {
         }
     }
 
-    /// A move where both names are reported, and otherwise a departure and an entry. `is_removed_again` says whether a later raw
-    /// event removes the old name, which shows that it still existed.
+    /// A move where both names are reported, and otherwise a departure and an entry. `is_still_used` says whether a later raw
+    /// event shows that the old name still existed.
     pub fn rename(
         &mut self,
         watches: &DirWatches,
@@ -112,7 +112,7 @@ impl NameChanges<'_> {
         from: Side<'_>,
         to: Option<Side<'_>>,
         is_dir: bool,
-        is_removed_again: impl FnOnce() -> bool,
+        is_still_used: impl FnOnce() -> bool,
     ) {
         let mut dirs_of = |watch: WatchId| {
             let mut dirs = watches.dirs_of(watch, self.ledger.index());
@@ -138,11 +138,12 @@ impl NameChanges<'_> {
             let found = tree.disk.stat(&disk::join(&tree.path_of(dir), from.1), Links::Keep);
             found.err().is_none_or(|error| disk::is_transient(&error))
         };
-        let is_exchange = last.take().is_some_and(|first| {
-            (first.to.0, &*first.to.1) == from
-                && Some((first.from.0, &*first.from.1)) == to
-                && (sources.iter().any(may_exist) || is_removed_again())
-        });
+        let is_reversal = last
+            .take()
+            .is_some_and(|first| (first.to.0, &*first.to.1) == from && Some((first.from.0, &*first.from.1)) == to);
+        let is_exchange = is_reversal && sources.iter().any(may_exist);
+        // It was an exchange after all, and `b` has gone since. So another file has come back to `a`.
+        let is_other_file = is_reversal && !is_exchange && !is_dir && is_still_used();
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });
         }
@@ -153,6 +154,10 @@ impl NameChanges<'_> {
             match nearest.filter(|&at| self.ledger.can_move(node, targets[at], new_name)) {
                 Some(at) => self.move_node(node, targets.remove(at), new_name, is_dir),
                 None => self.ledger.remove_tree(node, Cause::MOVED),
+            }
+            if is_other_file && self.ledger.index().kind(node) == Kind::File && self.ledger.index().is_live(node) {
+                self.ledger.forget_identity(node);
+                self.ledger.emit(node, EventType::Write, Cause::MOVED);
             }
         }
         for dir in targets {
