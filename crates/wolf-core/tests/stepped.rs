@@ -209,3 +209,21 @@ fn a_root_that_is_added_around_another_does_not_repeat_what_was_waiting() {
     fs::create_dir(inner.join("c")).unwrap();
     assert_eq!(brief(&watcher.after(60)), ["create inner/c"]);
 }
+
+#[test]
+fn an_inner_root_that_is_ahead_of_the_raw_events_makes_way_for_the_outer_one() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut options = Options { allow_missing: true, moves: false, ..Options::default() };
+    options.filter.kind = Some(Kind::File);
+    let mut watcher = Stepped::start(&[dir.path(), &dir.path().join("a")], options);
+    sh(&dir, ": > t; mv t a; : > t; mv t a; rm a; mkdir a");
+    let mut kind = None;
+    for event in watcher.after(100).into_iter().filter(|event| event.location.path != b"t") {
+        match event.event_type {
+            EventType::Create => assert_eq!(kind.replace(event.kind), None),
+            EventType::Delete => assert_eq!(kind.take(), Some(event.kind)),
+            _ => {}
+        }
+    }
+    assert_eq!(kind, Some(Kind::Dir));
+}

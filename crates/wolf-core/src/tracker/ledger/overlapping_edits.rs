@@ -64,8 +64,12 @@ impl Ledger {
             return;
         }
         for other in self.in_other_roots(location) {
-            let Some(parent) = self.create_ancestors(&other, cause) else { continue };
-            let occupant = other.names().next_back().and_then(|name| self.tree.index.child(parent, name));
+            let occupant = match other.names().next_back() {
+                Some(name) => {
+                    self.create_ancestors(&other, cause).and_then(|parent| self.tree.index.child(parent, name))
+                }
+                None => self.tree.top(other.root),
+            };
             if let Some(occupant) =
                 occupant.filter(|&it| (self.tree.index.kind(it) == Kind::Dir) != (kind == Kind::Dir))
             {
