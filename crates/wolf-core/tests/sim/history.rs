@@ -167,7 +167,9 @@ impl History {
     pub fn is_written_untraceably(&self, fs: &Fs, file: NodeId) -> bool {
         let Some(write) = self.uses_of(file, EventType::Write).last().filter(|it| it.keeps_stamp) else { return false };
         let Some(key) = &write.key else { return true };
-        let is_retimed = fs.nodes[file].ctime != fs.nodes[file].mtime && fs.nodes[file].altered > write.serial;
+        // Renaming one of its other names changes its ctime too.
+        let changed_at = if write.has_other_names { fs.nodes[file].touched.0 } else { fs.nodes[file].altered };
+        let is_retimed = fs.nodes[file].ctime != fs.nodes[file].mtime && changed_at > write.serial;
         self.is_disturbed_in(&key[..key.len() - 1], ..write.serial)
             || (!write.is_read_at_once || self.is_disturbed_in(key, ..write.serial))
                 && self.is_disturbed_in(key, write.serial..)
