@@ -295,4 +295,7 @@ cases! {
     a_file_is_written_between_two_swaps_and_the_other_is_removed: inotify_following_links, 121021052,
         "create ~/c.keep; create ~/d.keep; start; swap ~/c.keep ~/d.keep; write ~/d.keep; swap ~/c.keep ~/d.keep;
         remove ~/d.keep"
+    a_file_root_changes_its_mode_and_is_written_after_its_directory_has_moved_back: inotify_with_roaming_root, 126021186,
+        "mkdir out/c.keep; remove ~; create ~; start; chmod ~; rename top out/c.keep/c.keep;
+        rename out/c.keep/c.keep top; write ~"
 }

@@ -26,8 +26,9 @@ impl PathDependencies<'_> {
                 // If the path turns out to lead to the same file, this write may have left its stamp as it was.
                 if kind == RawKind::Used(EventType::Write)
                     && let Some(node) = self.node_of(owner)
+                    && self.resolver.ledger.index().kind(node) == Kind::File
                 {
-                    self.resolver.ledger.note_suspect(node);
+                    self.resolver.ledger.mark(node, Flags::UNCOMPARED);
                 }
             }
             (RawKind::Used(used), _) => self.apply_use(owner, role, used),
