@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use wolf_core::testing::Links;
 use wolf_core::{Event, EventType, Kind, RootedPath};
 
 use crate::complete_oracle::Completions;
@@ -11,6 +12,7 @@ use crate::profile::System;
 use crate::replica::{Content, Replica, Tree};
 use crate::scenario::Scenario;
 use crate::world::World;
+use crate::world::fs::{NodeId, TOP};
 use crate::world::name::Name;
 
 /// The least that Wolf allows a file system's clock to lag, and what it allows one that counts whole seconds.
@@ -21,6 +23,8 @@ pub struct Oracle {
     replica: Replica,
     /// The events of this round.
     reported: Vec<(EventType, Key)>,
+    /// What a consumer would have read at each path, on getting an event of this round.
+    read: Vec<(Key, NodeId)>,
     completions: Option<Completions>,
     started_at: Duration,
 }
@@ -32,7 +36,14 @@ impl Oracle {
         tree.retain(|path, _| !scenario.is_initial || !path.contains('/'));
         let replica = Replica { tree, view: scenario.view };
         let completions = scenario.completes.then(|| Completions::new(world, scenario.is_initial));
-        Self { scenario: *scenario, replica, reported: Vec::new(), completions, started_at: world.now }
+        Self {
+            scenario: *scenario,
+            replica,
+            reported: Vec::new(),
+            read: Vec::new(),
+            completions,
+            started_at: world.now,
+        }
     }
 
     pub fn consume(&mut self, mut event: Event, world: &World) -> Result<(), Failure> {
@@ -40,6 +51,8 @@ impl Oracle {
         if self.scenario.view.includes && event.location.path.is_empty() {
             return Ok(());
         }
+        let path = [self.scenario.roots[event.location.root as usize].as_bytes(), &event.location.path].join(&b'/');
+        let found = world.kernel.fs.walk(TOP, &path, Links::Keep, &mut 0, &mut |_, _| {}).ok();
         let mut keys = Vec::new();
         for location in [Some(&mut event.location), event.from.as_deref_mut()].into_iter().flatten() {
             self.unify(location)?;
@@ -52,6 +65,9 @@ impl Oracle {
         if let Some(key) = keys.iter().find(|key| !self.has_cause(event.event_type, key, world)) {
             let why = format!("'{}' got a {}, and nobody had touched it", text(key), event.event_type.name());
             return Err(Failure(Violation::Invented, why));
+        }
+        if matches!(event.event_type, EventType::Create | EventType::Write) {
+            self.read.extend(found.map(|node| (keys[0].clone(), node)));
         }
         self.reported.push((event.event_type, keys.swap_remove(0)));
         Ok(())
@@ -129,6 +145,7 @@ impl Oracle {
         self.completions.as_mut().map_or(Ok(()), |completions| completions.check(world, &excused))?;
         self.replica.tree = disk;
         self.reported.clear();
+        self.read.clear();
         world.history.begin_round(world.kernel.serial, world.now);
         Ok(())
     }
@@ -165,6 +182,10 @@ impl Oracle {
         }
         // A file that takes another's place may be older than the last event about that one.
         let Some(arrival) = history.arrival(entry) else { return Ok(()) };
+        // The path may have led to the same file through a link.
+        if self.read.iter().rfind(|(key, _)| *key == entry.key).is_some_and(|&(_, node)| node == entry.node) {
+            return Ok(());
+        }
         let is_moved =
             self.reported.iter().any(|(reported, key)| *reported == EventType::Move && entry.key.starts_with(key));
         let file = &world.kernel.fs.nodes[entry.node];
