@@ -18,6 +18,9 @@ const STEPS = 24
 /** Made before the start, and never changed. */
 const UNTOUCHED = 'tree/still/x.log'
 
+/** Until an ignore file has been read, what it names is reported. Afterwards that is dropped without a `delete`. */
+const BY_UNREAD_RULES = /\/c[/ :]|is not empty$/
+
 const show = (value) => inspect(value, { breakLength: Infinity, compact: true })
 
 class Program {
@@ -90,7 +93,10 @@ class Program {
 
   async #start() {
     this.log(`watch ${this.firstRoots.join(' ')} ${show(this.options)}`)
-    const onWarning = (warning) => this.log(`    => warning: ${warning.message}`)
+    const onWarning = (warning) => {
+      this.log(`    => warning: ${warning.message}`)
+      this.hasLackedRules ||= this.hasFailingCalls && warning.message.startsWith('Cannot read the ignore file')
+    }
     const listener = (event) => {
       this.consumer.apply(event)
       const isUntouched = UNTOUCHED.startsWith(relative(this.base, event.path))
@@ -124,6 +130,7 @@ class Program {
     const isRight = async () => {
       await this.#watcher.flush()
       faults = [...this.consumer.faults, ...this.consumer.differences(expected)]
+      if (this.hasLackedRules) faults = faults.filter((fault) => !BY_UNREAD_RULES.test(fault))
       return faults.length === 0
     }
     // A flush gives up on a call that fails in each of its rounds.
