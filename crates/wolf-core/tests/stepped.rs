@@ -13,7 +13,7 @@ use std::time::Duration;
 use rustix::fs::{CWD, RenameFlags, renameat_with};
 use support::{Stepped, brief};
 use tempfile::TempDir;
-use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options, RootSpec, Scope};
+use wolf_core::{EventSet, EventType, Kind, Message, Notice, Options, Pattern, RootSpec, Scope};
 
 const NOTHING: [&str; 0] = [];
 
@@ -226,4 +226,20 @@ fn an_inner_root_that_is_ahead_of_the_raw_events_makes_way_for_the_outer_one() {
         }
     }
     assert_eq!(kind, Some(Kind::Dir));
+}
+
+#[test]
+fn an_inner_root_is_deleted_before_an_outer_one_that_has_gone_since_the_last_run() {
+    let (dir, home) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    sh(&dir, "mkdir outer; : > outer/inner");
+    let start = || {
+        let scope = Scope { ignore: vec![Pattern::Glob("inner".into())], ..Scope::default() };
+        let options =
+            Options { scope, state: Some(home.path().join("state")), allow_missing: true, ..Options::default() };
+        Stepped::start(&[&dir.path().join("outer"), &dir.path().join("outer/inner")], options)
+    };
+    start().close(u64::MAX);
+    sh(&dir, "rm -r outer");
+    let events: Vec<_> = start().after(100).iter().map(|event| (event.event_type, event.kind)).collect();
+    assert_eq!(events, [(EventType::Delete, Kind::File), (EventType::Delete, Kind::Dir)]);
 }

@@ -183,7 +183,7 @@ impl Ledger {
             // A filter callback may change its mind. What counts for a known entry is what the outer root did with it.
             let is_alike = |same: NodeId| (self.tree.index.kind(same) == Kind::Dir) == (kind == Kind::Dir);
             if is_known && self.rules.has_callbacks(outer.root) && !self.tree.node_at(outer).is_some_and(is_alike) {
-                return self.covered.get(&near) == Some(&outer.root);
+                return self.covered.get(&near).is_some_and(|&root| root == outer.root || root == location.root);
             }
             self.would_report(outer, kind, near)
         })

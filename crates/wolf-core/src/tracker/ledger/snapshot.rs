@@ -59,7 +59,7 @@ impl Ledger {
             if let Some(digest) = entry.racy {
                 racy.note_hashed(node, digest);
             }
-            // Its own root stands in until `note_saved_covers` has found the outer one.
+
             if entry.covered {
                 covered.insert(node, id);
             }

@@ -141,6 +141,11 @@ impl Rescan {
             EntryRef::Entry(..) => usize::MAX,
         });
         entries.dedup();
+        for (entry, _) in &entries {
+            if let EntryRef::Root(root) = *entry {
+                Resolver { ledger, watch_set, scan_queue }.place_saved(root);
+            }
+        }
         let mut lookups = Lookups::default();
         for (entry, options) in entries {
             log_lines::rescan(ledger, &entry, options.reason);

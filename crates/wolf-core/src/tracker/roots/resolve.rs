@@ -45,6 +45,18 @@ impl Resolver<'_> {
         }
     }
 
+    /// Finds the roots around one that has a tree from a state file. An outer root may have to remove that tree before the root's
+    /// own turn comes.
+    pub fn place_saved(&mut self, id: RootId) {
+        let tree = self.ledger.tree();
+        let is_saved = |root: &&Root| tree.roots.len() > 1 && root.node.is_some() && !root.is_resolved();
+        let Some(root) = tree.roots.get(&id).map(Box::as_ref).filter(is_saved) else { return };
+        let last = if root.scope.follow_root { Links::Follow } else { Links::Keep };
+        let Some(path) = self.ledger.refresh_root_path(id) else { return };
+        let trace = PathTrace::extend(&*self.ledger.tree().disk, ResolvedPath::default(), &path, last);
+        self.ledger.place_root(id, &Arc::new(trace.route));
+    }
+
     pub fn refresh(&mut self, id: RootId, mut options: ScanOptions) {
         if options.fresh
             && let Some(path) = self.ledger.refresh_root_path(id)
