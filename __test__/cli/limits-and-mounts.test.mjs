@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { PROJECT, populate, scratch, sh } from '../helpers/basics.mjs'
-import { Child, watchingWolf, wolf } from '../helpers/child.mjs'
+import { suspend, Child, watchingWolf, wolf } from '../helpers/child.mjs'
 import { after, inNamespace, within, withFuse } from '../helpers/namespaces.mjs'
 import { Replica, replay } from '../helpers/replica.mjs'
 
@@ -26,7 +26,7 @@ for (const backend of ['inotify', 'notify']) {
     const dir = scratch(t, { 'many/': '', edited: '1', deleted: '', untouched: '', 'old/f': '' })
     const replica = new Replica(dir)
     const child = await watchingWolf(t, dir, ['-R', '--json', '--backend', backend, dir])
-    child.process.kill('SIGSTOP')
+    await suspend(child.pid)
     const count = Number(fs.readFileSync('/proc/sys/fs/inotify/max_queued_events')) + 14_000
     touchMany(path.join(dir, 'many'), count)
     sh(dir, 'printf 2 > edited; rm deleted; mv old new')

@@ -3,7 +3,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { scratch, sh } from '../helpers/basics.mjs'
-import { watchingWolf, wolf } from '../helpers/child.mjs'
+import { suspend, watchingWolf, wolf } from '../helpers/child.mjs'
 import { inNamespace } from '../helpers/namespaces.mjs'
 import { HAS_FANOTIFY } from '../helpers/recorder.mjs'
 import { when } from '../helpers/system.mjs'
@@ -35,7 +35,7 @@ asRoot('a pid that two commands have had is never given the name of the wrong on
     via: ['unshare', '-pf', '--mount-proc', '--kill-child'],
   })
   const [wolfPid] = fs.readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').split(' ')
-  process.kill(wolfPid, 'SIGSTOP')
+  await suspend(wolfPid)
   const reuse = 'echo 499 > /proc/sys/kernel/ns_last_pid'
   const script = `${reuse}; touch first; ${reuse}; sh -c ": > second; exec sleep 99 > /dev/null 2>&1" & until test -e second; do :; done`
   sh('/', `nsenter -t ${wolfPid} -p -m sh -ec 'cd ${dir}; ${script}'`)
@@ -62,7 +62,7 @@ asRoot('a marked file system can be unmounted, and the one that takes its place 
   const dir = scratch(t, { 'mount/': '' })
   const mount = 'mount -t tmpfs none mount'
   const child = await watchingWolf(t, dir, ['-R', '--who', '--json'], withMounts(`${mount}; touch mount/old`))
-  child.process.kill('SIGSTOP')
+  await suspend(child.pid)
   amongMountsOf(child, dir, `until umount mount; do :; done; ${mount}; touch mount/found`)
   child.process.kill('SIGCONT')
   await child.prints('mount/found')
@@ -76,7 +76,7 @@ asRoot('an overflow that comes from outside the root is recovered from', async (
   const dir = scratch(t, { 'disk/': '' })
   const setup = 'mount -t tmpfs none disk; mkdir disk/tree disk/busy'
   const child = await watchingWolf(t, dir, ['-R', '--who', '--json', 'disk/tree'], withMounts(setup))
-  child.process.kill('SIGSTOP')
+  await suspend(child.pid)
   const count = Number(fs.readFileSync('/proc/sys/fs/fanotify/max_queued_events')) + 100
   amongMountsOf(child, path.join(dir, 'disk'), `(cd busy; seq ${count} | xargs touch); touch tree/late`)
   child.process.kill('SIGCONT')
@@ -87,9 +87,8 @@ asRoot('an overflow that comes from outside the root is recovered from', async (
 
 /** Makes the changes in one process while Wolf is stopped, so that the kernel merges their events. */
 async function merged(child, change) {
-  child.process.kill('SIGSTOP')
-  const states = () => sh('/', `cut -d ' ' -f 3 /proc/${child.pid}/task/*/stat`)
-  await child.until(() => /^(T\s*)+$/.test(states()))
+  await suspend(child.pid)
+
   change()
   child.process.kill('SIGCONT')
 }

@@ -99,6 +99,12 @@ function readEach(dir, file) {
 
 export const threadNames = (pid) => readEach(`/proc/${pid}/task`, '/comm').map((name) => name.trim())
 
+/** Sends SIGSTOP, and waits until it has reached each thread. One that is still running could read the next event. */
+export async function suspend(pid) {
+  process.kill(pid, 'SIGSTOP')
+  await until(() => readEach(`/proc/${pid}/task`, '/stat').every((stat) => stat.includes(') T ')))
+}
+
 /** The inode numbers that the process has inotify watches on. */
 export function watchedInodes(pid) {
   const lines = readEach(`/proc/${pid}/fdinfo`, '').join('')
