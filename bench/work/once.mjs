@@ -5,7 +5,8 @@ import path from 'node:path'
 import { inScratch, inTurns, plantTree } from '../harness.mjs'
 import { CLI, now } from '../measure.mjs'
 
-const REPORT_PEAK = `data:text/javascript,process.on('exit', () => console.error(process.resourceUsage().maxRSS))`
+// `getrusage` would also count the benchmark's own process, whose peak a child keeps across `exec`.
+const REPORT_PEAK = `data:text/javascript,import fs from 'node:fs'; process.on('exit', () => console.error(parseInt(fs.readFileSync('/proc/self/status', 'utf8').split('VmHWM:')[1])))`
 
 function timeOf(cwd, [file, ...args]) {
   const began = now()
