@@ -12,6 +12,7 @@ const asRoot = when(HAS_FANOTIFY, test)
 
 /** Starts a child in a mount namespace of its own. A user namespace would take the privilege away. */
 const withMounts = (setup) => ({ via: ['unshare', '-m', 'sh', '-ec', `${setup}; exec "$@"`, '-'] })
+const OWN_DISK = 'mount -t tmpfs none .; cd "$PWD"'
 const amongMountsOf = (child, dir, script) => sh('/', `nsenter -t ${child.pid} -m sh -ec 'cd ${dir}; ${script}'`)
 const eventsOf = (child) => child.lines.map((line) => JSON.parse(line))
 
@@ -32,7 +33,7 @@ for (const [flags, expected] of [
 asRoot('a pid that two commands have had is never given the name of the wrong one', async (t) => {
   const dir = scratch(t)
   const child = await watchingWolf(t, dir, ['--who', '-c', '--json'], {
-    via: ['unshare', '-pf', '--mount-proc', '--kill-child'],
+    via: ['unshare', '-pf', '--mount-proc', '--kill-child', 'sh', '-ec', `${OWN_DISK}; exec "$@"`, '-'],
   })
   const [wolfPid] = fs.readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, 'utf8').split(' ')
   await suspend(wolfPid)
@@ -85,6 +86,13 @@ asRoot('an overflow that comes from outside the root is recovered from', async (
   t.like(eventsOf(child), [{ type: 'create', recovered: true, process: undefined }])
 })
 
+/** Watches a file system of its own, since the other tests' changes would overflow the queue of a Wolf that is stopped. */
+async function onOwnDisk(t, setup, args) {
+  const child = await watchingWolf(t, scratch(t), args, withMounts(`${OWN_DISK}; ${setup}`))
+  const dir = `/proc/${child.pid}/cwd`
+  return { child, dir, at: (name) => path.join(dir, name) }
+}
+
 /** Makes the changes in one process while Wolf is stopped, so that the kernel merges their events. */
 async function merged(child, change) {
   await suspend(child.pid)
@@ -94,9 +102,7 @@ async function merged(child, change) {
 }
 
 asRoot("a directory's removal does not overtake the changes of its entries", async (t) => {
-  const dir = scratch(t, { 'd/f': '' })
-  const at = (name) => path.join(dir, name)
-  const child = await watchingWolf(t, dir, ['-R', '--backend', 'fanotify', '--format', '%e %p'])
+  const { child, at } = await onOwnDisk(t, 'mkdir d; : > d/f', ['-R', '--backend', 'fanotify', '--format', '%e %p'])
   await merged(child, () => {
     fs.chmodSync(at('d'), 0o700)
     fs.renameSync(at('d/f'), at('f'))
@@ -107,9 +113,8 @@ asRoot("a directory's removal does not overtake the changes of its entries", asy
 })
 
 asRoot('a file that merged renames have put under a name is reported under that name', async (t) => {
-  const dir = scratch(t, { x: '1', y: '2' })
-  const at = (name) => path.join(dir, name)
-  const child = await watchingWolf(t, dir, ['--who', '--events', 'read,create', '--format', '%e %p %C'])
+  const args = ['--who', '--events', 'read,create', '--format', '%e %p %C']
+  const { child, dir, at } = await onOwnDisk(t, 'echo 1 > x; echo 2 > y', args)
   await merged(child, () => {
     for (const source of ['x', 'y', 'x']) {
       fs.linkSync(at(source), at('new'))
@@ -123,9 +128,7 @@ asRoot('a file that merged renames have put under a name is reported under that 
 })
 
 asRoot('a directory at the depth limit reports its mode after merged renames', async (t) => {
-  const dir = scratch(t, { 'd/': '' })
-  const at = (name) => path.join(dir, name)
-  const child = await watchingWolf(t, dir, ['--backend', 'fanotify', '--format', '%e %p'])
+  const { child, dir, at } = await onOwnDisk(t, 'mkdir d', ['--backend', 'fanotify', '--format', '%e %p'])
   await merged(child, () => {
     for (const [from, to] of ['de', 'ed', 'de']) fs.renameSync(at(from), at(to))
   })
@@ -136,9 +139,7 @@ asRoot('a directory at the depth limit reports its mode after merged renames', a
 })
 
 asRoot('a burst takes few descriptors, though each event comes with one', async (t) => {
-  const dir = scratch(t)
-  const via = ['sh', '-c', 'ulimit -n 80; exec "$@"', '-']
-  const child = await watchingWolf(t, dir, ['--who', '-c', '--format', '%U'], { via })
+  const { child, dir } = await onOwnDisk(t, 'ulimit -n 80', ['--who', '-c', '--format', '%U'])
   await merged(child, () => {
     for (let number = 0; number < 500; number++) fs.writeFileSync(path.join(dir, `${number}`), '')
   })
