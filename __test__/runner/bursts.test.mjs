@@ -46,10 +46,13 @@ function withResolvers() {
 for (const flags of [[], ['--poll', '50'], ['--events', 'complete']]) {
   test(`--on-busy ignore drops the command's last write, and not the next save [${flags}]`, async (t) => {
     const dir = scratch(t)
-    const child = wolf(t, dir, [...flags, '--on-busy', 'ignore', '--run', 'echo "[$WOLF_PATH]"; date +%N > out'])
+    // A `complete` is assigned to a run by its mtime, which is only as exact as the kernel's clock tick.
+    const tick = flags.includes('complete') ? 'sleep 0.02' : ':'
+    const command = `echo "[$WOLF_PATH]"; date +%N > out; ${tick}`
+    const child = wolf(t, dir, [...flags, '--on-busy', 'ignore', '--run', command])
     for (let round = 1; round <= 3; round++) {
       await ranTimes(child, round)
-      sh(dir, `: > ${round}`)
+      sh(dir, `${tick}; : > ${round}`)
     }
     await ranTimes(child, 4)
     t.deepEqual(child.lines, ['[]', '[1]', '[2]', '[3]'])

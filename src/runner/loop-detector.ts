@@ -49,8 +49,7 @@ export class LoopDetector {
 
   /** Whether the last run wrote this file, though it is complete only now. */
   isLateOutput({ type, mtime = Infinity }: WatchEvent): boolean {
-    // `Date.now()` rounds down to a millisecond, and an mtime does not.
-    return type === 'complete' && mtime >= this.#startedAt - CLOCK_TICK && mtime < this.#endedAt + 1
+    return type === 'complete' && mtime >= this.#startedAt - CLOCK_TICK && mtime <= this.#endedAt
   }
 
   /** Notes changes that were made while the command had a process. `isServer`: that says little by itself. */
