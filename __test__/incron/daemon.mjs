@@ -1,7 +1,7 @@
 import fs from 'node:fs'
 import path from 'node:path'
 import { PROJECT, scratch, sh, until } from '../helpers/basics.mjs'
-import { Child } from '../helpers/child.mjs'
+import { Child, suspend } from '../helpers/child.mjs'
 
 export const WOLFD = path.join(PROJECT, 'dist/wolfd.js')
 export const WOLFTAB = path.join(PROJECT, 'dist/wolftab.js')
@@ -85,9 +85,7 @@ export class Site {
 
   /** Does something while the daemon cannot react, so that it comes too late to every new directory. */
   async unseen(action, pid = this.daemon.pid) {
-    const states = () => sh('/', `cat /proc/${pid}/task/*/stat`).match(/\) \w/g)
-    process.kill(pid, 'SIGSTOP')
-    await until(() => states().every((state) => state === ') T'))
+    await suspend(pid)
     const result = action()
     process.kill(pid, 'SIGCONT')
     return result
