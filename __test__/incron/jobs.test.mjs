@@ -43,6 +43,18 @@ test('all of the output is logged before the end, however long it is or the job 
   }
 })
 
+test("a job's last line comes before its end while the log is read slowly", async (t) => {
+  const site = new Site(t)
+  const daemon = await site.start('~/w IN_CREATE sleep .4; yes | head -20000; sleep .2; echo last; echo $$$$ >> ~/out')
+  daemon.process.stderr.pause()
+  site.sh('touch w/a')
+  await site.recorded(1)
+  await until(() => !fs.existsSync(`/proc/${site.records[0]}`))
+  daemon.process.stderr.resume()
+  await site.finish()
+  t.deepEqual(daemon.stderr.match(/(?<=job 1 (?:\| |(?=exited))).*/g).slice(-3), ['y', 'last', 'exited with status 0'])
+})
+
 const withRsync = canRun('command -v rsync') ? test : ava.skip
 
 withRsync('IN_NO_LOOP handles each file of a burst, one at a time, and logs what it drops', async (t) => {

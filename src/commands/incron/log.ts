@@ -1,5 +1,4 @@
 import fs from 'node:fs'
-import type { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { writeStderr } from '../../shared/stdio.js'
@@ -9,7 +8,6 @@ import { codeOf } from './errors.js'
 /** Takes one message. Whatever it holds, it becomes one line. */
 export type Log = (message: string) => void
 
-const MAX_LINE = 8192
 /** With this many characters unwritten, the output of jobs is left in their pipes. */
 const PAUSE_AT = 1 << 16
 /** With this many, further lines are counted and dropped. */
@@ -85,23 +83,4 @@ async function writeOffThread(bytes: Buffer): Promise<void> {
 
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`
-}
-
-/** Logs another process's output line by line, a very long line in pieces. It reads no more until `room` resolves. */
-export function relayLines(output: Readable, log: Log, room: (length: number) => Promise<unknown> | undefined): void {
-  let rest = ''
-  output.setEncoding('utf8').on('data', (text: string) => {
-    const lines = (rest + text).split('\n')
-    rest = lines.pop() ?? ''
-    if (rest.length > MAX_LINE) {
-      lines.push(rest)
-      rest = ''
-    }
-    for (const line of lines) log(line)
-    const pause = room(text.length)
-    if (!pause) return
-    output.pause()
-    void pause.then(() => output.resume())
-  })
-  output.on('end', () => rest && log(rest)).on('error', (error) => log(`cannot read the output: ${error.message}`))
 }

@@ -4,11 +4,11 @@
 
 import fs from 'node:fs'
 import { Socket } from 'node:net'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Job, Supervisor } from '../../../process/supervisor.js'
 import { tryOrUndefined } from '../host/paths.js'
 import { system } from '../host/accounts.js'
-import { relayLines, type Log } from '../log.js'
+import { LineRelay } from '../line-relay.js'
+import type { Log } from '../log.js'
 import { causeOf } from '../errors.js'
 
 /** Opening the pipe anew gives a descriptor that blocks, which Node's does not. */
@@ -16,6 +16,9 @@ const KEEPER = ['/bin/sh', '-c', 'read -r _; exec cat </dev/fd/2 2>/dev/null', '
 /** How many milliseconds a job runs before its pipe gets a stream, which costs more than starting it, and a keeper. */
 const STREAM_DELAY = 250
 const KEEPER_DELAY = 750
+
+/** The default of /proc/sys/fs/pipe-max-size. What comes after this many bytes was printed after the job's end. */
+const MAX_PIPE_SIZE = 1 << 20
 
 const buffer = Buffer.allocUnsafe(8192)
 
@@ -26,6 +29,7 @@ export class Output {
   /** For the caller to hand to the job, and to close. */
   readonly writer: number
   readonly #reader: number
+  readonly #lines: LineRelay
   #timer: NodeJS.Timeout
   #stream: Socket | undefined
   #keeper: Job | undefined
@@ -36,8 +40,9 @@ export class Output {
     private readonly logRoom: () => Promise<void> | undefined,
   ) {
     ;({ reader: this.#reader, writer: this.writer } = system().openPipe(false))
+    this.#lines = new LineRelay(log)
     this.#timer = setTimeout(() => {
-      this.#relay()
+      this.#follow()
       this.#timer = setTimeout(() => this.#keep(), KEEPER_DELAY)
     }, STREAM_DELAY)
   }
@@ -45,33 +50,35 @@ export class Output {
   /** The job has ended. Resolves once what it printed is logged. What it left running may print on. */
   async finish(): Promise<void> {
     clearTimeout(this.#timer)
-    if (!this.#stream) {
-      const { printed, isAll } = this.#readNow()
-      if (isAll) {
-        for (const line of printed.toString().match(/[^\n]*\n|[^\n]+/g) ?? []) this.log(line.replace('\n', ''))
-        return fs.closeSync(this.#reader)
-      }
-      this.#relay(Buffer.from(printed))
-    }
-    // By then the pipe's end is known, if it has come.
-    await nextTurn().then(this.logRoom).then(nextTurn).then(nextTurn)
-    this.#keep()
-  }
-
-  #readNow(): { printed: Buffer; isAll: boolean } {
-    for (let length = 0; ;) {
-      // It fails if the pipe is empty but still open.
-      const read = (): number => fs.readSync(this.#reader, buffer, length, buffer.length - length, null)
-      const count = length < buffer.length ? tryOrUndefined(read) : undefined
-      if (!count) return { printed: buffer.subarray(0, length), isAll: count === 0 }
-      length += count
+    if (await this.#logWaiting()) {
+      this.#lines.end()
+      if (this.#stream) this.#stream.destroy()
+      else fs.closeSync(this.#reader)
+    } else {
+      if (!this.#stream) this.#follow()
+      this.#keep()
     }
   }
 
-  #relay(first?: Buffer): void {
+  /** Logs what is in the stream's buffer and in the pipe. Gives true if the pipe has no writer left. */
+  async #logWaiting(): Promise<boolean> {
+    for (let total = 0; total <= MAX_PIPE_SIZE;) {
+      if (this.#stream || total >= buffer.length) await this.logRoom()
+      // `read` passes what a paused stream holds to its 'data' listener.
+      while (this.#stream?.read()) continue
+      if (this.#stream?.destroyed) return true
+      // It fails with EAGAIN if the pipe is empty but still open.
+      const count = tryOrUndefined(() => fs.readSync(this.#reader, buffer))
+      if (!count) return count === 0
+      this.#lines.write(buffer.subarray(0, count))
+      total += count
+    }
+    return false
+  }
+
+  #follow(): void {
     this.#stream = new Socket({ fd: this.#reader, readable: true, writable: false }).unref()
-    if (first) this.#stream.unshift(first)
-    relayLines(this.#stream, this.log, this.logRoom)
+    this.#lines.follow(this.#stream, this.logRoom)
     this.#stream.once('close', () => this.#keeper?.signal('SIGKILL'))
   }
 

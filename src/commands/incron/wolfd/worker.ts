@@ -7,7 +7,8 @@ import type { Account } from '../host/accounts.js'
 import { KILL_DELAY } from '../jobs/executor.js'
 import type { RuleStatus } from '../jobs/job.js'
 import type { Settings } from '../jobs/table-runner.js'
-import { relayLines, type DaemonLog, type Log } from '../log.js'
+import { LineRelay } from '../line-relay.js'
+import { type DaemonLog, type Log } from '../log.js'
 import { causeOf } from '../errors.js'
 import { LOADED_LINE, type WorkerMessage } from './ipc.js'
 import { debugLog } from '../../../binding/load-addon.js'
@@ -116,7 +117,7 @@ export class Worker {
         .once('close', (status, signal) => resolve(describeExit(signal ? { signal } : { status: status ?? 0 })))
       const room = (length: number): Promise<unknown> | undefined =>
         length < LOG_RATE ? this.output.room() : Promise.all([this.output.room(), sleep(length / LOG_RATE)])
-      if (child.stderr) relayLines(child.stderr, (line) => this.#relay(line), room)
+      if (child.stderr) new LineRelay((line) => this.#relay(line)).follow(child.stderr, room)
       if (child.pid !== undefined) this.#log(`the worker is process ${child.pid}`)
       this.#send({ type: 'become', account: this.account, settings: this.settings, logFile: debugLog()?.file })
       if (this.#table) this.#send(this.#table)
