@@ -28,19 +28,30 @@ const withOldFile = (t) => edit(scratch(t, { f: 'old.' })).setTime('f', 1_000_00
 const FILL = "m = mmap.mmap(f.fileno(), 0); m[:4] = b'new!'; m.close(); f.close()"
 
 for (const [name, afterwards, expected] of [
-  ['closed', '', 'write f'],
-  ['closed and given a mode', "os.chmod('f', 0o755)", 'write f'],
-  ['closed and renamed', "os.rename('f', 'g')", 'write g'],
+  ['closed', '', /^write f$/m],
+  ['closed and given a mode', "os.chmod('f', 0o755)", /^write f$/m],
+  // Which of these it is depends on when the rename falls between Wolf's checks.
+  ['closed and renamed', "os.rename('f', 'g')", /^(write [fg]|create g)$/m],
 ]) {
   for (const root of afterwards.includes('rename') ? ['.'] : ['.', 'f']) {
     withPython(`a write through mmap is reported once the file is ${name} (watching ${root})`, async (t) => {
       const dir = withOldFile(t)
       const seen = await record(t, dir, {}, path.join(dir, root))
       await python(t, dir, `f = open('f', 'r+b'); ${FILL}; ${afterwards}`).resume()
-      t.truthy(await seen.sees(expected))
+      t.regex((await seen.settled()).join('\n'), expected)
     })
   }
 }
+
+withPython('a write through mmap is reported if the file is renamed before it is closed', async (t) => {
+  const dir = withOldFile(t)
+  const seen = await record(t, dir)
+  const writer = python(t, dir, `f = open('f', 'r+b'); ${FILL.replace('m.close()', "os.rename('f', 'g'); pause(); $&")}`)
+  await writer.paused()
+  t.deepEqual(await seen.settled(), ['move f>g'])
+  await writer.resume()
+  t.true((await seen.settled()).includes('write g'))
+})
 
 withPython('a new file that is extended and then filled through mmap is reported after the filling', async (t) => {
   const dir = scratch(t)

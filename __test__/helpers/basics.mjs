@@ -8,6 +8,8 @@ import { fileURLToPath } from 'node:url'
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url))
 export const CLI = path.join(PROJECT, 'dist/cli.js')
 export const DEADLINE = 30_000
+/** A longer turn of the event loop was another test's synchronous work, and does not count towards a deadline. */
+const MAX_TURN = 1000
 
 /** A directory that is removed after the test. `files` maps paths to contents; a path ending in `/` is a directory. */
 export function scratch(t, files = {}, parent = os.tmpdir()) {
@@ -50,10 +52,13 @@ export function sh(cwd, script, env = {}) {
 
 /** Waits until `check` gives something truthy, and returns that. `describe` says what was seen if it never does. */
 export async function until(check, describe = () => String(check), deadline = DEADLINE) {
-  for (const end = Date.now() + deadline; ; await sleep(5)) {
+  for (let waited = 0; ; ) {
+    const began = Date.now()
     const result = await check()
     if (result) return result
-    if (Date.now() > end) throw new Error(`Gave up waiting: ${String(describe()).slice(-4000)}`)
+    if (waited > deadline) throw new Error(`Gave up waiting: ${String(describe()).slice(-4000)}`)
+    await sleep(5)
+    waited += Math.min(Date.now() - began, MAX_TURN)
   }
 }
 

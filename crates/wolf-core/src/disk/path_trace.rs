@@ -1,10 +1,10 @@
 //! Resolving a path one name at a time, noting everything whose change could make it lead elsewhere.
 
 use std::io;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Component, Path, PathBuf, is_separator};
 
 use super::{Disk, FsTraits, Links, Stat};
-use crate::Kind;
+use crate::{Kind, path_bytes};
 
 /// As many links as Linux follows.
 const MAX_LINKS: usize = 40;
@@ -31,7 +31,7 @@ pub(crate) struct ResolvedPath {
     pub real: PathBuf,
     /// How many of the last names in `name` are no links.
     pub plain: usize,
-    /// Bit N is set if the first N components of `real` are a mount point.
+    /// For each mount point that `real` goes through, the bit that `mount_bit` gives.
     pub mounts: u64,
 }
 
@@ -51,8 +51,17 @@ impl ResolvedPath {
     }
 }
 
+/// One bit for each depth, up to 63.
 fn mount_bit(dir: &Path) -> u64 {
-    1u64.checked_shl(dir.components().count() as u32).unwrap_or(0)
+    let depth = path_bytes(dir).iter().filter(|&&byte| is_separator(byte.into())).count();
+    1u64.checked_shl(depth as u32).unwrap_or(0)
+}
+
+/// A copy of `start` that `more` can be pushed onto without a new allocation.
+fn with_room_for(start: &Path, more: &Path) -> PathBuf {
+    let mut copy = PathBuf::with_capacity(start.as_os_str().len() + 1 + more.as_os_str().len());
+    copy.as_mut_os_string().push(start);
+    copy
 }
 
 /// The way that a path takes.
@@ -66,13 +75,14 @@ pub(crate) struct PathTrace {
 impl PathTrace {
     /// Follows `path` from `base`, which must be free of links.
     pub fn trace(disk: &dyn Disk, base: &Path, path: &Path) -> Self {
-        Self::extend(disk, ResolvedPath::direct(base), path, Links::Follow)
+        Self::extend(disk, &ResolvedPath::direct(base), path, Links::Follow)
     }
 
     /// Follows `path` from the end of `route`. `last` says what to do if its last name is a link.
-    pub fn extend(disk: &dyn Disk, route: ResolvedPath, path: &Path, last: Links) -> Self {
-        let ResolvedPath { mut name, real, mut plain, mounts } = route;
-        let mut walk = Walk { disk, here: real, mounts, steps: Vec::new(), links: 0, last, found: None };
+    pub fn extend(disk: &dyn Disk, route: &ResolvedPath, path: &Path, last: Links) -> Self {
+        let (mut name, here, mut plain) =
+            (with_room_for(&route.name, path), with_room_for(&route.real, path), route.plain);
+        let mut walk = Walk { disk, here, mounts: route.mounts, steps: Vec::new(), links: 0, last, found: None };
         let mut components = path.components().peekable();
         while let Some(component) = components.next() {
             let links = walk.links;

@@ -298,4 +298,7 @@ cases! {
     a_file_root_changes_its_mode_and_is_written_after_its_directory_has_moved_back: inotify_with_roaming_root, 126021186,
         "mkdir out/c.keep; remove ~; create ~; start; chmod ~; rename top out/c.keep/c.keep;
         rename out/c.keep/c.keep top; write ~"
+    a_pinned_root_that_is_replaced_by_one_with_its_number_under_notify: swarm, 127020969,
+        "create ~/c.keep; mkdir out/a; open ~/c.keep; remove ~/c.keep; start; remove ~; create ~; swap out/a ~;
+        create ~/c.keep"
 }

@@ -60,9 +60,9 @@ pub(super) struct Ledger {
     /// The checks for what was edited in those others.
     rechecks: ScanQueue,
     /// Nodes whose events a filter callback has left to an outer root, with that root. The answer itself is soon forgotten,
-    /// and the outer root may never get to see an entry that is deleted again. A node from a state file has its own root
-    /// here, which stands for any outer one, until `note_saved_covers` has asked again.
-    covered: HashMap<NodeId, RootId>,
+    /// and the outer root may never get to see an entry that is deleted again. A state file does not say which root
+    /// it was, so that is `None` until `note_saved_covers` has asked again.
+    covered: HashMap<NodeId, Option<RootId>>,
     /// Entries that an added root has found, each with its place in an outer root that accepts it but does not have it.
     missing_in_outer: Vec<(NodeId, RootedPath)>,
     /// Whether a call has failed in a way that may pass, since this was last asked.

@@ -43,7 +43,7 @@ impl Ledger {
         for other in self.in_other_roots(&location) {
             let Some(same) = self.tree.node_at(&other) else { continue };
             if self.rules.have_functions() && self.tree.index.kind(same) == self.tree.index.kind(node) {
-                self.covered.insert(same, location.root);
+                self.covered.insert(same, Some(location.root));
             }
             nodes.push(same);
         }
@@ -99,7 +99,7 @@ impl Ledger {
         let Some(top) = self.tree.top(id).filter(|_| !self.covered.is_empty()) else { return true };
         let mut is_complete = true;
         for node in self.tree.index.subtree(top) {
-            if self.covered.get(&node) != Some(&id) {
+            if self.covered.get(&node) != Some(&None) {
                 continue;
             }
             if self.awaits_outer_answer(|index| index.location(node), self.tree.index.kind(node)) {
@@ -120,7 +120,7 @@ impl Ledger {
         let (location, kind) = (self.tree.index.location(node), self.tree.index.kind(node));
         match self.overlaps.suppression(&location, Cause::NOTIFIED, |outer| self.would_report(outer, kind, node)) {
             Some(Suppression::CoveredBy(outer)) => {
-                self.covered.insert(node, outer);
+                self.covered.insert(node, Some(outer));
                 self.note_if_missing(node, outer);
             }
             _ => drop(self.covered.remove(&node)),

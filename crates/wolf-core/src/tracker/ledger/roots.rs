@@ -26,9 +26,9 @@ impl Ledger {
         let RootSpec { id, path, label, scope } = spec;
         let scope = self.rules.add_root(id, scope)?;
         let disk = &*self.tree.disk;
-        let is_link = !scope.follow_root && disk.stat(&path, Links::Keep).is_ok_and(|it| it.kind == Kind::Symlink);
-        let is_fatal = |error: &io::Error| !allow_missing || !disk::is_absent(error);
-        if !is_link && let Some(error) = disk.check_readable(&path).err().filter(is_fatal) {
+        let is_link = || !scope.follow_root && disk.stat(&path, Links::Keep).is_ok_and(|it| it.kind == Kind::Symlink);
+        let is_fatal = |error: &io::Error| !(allow_missing && disk::is_absent(error) || is_link());
+        if let Some(error) = disk.check_readable(&path).err().filter(is_fatal) {
             self.rules.remove_root(id);
             return Err(Error::cannot_watch(&label, &error));
         }
@@ -183,7 +183,7 @@ impl Ledger {
             // A filter callback may change its mind. What counts for a known entry is what the outer root did with it.
             let is_alike = |same: NodeId| (self.tree.index.kind(same) == Kind::Dir) == (kind == Kind::Dir);
             if is_known && self.rules.has_callbacks(outer.root) && !self.tree.node_at(outer).is_some_and(is_alike) {
-                return self.covered.get(&near).is_some_and(|&root| root == outer.root || root == location.root);
+                return self.covered.get(&near).is_some_and(|cover| cover.is_none_or(|root| root == outer.root));
             }
             self.would_report(outer, kind, near)
         })

@@ -59,9 +59,8 @@ impl Ledger {
             if let Some(digest) = entry.racy {
                 racy.note_hashed(node, digest);
             }
-
             if entry.covered {
-                covered.insert(node, id);
+                covered.insert(node, None);
             }
             ancestors.push(node);
         }

@@ -5,7 +5,7 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::ops::Bound::{Included, Unbounded};
+use std::ops::Bound::{Excluded, Unbounded};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 
 use crate::disk::ResolvedPath;
 use crate::util::hash_maps::HashMap;
-use crate::{RootId, RootedPath, path_bytes, path_from_bytes};
+use crate::{RootId, RootedPath, path_bytes};
 
 /// A root's place in another.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -98,6 +98,7 @@ impl Nesting {
         };
         [&self.by_name, &self.by_target]
             .into_iter()
+            .filter(|map| !map.is_empty())
             .flat_map(|map| inside(map, &route.name))
             .any(|it| it != id && is_held(&it))
     }
@@ -148,10 +149,13 @@ fn at<'a>(map: &'a ByPath, path: &Path) -> impl Iterator<Item = RootId> + use<'a
     map.get(path_bytes(path)).into_iter().flatten().copied()
 }
 
-fn inside<'a>(map: &'a ByPath, dir: &'a Path) -> impl Iterator<Item = RootId> {
-    let alike = map.range::<[u8], _>((Included(path_bytes(dir)), Unbounded));
-    let alike = alike.take_while(|(path, _)| path.starts_with(path_bytes(dir)));
-    alike.filter(move |(path, _)| path_from_bytes(path).starts_with(dir)).flat_map(|(_, ids)| ids.iter().copied())
+/// The roots at `dir` and below it.
+fn inside<'a>(map: &'a ByPath, dir: &Path) -> impl Iterator<Item = RootId> + use<'a> {
+    // With a separator at its end, the prefix leaves out neighbours such as `dir2`.
+    let prefix = dir.join("");
+    let from_prefix = map.range::<[u8], _>((Excluded(path_bytes(&prefix)), Unbounded));
+    let below = from_prefix.take_while(move |(path, _)| path.starts_with(path_bytes(&prefix)));
+    at(map, dir).chain(below.flat_map(|(_, ids)| ids.iter().copied()))
 }
 
 #[cfg(test)]

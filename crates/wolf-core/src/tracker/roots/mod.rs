@@ -142,7 +142,7 @@ fn locations_of(ledger: &Ledger, path: &Path) -> Vec<RootedPath> {
     let mut locations: Vec<_> = locations.collect();
     if locations.is_empty() {
         locations = under_roots(
-            &disk::PathTrace::extend(&*tree.disk, disk::ResolvedPath::default(), path, Links::Keep).route.real,
+            &disk::PathTrace::extend(&*tree.disk, &disk::ResolvedPath::default(), path, Links::Keep).route.real,
         );
     }
     locations

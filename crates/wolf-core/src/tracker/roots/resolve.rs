@@ -53,7 +53,7 @@ impl Resolver<'_> {
         let Some(root) = tree.roots.get(&id).map(Box::as_ref).filter(is_saved) else { return };
         let last = if root.scope.follow_root { Links::Follow } else { Links::Keep };
         let Some(path) = self.ledger.refresh_root_path(id) else { return };
-        let trace = PathTrace::extend(&*self.ledger.tree().disk, ResolvedPath::default(), &path, last);
+        let trace = PathTrace::extend(&*self.ledger.tree().disk, &ResolvedPath::default(), &path, last);
         self.ledger.place_root(id, &Arc::new(trace.route));
     }
 
@@ -119,10 +119,20 @@ impl Resolver<'_> {
         self.settle(id, node, kept.or(replaced).is_none(), route, &found);
         self.ledger.note_cover(node);
         if kept.is_some() {
+            if !options.deep && self.may_watch_another_dir(node, &found) {
+                self.scan_queue.list(node, ScanOptions { deep: false, ..options.below() });
+            }
             return recheck(self.ledger, self.scan_queue, node, &found, options, false);
         }
         self.ledger.adopt_replacement(node, &found);
         self.announce(node, &found, replaced.is_some(), options);
+    }
+
+    /// inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent. If numbers
+    /// are shared, `stat` does not show a replacement either. Listing the root makes its watch anew.
+    fn may_watch_another_dir(&self, top: NodeId, found: &Stat) -> bool {
+        let tree = self.ledger.tree();
+        tree.caps.drops_moved_watches && found.kind == Kind::Dir && tree.fs_traits(top, found.dev).may_share_numbers()
     }
 
     /// Notes in `options` that the root's disk has gone or is covered, and swaps trees if disks are remembered.

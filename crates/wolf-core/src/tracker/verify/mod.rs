@@ -193,7 +193,10 @@ impl Verifier<'_> {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
             is_reported = true;
         } else if !is_reported && deduces && (is_notified || is_closed) && self.has_unreported_write(node, found) {
-            self.mismatch(node);
+            // Without a stamp, the mtime may also be from just before the start. Then the writer's close decides.
+            if is_closed || tree.index.stamp(node).is_known() {
+                self.mismatch(node);
+            }
             return self.ledger.note_stats(node, found);
         }
         if is_reported || is_closed {
@@ -222,7 +225,7 @@ impl Verifier<'_> {
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
         let is_retimed = tree.index.has(file, Flags::ALTERED)
             || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
-        difference.content && !is_retimed && (stamp.is_known() || tree.index.has(file, Flags::CLOSED))
+        difference.content && !is_retimed
     }
 
     fn mismatch(&mut self, node: NodeId) {

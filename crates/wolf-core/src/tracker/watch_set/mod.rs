@@ -183,7 +183,7 @@ impl WatchSet {
         path: &Path,
         last: Links,
     ) -> (PathTrace, bool) {
-        let resolve = || PathTrace::extend(&*tree.disk, start.route.clone(), path, last);
+        let resolve = || PathTrace::extend(&*tree.disk, &start.route, path, last);
         let mut trace = resolve();
         // The path may have changed before its watches were added, so it is resolved again and compared. A path that
         // does not resolve may also have gone through a link that was swapped meanwhile.
