@@ -30,7 +30,7 @@ pub(super) struct Demux {
     by_watch: HashMap<i32, Subscribers>,
     /// The watches that have the kernel's `EXCL_UNLINK`.
     excluding: HashSet<i32>,
-    inboxes: HashMap<SubscriberId, Inbox>,
+    inboxes: HashMap<SubscriberId, Box<Inbox>>,
     last_subscriber: SubscriberId,
     pub renames: PendingRenames,
     expected: Arc<ExpectedEvents>,
@@ -61,10 +61,9 @@ impl Demux {
         loop {
             self.last_subscriber = self.last_subscriber.wrapping_add(1);
             if !self.inboxes.contains_key(&self.last_subscriber) {
-                self.inboxes.insert(
-                    self.last_subscriber,
-                    Inbox { raw_events: RawEvents::default(), waker, watches: HashSet::new(), needs_wake: false },
-                );
+                let inbox =
+                    Inbox { raw_events: RawEvents::default(), waker, watches: HashSet::new(), needs_wake: false };
+                self.inboxes.insert(self.last_subscriber, Box::new(inbox));
                 return self.last_subscriber;
             }
         }

@@ -222,7 +222,7 @@ impl Applier<'_> {
         let tree = self.ledger.tree();
         tree.fs_cache.forget();
         self.watch_set.invalidate_prefixes();
-        for &id in tree.roots.keys() {
+        for id in tree.root_ids() {
             self.scan_queue.check_entry(EntryRef::Root(id), ScanOptions::shallow(ScanReason::MountChanged));
             let nodes = mount_points.iter().filter_map(|point| tree.node_at(&tree.location_under(id, point)?));
             let before = self.scan_queue.entries.len();

@@ -103,7 +103,7 @@ impl EventReader {
         let Applier { ledger, watch_set, scan_queue, file_watches, .. } = parts;
         if overflowed {
             ledger.note_overflow(self.was_stalled);
-            for &root in ledger.tree().roots.keys() {
+            for root in ledger.tree().root_ids() {
                 file_watches.check_mounts_of(root);
             }
             Resolver { ledger, watch_set, scan_queue }.recover(ScanReason::Overflow);

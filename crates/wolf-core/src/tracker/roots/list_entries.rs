@@ -17,7 +17,7 @@ pub(crate) fn entries(ledger: &Ledger, path: Option<&Path>) -> Vec<(RootedPath, 
             let around = locations_of(ledger, path).into_iter().filter_map(|location| tree.node_at(&location));
             around.chain(ledger.overlaps().within(path).into_iter().filter_map(|id| tree.top(id))).collect()
         }
-        None => tree.roots.values().filter_map(|root| root.node).collect(),
+        None => tree.tops(),
     };
     starts.sort_unstable_by_key(|&node| tree.index.root(node));
     starts.dedup();

@@ -39,7 +39,7 @@ impl Resolver<'_> {
         self.watch_set.invalidate_prefixes();
         self.retrace(Owner::IgnoreFiles, ScanOptions::deep(reason));
         self.ledger.invalidate_dir_rules();
-        for root in self.ledger.tree().roots.keys().copied().collect::<Vec<_>>() {
+        for root in self.ledger.tree().root_ids() {
             self.retrace(Owner::AncestorRules(root), ScanOptions::deep(reason));
             self.retrace(Owner::Root(root), ScanOptions::deep(reason));
         }

@@ -32,7 +32,7 @@ impl RuleChanges<'_> {
     pub fn load_ignore_files(&mut self, is_start: bool) -> Vec<Error> {
         let mut errors = Vec::new();
         if self.read(Owner::IgnoreFiles, |rules, reader| rules.load_ignore_files(reader, is_start, &mut errors)) {
-            for top in self.ledger.tree().roots.values().filter_map(|root| root.node).collect::<Vec<_>>() {
+            for top in self.ledger.tree().tops() {
                 self.apply(top, Some(Change::Rules));
             }
         }

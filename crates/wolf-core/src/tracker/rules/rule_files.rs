@@ -37,7 +37,7 @@ pub(in crate::tracker) struct RuleFiles {
     ignore_case: bool,
     /// One for each of the user's ignore files that could be read.
     ignore_files: Vec<IgnoreFile>,
-    reader: Option<DirRulesReader>,
+    reader: Option<Box<DirRulesReader>>,
     ancestor_rules: HashMap<RootId, Loaded<AncestorRules>>,
     no_ancestor_rules: AncestorRules,
     by_dir: HashMap<NodeId, Loaded<DirRules>>,
@@ -51,7 +51,7 @@ impl RuleFiles {
             named: options.ignore_files.clone(),
             ignore_case: options.ignore_case,
             ignore_files: Vec::new(),
-            reader: DirRulesReader::new(options, || disk.current_dir().unwrap_or_default()),
+            reader: DirRulesReader::new(options, || disk.current_dir().unwrap_or_default()).map(Box::new),
             ancestor_rules: HashMap::default(),
             no_ancestor_rules: AncestorRules::default(),
             by_dir: HashMap::default(),

@@ -5,7 +5,6 @@
 pub(super) mod dir_cache;
 pub(super) mod identity;
 
-use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -18,6 +17,7 @@ use crate::disk::{self, Dir, Disk, FsTraits, Links, PathTrace, Purpose, Resolved
 use crate::filter::fold_case;
 use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::state::MissingDisk;
+use crate::util::hash_maps::HashMap;
 use crate::{Kind, RootId, RootedPath, Scope, path_bytes};
 
 /// A watched path. It is a path, not an inode: whatever it leads to is watched, and it may lead nowhere.
@@ -60,8 +60,8 @@ impl Root {
 
 pub(super) struct Tree {
     pub index: Index,
-    /// Boxed, since the map makes room for eleven at a time, and most watchers have one.
-    pub roots: BTreeMap<RootId, Box<Root>>,
+    /// Boxed, since the map makes room for four at a time, and most watchers have one.
+    pub roots: HashMap<RootId, Box<Root>>,
     pub fs_cache: FsTraitsCache,
     pub disk: Arc<dyn Disk>,
     pub caps: BackendCaps,
@@ -69,7 +69,19 @@ pub(super) struct Tree {
 
 impl Tree {
     pub fn new(disk: Arc<dyn Disk>, caps: BackendCaps) -> Self {
-        Self { index: Index::default(), roots: BTreeMap::new(), fs_cache: FsTraitsCache::default(), disk, caps }
+        Self { index: Index::default(), roots: HashMap::default(), fs_cache: FsTraitsCache::default(), disk, caps }
+    }
+
+    /// In the order in which they were added.
+    pub fn root_ids(&self) -> Vec<RootId> {
+        let mut ids: Vec<_> = self.roots.keys().copied().collect();
+        ids.sort_unstable();
+        ids
+    }
+
+    /// The node of each root that has one, in the same order.
+    pub fn tops(&self) -> Vec<NodeId> {
+        self.root_ids().into_iter().filter_map(|id| self.top(id)).collect()
     }
 
     pub fn top(&self, root: RootId) -> Option<NodeId> {

@@ -27,7 +27,7 @@ pub(in crate::tracker) struct DirWatches {
     orphans: Vec<WatchId>,
     polled: BTreeSet<NodeId>,
     /// The first refusal of a watch, until it has been reported.
-    refusal: Option<Error>,
+    refusal: Option<Box<Error>>,
     has_been_refused: bool,
 }
 
@@ -122,12 +122,12 @@ impl DirWatches {
 
     pub fn note_refusal(&mut self, path: impl FnOnce() -> PathBuf, error: &io::Error) {
         if !std::mem::replace(&mut self.has_been_refused, true) {
-            self.refusal = Some(Error::watch_refused(&path(), error));
+            self.refusal = Some(Box::new(Error::watch_refused(&path(), error)));
         }
     }
 
     pub fn take_refusal(&mut self) -> Option<Error> {
-        self.refusal.take()
+        self.refusal.take().map(|error| *error)
     }
 }
 
