@@ -156,6 +156,19 @@ export interface NativeInherited {
   ignoredSignals: Array<number>
 }
 
+/** The options that only Wolf's own commands and functions give. */
+export interface NativeInternalOptions {
+  ownFiles: Array<NativeIdentity>
+  typedGlobs?: Array<NativeRootGlob>
+  everyClose: boolean
+  remembersDisks: boolean
+  checksAccess: boolean
+  startsUnsaved: boolean
+  acknowledges: boolean
+  once: boolean
+  classic: boolean
+}
+
 export interface NativeJobExit {
   pid: number
   exit: NativeExit
@@ -189,33 +202,21 @@ export interface NativeOptions {
   roots: NativeRoots
   scope: NativeScope
   events: Array<string>
-  ownFiles: Array<NativeIdentity>
-  ignoreFiles: Array<Uint8Array>
-  gitProject: boolean
-  gitGlobal: boolean
-  environment: Record<string, string>
-  dotIgnore: boolean
+  ruleFiles?: NativeRuleFiles
   ignoreCase: boolean
   kind?: string
-  typedGlobs?: Array<NativeRootGlob>
   debounce: number
   ifChanged: boolean
   settle?: number
-  everyClose: boolean
-  remembersDisks: boolean
-  checksAccess: boolean
-  startsUnsaved: boolean
   moves: boolean
   allowMissing: boolean
   backend: string
   who: boolean
   pollInterval?: number
   state?: Uint8Array
-  acknowledges: boolean
-  once: boolean
   stats: boolean
   explain: boolean
-  classic: boolean
+  internal?: NativeInternalOptions
 }
 
 export interface NativePattern {
@@ -246,6 +247,15 @@ export interface NativeRoots {
   /** The path and the label of each, each followed by a NUL. */
   paths: Uint8Array
   scope?: NativeScope
+}
+
+/** Which files hold ignore rules. */
+export interface NativeRuleFiles {
+  ignoreFiles: Array<Uint8Array>
+  gitProject: boolean
+  gitGlobal: boolean
+  environment: Record<string, string>
+  dotIgnore: boolean
 }
 
 export interface NativeScope {

@@ -1,42 +1,63 @@
 // Options that have been checked, as the engine takes them.
-import type { NativeOptions, NativePattern, NativeRoots, NativeScope } from './addon.js'
+import type {
+  NativeInternalOptions,
+  NativeOptions,
+  NativePattern,
+  NativeRoots,
+  NativeRuleFiles,
+  NativeScope,
+} from './addon.js'
 import * as internal from '../api/options.js'
 import { absolute, bytesOf, toLatin1Path } from '../api/root-paths.js'
 import type { AddOptions, Pattern } from '../api/types.js'
 
 const { listOf } = internal
 
+/** The addon reads each property with a call into V8, so the groups that most watchers do not use are left out. */
 export function nativeOptions(options: internal.InternalOptions, roots: NativeRoots): NativeOptions {
   return {
     roots,
     scope: nativeScope(options),
     events: [...(options.events ?? internal.DEFAULT_EVENTS)],
-    ownFiles: options[internal.IGNORE_OUTPUT] ? outputFiles() : [],
-    ignoreFiles: listOf(options.ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
-    gitProject: options.gitignore === true || options.gitignore === 'project',
-    gitGlobal: options.gitignore === true || options.gitignore === 'global',
-    environment: options.gitignore ? gitVariables() : {},
-    dotIgnore: options.dotIgnore ?? false,
+    ruleFiles:
+      options.ignoreFiles !== undefined || options.gitignore || options.dotIgnore ? ruleFiles(options) : undefined,
     ignoreCase: options.ignoreCase ?? false,
     kind: options.kind,
-    typedGlobs: options[internal.TYPED]?.globs,
     debounce: options.debounce ?? 0,
     ifChanged: options.ifChanged ?? false,
     settle: options.settle,
-    everyClose: options[internal.EVERY_CLOSE] ?? false,
-    remembersDisks: options[internal.REMEMBERS_DISKS] ?? false,
-    checksAccess: options[internal.CHECKS_ACCESS] ?? false,
-    startsUnsaved: options[internal.STARTS_UNSAVED] ?? false,
     moves: options.moves ?? true,
     allowMissing: options.allowMissing ?? false,
     backend: options.backend ?? 'auto',
     who: options.who ?? false,
     pollInterval: options.pollInterval,
     state: options.state === undefined ? undefined : nativePath(options.state, "The option 'state'"),
-    acknowledges: options[internal.ACKNOWLEDGES] ?? false,
-    once: options[internal.ONCE] ?? false,
     stats: options.stats ?? false,
     explain: options.explain ?? false,
+    internal: Object.getOwnPropertySymbols(options).length > 0 ? internalOptions(options) : undefined,
+  }
+}
+
+function ruleFiles({ ignoreFiles, gitignore, dotIgnore }: internal.InternalOptions): NativeRuleFiles {
+  return {
+    ignoreFiles: listOf(ignoreFiles).map((file) => nativePath(file, "An item of 'ignoreFiles'")),
+    gitProject: gitignore === true || gitignore === 'project',
+    gitGlobal: gitignore === true || gitignore === 'global',
+    environment: gitignore ? gitVariables() : {},
+    dotIgnore: dotIgnore ?? false,
+  }
+}
+
+function internalOptions(options: internal.InternalOptions): NativeInternalOptions {
+  return {
+    ownFiles: options[internal.IGNORE_OUTPUT] ? outputFiles() : [],
+    typedGlobs: options[internal.TYPED]?.globs,
+    everyClose: options[internal.EVERY_CLOSE] ?? false,
+    remembersDisks: options[internal.REMEMBERS_DISKS] ?? false,
+    checksAccess: options[internal.CHECKS_ACCESS] ?? false,
+    startsUnsaved: options[internal.STARTS_UNSAVED] ?? false,
+    acknowledges: options[internal.ACKNOWLEDGES] ?? false,
+    once: options[internal.ONCE] ?? false,
     classic: options[internal.CLASSIC] ?? false,
   }
 }
@@ -72,7 +93,7 @@ function nativePattern(pattern: Pattern): NativePattern | [] {
   }
 }
 
-function outputFiles(): NativeOptions['ownFiles'] {
+function outputFiles(): NativeInternalOptions['ownFiles'] {
   return [1, 2].flatMap((require('./file-identity.js') as typeof import('./file-identity.js')).regularFileAt)
 }
 

@@ -60,38 +60,52 @@ pub struct NativeIdentity {
     pub ino: String,
 }
 
+/// Which files hold ignore rules.
+#[derive(Default)]
 #[napi(object, object_to_js = false)]
-pub struct NativeOptions {
-    pub roots: NativeRoots,
-    pub scope: NativeScope,
-    pub events: Vec<String>,
-    pub own_files: Vec<NativeIdentity>,
+pub struct NativeRuleFiles {
     pub ignore_files: Vec<Uint8Array>,
     pub git_project: bool,
     pub git_global: bool,
     pub environment: HashMap<String, String>,
     pub dot_ignore: bool,
-    pub ignore_case: bool,
-    pub kind: Option<String>,
+}
+
+/// The options that only Wolf's own commands and functions give.
+#[derive(Default)]
+#[napi(object, object_to_js = false)]
+pub struct NativeInternalOptions {
+    pub own_files: Vec<NativeIdentity>,
     pub typed_globs: Option<Vec<NativeRootGlob>>,
-    pub debounce: f64,
-    pub if_changed: bool,
-    pub settle: Option<f64>,
     pub every_close: bool,
     pub remembers_disks: bool,
     pub checks_access: bool,
     pub starts_unsaved: bool,
+    pub acknowledges: bool,
+    pub once: bool,
+    pub classic: bool,
+}
+
+#[napi(object, object_to_js = false)]
+pub struct NativeOptions {
+    pub roots: NativeRoots,
+    pub scope: NativeScope,
+    pub events: Vec<String>,
+    pub rule_files: Option<NativeRuleFiles>,
+    pub ignore_case: bool,
+    pub kind: Option<String>,
+    pub debounce: f64,
+    pub if_changed: bool,
+    pub settle: Option<f64>,
     pub moves: bool,
     pub allow_missing: bool,
     pub backend: String,
     pub who: bool,
     pub poll_interval: Option<f64>,
     pub state: Option<Uint8Array>,
-    pub acknowledges: bool,
-    pub once: bool,
     pub stats: bool,
     pub explain: bool,
-    pub classic: bool,
+    pub internal: Option<NativeInternalOptions>,
 }
 
 #[napi(object_to_js = false, discriminant_case = "camelCase")]
@@ -155,39 +169,44 @@ impl TryFrom<NativeOptions> for Options {
     fn try_from(given: NativeOptions) -> Result<Self> {
         let events = given.events.iter().map(|name| known(name, EventType::from_name(name)));
         let kind = given.kind.map(|name| known(&name, Kind::ALL.into_iter().find(|kind| kind.name() == name)));
+        let (rule_files, internal) = (given.rule_files.unwrap_or_default(), given.internal.unwrap_or_default());
         Ok(Self {
             roots: specs(given.roots),
             scope: given.scope.into(),
             events: EventSet::of(&events.collect::<Result<Vec<_>>>()?),
             filter: FilterOptions {
-                own_files: given.own_files.iter().filter_map(identity).chain(crate::logger::log_file()).collect(),
-                ignore_files: given.ignore_files.into_iter().map(path).collect(),
-                gitignore: GitSources { project: given.git_project, global: given.git_global },
-                environment: given.environment.into_iter().map(|(name, value)| (name.into(), value.into())).collect(),
-                dot_ignore: given.dot_ignore,
+                own_files: internal.own_files.iter().filter_map(identity).chain(crate::logger::log_file()).collect(),
+                ignore_files: rule_files.ignore_files.into_iter().map(path).collect(),
+                gitignore: GitSources { project: rule_files.git_project, global: rule_files.git_global },
+                environment: rule_files
+                    .environment
+                    .into_iter()
+                    .map(|(name, value)| (name.into(), value.into()))
+                    .collect(),
+                dot_ignore: rule_files.dot_ignore,
                 ignore_case: given.ignore_case,
                 kind: kind.transpose()?,
-                is_typed: given.typed_globs.is_some(),
-                typed_globs: given.typed_globs.into_iter().flatten().map(|it| (it.root.into(), it.glob)).collect(),
+                is_typed: internal.typed_globs.is_some(),
+                typed_globs: internal.typed_globs.into_iter().flatten().map(|it| (it.root.into(), it.glob)).collect(),
             },
             debounce: duration(given.debounce)?,
             if_changed: given.if_changed,
             settle: given.settle.map_or(Ok(Self::default().settle), duration)?,
-            every_close: given.every_close,
-            remembers_disks: given.remembers_disks,
-            checks_access: given.checks_access,
-            starts_unsaved: given.starts_unsaved,
+            every_close: internal.every_close,
+            remembers_disks: internal.remembers_disks,
+            checks_access: internal.checks_access,
+            starts_unsaved: internal.starts_unsaved,
             moves: given.moves,
             allow_missing: given.allow_missing,
             backend: known(&given.backend, BackendChoice::from_name(&given.backend))?,
             who: given.who,
             poll_interval: given.poll_interval.map(duration).transpose()?,
             state: given.state.map(path),
-            acknowledges: given.acknowledges,
-            once: given.once,
+            acknowledges: internal.acknowledges,
+            once: internal.once,
             stats: given.stats,
             explain: given.explain,
-            classic: given.classic,
+            classic: internal.classic,
         })
     }
 }

@@ -67,13 +67,16 @@ export function loadWasm(file: string): Binding {
 
 function withGuestPaths(binding: Binding): Binding {
   class SteppedEngine extends binding.SteppedEngine {
-    constructor({ roots, ignoreFiles, state, environment, ...rest }: NativeOptions) {
+    constructor({ roots, ruleFiles, state, ...rest }: NativeOptions) {
       super({
         ...rest,
         roots: guestRoots(roots),
-        ignoreFiles: ignoreFiles.map(toGuest),
+        ruleFiles: ruleFiles && {
+          ...ruleFiles,
+          ignoreFiles: ruleFiles.ignoreFiles.map(toGuest),
+          environment: guestEnvironment(ruleFiles.environment),
+        },
         state: state && toGuest(state),
-        environment: guestEnvironment(environment),
       })
     }
 

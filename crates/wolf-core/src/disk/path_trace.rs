@@ -106,9 +106,9 @@ impl PathTrace {
     }
 
     /// The trace of `name` below a path that could not be resolved.
-    pub fn broken(route: ResolvedPath, name: &Path, error: io::Error) -> Self {
+    pub fn broken(route: &ResolvedPath, name: &Path, error: io::Error) -> Self {
         let route =
-            ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1, ..route };
+            ResolvedPath { name: route.name.join(name), real: route.real.join(name), plain: route.plain + 1, ..*route };
         Self { steps: Vec::new(), route, found: Err(error) }
     }
 

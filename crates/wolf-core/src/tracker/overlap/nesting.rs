@@ -5,8 +5,8 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::ops::Bound::{Excluded, Unbounded};
-use std::path::Path;
+use std::ops::Bound::{Included, Unbounded};
+use std::path::{Path, is_separator};
 use std::sync::Arc;
 
 use smallvec::SmallVec;
@@ -98,7 +98,6 @@ impl Nesting {
         };
         [&self.by_name, &self.by_target]
             .into_iter()
-            .filter(|map| !map.is_empty())
             .flat_map(|map| inside(map, &route.name))
             .any(|it| it != id && is_held(&it))
     }
@@ -150,12 +149,13 @@ fn at<'a>(map: &'a ByPath, path: &Path) -> impl Iterator<Item = RootId> + use<'a
 }
 
 /// The roots at `dir` and below it.
-fn inside<'a>(map: &'a ByPath, dir: &Path) -> impl Iterator<Item = RootId> + use<'a> {
-    // With a separator at its end, the prefix leaves out neighbours such as `dir2`.
-    let prefix = dir.join("");
-    let from_prefix = map.range::<[u8], _>((Excluded(path_bytes(&prefix)), Unbounded));
-    let below = from_prefix.take_while(move |(path, _)| path.starts_with(path_bytes(&prefix)));
-    at(map, dir).chain(below.flat_map(|(_, ids)| ids.iter().copied()))
+fn inside<'a>(map: &'a ByPath, dir: &'a Path) -> impl Iterator<Item = RootId> {
+    let dir = path_bytes(dir);
+    let is_boundary = |byte: Option<&u8>| byte.is_none_or(|&byte| is_separator(byte.into()));
+    let alike = map.range::<[u8], _>((Included(dir), Unbounded)).take_while(move |(path, _)| path.starts_with(dir));
+    // `dir` ends in a separator if it is the top of the file system.
+    let inside = alike.filter(move |(path, _)| is_boundary(path.get(dir.len())) || is_boundary(dir.last()));
+    inside.flat_map(|(_, ids)| ids.iter().copied())
 }
 
 #[cfg(test)]
@@ -186,6 +186,7 @@ mod tests {
             (&["/d", "/d"], &["0:"]),
             (&["/d/a", "/d"], &[]),
             (&["/d", "/d2"], &[]),
+            (&["/", "/d"], &["0:d"]),
             (&["/d", "/cfg>/d/a"], &["0:a"]),
             (&["/d", "/link>/d"], &["0:"]),
             (&["/link>/d", "/d"], &[]),

@@ -12,6 +12,7 @@ mod subscriptions;
 use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 pub(super) use self::dir_watches::DirWatches;
 use self::prefix_cache::PrefixCache;
@@ -38,8 +39,8 @@ pub(super) struct WatchSet {
 }
 
 /// The directory from which a path is resolved.
-struct Start {
-    route: ResolvedPath,
+struct Start<'a> {
+    route: &'a ResolvedPath,
     prefix: Option<u32>,
 }
 
@@ -65,7 +66,7 @@ impl WatchSet {
 
     /// Like [`Self::watch_path`], from a directory that is free of links and is watched already.
     pub fn watch_path_from(&mut self, tree: &Tree, owner: Owner, base: &Path, path: &Path) {
-        let start = Start { route: ResolvedPath::direct(base), prefix: None };
+        let start = Start { route: &ResolvedPath::direct(base), prefix: None };
         let (_, is_watched) = self.watch_suffix(tree, owner, &start, path, Links::Follow);
         if !is_watched {
             self.polled.insert(owner);
@@ -146,17 +147,24 @@ impl WatchSet {
         let is_shared = tree.roots.len() > 1 && tree.caps.watches_inodes;
         let has_prefix = is_shared && parent.has_root() && components.count() <= MAX_PREFIX_DEPTH;
         let Some(name) = name.filter(|_| has_prefix) else {
-            return self.watch_suffix(tree, owner, &Start { route: ResolvedPath::default(), prefix: None }, path, last);
+            return self.watch_suffix(
+                tree,
+                owner,
+                &Start { route: &ResolvedPath::default(), prefix: None },
+                path,
+                last,
+            );
         };
         let (id, failure) =
             self.prefixes.current(parent).map_or_else(|| self.watch_prefix(tree, parent), |id| (id, None));
         self.prefixes.join(id, owner);
-        let prefix = self.prefixes.get_mut(id).map(|prefix| (prefix.route.clone(), prefix.is_watched));
+        let prefix = self.prefixes.get_mut(id).map(|prefix| (Arc::clone(&prefix.route), prefix.is_watched));
         let (route, is_prefix_watched) = prefix.unwrap_or_default();
         if let Some(error) = failure {
-            return (PathTrace::broken(route, name, error), is_prefix_watched);
+            return (PathTrace::broken(&route, name, error), is_prefix_watched);
         }
-        let (trace, is_watched) = self.watch_suffix(tree, owner, &Start { route, prefix: Some(id) }, name, last);
+        let (trace, is_watched) =
+            self.watch_suffix(tree, owner, &Start { route: &route, prefix: Some(id) }, name, last);
         (trace, is_watched && is_prefix_watched)
     }
 
@@ -179,11 +187,11 @@ impl WatchSet {
         &mut self,
         tree: &Tree,
         owner: Owner,
-        start: &Start,
+        start: &Start<'_>,
         path: &Path,
         last: Links,
     ) -> (PathTrace, bool) {
-        let resolve = || PathTrace::extend(&*tree.disk, &start.route, path, last);
+        let resolve = || PathTrace::extend(&*tree.disk, start.route, path, last);
         let mut trace = resolve();
         // The path may have changed before its watches were added, so it is resolved again and compared. A path that
         // does not resolve may also have gone through a link that was swapped meanwhile.
@@ -203,7 +211,14 @@ impl WatchSet {
     }
 
     /// Watches one step of a path that arrives at `end`, or fails if the step must be polled.
-    fn watch_step(&mut self, tree: &Tree, owner: Owner, start: &Start, step: &Step, end: Option<&Stat>) -> Option<()> {
+    fn watch_step(
+        &mut self,
+        tree: &Tree,
+        owner: Owner,
+        start: &Start<'_>,
+        step: &Step,
+        end: Option<&Stat>,
+    ) -> Option<()> {
         let (is_prefix, ends_in_dir) = (matches!(owner, Owner::Prefix(_)), end.is_some_and(|it| it.kind == Kind::Dir));
         let (path, interest, role) = match step {
             Step::End(path) if !ends_in_dir && !is_prefix => (path, Interest::NamedEntries, Role::End),
@@ -258,7 +273,7 @@ impl WatchSet {
     fn watch_parent(
         &mut self,
         tree: &Tree,
-        start: &Start,
+        start: &Start<'_>,
         dir: &Path,
         interest: Interest,
     ) -> Option<(WatchId, FsTraits)> {

@@ -1,6 +1,7 @@
 //! Directories that have been resolved and watched, so that ten thousand paths in one directory share that work.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -11,7 +12,7 @@ use crate::path_bytes;
 use crate::util::hash_maps::{HashMap, HashSet};
 
 pub(super) struct Prefix {
-    pub route: ResolvedPath,
+    pub route: Arc<ResolvedPath>,
     pub dev: u64,
     pub is_watched: bool,
     /// The directory's watch, for each interest that it has been given.
@@ -48,7 +49,7 @@ impl PrefixCache {
         if is_watched {
             self.current.insert(path.clone(), id);
         }
-        self.all.insert(id, Box::new(Prefix { route, dev, is_watched, watches, path, users }));
+        self.all.insert(id, Box::new(Prefix { route: Arc::new(route), dev, is_watched, watches, path, users }));
     }
 
     pub fn join(&mut self, id: u32, user: Owner) {
