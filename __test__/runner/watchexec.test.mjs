@@ -43,6 +43,13 @@ function both(line, files, check) {
 const ends = (child) => count(child.stderr, String.raw`^\[Command |: (exited|stopped|timed out|killed)`)
 const starts = (child) => count(child.stderr, String.raw`^\[Running|: running`)
 
+/** watchexec can start the command before it has installed its handlers. */
+function handlesSignals(child) {
+  const caught = () => BigInt(`0x${/^SigCgt:\s*(\w+)/m.exec(fs.readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]}`)
+  const hupIntUsr1AndTerm = 0x4203n
+  return child.until(() => (caught() & hupIntUsr1AndTerm) === hupIntUsr1AndTerm)
+}
+
 /** watchexec does not say when it is watching, and drops a change during a run, so the change is repeated. */
 async function repeatUntil(child, change, check, pause = 700) {
   let [last, round] = [0, 0]
@@ -199,6 +206,7 @@ for (const [line, stdout, status = 0] of [
   both(line, { 'x.c': '', 'sub/inside': '' }, async (t, child) => {
     await child.until(() => ends(child) > 0)
     await (typeof stdout === 'string' ? child.until(() => child.stdout === stdout) : child.prints(stdout))
+    await handlesSignals(child)
     t.like(await child.stop('SIGTERM'), { status })
   })
 }
@@ -224,6 +232,7 @@ for (const [line, status] of [
 
 both('-q echo ran', {}, async (t, child) => {
   await child.prints('ran\n')
+  await handlesSignals(child)
   t.like(await child.stop('SIGINT'), { status: 0 })
   t.notRegex(child.stderr, /running|exited|successful/i)
 })
@@ -278,9 +287,8 @@ for (const [mode, runs] of [
 
 both('sh ../server exit', SERVER, async (t, child) => {
   await child.prints('up')
-  // watchexec can start the command before it has installed its handlers. These are the bits of HUP, INT and USR1.
-  const caught = () => BigInt(`0x${/^SigCgt:\s*(\w+)/m.exec(fs.readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]}`)
-  await child.until(() => (caught() & 0x203n) === 0x203n && starts(child) > 0)
+  await handlesSignals(child)
+  await child.until(() => starts(child) > 0)
   for (const signal of ['HUP', 'USR1']) {
     child.process.kill(`SIG${signal}`)
     await child.prints(signal)

@@ -65,8 +65,10 @@ impl Completions {
             file.was_linked,
             // A racy stamp is reported again if the file is on a share or could not be hashed. So is a write whose event comes late.
             has_new_ctime && (profile.is_remote || world.has_failed || profile.system == System::Windows),
-            // A failed call or an unknown spelling leads to a comparison, which cannot trust a stamp that is this coarse.
-            profile.tick >= Duration::from_secs(1) && (profile.ignores_case || world.has_failed),
+            // A failed call, an unknown spelling or a hard link that has gone leads to a comparison of a whole directory, which cannot
+            // trust a stamp that is this coarse.
+            profile.tick >= Duration::from_secs(1)
+                && (profile.ignores_case || world.has_failed || kernel.fs.nodes.iter().any(|node| node.was_linked)),
             // With a new number, it may as well be another file.
             profile.numbers == Numbers::Unstable,
             file.touched.0 > world.history.round.0.max(file.version) && file.altered != file.touched.0,

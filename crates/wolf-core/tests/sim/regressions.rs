@@ -301,4 +301,12 @@ cases! {
     a_pinned_root_that_is_replaced_by_one_with_its_number_under_notify: swarm, 127020969,
         "create ~/c.keep; mkdir out/a; open ~/c.keep; remove ~/c.keep; start; remove ~; create ~; swap out/a ~;
         create ~/c.keep"
+    a_hard_link_moves_before_it_is_first_examined: inotify_with_callbacks, 145020581,
+        "create ~/skip; mkdir ~/d.keep; mkdir ~/c.keep; symlink ~/b -> c.keep; link ~/skip ~/c.keep/a;
+        link ~/skip ~/a; start; swap ~/b ~/c.keep/a; calls 1; rename ~/b ~/d.keep/a; check; write ~/a"
+    a_second_arrival_is_merged_with_a_rename_after_a_change_of_mode: shared_numbers, 145020424,
+        "mkdir ~/d.keep; create ~/a; write ~/a; mkdir ~/d.keep/c.keep; mkdir out/skip; create out/d.keep; start;
+        chmod ~/a; rename ~/a ~/c.keep; rename out/d.keep ~/c.keep"
+    a_flush_comes_between_a_hidden_write_and_its_close: windows_with_roaming_root, 145021027,
+        "create ~/a; write ~/a; open ~/A; start; latency 200; append; calls 38; calls 29; flush"
 }

@@ -144,7 +144,9 @@ impl Scenario {
     pub fn longest_silence(&self) -> Duration {
         // Wolf looks at an open file once a second.
         let settling = if self.completes { Duration::from_millis(1100) } else { Duration::ZERO };
-        POLL_INTERVAL * 3 / 2 + 2 * Duration::from_millis(self.debounce) + settling
+        // A check that was put off can fail, and is then tried again at the next poll.
+        let retrying = if self.has_failing_calls { POLL_INTERVAL } else { Duration::ZERO };
+        POLL_INTERVAL * 3 / 2 + retrying + 2 * Duration::from_millis(self.debounce) + settling
     }
 
     pub fn polls(&self) -> bool {

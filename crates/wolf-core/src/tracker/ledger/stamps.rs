@@ -32,11 +32,14 @@ impl Ledger {
             info.is_mount_root = stat.is_mount_root;
         }
         self.note_stats(node, stat);
+        // Windows reports a write only at the close, which can come at any time.
+        let may_be_open =
+            is_same && !self.tree.index.has(node, Flags::NEW | Flags::WRITTEN) && !self.tree.is_polled(node);
         let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));
         let expects_event = !self.tree.caps.reports_every_write
             && index.has(node, Flags::RACY)
             && self.racy.digest(node).is_none()
-            && self.racy.may_be_reported_late(stat);
+            && (may_be_open || self.racy.may_be_reported_late(stat));
         // A poll that comes right after a raw event has nothing to add to it.
         let is_same_racy_stamp = index.has(node, Flags::RACY) && is_same && self.racy.digest(node).is_none();
         index.set_stamp(node, stamp);

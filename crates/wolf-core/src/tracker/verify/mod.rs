@@ -225,7 +225,9 @@ impl Verifier<'_> {
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
         let is_retimed = tree.index.has(file, Flags::ALTERED)
             || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
-        difference.content && !is_retimed
+        // Such a file has come since the start, and has had its event. It needs its number, to be found as a hard link.
+        let is_unexamined = tree.index.ino(file) == 0 && !stamp.is_known() && !tree.index.has(file, Flags::CLOSED);
+        difference.content && !is_retimed && !is_unexamined
     }
 
     fn mismatch(&mut self, node: NodeId) {
