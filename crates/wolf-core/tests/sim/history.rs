@@ -171,7 +171,7 @@ impl History {
         let changed_at = if write.has_other_names { fs.nodes[file].touched.0 } else { fs.nodes[file].altered };
         let is_retimed = fs.nodes[file].ctime != fs.nodes[file].mtime && changed_at > write.serial;
         self.is_disturbed_in(&key[..key.len() - 1], ..write.serial)
-            || (!write.is_read_at_once || self.is_disturbed_in(key, ..write.serial))
+            || (!write.is_read_at_once || fs.nodes[file].was_linked || self.is_disturbed_in(key, ..write.serial))
                 && self.is_disturbed_in(key, write.serial..)
             || is_retimed
     }
