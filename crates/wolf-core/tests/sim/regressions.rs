@@ -309,4 +309,7 @@ cases! {
         chmod ~/a; rename ~/a ~/c.keep; rename out/d.keep ~/c.keep"
     a_flush_comes_between_a_hidden_write_and_its_close: windows_with_roaming_root, 145021027,
         "create ~/a; write ~/a; open ~/A; start; latency 200; append; calls 38; calls 29; flush"
+    a_second_arrival_is_merged_with_a_rename_before_a_change_of_mode: shared_numbers, 147020406,
+        "create ~/a; create ~/skip; chmod ~/a; create ~/d.keep; create out/c.keep; write out/c.keep; start;
+        rename ~/a ~/skip; rename out/c.keep ~/skip; flush; chmod ~/skip"
 }

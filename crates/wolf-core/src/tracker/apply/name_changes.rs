@@ -177,11 +177,6 @@ impl NameChanges<'_> {
         } else if escapes_comparison {
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
         }
-        if self.ledger.tree().fs_traits_of(dir).may_share_numbers() {
-            // inotify merges an `IN_MOVED_TO` with an equal one before it. Only the mtime then shows a second arrival, so a change
-            // of attributes must not explain that away.
-            self.ledger.set_flags(node, Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
-        }
         let (tree, rules) = (self.ledger.tree(), self.ledger.rules());
         // Where numbers are shared, a check by the old path may have been answered by another directory and its files.
         let is_ambiguous = is_dir && tree.fs_traits_of(dir).may_share_numbers();

@@ -222,8 +222,10 @@ impl Verifier<'_> {
         let tree = self.ledger.tree();
         let stamp = tree.index.stamp(file);
         let difference = stamp.difference(found, tree.since(file), true);
+        // inotify merges two equal `IN_MOVED_TO` in a row. If the second file has the first one's number, only its stamp shows it.
+        let may_be_other_file = || difference.attributes && tree.fs_traits(file, found.dev).may_share_numbers();
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
-        let is_retimed = tree.index.has(file, Flags::ALTERED)
+        let is_retimed = tree.index.has(file, Flags::ALTERED) && !may_be_other_file()
             || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
         // Such a file has come since the start, and has had its event. It needs its number, to be found as a hard link.
         let is_unexamined = tree.index.ino(file) == 0 && !stamp.is_known() && !tree.index.has(file, Flags::CLOSED);
