@@ -179,7 +179,11 @@ impl NameChanges<'_> {
         }
         let (tree, rules) = (self.ledger.tree(), self.ledger.rules());
         // Where numbers are shared, a check by the old path may have been answered by another directory and its files.
-        let is_ambiguous = is_dir && tree.fs_traits_of(dir).may_share_numbers();
+        let may_share_numbers = tree.fs_traits_of(dir).may_share_numbers();
+        let is_ambiguous = is_dir && may_share_numbers;
+        if may_share_numbers && !is_dir {
+            self.to_verify.note_maybe_replaced(node);
+        }
         let options =
             ScanOptions { cause: Cause::MOVED, contents: is_ambiguous, ..ScanOptions::deep(ScanReason::Moved) };
         // Below a new path, other rules may apply, another depth, and relative links may lead elsewhere.

@@ -18,6 +18,7 @@ use crate::{EventType, Kind};
 pub(super) struct VerifyQueue {
     nodes: Vec<NodeId>,
     vacated: Vec<(NodeId, Box<[u8]>)>,
+    maybe_replaced: Vec<NodeId>,
 }
 
 impl VerifyQueue {
@@ -30,6 +31,12 @@ impl VerifyQueue {
 
     pub fn vacate(&mut self, dir: NodeId, name: &[u8]) {
         self.vacated.push((dir, name.into()));
+    }
+
+    /// A file has moved, where inode numbers are shared. inotify merges two equal `IN_MOVED_TO` in a row, so another file with
+    /// its number may have replaced it. Only the mtime shows that, and a change of attributes must not explain it away.
+    pub fn note_maybe_replaced(&mut self, file: NodeId) {
+        self.maybe_replaced.push(file);
     }
 
     /// Reports a use of the node, and keeps what it means for the check.
@@ -76,6 +83,9 @@ impl VerifyQueue {
         overflowed: bool,
     ) -> bool {
         let before = mismatches.count();
+        for file in std::mem::take(&mut self.maybe_replaced) {
+            ledger.set_flags(file, Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
+        }
         let mut verifier =
             Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::for_raw_events(), overflowed };
         for node in self.nodes.drain(..) {
@@ -222,10 +232,8 @@ impl Verifier<'_> {
         let tree = self.ledger.tree();
         let stamp = tree.index.stamp(file);
         let difference = stamp.difference(found, tree.since(file), true);
-        // inotify merges two equal `IN_MOVED_TO` in a row. If the second file has the first one's number, only its stamp shows it.
-        let may_be_other_file = || difference.attributes && tree.fs_traits(file, found.dev).may_share_numbers();
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
-        let is_retimed = tree.index.has(file, Flags::ALTERED) && !may_be_other_file()
+        let is_retimed = tree.index.has(file, Flags::ALTERED)
             || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
         // Such a file has come since the start, and has had its event. It needs its number, to be found as a hard link.
         let is_unexamined = tree.index.ino(file) == 0 && !stamp.is_known() && !tree.index.has(file, Flags::CLOSED);
