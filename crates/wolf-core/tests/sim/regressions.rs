@@ -312,4 +312,7 @@ cases! {
     a_second_arrival_is_merged_with_a_rename_before_a_change_of_mode: shared_numbers, 147020406,
         "create ~/a; create ~/skip; chmod ~/a; create ~/d.keep; create out/c.keep; write out/c.keep; start;
         rename ~/a ~/skip; rename out/c.keep ~/skip; flush; chmod ~/skip"
+    a_root_gets_a_new_parent_and_has_the_same_shared_number: swarm, 150020547,
+        "mkdir out/a; create ~/c.keep; mkdir out/skip; mkdir out/skip/skip; symlink out/b -> /out/skip/b; start;
+        rename top out/skip/c.keep; symlink top -> /out/b; remove top; mkdir top; mkdir ~"
 }

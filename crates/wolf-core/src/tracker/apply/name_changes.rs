@@ -181,7 +181,7 @@ impl NameChanges<'_> {
         // Where numbers are shared, a check by the old path may have been answered by another directory and its files.
         let may_share_numbers = tree.fs_traits_of(dir).may_share_numbers();
         let is_ambiguous = is_dir && may_share_numbers;
-        if may_share_numbers && !is_dir {
+        if may_share_numbers && tree.index.kind(node) == Kind::File && self.ledger.policy().deduced_writes {
             self.to_verify.note_maybe_replaced(node);
         }
         let options =

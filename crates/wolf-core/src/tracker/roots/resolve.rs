@@ -119,7 +119,7 @@ impl Resolver<'_> {
         self.settle(id, node, kept.or(replaced).is_none(), route, &found);
         self.ledger.note_cover(node);
         if kept.is_some() {
-            if !options.deep && self.may_watch_another_dir(node, &found) {
+            if !options.deep && self.may_watch_another_dir(node, &found, options.reason) {
                 self.scan_queue.list(node, ScanOptions { deep: false, ..options.below() });
             }
             return recheck(self.ledger, self.scan_queue, node, &found, options, false);
@@ -128,11 +128,12 @@ impl Resolver<'_> {
         self.announce(node, &found, replaced.is_some(), options);
     }
 
-    /// inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent. If numbers
-    /// are shared, `stat` does not show a replacement either. Listing the root makes its watch anew.
-    fn may_watch_another_dir(&self, top: NodeId, found: &Stat) -> bool {
+    /// Where numbers are shared, `stat` does not show that another directory has the root's path. Listing it makes its watch anew.
+    fn may_watch_another_dir(&self, top: NodeId, found: &Stat, reason: ScanReason) -> bool {
         let tree = self.ledger.tree();
-        tree.caps.drops_moved_watches && found.kind == Kind::Dir && tree.fs_traits(top, found.dev).may_share_numbers()
+        // inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent.
+        let may_be_replaced = reason != ScanReason::Poll || tree.caps.drops_moved_watches;
+        may_be_replaced && found.kind == Kind::Dir && tree.fs_traits(top, found.dev).may_share_numbers()
     }
 
     /// Notes in `options` that the root's disk has gone or is covered, and swaps trees if disks are remembered.

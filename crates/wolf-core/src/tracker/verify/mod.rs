@@ -34,7 +34,7 @@ impl VerifyQueue {
     }
 
     /// A file has moved, where inode numbers are shared. inotify merges two equal `IN_MOVED_TO` in a row, so another file with
-    /// its number may have replaced it. Only the mtime shows that, and a change of attributes must not explain it away.
+    /// its number may have replaced it. Then only its size or mtime shows that.
     pub fn note_maybe_replaced(&mut self, file: NodeId) {
         self.maybe_replaced.push(file);
     }
@@ -83,11 +83,11 @@ impl VerifyQueue {
         overflowed: bool,
     ) -> bool {
         let before = mismatches.count();
-        for file in std::mem::take(&mut self.maybe_replaced) {
-            ledger.set_flags(file, Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE, false);
-        }
         let mut verifier =
             Verifier { ledger, scan_queue, mismatches, dir_cache: DirCache::for_raw_events(), overflowed };
+        for file in std::mem::take(&mut self.maybe_replaced) {
+            verifier.check_replacement(file);
+        }
         for node in self.nodes.drain(..) {
             if verifier.ledger.index().is_live(node) {
                 verifier.check_node(node);
@@ -133,6 +133,21 @@ impl Verifier<'_> {
             .is_none_or(|found| found.err().is_none_or(|error| disk::is_transient(&error)))
         {
             self.mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
+        }
+    }
+
+    fn check_replacement(&mut self, file: NodeId) {
+        let tree = self.ledger.tree();
+        if !tree.index.is_live(file) || tree.index.has(file, Flags::NEW | Flags::WRITTEN) {
+            return;
+        }
+        let stamp = tree.index.stamp(file);
+        if let Some(Ok(found)) = tree.stat_node(file, &mut self.dir_cache)
+            && self.matches_index(file, &found)
+            && stamp.is_known()
+            && stamp.difference(&found, 0, true).content
+        {
+            self.ledger.emit(file, EventType::Write, Cause::RECOVERED);
         }
     }
 
