@@ -315,4 +315,11 @@ cases! {
     a_root_gets_a_new_parent_and_has_the_same_shared_number: swarm, 150020547,
         "mkdir out/a; create ~/c.keep; mkdir out/skip; mkdir out/skip/skip; symlink out/b -> /out/skip/b; start;
         rename top out/skip/c.keep; symlink top -> /out/b; remove top; mkdir top; mkdir ~"
+    a_file_moves_back_and_a_hard_link_takes_the_name_between: coarse_clock_restarted, 155020580,
+        "create ~/a; mkdir ~/c.keep; mkdir ~/b; mkdir ~/c.keep/c.keep; create ~/b/c.keep; start; write ~/b/c.keep;
+        run 1; rename ~/b/c.keep ~/a; rename ~/a ~/b/c.keep; write ~/b/c.keep; link ~/b/c.keep ~/a;
+        swap ~/c.keep/c.keep ~/b/c.keep"
+    the_root_is_a_link_for_the_moment_in_which_fsevents_watches_it: fsevents_with_roaming_root, 155020512,
+        "create out/A; link out/A ~/c.keep; swap ~ out/a; rename ~ out/c.keep; symlink ~ -> /out/A; start;
+        swap ~ out/a; calls 6; swap ~ out/A; calls 5; remove ~; rename out/a ~; rename ~/c.keep out/A"
 }

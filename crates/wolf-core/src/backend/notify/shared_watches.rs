@@ -156,9 +156,11 @@ impl SharedWatches {
             lock(&self.state).live.remove(&tag);
             return Err(to_io(error));
         }
-        // The path may have led elsewhere just then.
-        let is_in_place =
-            || self.disk.stat(&request.dir, Links::Follow).is_ok_and(|it| it.identity() == request.identity);
+        // The path may have led elsewhere just then. If it was a link, FSEvents watches the path of that link's target.
+        let is_in_place = || {
+            self.disk.stat(&request.dir, Links::Follow).is_ok_and(|it| it.identity() == request.identity)
+                && self.system.resolve(&request.dir).is_ok_and(|real| real == request.dir)
+        };
         let identity = (!self.traits.covers_trees || is_in_place()).then_some(request.identity);
         let path = Arc::<Path>::from(request.dir.as_path());
         watches.by_path.insert(Arc::clone(&path), SystemWatch { tag, is_recursive, identity, users });

@@ -77,8 +77,8 @@ impl Applier<'_> {
                     let to = second_halves.remove(&cookie).map(|to| (to.watch, raw_events.name(to)));
                     let Self { ledger, scan_queue, mismatches, to_verify, watch_set, .. } = self;
                     let mut names = NameChanges { ledger, scan_queue, mismatches, to_verify };
-                    let is_still_used = || is_used_next(raw_events, position);
-                    names.rename(&watch_set.watches, &mut carry.0, (raw.watch, name), to, raw.is_dir, is_still_used);
+                    let next_for_name = || next_for_name(raw_events, position);
+                    names.rename(&watch_set.watches, &mut carry.0, (raw.watch, name), to, raw.is_dir, next_for_name);
                 }
                 RawKind::MovedTo(cookie) if !second_halves.contains_key(&cookie) => {}
                 _ => self.each_dir(raw, |this, dir| this.apply_to_dir(dir, raw, name)),
@@ -236,9 +236,9 @@ impl Applier<'_> {
     }
 }
 
-/// Whether the next raw event for the name at `position` is one that only an existing entry can have.
-fn is_used_next(raw_events: &RawEvents, position: usize) -> bool {
+/// The next raw event for the name at `position`, if it has been read.
+fn next_for_name(raw_events: &RawEvents, position: usize) -> Option<RawKind> {
     let (watch, name) = (raw_events.list[position].watch, raw_events.name(&raw_events.list[position]));
     let next = raw_events.list[position + 1..].iter().find(|raw| raw.watch == watch && raw_events.name(raw) == name);
-    next.is_some_and(|raw| !matches!(raw.kind, RawKind::Created | RawKind::MovedTo(_)))
+    next.map(|raw| raw.kind)
 }

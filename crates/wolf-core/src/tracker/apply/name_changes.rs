@@ -103,8 +103,8 @@ impl NameChanges<'_> {
         }
     }
 
-    /// A move where both names are reported, and otherwise a departure and an entry. `is_still_used` says whether a later raw
-    /// event shows that the old name still existed.
+    /// A move where both names are reported, and otherwise a departure and an entry. `next_for_name` gives the next raw
+    /// event for the old name, which can show whether that still existed.
     pub fn rename(
         &mut self,
         watches: &DirWatches,
@@ -112,7 +112,7 @@ impl NameChanges<'_> {
         from: Side<'_>,
         to: Option<Side<'_>>,
         is_dir: bool,
-        is_still_used: impl FnOnce() -> bool,
+        next_for_name: impl FnOnce() -> Option<RawKind>,
     ) {
         let mut dirs_of = |watch: WatchId| {
             let mut dirs = watches.dirs_of(watch, self.ledger.index());
@@ -141,9 +141,11 @@ impl NameChanges<'_> {
         let is_reversal = last
             .take()
             .is_some_and(|first| (first.to.0, &*first.to.1) == from && Some((first.from.0, &*first.from.1)) == to);
-        let is_exchange = is_reversal && sources.iter().any(may_exist);
+        let next = is_reversal.then(next_for_name).flatten();
+        let is_exchange = is_reversal && next != Some(RawKind::Created) && sources.iter().any(may_exist);
         // It was an exchange after all, and `b` has gone since. So another file has come back to `a`.
-        let is_other_file = is_reversal && !is_exchange && !is_dir && is_still_used();
+        let is_still_used = next.is_some_and(|kind| !matches!(kind, RawKind::Created | RawKind::MovedTo(_)));
+        let is_other_file = !is_exchange && !is_dir && is_still_used;
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });
         }
