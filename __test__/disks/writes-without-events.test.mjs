@@ -46,7 +46,11 @@ for (const [name, afterwards, expected] of [
 withPython('a write through mmap is reported if the file is renamed before it is closed', async (t) => {
   const dir = withOldFile(t)
   const seen = await record(t, dir)
-  const writer = python(t, dir, `f = open('f', 'r+b'); ${FILL.replace('m.close()', "os.rename('f', 'g'); pause(); $&")}`)
+  const writer = python(
+    t,
+    dir,
+    `f = open('f', 'r+b'); ${FILL.replace('m.close()', "os.rename('f', 'g'); pause(); $&")}`,
+  )
   await writer.paused()
   t.deepEqual(await seen.settled(), ['move f>g'])
   await writer.resume()
@@ -61,6 +65,15 @@ withPython('a new file that is extended and then filled through mmap is reported
   await seen.settled()
   await linker.resume()
   t.truthy(await seen.sees('write f'))
+})
+
+withInotify('a close after a rename is no write, though the mtime is in the future', async (t) => {
+  const dir = edit(scratch(t, { f: 'old.' })).setTime('f', 4_000_000_000).dir
+  const seen = await record(t, dir)
+  fs.renameSync(path.join(dir, 'f'), path.join(dir, 'g'))
+  t.deepEqual(await seen.settled(), ['move f>g'])
+  fs.closeSync(fs.openSync(path.join(dir, 'g'), 'r+'))
+  t.deepEqual(await seen.settled(), [])
 })
 
 withInotify('a close is no write of its own', async (t) => {

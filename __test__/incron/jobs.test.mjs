@@ -55,6 +55,13 @@ test("a job's last line comes before its end while the log is read slowly", asyn
   t.deepEqual(daemon.stderr.match(/(?<=job 1 (?:\| |(?=exited))).*/g).slice(-3), ['y', 'last', 'exited with status 0'])
 })
 
+test('a last line with no newline is logged before the end, though the job has left something running', async (t) => {
+  const site = new Site(t)
+  const daemon = await site.start(`~/w IN_CREATE printf unfinished; (${HOLD}) &`)
+  await site.expect('job 1 exited', () => site.sh('touch w/a'))
+  t.regex(daemon.stderr, /job 1 \| unfinished\n.*job 1 exited/)
+})
+
 const withRsync = canRun('command -v rsync') ? test : ava.skip
 
 withRsync('IN_NO_LOOP handles each file of a burst, one at a time, and logs what it drops', async (t) => {

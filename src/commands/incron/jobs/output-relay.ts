@@ -17,10 +17,11 @@ const KEEPER = ['/bin/sh', '-c', 'read -r _; exec cat </dev/fd/2 2>/dev/null', '
 const STREAM_DELAY = 250
 const KEEPER_DELAY = 750
 
-/** The default of /proc/sys/fs/pipe-max-size. What comes after this many bytes was printed after the job's end. */
-const MAX_PIPE_SIZE = 1 << 20
+/** A job that has printed no more than this many bytes ends without waiting for a slow reader of the log. */
+const LITTLE_OUTPUT = 8192
 
-const buffer = Buffer.allocUnsafe(8192)
+/** As large as the default of /proc/sys/fs/pipe-max-size, so that one `read` takes all that a pipe holds. */
+const buffer = Buffer.allocUnsafe(1 << 20)
 
 /** The reading end of a pipe that nothing is written to, and that ends when this process does. */
 let lifeline: number | undefined
@@ -50,30 +51,30 @@ export class Output {
   /** The job has ended. Resolves once what it printed is logged. What it left running may print on. */
   async finish(): Promise<void> {
     clearTimeout(this.#timer)
-    if (await this.#logWaiting()) {
-      this.#lines.end()
-      if (this.#stream) this.#stream.destroy()
-      else fs.closeSync(this.#reader)
-    } else {
+    // `read` passes what a paused stream holds to its 'data' listener.
+    while (this.#stream?.read()) continue
+    const length = this.#readPipe() ?? 0
+    const hasWriter = this.#readPipe() !== 0
+    const mustWait = this.#stream !== undefined || length > LITTLE_OUTPUT
+    this.#lines.end()
+    if (hasWriter) {
       if (!this.#stream) this.#follow()
       this.#keep()
+    } else if (this.#stream) {
+      this.#stream.destroy()
+    } else {
+      fs.closeSync(this.#reader)
     }
+    if (mustWait) await this.logRoom()
   }
 
-  /** Logs what is in the stream's buffer and in the pipe. Gives true if the pipe has no writer left. */
-  async #logWaiting(): Promise<boolean> {
-    for (let total = 0; total <= MAX_PIPE_SIZE;) {
-      if (this.#stream || total >= buffer.length) await this.logRoom()
-      // `read` passes what a paused stream holds to its 'data' listener.
-      while (this.#stream?.read()) continue
-      if (this.#stream?.destroyed) return true
-      // It fails with EAGAIN if the pipe is empty but still open.
-      const count = tryOrUndefined(() => fs.readSync(this.#reader, buffer))
-      if (!count) return count === 0
-      this.#lines.write(buffer.subarray(0, count))
-      total += count
-    }
-    return false
+  /** Logs what is in the pipe, and gives its length. That is 0 if no writer is left, and undefined if one is silent. */
+  #readPipe(): number | undefined {
+    // The stream has closed the descriptor.
+    if (this.#stream?.destroyed) return 0
+    const length = tryOrUndefined(() => fs.readSync(this.#reader, buffer))
+    if (length) this.#lines.write(buffer.subarray(0, length))
+    return length
   }
 
   #follow(): void {

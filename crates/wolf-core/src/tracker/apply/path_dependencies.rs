@@ -56,12 +56,17 @@ impl PathDependencies<'_> {
                 }
                 let reports_moves = self.resolver.ledger.tree().caps.reports_every_name;
                 let moved = matches!(kind, RawKind::SelfMoved | RawKind::MovedFrom(_)) && reports_moves;
+                // Where numbers are shared, only its watch tells the directory from another that has its path now.
+                let is_ambiguous = self.node_of(owner).is_some_and(|node| {
+                    let tree = self.resolver.ledger.tree();
+                    tree.index.kind(node) == Kind::Dir && tree.fs_traits_of(node).may_share_numbers()
+                });
                 self.resolver.retrace(
                     owner,
                     ScanOptions {
                         cause: Cause { moved, ..Cause::RECOVERED },
                         // A link may lead to the same directory in a new place, where its relative links lead elsewhere.
-                        deep: matches!(owner, Owner::Link(_)),
+                        deep: is_ambiguous || matches!(owner, Owner::Link(_)),
                         ..ScanOptions::shallow(ScanReason::PathChanged)
                     },
                 );

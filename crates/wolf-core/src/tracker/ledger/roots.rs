@@ -48,6 +48,7 @@ impl Ledger {
             node: None,
             dev: None,
             since,
+            checked_at: since,
             is_polled: false,
             saved_mount_point: saved.map(saved_mount_point).unwrap_or_default(),
             missing_disks: saved.map(|saved| saved.missing_disks.clone()).unwrap_or_default(),
@@ -119,6 +120,11 @@ impl Ledger {
                 "not every directory and link in it can be watched",
             );
         }
+    }
+
+    /// Returns the wall-clock time of the check before this one.
+    pub fn note_root_checked(&mut self, id: RootId) -> i64 {
+        self.tree.roots.get_mut(&id).map_or(0, |root| std::mem::replace(&mut root.checked_at, self.now.wall))
     }
 
     /// Records where the root's path leads. Returns whether that has changed.

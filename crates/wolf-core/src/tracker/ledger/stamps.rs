@@ -32,7 +32,7 @@ impl Ledger {
             info.is_mount_root = stat.is_mount_root;
         }
         self.note_stats(node, stat);
-        // Windows reports a write only at the close, which can come at any time.
+        // Windows and macOS report a write only at the close, which can come at any time.
         let may_be_open =
             is_same && !self.tree.index.has(node, Flags::NEW | Flags::WRITTEN) && !self.tree.is_polled(node);
         let (index, is_racy) = (&mut self.tree.index, self.racy.is_racy(stat));

@@ -44,7 +44,8 @@ pub(crate) enum EntryRef {
     Root(RootId),
 }
 
-/// Why an entry or a directory is compared with the disk. It only goes into the debug log.
+/// Why an entry or a directory is compared with the disk. It goes into the debug log. Only `Hint` also changes the
+/// work: a lookup by path that finds nothing is made once more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ScanReason {
     NewRoot,
@@ -115,11 +116,11 @@ pub(crate) struct ScanOptions {
     pub fresh: bool,
 }
 
-/// Two scans that differ only in their reason do the same work, and can be merged.
+/// Two scans that do the same work can be merged, whatever their reasons.
 impl PartialEq for ScanOptions {
     fn eq(&self, other: &Self) -> bool {
-        let work = |&Self { reason: _, cause, deep, contents, examine, first, periodic, notified, fresh }: &Self| {
-            (cause, deep, contents, examine, first, periodic, notified, fresh)
+        let work = |&Self { reason, cause, deep, contents, examine, first, periodic, notified, fresh }: &Self| {
+            (reason == ScanReason::Hint, cause, deep, contents, examine, first, periodic, notified, fresh)
         };
         work(self) == work(other)
     }

@@ -119,7 +119,7 @@ impl Resolver<'_> {
         self.settle(id, node, kept.or(replaced).is_none(), route, &found);
         self.ledger.note_cover(node);
         if kept.is_some() {
-            if !options.deep && self.may_watch_another_dir(node, &found, options.reason) {
+            if !options.deep && self.may_watch_another_dir(id, node, &found) {
                 self.scan_queue.list(node, ScanOptions { deep: false, ..options.below() });
             }
             return recheck(self.ledger, self.scan_queue, node, &found, options, false);
@@ -128,12 +128,14 @@ impl Resolver<'_> {
         self.announce(node, &found, replaced.is_some(), options);
     }
 
-    /// Where numbers are shared, `stat` does not show that another directory has the root's path. Listing it makes its watch anew.
-    fn may_watch_another_dir(&self, top: NodeId, found: &Stat, reason: ScanReason) -> bool {
+    /// inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent. Where numbers
+    /// are shared, only a new ctime hints at a replacement. Listing the root makes its watch anew.
+    fn may_watch_another_dir(&mut self, id: RootId, top: NodeId, found: &Stat) -> bool {
         let tree = self.ledger.tree();
-        // inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent.
-        let may_be_replaced = reason != ScanReason::Poll || tree.caps.drops_moved_watches;
-        may_be_replaced && found.kind == Kind::Dir && tree.fs_traits(top, found.dev).may_share_numbers()
+        tree.caps.drops_moved_watches
+            && found.kind == Kind::Dir
+            && tree.fs_traits(top, found.dev).may_share_numbers()
+            && found.is_after(found.ctime.saturating_add(disk::CLOCK_TICK), self.ledger.note_root_checked(id))
     }
 
     /// Notes in `options` that the root's disk has gone or is covered, and swaps trees if disks are remembered.

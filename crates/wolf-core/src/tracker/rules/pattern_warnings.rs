@@ -34,10 +34,8 @@ impl PatternWarnings {
     pub fn warn_of_outside_globs(&mut self, diagnostics: &mut Diagnostics) {
         for (glob, misses) in std::mem::take(&mut self.outside_globs) {
             if self.seen_globs.insert(glob.clone()) && misses {
-                let (fault, remedy) = (
-                    "looks like an absolute path outside the watched paths",
-                    "Watch that path too, or correct the pattern.",
-                );
+                let (fault, remedy) =
+                    ("leads to a place outside the watched paths", "Watch that path too, or correct the pattern.");
                 diagnostics.warn_once(Error::misleading_pattern(&glob, None, fault, remedy));
             }
         }

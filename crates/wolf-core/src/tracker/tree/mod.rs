@@ -35,6 +35,8 @@ pub(super) struct Root {
     pub dev: Option<u64>,
     /// The earliest file time that a change since watching began can have.
     pub since: i64,
+    /// When its ctime was last checked for a sign that another directory has its path.
+    pub checked_at: i64,
     /// Whether the path itself is polled.
     pub is_polled: bool,
     /// The mount point under which its tree was saved.

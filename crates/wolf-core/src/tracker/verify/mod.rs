@@ -250,9 +250,11 @@ impl Verifier<'_> {
         // Setting the times is a change of attributes. One that follows a close is more likely a change of mode.
         let is_retimed = tree.index.has(file, Flags::ALTERED)
             || tree.index.has(file, Flags::ALTERED_AFTER_CLOSE) && stamp.is_known() && !difference.attributes;
-        // Such a file has come since the start, and has had its event. It needs its number, to be found as a hard link.
-        let is_unexamined = tree.index.ino(file) == 0 && !stamp.is_known() && !tree.index.has(file, Flags::CLOSED);
-        difference.content && !is_retimed && !is_unexamined
+        // A file with no number has come since the start, and has had its event. And no write gives an mtime after the ctime.
+        let may_be_written = stamp.is_known()
+            || tree.index.has(file, Flags::CLOSED)
+            || tree.index.ino(file) != 0 && found.mtime <= found.ctime;
+        difference.content && !is_retimed && may_be_written
     }
 
     fn mismatch(&mut self, node: NodeId) {
