@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 use wolf_core::testing::Links;
 use wolf_core::{EventType, Kind};
 
+use crate::profile::System;
 use crate::replica::View;
 use crate::scenario::Scenario;
 use crate::world::fs::{Fs, NodeId, Slot, TOP};
@@ -63,7 +64,7 @@ pub struct History {
     uses: Vec<Use>,
     /// The serial number and time at which the round began.
     pub round: (u64, Duration),
-    /// The promise has ended, as a directory has too many names.
+    /// The promise has ended: a directory has too many names, or an ignored file has been replaced where case is ignored.
     pub is_beyond_promise: bool,
 }
 
@@ -95,6 +96,9 @@ impl History {
         let (fs, serial) = (&kernel.fs, kernel.serial);
         for event in &kernel.fs_events {
             match *event {
+                FsEvent::Moved { replaced: Some((slot, _)), .. } if self.may_be_misspelled(fs, slot) => {
+                    return self.is_beyond_promise = true;
+                }
                 FsEvent::Made(..) | FsEvent::Removed(..) | FsEvent::Moved { .. } => return self.survey(kernel),
                 FsEvent::Used {
                     slot,
@@ -181,6 +185,15 @@ impl History {
         self.uses_of(node, EventType::Permission).any(|change| !change.has_other_names)
     }
 
+    /// Whether inotify can give this ignored name in a spelling that the pattern does not match.
+    fn may_be_misspelled(&self, fs: &Fs, slot: Slot) -> bool {
+        let is_ignored_in = |dir: &Entry| dir.node == slot.dir && is_a_b(&dir.key, slot.name);
+        self.ignores_case
+            && self.view.ignores
+            && fs.profile.system == System::Linux
+            && self.entries.iter().any(is_ignored_in)
+    }
+
     fn uses_of(&self, node: NodeId, used: EventType) -> impl Iterator<Item = &Use> {
         self.uses.iter().filter(move |it| it.node == node && it.used == used)
     }
@@ -248,8 +261,7 @@ impl Survey<'_> {
     fn enter(&mut self, dir: NodeId, dir_key: &Key) {
         self.above.push(dir);
         for (name, mut node) in self.fs.entries(dir) {
-            let is_a_b = || dir_key.len() == 2 && dir_key[1].text() == "a" && name.text() == "b";
-            if self.view.ignores && (name.text() == "skip" || is_a_b()) {
+            if self.view.ignores && (name.text() == "skip" || is_a_b(dir_key, name)) {
                 continue;
             }
             let (mut key, mut way) = (Key::from_slice(dir_key), 0);
@@ -268,6 +280,11 @@ impl Survey<'_> {
         }
         self.above.pop();
     }
+}
+
+/// The one path that is ignored by its place, and not by its name alone.
+fn is_a_b(dir: &[Name], name: Name) -> bool {
+    dir.len() == 2 && dir[1].text() == "a" && name.text() == "b"
 }
 
 pub fn key_of(path: &[u8]) -> Key {

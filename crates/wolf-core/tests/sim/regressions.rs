@@ -322,4 +322,7 @@ cases! {
     the_root_is_a_link_for_the_moment_in_which_fsevents_watches_it: fsevents_with_roaming_root, 155020512,
         "create out/A; link out/A ~/c.keep; swap ~ out/a; rename ~ out/c.keep; symlink ~ -> /out/A; start;
         swap ~ out/a; calls 6; swap ~ out/A; calls 5; remove ~; rename out/a ~; rename ~/c.keep out/A"
+    a_change_of_mode_is_examined_and_its_event_lost_to_an_overflow: inotify_with_a_narrow_inner_root, 160020925,
+        "mkdir ~/a; create out/c.keep; start; swap out/c.keep ~/a; open ~/a; check; close; calls 1; overflow;
+        chmod ~/a"
 }

@@ -217,7 +217,7 @@ impl Verifier<'_> {
             // It may have been filled within the same tick of the file system's clock.
             self.ledger.emit(node, EventType::Write, Cause::RECOVERED);
             is_reported = true;
-        } else if !is_reported && deduces && (is_notified || is_closed) && self.has_unreported_write(node, found) {
+        } else if !is_reported && deduces && (is_notified || is_closed) && self.has_unreported_change(node, found) {
             // Without a stamp, the mtime may also be from just before the start. Then the writer's close decides.
             if is_closed || tree.index.stamp(node).is_known() {
                 self.mismatch(node);
@@ -242,8 +242,9 @@ impl Verifier<'_> {
             && self.ledger.sharing_inode(file).into_iter().any(|other| self.ledger.index().has(other, Flags::WRITTEN))
     }
 
-    /// Whether a file's content has a new stamp that no raw event accounts for, as after a write through `mmap`.
-    fn has_unreported_write(&self, file: NodeId, found: &Stat) -> bool {
+    /// Whether a file has a new stamp that no raw event accounts for. A write through `mmap` has none, and an `IN_ATTRIB` that is
+    /// yet to be read can be lost to an overflow.
+    fn has_unreported_change(&self, file: NodeId, found: &Stat) -> bool {
         let tree = self.ledger.tree();
         let stamp = tree.index.stamp(file);
         let difference = stamp.difference(found, tree.since(file), true);
@@ -254,7 +255,8 @@ impl Verifier<'_> {
         let may_be_written = stamp.is_known()
             || tree.index.has(file, Flags::CLOSED)
             || tree.index.ino(file) != 0 && found.mtime <= found.ctime;
-        difference.content && !is_retimed && may_be_written
+        let is_altered = tree.index.has(file, Flags::ALTERED | Flags::ALTERED_AFTER_CLOSE);
+        difference.content && !is_retimed && may_be_written || difference.attributes && !is_altered
     }
 
     fn mismatch(&mut self, node: NodeId) {
