@@ -325,4 +325,7 @@ cases! {
     a_change_of_mode_is_examined_and_its_event_lost_to_an_overflow: inotify_with_a_narrow_inner_root, 160020925,
         "mkdir ~/a; create out/c.keep; start; swap out/c.keep ~/a; open ~/a; check; close; calls 1; overflow;
         chmod ~/a"
+    the_root_is_away_during_the_second_lookup_of_a_file: windows_with_roaming_root, 162020859,
+        "create out/a; mkdir ~/a; rename out/A ~/a/a; rename ~/A/A ~/A/c.keep; start; remove ~/A/c.keep; calls 3;
+        create ~/a/c.keep; calls 9; rename ~ out/A; run 1; rename out/A ~"
 }

@@ -172,7 +172,7 @@ impl Comparer<'_> {
                     self.pairing.depart(self.ledger, node, options.cause);
                 }
                 // A lookup by path also fails while a directory above is away for a moment, so it is made once more.
-                if options.reason == ScanReason::Hint && lookups.dir_cache.goes_by_path() {
+                if (known.is_some() || options.reason == ScanReason::Hint) && lookups.dir_cache.goes_by_path() {
                     mismatches.raise(EntryRef::Entry(dir, name), self.ledger.now().tick);
                 }
             }
