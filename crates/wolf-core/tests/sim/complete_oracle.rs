@@ -8,7 +8,7 @@ use wolf_core::Kind;
 use crate::failure::{Failure, Violation};
 use crate::history::{Entry, Key, text};
 use crate::profile::{Numbers, System};
-use crate::scenario::SETTLE;
+use crate::scenario::{SETTLE, Scenario};
 use crate::world::World;
 use crate::world::fs::{EPOCH, NodeId};
 
@@ -26,14 +26,16 @@ pub struct Completions {
     started_at: Duration,
     /// The last change that may have come before `ready`.
     early: u64,
+    polls: bool,
 }
 
 impl Completions {
-    pub fn new(world: &World, is_initial: bool) -> Self {
+    pub fn new(world: &World, scenario: &Scenario) -> Self {
+        let (is_initial, polls) = (scenario.is_initial, scenario.polls());
         let versions = files(world).map(|entry| (entry.key.clone(), world.kernel.fs.nodes[entry.node].version));
         let settled = versions.filter(|_| !is_initial).collect();
         let early = if is_initial { u64::MAX } else { world.kernel.serial };
-        Self { settled, named: Vec::new(), overdue: Vec::new(), was_open: None, started_at: world.now, early }
+        Self { settled, named: Vec::new(), overdue: Vec::new(), was_open: None, started_at: world.now, early, polls }
     }
 
     /// `time` is the event's, in whole milliseconds.
@@ -65,6 +67,8 @@ impl Completions {
             file.was_linked,
             // A racy stamp is reported again if the file is on a share or could not be hashed. So is a write whose event comes late.
             has_new_ctime && (profile.is_remote || world.has_failed || profile.system == System::Windows),
+            // A poll finds a second write twice if it falls between the `stat` and the hashing of the first.
+            has_new_ctime && self.polls && world.history.write_count(entry.node) > 1,
             // A failed call, an unknown spelling or a hard link that has gone leads to a comparison of a whole directory, which cannot
             // trust a stamp that is this coarse.
             profile.tick >= Duration::from_secs(1)

@@ -35,7 +35,7 @@ impl Oracle {
         let mut tree = disk_tree(world);
         tree.retain(|path, _| !scenario.is_initial || !path.contains('/'));
         let replica = Replica { tree, view: scenario.view };
-        let completions = scenario.completes.then(|| Completions::new(world, scenario.is_initial));
+        let completions = scenario.completes.then(|| Completions::new(world, scenario));
         Self {
             scenario: *scenario,
             replica,
