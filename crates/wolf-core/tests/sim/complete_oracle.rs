@@ -68,7 +68,7 @@ impl Completions {
             // A racy stamp is reported again if the file is on a share or could not be hashed. So is a write whose event comes late.
             has_new_ctime && (profile.is_remote || world.has_failed || profile.system == System::Windows),
             // A poll finds a second write twice if it falls between the `stat` and the hashing of the first.
-            has_new_ctime && self.polls && world.history.write_count(entry.node) > 1,
+            file.altered > world.history.round.0 && self.polls && world.history.write_count(entry.node) > 1,
             // A failed call, an unknown spelling or a hard link that has gone leads to a comparison of a whole directory, which cannot
             // trust a stamp that is this coarse.
             profile.tick >= Duration::from_secs(1)

@@ -328,4 +328,6 @@ cases! {
     the_root_is_away_during_the_second_lookup_of_a_file: windows_with_roaming_root, 162020859,
         "create out/a; mkdir ~/a; rename out/A ~/a/a; rename ~/A/A ~/A/c.keep; start; remove ~/A/c.keep; calls 3;
         create ~/a/c.keep; calls 9; rename ~ out/A; run 1; rename out/A ~"
+    the_root_changes_its_mode_just_before_it_is_watched_again: swarm, 167020145,
+        "start; stop 0; start; calls 10; chmod ~"
 }

@@ -100,7 +100,10 @@ impl DirReader<'_> {
             (None, None) => OpenBy::ByPath,
         };
         let interest = if levels_left == Some(Some(0)) { Interest::Entries } else { Interest::Tree };
-        Some(Request { path: tree.path_of(dir), open_by, examine: options.examine, interest, fresh: options.fresh })
+        // A change that comes before a first scan is over needs no event.
+        let has_no_parent_watch = tree.index.has(dir, Flags::TOP | Flags::LINK) && !options.first && !options.periodic;
+        let (examine, fresh) = (options.examine, options.fresh);
+        Some(Request { path: tree.path_of(dir), open_by, examine, interest, fresh, has_no_parent_watch })
     }
 
     /// Returns the listing, unless the directory is not to be entered.
