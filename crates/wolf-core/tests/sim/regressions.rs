@@ -330,4 +330,7 @@ cases! {
         create ~/a/c.keep; calls 9; rename ~ out/A; run 1; rename out/A ~"
     the_root_changes_its_mode_just_before_it_is_watched_again: swarm, 167020145,
         "start; stop 0; start; calls 10; chmod ~"
+    a_polled_target_of_a_link_is_removed_under_another_spelling: swarm, 171020344,
+        "mkdir ~/a; mkdir ~/c.keep; mkdir ~/A/B; mkdir ~/b; symlink out/a -> /~/A; rename out/A ~/b/c.keep;
+        rename ~/a ~/B/b; start; mkdir ~/a; check; remove ~/a"
 }

@@ -279,7 +279,7 @@ impl DirReader<'_> {
         if !index.is_live(scan.dir) {
             return;
         }
-        let parent = index.parent(scan.dir);
+        let (parent, is_link) = (index.parent(scan.dir), index.has(scan.dir, Flags::LINK));
         for dir in [Some(scan.dir), parent] {
             self.ledger.summaries_mut().void(dir);
         }
@@ -291,8 +291,8 @@ impl DirReader<'_> {
         }
         if !disk::is_absent(error) {
             self.ledger.mark_unreadable(scan.dir, error);
-        } else if !scan.options.periodic || self.ledger.tree().fs_traits_of(scan.dir).may_share_numbers() {
-            // A poll makes do with what the directory above shows, unless this one may have been renumbered since.
+        } else if !scan.options.periodic || is_link || self.ledger.tree().fs_traits_of(scan.dir).may_share_numbers() {
+            // A poll makes do with what the directory above shows, unless this one is a link's target or may have been renumbered.
             self.mismatches.raise(self.ledger.tree().entry_ref(scan.dir), tick);
         }
         // A change of mode brings a raw event; nothing announces the end of other trouble.
