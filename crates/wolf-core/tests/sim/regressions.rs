@@ -333,4 +333,6 @@ cases! {
     a_polled_target_of_a_link_is_removed_under_another_spelling: swarm, 171020344,
         "mkdir ~/a; mkdir ~/c.keep; mkdir ~/A/B; mkdir ~/b; symlink out/a -> /~/A; rename out/A ~/b/c.keep;
         rename ~/a ~/B/b; start; mkdir ~/a; check; remove ~/a"
+    a_write_in_the_gap_is_found_though_the_recovery_fails_at_first: inotify_with_failing_calls, 173020312,
+        "create ~/skip; start; chmod ~/skip; calls 1; overflow; write ~/skip; fail 10"
 }

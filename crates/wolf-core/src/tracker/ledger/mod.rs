@@ -67,6 +67,8 @@ pub(super) struct Ledger {
     missing_in_outer: Vec<(NodeId, RootedPath)>,
     /// Whether a call has failed in a way that may pass, since this was last asked.
     has_failed: bool,
+    /// Whether raw events were lost, and some directory may not have been compared since.
+    is_recovering: bool,
     /// Whether a snapshot could differ from the trees that were restored.
     is_modified: bool,
     moves: bool,
@@ -108,6 +110,7 @@ impl Ledger {
             covered: HashMap::default(),
             missing_in_outer: Vec::new(),
             has_failed: false,
+            is_recovering: false,
             is_modified: false,
             moves: options.moves,
             remembers_disks: options.remembers_disks,
@@ -183,7 +186,11 @@ impl Ledger {
 
     /// Every raw event up to this step has been applied.
     pub fn note_caught_up(&mut self) {
-        self.racy.note_complete(self.now.wall);
+        // A directory that could not be read after an overflow may still hold a write from the gap.
+        self.is_recovering = self.is_recovering && self.unreadable.values().any(|&is_transient| is_transient);
+        if !self.is_recovering {
+            self.racy.note_complete(self.now.wall);
+        }
     }
 
     /// Raw events were lost.
@@ -191,6 +198,7 @@ impl Ledger {
         if !self.tree.caps.reports_every_write {
             self.racy.note_loss();
         }
+        self.is_recovering = true;
         self.diagnostics.warn_of_overflow(consumer_stalled);
     }
 
