@@ -2,10 +2,10 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
-import { scratch } from '../helpers/basics.mjs'
+import { scratch, until } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit, relative } from '../helpers/edit.mjs'
-import { onEachBackend, record } from '../helpers/recorder.mjs'
+import { HAS_INOTIFY, onEachBackend, record } from '../helpers/recorder.mjs'
 import { HAS_LINKS, IS_LINUX, IS_WINDOWS, when } from '../helpers/system.mjs'
 
 const names = (dir, entries) => entries.map((entry) => relative(dir, entry.path)).toSorted()
@@ -181,4 +181,29 @@ onEachBackend(test, 'a move says whether it took the name of another entry', asy
     [(await seen.sees('move a>free')).replaced, (await seen.sees('move b>taken')).replaced],
     [undefined, true],
   )
+})
+
+const withInotify = when(HAS_INOTIFY, test)
+
+withInotify('a file that moves out of the depth of an outer root is reported by the inner one', async (t) => {
+  const dir = scratch(t, { 'inner/a/x.log': '', 'inner/b/': '' })
+  const seen = await record(t, dir, { depth: 2 }, path.join(dir, 'inner'))
+  await seen.watcher.add(dir, { include: '*.log' })
+  edit(dir).move('inner/a', 'inner/b/a')
+  t.deepEqual(await seen.settled(), [
+    'delete inner/a/x.log',
+    'delete inner/a',
+    'create inner/b/a',
+    'create inner/b/a/x.log',
+  ])
+})
+
+withInotify('a debounced move out of an inner root comes before the reuse of its name', async (t) => {
+  const dir = scratch(t, { 'outer/inner/f': '', 'other/': '' })
+  const seen = await record(t, dir, { debounce: 50 }, [path.join(dir, 'outer/inner'), path.join(dir, 'other')])
+  await seen.watcher.add(path.join(dir, 'outer'), { include: 'inner/f/' })
+  edit(dir).move('outer/inner/f', 'other/f').mkdir('outer/inner/f')
+  // The writes keep the moved file from becoming quiet.
+  await until(() => edit(dir).append('other/f') && seen.lines.includes('create outer/inner/f'))
+  t.regex(seen.lines[0], /^(move|delete) outer\/inner\/f/)
 })

@@ -106,7 +106,13 @@ impl Debouncer {
                 );
             }
             if matches!(event.event_type, EventType::Create | EventType::Delete | EventType::Move) {
-                self.keep_roots_in_order(event.location.root, is_inner(event.location.root));
+                // A move edits two roots. The later edits must be kept in order with an inner one, so that is noted last.
+                let from = event.from.as_deref().unwrap_or(&event.location);
+                let mut roots = [from.root, event.location.root].map(|root| (is_inner(root), root));
+                roots.sort_unstable();
+                for (is_inner, root) in roots {
+                    self.keep_roots_in_order(root, is_inner);
+                }
             }
             self.push(event);
         }

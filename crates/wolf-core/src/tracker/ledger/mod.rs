@@ -365,9 +365,16 @@ impl Ledger {
             if is_suppressed != self.suppression(&to, kind, dir, Cause::NOTIFIED).is_some() {
                 return false;
             }
-            // The outer root's move says nothing of the entries below it that only this root reports. And between two roots that
+            // A directory's move says nothing of the entries below it that the other root reports. And between two roots that
             // share a tree, each must find the rename for itself.
-            let is_shared = is_suppressed && kind == Kind::Dir || self.overlaps.are_paired(from.root, to.root);
+            let is_split = || {
+                is_suppressed
+                    || [self.tree.index.parent(node), Some(dir)]
+                        .into_iter()
+                        .flatten()
+                        .any(|it| self.is_read_by_outer_root(it))
+            };
+            let is_shared = kind == Kind::Dir && is_split() || self.overlaps.are_paired(from.root, to.root);
             !(is_shared && self.has_uneven_overlap())
         }
     }

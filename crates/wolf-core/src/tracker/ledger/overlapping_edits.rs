@@ -10,7 +10,7 @@
 //! Each name that is edited in another root is then compared with the disk.
 
 use super::Ledger;
-use crate::index::{Flags, Index, NodeId};
+use crate::index::{Coverage, Flags, Index, NodeId};
 use crate::tracker::overlap::Suppression;
 use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
@@ -27,6 +27,12 @@ impl Ledger {
     /// Whether two roots can report different parts of one directory.
     pub(super) fn has_uneven_overlap(&self) -> bool {
         self.tree.roots.len() > 1 && self.rules.go_by_path() && !self.policy.under_nested_roots
+    }
+
+    /// Whether a root around the directory's own has entered that directory too.
+    pub(super) fn is_read_by_outer_root(&self, dir: NodeId) -> bool {
+        let outer = self.overlaps.in_outer_roots(&self.tree.index.location(dir));
+        outer.iter().filter_map(|it| self.tree.node_at(it)).any(|same| self.tree.index.coverage(same) != Coverage::None)
     }
 
     /// The node is about to be deleted or moved away.
