@@ -2,7 +2,7 @@ import fs from 'node:fs'
 import path from 'node:path'
 import test from 'ava'
 import { watch } from 'wolf'
-import { scratch, until } from '../helpers/basics.mjs'
+import { scratch } from '../helpers/basics.mjs'
 import { script } from '../helpers/child.mjs'
 import { edit, relative } from '../helpers/edit.mjs'
 import { HAS_INOTIFY, onEachBackend, record } from '../helpers/recorder.mjs'
@@ -198,12 +198,15 @@ withInotify('a file that moves out of the depth of an outer root is reported by 
   ])
 })
 
-withInotify('a debounced move out of an inner root comes before the reuse of its name', async (t) => {
-  const dir = scratch(t, { 'outer/inner/f': '', 'other/': '' })
-  const seen = await record(t, dir, { debounce: 50 }, [path.join(dir, 'outer/inner'), path.join(dir, 'other')])
-  await seen.watcher.add(path.join(dir, 'outer'), { include: 'inner/f/' })
-  edit(dir).move('outer/inner/f', 'other/f').mkdir('outer/inner/f')
-  // The writes keep the moved file from becoming quiet.
-  await until(() => edit(dir).append('other/f') && seen.lines.includes('create outer/inner/f'))
-  t.regex(seen.lines[0], /^(move|delete) outer\/inner\/f/)
+withInotify('a debounced directory leaves an inner root after the files that the outer root reports', async (t) => {
+  const dir = scratch(t, { 'outer/inner/d/x.log': '', 'other/': '' })
+  const seen = await record(t, dir, { debounce: 10_000 }, [path.join(dir, 'outer/inner'), path.join(dir, 'other')])
+  await seen.watcher.add(path.join(dir, 'outer'), { include: '*.log' })
+  edit(dir).move('outer/inner/d', 'other/d')
+  t.deepEqual(await seen.settled(), [
+    'delete outer/inner/d/x.log',
+    'delete outer/inner/d',
+    'create other/d',
+    'create other/d/x.log',
+  ])
 })
