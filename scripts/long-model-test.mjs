@@ -16,7 +16,7 @@ function fail(message) {
   process.exit(1)
 }
 
-/** A tenth as many programs again run with failing system calls. */
+/** Runs the programs, and then another 10% with system calls that fail. */
 function apiPasses(total, seed) {
   const count = Math.ceil(total / 100)
   const runs = [[count], ...ERRORS.map((errno) => [Math.ceil(count / 10 / ERRORS.length), errno])]

@@ -4,7 +4,6 @@ import { createRequire } from 'node:module'
 
 /** The module in dist/ that exports each command's `TABLE`. The tests of man pages and completions go by this too. */
 const MODULES = [
-  // One a line.
   'commands/wolf/flags.js',
   'commands/wolfrun/flags.js',
   'commands/incron/wolfd/flags.js',

@@ -109,7 +109,7 @@ export class EventBuffer {
   }
 
   #wait(waiter: Waiter): void {
-    // A first push would make room for seventeen.
+    // NONE must stay empty, and V8 allocates 17 slots at the first push to an empty array.
     if (this.#waiting.length === 0) this.#waiting = [waiter]
     else this.#waiting.push(waiter)
     if (!this.#isPulling) {

@@ -20,7 +20,7 @@ export class ListenerPump {
     private readonly listener: Listener,
   ) {}
 
-  /** Rejects with what the listener throws. */
+  /** Rejects with what the listener throws. The name must be unusual, since `isCaller` looks for it in stack traces. */
   async feedWolfListener(): Promise<void> {
     const { listener } = this
     try {

@@ -11,7 +11,7 @@ const PLAIN = /^[ -~]*$/
 const UNTIDY = /\/\.{0,2}(?:\/|$)/
 const UNUSUAL = new RegExp(`[^ -~]|${UNTIDY.source}`)
 
-/** Whether it is its own bytes, text and key, as nearly all are that a tool adds by the thousand. */
+/** Whether it is an absolute, normalized ASCII path, which needs no conversion. Tools add these by the thousand. */
 export function isPlainAbsolute(value: unknown): value is Latin1Path {
   return !IS_WINDOWS && typeof value === 'string' && value[0] === '/' && !UNUSUAL.test(value)
 }

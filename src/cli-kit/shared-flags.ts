@@ -1,4 +1,4 @@
-// The flags that `wolf` and `wolfrun` both have. Each command adds its own help text, and perhaps a short name.
+// The flags whose parser or option `wolf` and `wolfrun` share. Each command adds its own help text, and perhaps a short name.
 import { ALL_EVENTS, EVENT_TYPES } from '../api/options.js'
 import type { EventType } from '../api/types.js'
 import { toSystemPath } from '../shared/escaped-text.js'

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import path from 'node:path'
 import { WolfError } from '../api/errors.js'
 
-/** How the names of this process's spools begin. The temporary directory may lie in the watched tree. */
+/** How the names of this process's directories for events files begin. The temporary directory may lie in the watched tree. */
 export const EVENTS_DIR_PREFIX = `wolf-${process.pid}-${Math.random().toString(36).slice(2, 6)}-`
 
 /**

@@ -52,7 +52,7 @@ export class LoopDetector {
     return type === 'complete' && mtime >= this.#startedAt - CLOCK_TICK && mtime <= this.#endedAt
   }
 
-  /** Notes changes that were made while the command had a process. `isServer`: that says little by itself. */
+  /** Notes changes that were made while the command had a process. With `isServer` the command always runs, so such a change may well be a save. */
   noteDuring(events: readonly WatchEvent[], isServer: boolean): void {
     for (const event of events.slice(0, MAX_PATHS)) {
       const offset = event.time - this.#startedAt

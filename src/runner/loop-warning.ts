@@ -24,7 +24,7 @@ export function describeLoop(loop: Loop, { named, globBase, dropFlags, hasIfChan
   }
   const glob = globFor(loop, globBase)
   if (glob === undefined) return `${cause} Put them in an ignored directory, or use ${dropFlags}.`
-  // It drops writes, and nothing else.
+  // --if-changed drops only writes, so it is no cure for other events.
   const mayBeSame = event.type === 'write' && !hasIfChanged
   const alternative = mayBeSame
     ? ' If it only rewrites the same content, you can use either --ignore or --if-changed.'

@@ -39,7 +39,7 @@ export interface RunSettings {
   resets: boolean
   bell: boolean
   colour: boolean | undefined
-  /** Whether Enter, r, p and q are read from the terminal. */
+  /** Whether the keys in keys.ts are read from the terminal. */
   hasKeys: boolean
   /** Only SIGINT and SIGTERM end Wolf, and both as an orderly exit. Other signals go to the command. */
   forwardsSignals: boolean

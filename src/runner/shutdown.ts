@@ -12,8 +12,8 @@ export type ExitReason = number | NodeJS.Signals | Error | 'asked'
 export const TIMED_OUT = 124
 
 /**
- * npm forwards a Ctrl-C that we have already had, which must not count as a second one. It is later if we signalled
- * npm.
+ * npm forwards a Ctrl-C that we have already had, which must not count as a second one. These are the milliseconds for
+ * which a repeat is ignored. It comes later if the terminal signalled only the command, and we passed that on to npm.
  */
 const ECHO_TIME = { direct: 50, passedOn: 500 }
 

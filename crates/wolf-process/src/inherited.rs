@@ -47,7 +47,7 @@ impl Inherited {
     }
 }
 
-/// It puts a standard input that cannot be read in place of a terminal. Bash and zsh name the program that they start
+/// `nohup` replaces a terminal on standard input with a descriptor that cannot be read. Bash and zsh name the program that they start
 /// in `$_`, which says something of us only if our parent does not have the same.
 fn is_under_nohup(parents_variables: impl FnOnce() -> String) -> bool {
     // SAFETY: it takes no pointer.

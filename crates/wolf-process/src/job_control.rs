@@ -70,7 +70,7 @@ pub struct JobControl {
 
 impl JobControl {
     /// `is_stdin_finished`: whoever wrote to our standard input has finished, so that is no pipeline. `keeps_daemons`:
-    /// those that a run leaves as it ends by itself are not waited for, nor signalled until they are recalled.
+    /// daemons left by a run that ends by itself are neither waited for nor signalled, until [`Self::include_daemons`].
     pub fn new(is_stdin_finished: bool, keeps_daemons: bool) -> Self {
         // The end of PID 1 is the end of all its namespace.
         let guard = (getpid().as_raw() != 1).then(|| ParentDeathGuard::start().ok()).flatten();

@@ -1,8 +1,8 @@
 //! Starts and stops commands, each in a process group of its own.
 //!
 //! Node forks all of itself for each child, can only give it a new session, which takes its terminal away, and cannot
-//! reap orphans. A [`Supervisor`] starts any number of jobs cheaply and tells how each ends. [`JobControl`] is built on
-//! it, and does for one command at a time what an interactive shell would.
+//! reap orphans. A [`Supervisor`] starts any number of jobs cheaply and tells how each ends. [`JobControl`] starts
+//! commands in the same way, and does for one command at a time what an interactive shell would.
 
 #![cfg(unix)]
 #![deny(missing_docs)]

@@ -26,7 +26,7 @@ pub(crate) enum ChildEvent {
     Stopped(i32),
 }
 
-/// Runs any number of jobs, each in a session of its own. It reaps no other child, and leaves what a job leaves.
+/// Runs any number of jobs, each in a session of its own. It reaps no other child, and does not stop the processes that a job leaves behind.
 pub struct Supervisor {
     inherited: Inherited,
     running: Vec<Pid>,

@@ -29,8 +29,8 @@ export const STAND_INS: readonly StandIn[] = [
   },
 ]
 
-/** The highest major version that a range allows. */
-function highestMajor(range: string): number {
+/** The last major version that a range without `||` names, or the one before it for a bound such as `<4`. */
+function lastMajor(range: string): number {
   const [, bound, major, rest = ''] = /(<?)\s*(\d+)(\.[\w.-]*)?\s*$/.exec(range.replace(/^file:.*-(?=\d)/, '')) ?? []
   if (major === undefined) return Number.MAX_VALUE
   return bound && /^[.0x-]*$/.test(rest) ? Number(major) - 1 : Number(major)
@@ -38,7 +38,7 @@ function highestMajor(range: string): number {
 
 /** The stand-in for a dependency on `name` with this range, if there is one. */
 export function standInFor(name: string, range: string): StandIn | undefined {
-  const major = highestMajor(range)
+  const major = Math.max(...range.split('||').map(lastMajor))
   return STAND_INS.find((it) => it.original === name && major < it.belowMajor)
 }
 

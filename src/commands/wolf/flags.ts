@@ -173,7 +173,10 @@ const ENDING = [
 
 const OTHER = [
   { syntax: '--backend <name>', option: 'backend', help: 'Choose how to learn of changes.', choices: BACKEND_CHOICES },
-  { ...SHARED.poll, help: 'Poll everything at this interval. With --backend auto, poll only where that is needed.' },
+  {
+    ...SHARED.poll,
+    help: 'Poll everything at this interval. With --who, or --backend auto or fanotify, poll only where that is needed.',
+  },
   { syntax: '--list-backends', help: 'Print the backends that need no privilege, and the events that each can see.' },
   { syntax: '--verbose', help: 'Say when watching has begun, and why a path is ignored.' },
   { syntax: '-v, --version', help: 'Print the version.' },

@@ -56,7 +56,7 @@ async function execute(request: Request, words: string[]): Promise<number> {
   return 0
 }
 
-/** A rough test that spares the usual command lines the loading of the advice. */
+/** A rough test, so that the usual command lines do not load suggestions/. */
 function mayBeMistaken({ run, watch, paths, selection }: Watching, words: string[]): boolean {
   if (watch.allowMissing && /[*?{]/.test(paths.join())) return true
   if (!run) return !watch[CLASSIC] && selection.flags.includes('read')

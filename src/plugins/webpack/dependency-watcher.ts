@@ -21,7 +21,7 @@ export class DependencyWatcher {
   readonly #watcher: Watcher
   /** Each watched directory, with whether its subdirectories are watched too. */
   readonly #dirs = new Map<string, boolean>()
-  /** The paths through links that lead to each real directory. Wolf reports a change that both have under the real one. */
+  /** The paths through links that lead to each real directory. If both are watched, Wolf reports a change only under the real one. */
   #spellings = new Map<string, Set<string>>()
   #dependencies = NO_DEPENDENCIES
 

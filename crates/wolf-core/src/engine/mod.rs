@@ -1,6 +1,6 @@
 //! The engine: commands in, messages out, a step at a time.
 //!
-//! The `stages` make the events, and `commands` serve the commands that must wait their turn. This part hands out batches,
+//! The `stages` make the events, and `pending_commands` serves the commands that must wait their turn. This part hands out batches,
 //! chooses the moments to save, and closes.
 
 pub(crate) mod host;

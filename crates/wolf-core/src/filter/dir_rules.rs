@@ -50,7 +50,7 @@ pub(crate) enum Change {
     /// Only for these paths, which git has begun or ceased to track.
     Tracking(Vec<Vec<u8>>),
     Rules,
-    /// Not yet: a repository is gone, and its rules hold for a last moment.
+    /// A repository has disappeared. Its rules still apply until a postponed scan reads them again.
     RepositoryGone,
 }
 

@@ -29,7 +29,7 @@ pub(crate) trait FileAccess {
     /// The content of a regular file. One that is larger than `max_size` is refused with `FileTooLarge`.
     fn read(&mut self, real: &Path, max_size: u64) -> io::Result<Vec<u8>>;
 
-    fn warn(&mut self, make_warning: Error);
+    fn warn(&mut self, warning: Error);
 }
 
 /// Reads all of a file, or refuses it.

@@ -161,7 +161,7 @@ impl Debouncer {
                 let why = if tick == Duration::MAX {
                     "a flush, a full buffer or an overlapping root ends the debounce"
                 } else {
-                    "it has not been quiet for too long"
+                    "it has kept changing for the longest time that the debounce waits"
                 };
                 self.log.entry(
                     "releasing early",

@@ -2,7 +2,8 @@
 //!
 //! Raw events describe the past, while the disk shows the present. So a step has three stages:
 //!
-//! 1. `apply` edits the index for each raw event, in order, without reading the disk.
+//! 1. `apply` edits the index for each raw event, in order. It reads the disk only where a raw event is ambiguous, or
+//!    to check access.
 //! 2. `verify` checks the entries that were edited with `stat`. A mismatch usually means that more raw events are
 //!    queued, so it is only recorded, and the next raw event for that name clears it.
 //! 3. `rescan` lists directories and compares them with the index. It handles whatever has no raw event: the contents
@@ -120,7 +121,7 @@ impl Tracker {
         })
     }
 
-    /// Begins to watch a path, from what was saved of it if anything was. Not while comparing, except with other roots
+    /// Begins to watch a path, from what was saved of it if anything was. Must not be called during a rescan, except with other roots
     /// that are added before the next step.
     pub fn add_root(&mut self, spec: RootSpec, saved: Option<&SavedTree>) -> Result<(), Error> {
         self.ledger.begin_step(self.clock.now());
@@ -128,12 +129,12 @@ impl Tracker {
         roots::add(&mut self.ledger, &mut self.scan_queue, self.root_options, spec, saved)
     }
 
-    /// Not while comparing.
+    /// Must not be called during a rescan.
     pub fn remove_root(&mut self, id: RootId) {
         roots::remove(&mut self.ledger, &mut self.watch_set, &mut self.barrier, Removal::Root(id));
     }
 
-    /// Stops watching an absolute path below a root. Not while comparing.
+    /// Stops watching an absolute path below a root. Must not be called during a rescan.
     pub fn unwatch_path(&mut self, path: &Path) {
         roots::unwatch_path(&mut self.ledger, &mut self.watch_set, &mut self.barrier, path);
     }

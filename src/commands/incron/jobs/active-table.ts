@@ -39,7 +39,7 @@ export class ActiveTable {
     return jobs.filter(({ failure }) => failure === undefined).length
   }
 
-  /** Puts this version in force, with its state in `place`. Resolves once its rules are watching, or wait for another process. */
+  /** Puts this version in force, with its state in `place`. Resolves once its rules are watching, or after LOCK_PATIENCE if another process holds the state. */
   async load(content: Buffer, place: string | undefined): Promise<void> {
     const version = ++this.#version
     const table = parseTable(content, true)
@@ -80,7 +80,7 @@ export class ActiveTable {
     try {
       const journal = await Journal.open(place, this.#log, () => version === this.#version)
       if (!journal) return
-      // They would not write to it.
+      // The running rules were made without this journal, so they must be made again.
       for (const active of this.#rules.values()) active.stop(false)
       this.#rules.clear()
       ;[this.#journal, this.#known, this.#leftOver] = [journal, journal.rules, [...journal.jobs]]

@@ -96,7 +96,7 @@ export class Executor {
   ): Promise<Exit | 'timeout'> {
     const output = new Output(this.#supervisor, logOutput, this.logRoom)
     const launch = launchOf(script, trigger, output.writer)
-    // The other jobs of this turn get this far first. Each start leaves the processor's caches cold for what follows.
+    // It is faster to prepare all jobs of this turn before starting any, since a start evicts the processor's caches.
     await Promise.resolve()
     let job: Job | undefined
     try {

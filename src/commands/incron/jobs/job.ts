@@ -9,7 +9,7 @@ export interface Job {
   readonly number: number | undefined
   /** `held` waits for a writer to close its file. */
   phase: 'queued' | 'held' | 'running' | 'failed'
-  /** While it is queued, this is a copy that outlived the last wolfd. */
+  /** The job's process. On a queued job, it is one that the last wolfd started, and that may still be running. */
   process?: StartedProcess | undefined
   failure?: string | undefined
 }

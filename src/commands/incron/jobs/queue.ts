@@ -2,11 +2,11 @@
 
 import { counted, type Log } from '../log.js'
 
-/** With this many jobs waiting, events are left with the engine, which can do without them if it must. */
+/** With this many jobs waiting, no more events are read. If the engine's queue then overflows, it rescans. */
 const MAX_WAITING = 100_000
 /** Likewise with paths of this length in all, which bounds what one user's journals take of the state's disk. */
 const MAX_WAITING_LENGTH = 1 << 23
-/** A lane with fewer is not the cause of that. */
+/** A rule with fewer waiting jobs than this still gets events while those limits hold the others back. */
 const SHORT_LANE = 100
 /** How many milliseconds jobs must have waited for that to be logged, and for lanes to take turns. */
 const LONG_WAIT = 500

@@ -135,7 +135,7 @@ function checkedPath(characters: PathCharacter[]): PathPattern {
 /** A bare space ends the path, and the real mask lands in the command. incrontab saves IN_ALL_EVENTS before it. */
 function checkForCutPath(maskText: string, command: string): string[] {
   const isRewritten = maskText === 'IN_ALL_EVENTS'
-  // The last word could be no mask, as no command follows it.
+  // The last word cannot be the mask, since a command must follow the mask.
   const at = command
     .split(/[ \t]+/, 5)
     .slice(0, -1)

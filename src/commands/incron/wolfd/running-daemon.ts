@@ -11,7 +11,7 @@ function holdersOf(locks: readonly string[]): number[] {
   return [...new Set(locks.flatMap((lock) => holderOf(lock) ?? []))]
 }
 
-/** The locks that are held, of those wanted. With `orTheOnlyOne` and none, those of a wolfd that runs tables by name. */
+/** Those of `wanted` that are held. If none is, `orTheOnlyOne` gives the locks of the only wolfd that was given files. */
 export function heldLocks(wanted: readonly string[], orTheOnlyOne: boolean, flag: string): string[] {
   const isOther = orTheOnlyOne && holdersOf(wanted).length === 0
   const locks = isOther ? tableLocks() : wanted

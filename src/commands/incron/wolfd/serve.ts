@@ -13,7 +13,7 @@ const RELOAD_DELAY = 150
 /** A stream of changes puts a reload off by no more than this. */
 const MAX_RELOAD_DELAY = 1000
 
-/** Runs the plan's tables until a signal stops it. */
+/** Runs the tables of `sources` until a signal stops the daemon. */
 export async function serve(
   sources: TableSources,
   settings: Settings,

@@ -34,7 +34,7 @@ export function tableSources(given: readonly string[], config: Config): TableSou
   return { files, systemDir, config, locks }
 }
 
-/** Every path whose change can alter what the plan runs. */
+/** Every path whose change can alter which tables the daemon runs. */
 export function pathsToWatch({ files, systemDir, userDir, config }: TableSources): string[] {
   const users = userDir ? [userDir, config.allowed_users, config.denied_users, '/etc/passwd', '/etc/group'] : []
   return [...files, ...(systemDir ? [systemDir] : []), ...users]

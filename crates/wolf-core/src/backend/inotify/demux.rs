@@ -69,7 +69,7 @@ impl Demux {
         }
     }
 
-    /// Ends the member's raw events. Gives the watches that it must still release.
+    /// Ends the subscriber's raw events. Gives the watches that it must still release.
     pub fn leave(&mut self, subscriber: SubscriberId) -> Vec<i32> {
         self.inboxes.remove(&subscriber).map(|inbox| inbox.watches.into_iter().collect()).unwrap_or_default()
     }
@@ -185,12 +185,12 @@ impl Demux {
         }
     }
 
-    /// Until when the last rename that is open in the member's inbox is waited for.
+    /// Until when the last rename that is open in the subscriber's inbox is waited for.
     pub fn last_deadline(&self, subscriber: SubscriberId) -> Option<Instant> {
         Some(self.renames.among(&self.inboxes.get(&subscriber)?.raw_events.list).next_back()?.1)
     }
 
-    /// Hands over the member's raw events, except those that must wait for the second half of a rename.
+    /// Hands over the subscriber's raw events, except those that must wait for the second half of a rename.
     pub fn deliver(&mut self, subscriber: SubscriberId, raw_events: &mut RawEvents) {
         let Some(inbox) = self.inboxes.get_mut(&subscriber) else { return };
         let may_hold = inbox.waker.has_driver() && !inbox.raw_events.overflowed;

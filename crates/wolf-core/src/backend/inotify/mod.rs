@@ -162,8 +162,8 @@ impl InotifyBackend {
     }
 }
 
-fn excluding(unlinked: bool) -> WatchFlags {
-    if unlinked { WatchFlags::EXCL_UNLINK } else { WatchFlags::empty() }
+fn excluding(excludes_unlinked: bool) -> WatchFlags {
+    if excludes_unlinked { WatchFlags::EXCL_UNLINK } else { WatchFlags::empty() }
 }
 
 impl Backend for InotifyBackend {

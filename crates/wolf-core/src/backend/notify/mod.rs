@@ -1,7 +1,8 @@
 //! The `notify` crate: the backend for macOS, Windows and the BSDs.
 //!
 //! The tracker watches single directories. `shared_watches` serves them with as few of the `system`'s watches as it can;
-//! `dispatch` sends each event along the `subscribers` to the `inbox` of every watcher that it concerns.
+//! `dispatch` looks each event up in `subscribers`, and puts it into
+//! the `inbox` of every watcher that it concerns.
 
 mod dispatch;
 mod inbox;

@@ -82,7 +82,7 @@ impl SharedWatches {
     ) -> io::Result<Subscription> {
         let watches = &mut *lock(&self.watches);
         let has_moved = former.is_none_or(|subscription| subscription.dir != request.dir);
-        // The route comes first, so that no event of the new watch misses it.
+        // The subscriber is added first, so that it misses no event of the new watch.
         lock(&self.state).subscribers.add(&request.dir, &subscriber);
         let watch_root = self.find_or_start_watch(watches, &request, &subscriber).inspect_err(|_| {
             if has_moved {

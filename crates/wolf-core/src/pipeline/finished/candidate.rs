@@ -64,7 +64,7 @@ pub(super) struct Candidate {
     pub is_unmounted: bool,
     /// Of its last event.
     pub origin: Origin,
-    /// A hash of its size and mtime at the last check, and since when that has held with no known writer.
+    /// A hash of its inode number, size and mtime at the last check, and since when that has held with no known writer.
     seen: Option<(u64, Duration)>,
     /// How many checks in a row have found it open or missing.
     retries: u8,

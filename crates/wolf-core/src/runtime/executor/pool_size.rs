@@ -9,7 +9,7 @@ pub(crate) const ROUND: Duration = Duration::from_millis(4);
 /// After this many rounds in which no turn has ended, all the workers count as hung. Rounds are counted, not time, since
 /// time also passes while the process is stopped or starved.
 const ROUNDS_UNTIL_HUNG: u32 = 25;
-/// Where some hang more are likely to, so those that come next are given less.
+/// The same, once extra workers have been started. If some jobs hang, others probably will, so the wait is shorter.
 const ROUNDS_UNTIL_HUNG_TOO: u32 = 5;
 
 #[derive(Default)]

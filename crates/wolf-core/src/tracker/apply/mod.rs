@@ -101,7 +101,7 @@ impl Applier<'_> {
 
     fn each_dir(&mut self, raw: &RawEvent, mut apply: impl FnMut(&mut Self, NodeId)) {
         for dir in self.watch_set.watches.dirs_of(raw.watch, self.ledger.index()) {
-            // An earlier alias of this directory may have taken it along.
+            // Applying the event under another name of this directory may have removed this node.
             if self.ledger.index().is_live(dir) && (!raw.has_name() || self.ledger.may_take_names(dir)) {
                 apply(self, dir);
             }
@@ -112,7 +112,7 @@ impl Applier<'_> {
         let spelling = known_spelling(self.ledger, self.scan_queue, dir, name, raw.kind);
         let name = spelling.as_deref().unwrap_or(name);
         let Self { ledger, scan_queue, mismatches, to_verify, watch_set, file_watches } = self;
-        // Other directories are spoken for by their parents.
+        // For any other directory, the parent's watch reports the same event.
         let has_no_parent_watch = ledger.index().has(dir, Flags::TOP | Flags::LINK);
         let (caps, tick) = (ledger.tree().caps, ledger.now().tick);
         match raw.kind {

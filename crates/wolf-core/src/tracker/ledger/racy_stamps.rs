@@ -139,7 +139,7 @@ impl RacyStamps {
     pub fn hides_write(&self, node: NodeId, found: &Stat, hash: impl Fn() -> Option<u64>) -> Option<bool> {
         Some(match self.digest(node) {
             Some(Some(digest)) => hash()? != digest,
-            // One that can be read now had just moved.
+            // It could not be hashed then. If it can be now, it was being moved, and a write cannot be ruled out.
             Some(None) => !self.is_racy(found) || hash().is_some(),
             // Filling the kernel's queue takes longer than a clock tick, so a lost write has a later time.
             None => found.is_after(found.mtime, self.complete_at[0]),

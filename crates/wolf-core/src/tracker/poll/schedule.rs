@@ -15,7 +15,7 @@ pub(super) struct Budget {
     /// Polling takes at most one part in this many of a processor's time.
     cpu_parts: u32,
     time_per_request: Duration,
-    /// About how many entries are polled in one batch, and how many in between two full polls.
+    /// About how many requests one batch makes, and how many one poll of the likeliest entries makes.
     pub batch: usize,
     pub likely: usize,
 }

@@ -115,7 +115,7 @@ impl DirReader<'_> {
             self.ledger.tree().fs_cache.learn(stat.dev, fs_traits);
         }
         let fs_traits = fs_traits.unwrap_or(FsTraits::SHARE);
-        // In case it is not taken up.
+        // Marks the new watch for release, in case this returns early. It is kept if the directory comes to use it.
         if self.ledger.index().coverage(dir) != coverage {
             self.watches.abandon(coverage);
         }

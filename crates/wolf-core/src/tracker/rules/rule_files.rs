@@ -152,7 +152,7 @@ impl RuleFiles {
 
     /// Reads the rules in a watched directory, and returns how they have changed.
     ///
-    /// A repository that is gone keeps its say until a `last` reading. Its `.git` goes first when it is deleted, and is
+    /// The rules of a repository that is gone apply until a call with `last`. Its `.git` goes first when it is deleted, and is
     /// empty for a moment when git moves it, and the outer rules must not silence what happens to its files meanwhile.
     pub fn load_dir_rules(
         &mut self,

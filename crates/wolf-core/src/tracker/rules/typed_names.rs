@@ -50,7 +50,7 @@ impl TypedNames {
         let is_dir = kind == Kind::Dir;
         let entry = || LeftOut { location: location.clone(), is_dir, reason: reason.to_string() };
         let (sample, limit) = if is_dir { (&mut self.dirs, MAX_DIRS) } else { (&mut self.files, MAX_FILES) };
-        if is_placeholder(&location.path) || location.path.ends_with(b".git") {
+        if is_placeholder(&location.path) || location.names().next_back() == Some(b".git") {
             return;
         }
         if reason.is_from_a_file() && sample.len() < limit {
@@ -163,7 +163,7 @@ fn files_in<'a>(tree: &Tree, sample: &'a [LeftOut]) -> Vec<(RootedPath, &'a Left
             continue;
         }
         listings += 1;
-        let is_searched = listings <= MAX_LISTINGS && !location.path.ends_with(b"node_modules");
+        let is_searched = listings <= MAX_LISTINGS && location.names().next_back() != Some(b"node_modules");
         let path = tree.locate(&location).filter(|_| is_searched);
         let Some(dir) = path.and_then(|path| tree.disk.open_dir(&path, Purpose::List).ok()) else { continue };
         // A listing that fails only makes the sample smaller.

@@ -36,7 +36,7 @@ impl Known {
         if !found.examined || !is_renumbered && !self.stamp.is_reborn_as(found) {
             return IdentityMatch::Same;
         }
-        // Taking a file for another invents nothing if it has changed anyway, and lets it be the end of a rename.
+        // A file with a new number and a new stamp gets an event in any case. As another file, it can be paired as a rename.
         let now = Stamp::of(found);
         let fs_traits = fs_traits();
         let has_other_ctime = self.stamp.ctime != now.ctime && !fs_traits.contains(FsTraits::VOLATILE_CTIME);

@@ -272,7 +272,7 @@ impl Tree {
         }
     }
 
-    /// The kind of whatever has this name now, if the directory is still where the index has it.
+    /// The kind of whatever is at this path now. It does not check that the directory is still the one in the index.
     pub fn kind_on_disk(&self, dir: NodeId, name: &[u8]) -> Option<Kind> {
         self.disk.stat(&disk::join(&self.path_of(dir), name), Links::Keep).ok().map(|found| found.kind)
     }

@@ -188,7 +188,8 @@ impl Verifier<'_> {
         let tree = self.ledger.tree();
         match tree.match_identity(node, found) {
             IdentityMatch::Same => true,
-            // Had its name gone to another with the same number, a raw event would say so. An event covers any file.
+            // If another entry with the same number had taken the name, there would be a raw event. A write that is staged
+            // already is right for whichever file has the name.
             IdentityMatch::Uncertain => {
                 tree.index.ino(node) == found.ino || found.kind != Kind::Dir && tree.index.has(node, Flags::WRITTEN)
             }
