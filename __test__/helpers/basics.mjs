@@ -52,7 +52,7 @@ export function sh(cwd, script, env = {}) {
 
 /** Waits until `check` gives something truthy, and returns that. `describe` says what was seen if it never does. */
 export async function until(check, describe = () => String(check), deadline = DEADLINE) {
-  for (let waited = 0; ; ) {
+  for (let waited = 0; ;) {
     const began = Date.now()
     const result = await check()
     if (result) return result
