@@ -5,7 +5,7 @@ import os from 'node:os'
 import path from 'node:path'
 import test from 'ava'
 import { PACKAGE_NAME, readManifest } from '../../scripts/release/platforms.mjs'
-import { PROJECT, populate } from '../helpers/basics.mjs'
+import { PROJECT, populate, until } from '../helpers/basics.mjs'
 import { edit } from '../helpers/edit.mjs'
 import { attempt, startTree, succeed } from './support/commands.mjs'
 
@@ -24,6 +24,19 @@ test.before(async (t) => {
   await succeed('npm', ['install', '--ignore-scripts'], { cwd: dir })
 })
 test.after.always((t) => fs.rmSync(t.context.dir, { recursive: true, force: true, maxRetries: 10 }))
+
+/**
+ * sass skips a source whose mtime is not after the start of its last compilation. The kernel takes an mtime from a
+ * clock that is up to a tick behind `Date.now()`, so a save that comes at once would look older than that start.
+ */
+function untilMtimesPassNow(dir) {
+  const file = path.join(dir, 'clock')
+  const now = Date.now()
+  return until(() => {
+    fs.writeFileSync(file, 'x')
+    return Math.floor(fs.statSync(file).mtimeMs) > now
+  })
+}
 
 /**
  * Starts a tool in a directory of its own, and makes each kind of change. `source(word)` is the text of a file, and
@@ -46,6 +59,7 @@ async function drive(t, [tool, ...args], { first, later, files, source, isWatchi
     for (const [word, change] of Object.entries(steps)) {
       change()
       await child.until(() => isWatching(child) && shows(child, word, cwd))
+      await untilMtimesPassNow(t.context.dir)
     }
   } finally {
     await end()
