@@ -25,12 +25,44 @@ impl Ledger {
     }
 
     /// Whether two roots can report different parts of one directory.
-    pub(super) fn has_uneven_overlap(&self) -> bool {
+    fn has_uneven_overlap(&self) -> bool {
         self.tree.roots.len() > 1 && self.rules.go_by_path() && !self.policy.under_nested_roots
     }
 
+    /// Runs `align`, which edits other roots than that of `node`, if any root needs that.
+    pub(super) fn align_other_roots(&mut self, node: NodeId, align: impl FnOnce(&mut Self)) {
+        if self.has_uneven_overlap() {
+            self.editing.push(self.tree.index.root(node));
+            align(self);
+            self.editing.pop();
+        }
+    }
+
+    /// Whether a `move` of the node to this name would replay, among the events of the other roots.
+    pub(super) fn other_roots_allow_move(&mut self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
+        if self.tree.roots.len() == 1 {
+            return true;
+        }
+        let index = &self.tree.index;
+        let (kind, from, to) = (index.kind(node), index.location(node), index.location(dir).join(name));
+        let is_suppressed = self.suppression(&from, kind, node, Cause::NOTIFIED).is_some();
+        if is_suppressed != self.suppression(&to, kind, dir, Cause::NOTIFIED).is_some() {
+            return false;
+        }
+        if !self.has_uneven_overlap() {
+            return true;
+        }
+        // Between two roots that share a tree, each must find the rename for itself.
+        if self.overlaps.are_paired(from.root, to.root) {
+            return false;
+        }
+        // A directory's move says nothing of the entries below it that another root reports.
+        let mut parents = self.tree.index.parent(node).into_iter().chain([dir]);
+        kind != Kind::Dir || !is_suppressed && !parents.any(|parent| self.is_read_by_outer_root(parent))
+    }
+
     /// Whether a root around the directory's own has entered that directory too.
-    pub(super) fn is_read_by_outer_root(&self, dir: NodeId) -> bool {
+    fn is_read_by_outer_root(&self, dir: NodeId) -> bool {
         let outer = self.overlaps.in_outer_roots(&self.tree.index.location(dir));
         outer.iter().filter_map(|it| self.tree.node_at(it)).any(|same| self.tree.index.coverage(same) != Coverage::None)
     }

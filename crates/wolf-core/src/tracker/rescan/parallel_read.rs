@@ -38,8 +38,8 @@ pub(super) struct Request {
     pub interest: Interest,
     /// Whether a share must be asked anew, whatever the kernel has cached.
     pub fresh: bool,
-    /// Only its own watch reports a change of its mode, so it is examined again once it has that watch.
-    pub has_no_parent_watch: bool,
+    /// Whether to examine the directory again once it is watched, since no parent's watch reports a change of its mode.
+    pub stat_after_watch: bool,
 }
 
 pub(super) struct DirContents {
@@ -112,7 +112,7 @@ impl Scanner<'_> {
                 (Coverage::Polled, refused.and_then(Result::err).filter(|_| !is_polled || known_traits.is_none()))
             }
         };
-        let stat = if request.has_no_parent_watch { dir.stat().unwrap_or(stat) } else { stat };
+        let stat = if request.stat_after_watch { dir.stat().unwrap_or(stat) } else { stat };
         // Where inode numbers are unreliable, only a stamp distinguishes one file from another.
         let examine = request.examine || coverage.is_polled() || fs_traits.may_share_numbers();
 

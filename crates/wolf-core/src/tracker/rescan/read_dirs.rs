@@ -101,9 +101,9 @@ impl DirReader<'_> {
         };
         let interest = if levels_left == Some(Some(0)) { Interest::Entries } else { Interest::Tree };
         // A change that comes before a first scan is over needs no event.
-        let has_no_parent_watch = tree.index.has(dir, Flags::TOP | Flags::LINK) && !options.first && !options.periodic;
+        let stat_after_watch = tree.index.has(dir, Flags::TOP | Flags::LINK) && !options.first && !options.periodic;
         let (examine, fresh) = (options.examine, options.fresh);
-        Some(Request { path: tree.path_of(dir), open_by, examine, interest, fresh, has_no_parent_watch })
+        Some(Request { path: tree.path_of(dir), open_by, examine, interest, fresh, stat_after_watch })
     }
 
     /// Returns the listing, unless the directory is not to be entered.

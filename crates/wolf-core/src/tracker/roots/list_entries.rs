@@ -12,15 +12,17 @@ use crate::{Kind, RootId, RootedPath};
 /// The entries that are reported at or below an absolute path, or all. A directory is not among its own entries.
 pub(crate) fn entries(ledger: &Ledger, path: Option<&Path>) -> Vec<(RootedPath, Kind)> {
     let (tree, mut entries) = (ledger.tree(), Vec::new());
-    let mut starts: Vec<NodeId> = match path {
+    let starts = match path {
         Some(path) => {
             let around = locations_of(ledger, path).into_iter().filter_map(|location| tree.node_at(&location));
-            around.chain(ledger.overlaps().within(path).into_iter().filter_map(|id| tree.top(id))).collect()
+            let inside = ledger.overlaps().within(path).into_iter().filter_map(|id| tree.top(id));
+            let mut starts: Vec<_> = around.chain(inside).collect();
+            starts.sort_unstable_by_key(|&node| tree.index.root(node));
+            starts.dedup();
+            starts
         }
         None => tree.tops(),
     };
-    starts.sort_unstable_by_key(|&node| tree.index.root(node));
-    starts.dedup();
     for start in starts {
         let is_dir = ledger.index().kind(start) == Kind::Dir;
         for node in ledger.index().subtree(start).into_iter().skip(is_dir.into()) {

@@ -119,8 +119,8 @@ impl Resolver<'_> {
         self.settle(id, node, kept.or(replaced).is_none(), route, &found);
         self.ledger.note_cover(node);
         if kept.is_some() {
-            if !options.deep && self.may_watch_another_dir(id, node, &found) {
-                self.scan_queue.list(node, ScanOptions { deep: false, ..options.below() });
+            if !options.deep {
+                self.renew_watch_if_replaced(id, node, &found, options);
             }
             return recheck(self.ledger, self.scan_queue, node, &found, options, false);
         }
@@ -130,12 +130,18 @@ impl Resolver<'_> {
 
     /// inotify sends no `IN_DELETE_SELF` for a directory that is in use, and `notify` does not watch a root's parent. Where numbers
     /// are shared, only a new ctime hints at a replacement. Listing the root makes its watch anew.
-    fn may_watch_another_dir(&mut self, id: RootId, top: NodeId, found: &Stat) -> bool {
+    fn renew_watch_if_replaced(&mut self, id: RootId, top: NodeId, found: &Stat, options: ScanOptions) {
         let tree = self.ledger.tree();
-        tree.caps.drops_moved_watches
-            && found.kind == Kind::Dir
-            && tree.fs_traits(top, found.dev).may_share_numbers()
-            && found.is_after(found.ctime.saturating_add(disk::CLOCK_TICK), self.ledger.note_root_checked(id))
+        if !tree.caps.drops_moved_watches
+            || found.kind != Kind::Dir
+            || !tree.fs_traits(top, found.dev).may_share_numbers()
+        {
+            return;
+        }
+        let last_check = self.ledger.note_root_checked(id);
+        if found.is_after(found.ctime.saturating_add(disk::CLOCK_TICK), last_check) {
+            self.scan_queue.list(top, ScanOptions { deep: false, ..options.below() });
+        }
     }
 
     /// Notes in `options` that the root's disk has gone or is covered, and swaps trees if disks are remembered.
