@@ -309,6 +309,7 @@ impl Tracker {
         ledger.note_idle();
         let round = self.barrier.begin_round(tick, mismatches.count() > 0);
         let is_caught_up = round.is_none() || watch_set.watches.backend.as_mut().is_none_or(|it| it.catch_up());
+        scan_queue.set_flushing(self.barrier.is_up());
         if round.is_some() {
             self.reader.begin_flush();
         }
@@ -399,6 +400,7 @@ impl Tracker {
         }
         let index = ledger.index();
         file_watches.release(index, watch_set);
+        scan_queue.release(index);
         self.rescan.release(index, scan_queue);
         watch_set.release(index);
         self.polls

@@ -24,6 +24,7 @@ mod replica;
 mod run;
 mod scenario;
 mod scenarios;
+mod scratch_dirs;
 mod script;
 mod shrink;
 mod swarm;

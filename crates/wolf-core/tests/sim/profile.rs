@@ -83,7 +83,7 @@ impl Profile {
     pub fn fs_traits(self) -> FsTraits {
         let mut fs_traits = FsTraits::empty();
         let is_loose = self.is_layered || matches!(self.numbers, Numbers::Shared | Numbers::Unstable);
-        fs_traits.set(FsTraits::REMOTE, self.is_remote);
+        fs_traits.set(FsTraits::REMOTE | FsTraits::HIDES_BUSY_FILES, self.is_remote);
         fs_traits.set(FsTraits::LOOSE_IDENTITY, is_loose);
         fs_traits.set(FsTraits::IGNORES_CASE, self.ignores_case && !self.folds_per_directory);
         fs_traits.set(FsTraits::FOLDS_PER_DIRECTORY, self.folds_per_directory);

@@ -1,23 +1,17 @@
 //! Raw events about names that come, go and move in a watched directory.
 
-use std::time::Duration;
-
 use super::spellings::known_spelling;
 use crate::backend::{RawKind, WatchId};
-use crate::disk::{self, FsTraits, Links};
+use crate::disk::{self, Links};
 use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::Ledger;
-use crate::tracker::rescan::scan_options::{Cause, DirScan, EntryRef, ScanOptions, ScanReason};
+use crate::tracker::rescan::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
 use crate::tracker::rescan::scan_queue::ScanQueue;
 use crate::tracker::rules::Verdict;
 use crate::tracker::verify::VerifyQueue;
 use crate::tracker::verify::mismatches::Mismatches;
 use crate::tracker::watch_set::DirWatches;
 use crate::{EventType, Kind};
-
-/// On NFS a new directory is left alone for this long. It may be a build's scratch space, whose `rmdir` fails if we are
-/// examining a file in it just as that is deleted.
-const SCRATCH_DIRECTORY_LIFE: Duration = Duration::from_millis(200);
 
 pub(super) type Side<'a> = (WatchId, &'a [u8]);
 
@@ -80,11 +74,9 @@ impl NameChanges<'_> {
         }
         let Verdict::Enter(flags) = verdict else { return None };
         let node = self.ledger.create(dir, name, kind, flags, options.cause);
-        let below = ScanOptions { reason: options.reason, ..options.below() };
-        if kind == Kind::Dir && self.ledger.tree().fs_traits_of(dir).contains(FsTraits::HIDES_BUSY_FILES) {
-            self.scan_queue.postpone(DirScan::new(node, below), self.ledger.now().tick + SCRATCH_DIRECTORY_LIFE);
-        } else if kind == Kind::Dir {
-            self.scan_queue.list(node, below);
+        if kind == Kind::Dir {
+            let below = ScanOptions { reason: options.reason, ..options.below() };
+            self.scan_queue.list_new(node, below, self.ledger.tree().fs_traits_of(dir), self.ledger.now().tick);
         }
         if kind != Kind::Dir || self.ledger.has_stats() {
             self.touch(node);

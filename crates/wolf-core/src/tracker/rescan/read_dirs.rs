@@ -81,6 +81,9 @@ impl DirReader<'_> {
     fn request(&mut self, DirScan { dir, options, .. }: DirScan) -> Option<Request> {
         let tree = self.ledger.tree();
         tree.index.dir(dir).filter(|_| !tree.index.has(dir, Flags::REMOVED | Flags::DEPARTED))?;
+        if self.scan_queue.is_waiting_to_list(dir) {
+            return None;
+        }
         let depth = tree.root_of(dir)?.scope.depth;
         let levels_left =
             depth.map(|depth| (depth as usize).checked_sub(tree.index.ancestors_inclusive(dir).count() - 1));

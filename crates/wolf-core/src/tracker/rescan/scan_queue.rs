@@ -4,7 +4,12 @@ use std::time::Duration;
 
 use super::scan_options::{Cause, DirScan, EntryRef, ScanOptions};
 use crate::EventType;
-use crate::index::NodeId;
+use crate::disk::FsTraits;
+use crate::index::{Index, NodeId};
+
+/// On NFS a new directory is left alone for this long. It may be a build's scratch space, whose `rmdir` fails if we are
+/// examining a file in it just as that is deleted.
+pub(super) const SCRATCH_DIRECTORY_LIFE: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 pub(crate) struct ScanQueue {
@@ -18,6 +23,9 @@ pub(crate) struct ScanQueue {
     /// Uses of names that the hints of this rescan may bring into the index.
     pub late_uses: Vec<(NodeId, Box<[u8]>, EventType)>,
     later: Vec<(Duration, DirScan)>,
+    /// The first scans that wait for `SCRATCH_DIRECTORY_LIFE`.
+    new_dirs: Vec<(Duration, DirScan)>,
+    is_flushing: bool,
 }
 
 impl ScanQueue {
@@ -29,6 +37,25 @@ impl ScanQueue {
         self.scans.push(DirScan::new(dir, options));
     }
 
+    /// Queues the first scan of a directory that has just been made on a file system with these traits.
+    pub fn list_new(&mut self, dir: NodeId, options: ScanOptions, fs_traits: FsTraits, tick: Duration) {
+        if fs_traits.contains(FsTraits::HIDES_BUSY_FILES) && !self.is_flushing {
+            self.new_dirs.push((tick + SCRATCH_DIRECTORY_LIFE, DirScan::new(dir, options)));
+        } else {
+            self.list(dir, options);
+        }
+    }
+
+    /// Whether [`Self::list_new`] has put off the directory's first scan, which then stands for any other.
+    pub fn is_waiting_to_list(&self, dir: NodeId) -> bool {
+        self.new_dirs.iter().any(|(_, scan)| scan.dir == dir)
+    }
+
+    /// A flush must find every change, so no new directory waits during one.
+    pub fn set_flushing(&mut self, is_flushing: bool) {
+        self.is_flushing = is_flushing;
+    }
+
     /// Leaves a scan for later, in place of a like one that is waiting.
     pub fn postpone(&mut self, scan: DirScan, due: Duration) {
         if scan.failures == 0 {
@@ -38,11 +65,20 @@ impl ScanQueue {
     }
 
     pub fn take_up_due(&mut self, tick: Duration) {
-        self.scans.extend(self.later.extract_if(.., |(due, _)| *due <= tick).map(|(_, scan)| scan));
+        for waiting in [&mut self.later, &mut self.new_dirs] {
+            self.scans.extend(waiting.extract_if(.., |(due, _)| *due <= tick).map(|(_, scan)| scan));
+        }
+    }
+
+    /// Drops the waiting scans of removed directories, before their numbers go to other entries.
+    pub fn release(&mut self, index: &Index) {
+        for waiting in [&mut self.later, &mut self.new_dirs] {
+            waiting.retain(|(_, scan)| index.is_live(scan.dir));
+        }
     }
 
     pub fn deadline(&self) -> Option<Duration> {
-        self.later.iter().map(|&(due, _)| due).min()
+        self.later.iter().chain(&self.new_dirs).map(|&(due, _)| due).min()
     }
 
     /// Whether more names may yet be found new or missing.
@@ -58,7 +94,7 @@ impl ScanQueue {
 
 #[test]
 fn a_scan_that_is_postponed_again_waits_for_the_later_time() {
-    let dir = crate::index::Index::default().insert_top(0, crate::Kind::Dir);
+    let dir = Index::default().insert_top(0, crate::Kind::Dir);
     let (mut scan_queue, millis) = (ScanQueue::default(), Duration::from_millis);
     scan_queue.postpone(DirScan::new(dir, ScanOptions::names(super::scan_options::ScanReason::Retry)), millis(10));
     scan_queue.postpone(DirScan::new(dir, ScanOptions::names(super::scan_options::ScanReason::Retry)), millis(30));
