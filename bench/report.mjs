@@ -1,6 +1,8 @@
 // The results as text and as a chart. A table's first row is Wolf's, unless it names a `subject`.
 
-const shown = (value) => Number(value.toPrecision(3)).toLocaleString('en', { maximumFractionDigits: 3 })
+/** A count is exact, since it may be compared with a limit. A measure has three significant digits. */
+const shown = (value) =>
+  (Number.isInteger(value) ? value : Number(value.toPrecision(3))).toLocaleString('en', { maximumFractionDigits: 3 })
 
 function rowsOf({ results, figure, base }) {
   return Object.entries(results).map(([name, result]) => {
@@ -16,7 +18,7 @@ function targetsOf(table, rows) {
   const { value, ratio } = ownRow(table, rows)
   const outcome = (isMet) => (isMet ? 'met' : 'missed')
   const targets = []
-  if (table.limit !== undefined) targets.push(`${table.limit} ${table.unit}: ${outcome(value <= table.limit)}`)
+  if (table.limit !== undefined) targets.push(`${shown(table.limit)} ${table.unit}: ${outcome(value <= table.limit)}`)
   if (table.target !== undefined && ratio !== undefined)
     targets.push(`${table.target} × ${table.base}: ${outcome(ratio <= table.target)}`)
   return targets

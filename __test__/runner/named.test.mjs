@@ -67,6 +67,13 @@ for (const [args, message, saved] of [
   })
 }
 
+test('there is no warning of ignored files that another path watches', async (t) => {
+  const dir = repository(t, { '.gitignore': 'dist/*\n', 'dist/a.js': '' })
+  const child = wolfrun(t, dir, ['-1', '-w', '.', '-w', 'dist', 'true'])
+  t.like(await child.ended(), { status: 0 })
+  t.notRegex(child.stderr, /warning/)
+})
+
 test('wolf says so too, and when its filters leave nothing', async (t) => {
   const dir = repository(t, HIDDEN)
   t.regex((await watchingWolf(t, dir, ['-R', '--gitignore', '--ext', 'js'])).stderr, /matches only ignored files/)

@@ -84,7 +84,8 @@ impl TypedNames {
             roots.iter().filter(|(top, _)| !has_file(tree, *top, |path| !is_placeholder(path))).collect();
         // Where there are includes, none of the ignored files matches them, so those are not the cause.
         for (top, _) in empty.iter().filter(|(_, filter)| filter.includes().is_empty()) {
-            if let Some(entry) = sample.iter().find(|it| it.location.root == tree.index.root(*top)) {
+            let mut own = sample.iter().filter(|it| it.location.root == tree.index.root(*top));
+            if let Some(entry) = own.find(|it| !it.is_watched_by_another_root(tree)) {
                 let fault = format!("No file in '{}' is watched", tree.label_of(*top).display());
                 warnings.push((String::new(), entry.explain(tree, &fault, &entry.remedy())));
             }
@@ -120,6 +121,10 @@ impl TypedNames {
 }
 
 impl LeftOut {
+    fn is_watched_by_another_root(&self, tree: &Tree) -> bool {
+        let Some(path) = tree.locate(&self.location) else { return false };
+        tree.roots.keys().filter_map(|&id| tree.location_under(id, &path)).any(|it| tree.node_at(&it).is_some())
+    }
     fn explain(&self, tree: &Tree, fault: &str, remedy: &str) -> Error {
         let label = tree.top(self.location.root).map(|top| tree.label_of(top)).unwrap_or_default();
         let path = disk::join(&label, &self.location.path);
