@@ -1,4 +1,4 @@
-//! On NFS, a `stat` of a file during its `unlink` makes the `rmdir` that follows fail. So short-lived directories are left alone.
+//! On NFS, a `stat` of a file during its `unlink` can make the `rmdir` that follows fail. So short-lived directories are left alone.
 
 use fastrand::Rng;
 
@@ -26,4 +26,12 @@ fn a_directory_is_entered_once_it_has_lasted_or_for_a_flush() {
         let script = format!("start; mkdir ~/a; create ~/a/c.keep; {wait}; remove ~/a/c.keep; remove ~/a");
         assert_eq!(examines_file(&script), is_entered, "{wait}");
     }
+}
+
+#[test]
+fn a_poll_still_finds_a_move_into_a_new_directory() {
+    let script =
+        "create top/tree/b; start; run 50; remote; mkdir top/tree/a; remote; rename top/tree/b top/tree/a/b; run 50";
+    let trace = crate::replay(named("share"), &Case::parse(1, script));
+    assert!(trace.contains("=> move file"), "{trace}");
 }

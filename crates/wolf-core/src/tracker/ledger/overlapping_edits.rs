@@ -39,7 +39,7 @@ impl Ledger {
     }
 
     /// Whether a `move` of the node to this name would replay, among the events of the other roots.
-    pub(super) fn other_roots_allow_move(&mut self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
+    pub(super) fn other_roots_allow_move(&self, node: NodeId, dir: NodeId, name: &[u8]) -> bool {
         if self.tree.roots.len() == 1 {
             return true;
         }

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::compare_entry::recheck;
 use super::scan_options::{Cause, EntryRef, ScanOptions, ScanReason};
-use super::scan_queue::{SCRATCH_DIRECTORY_LIFE, ScanQueue};
+use super::scan_queue::ScanQueue;
 use crate::disk::{Stamp, Stat};
 use crate::index::{Flags, Index, NodeId};
 use crate::tracker::ledger::Ledger;
@@ -199,10 +199,11 @@ impl RenamePairing {
         if found.kind != Kind::Dir {
             return;
         }
-        // An older directory is read in this rescan, so that what has moved into it can be paired.
-        let now = ledger.now();
-        if options.periodic && found.is_after(found.ctime, now.wall - SCRATCH_DIRECTORY_LIFE.as_nanos() as i64) {
-            scan_queue.list_new(node, options.below(), ledger.tree().fs_traits_of(dir), now.tick);
+        // Only a poll can leave the directory for later, and not while something that is missing may have moved into it.
+        let is_missing =
+            |&(other, _): &(NodeId, Cause)| ledger.index().is_live(other) && ledger.index().has(other, Flags::DEPARTED);
+        if options.periodic && !self.departures.iter().any(is_missing) {
+            scan_queue.list_new(node, options.below(), ledger.tree().fs_traits_of(dir), ledger.now().tick);
         } else {
             scan_queue.list(node, options.below());
         }

@@ -7,9 +7,9 @@ use crate::EventType;
 use crate::disk::FsTraits;
 use crate::index::{Index, NodeId};
 
-/// On NFS a new directory is left alone for this long. It may be a build's scratch space, whose `rmdir` fails if we are
-/// examining a file in it just as that is deleted.
-pub(super) const SCRATCH_DIRECTORY_LIFE: Duration = Duration::from_millis(200);
+/// How long a new directory on NFS is left alone. If a file is unlinked during our `stat` of it, the NFS client renames it to
+/// `.nfsXXXX` instead (a "silly rename"). A build that then removes its temporary directory can get ENOTEMPTY.
+const NEW_DIRECTORY_DELAY: Duration = Duration::from_millis(200);
 
 #[derive(Default)]
 pub(crate) struct ScanQueue {
@@ -23,7 +23,7 @@ pub(crate) struct ScanQueue {
     /// Uses of names that the hints of this rescan may bring into the index.
     pub late_uses: Vec<(NodeId, Box<[u8]>, EventType)>,
     later: Vec<(Duration, DirScan)>,
-    /// The first scans that wait for `SCRATCH_DIRECTORY_LIFE`.
+    /// The first scans that wait for `NEW_DIRECTORY_DELAY`.
     new_dirs: Vec<(Duration, DirScan)>,
     is_flushing: bool,
 }
@@ -37,16 +37,17 @@ impl ScanQueue {
         self.scans.push(DirScan::new(dir, options));
     }
 
-    /// Queues the first scan of a directory that has just been made on a file system with these traits.
+    /// Queues the first scan of a directory that has just appeared. On NFS that scan is put off.
     pub fn list_new(&mut self, dir: NodeId, options: ScanOptions, fs_traits: FsTraits, tick: Duration) {
         if fs_traits.contains(FsTraits::HIDES_BUSY_FILES) && !self.is_flushing {
-            self.new_dirs.push((tick + SCRATCH_DIRECTORY_LIFE, DirScan::new(dir, options)));
+            self.new_dirs.push((tick + NEW_DIRECTORY_DELAY, DirScan::new(dir, options)));
         } else {
             self.list(dir, options);
         }
     }
 
-    /// Whether [`Self::list_new`] has put off the directory's first scan, which then stands for any other.
+    /// Whether [`Self::list_new`] has put off the directory's first scan. Other scans of it are dropped, since that one
+    /// reads everything.
     pub fn is_waiting_to_list(&self, dir: NodeId) -> bool {
         self.new_dirs.iter().any(|(_, scan)| scan.dir == dir)
     }
@@ -65,8 +66,10 @@ impl ScanQueue {
     }
 
     pub fn take_up_due(&mut self, tick: Duration) {
-        for waiting in [&mut self.later, &mut self.new_dirs] {
-            self.scans.extend(waiting.extract_if(.., |(due, _)| *due <= tick).map(|(_, scan)| scan));
+        self.scans.extend(self.later.extract_if(.., |(due, _)| *due <= tick).map(|(_, scan)| scan));
+        for (_, mut scan) in self.new_dirs.extract_if(.., |(due, _)| *due <= tick) {
+            scan.options.fresh |= self.is_flushing;
+            self.scans.push(scan);
         }
     }
 
