@@ -67,6 +67,20 @@ for (const [args, message, saved] of [
   })
 }
 
+test('an exception inside an ignored directory gets a warning, and the advice works', async (t) => {
+  await takeTurn(t)
+  const dir = repository(t, { '.gitignore': 'dist/\n', 'a.ts': '', 'dist/a.js': '' })
+  const warned = wolfrun(t, dir, ['-1', '-i', '!dist/a.js', 'true'])
+  await warned.ended()
+  t.regex(warned.stderr, /cannot make an exception inside an ignored directory: 'dist' matches 'dist\/'/)
+  const [, first, second] = /patterns '(.*)' and '(.*)' before/.exec(warned.stderr)
+  const child = wolfrun(t, dir, ['-i', first, '-i', second, '-i', '!dist/a.js', PRINT])
+  await ranTimes(child, 1)
+  sh(dir, 'echo > dist/a.js; echo > dist/b.js')
+  await child.prints('[dist/a.js]')
+  t.notRegex(child.stdout + child.stderr, /warning|b\.js/)
+})
+
 test('there is no warning of ignored files that another path watches', async (t) => {
   const dir = repository(t, { '.gitignore': 'dist/*\n', 'dist/a.js': '' })
   const child = wolfrun(t, dir, ['-1', '-w', '.', '-w', 'dist', 'true'])

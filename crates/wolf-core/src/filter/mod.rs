@@ -27,7 +27,7 @@ pub(crate) use self::case_fold::fold_case;
 pub(crate) use self::dir_rules::{AncestorRules, Change, DirRules, DirRulesReader, is_placeholder};
 pub(crate) use self::file_access::{FileAccess, Found};
 pub(crate) use self::ignore_file::IgnoreFile;
-pub(crate) use self::lint::shadowed_includes::Include;
+pub(crate) use self::lint::shadowed_includes::{Include, unreachable_exception};
 pub(crate) use self::match_result::Reason;
 pub(crate) use self::patterns::Filter;
 pub(crate) use self::precedence::Matcher;

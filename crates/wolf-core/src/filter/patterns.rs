@@ -104,6 +104,18 @@ impl Filter {
         &self.includes
     }
 
+    /// Each `!` glob among `ignore` that starts at the root, with the plain names of the directories that it goes through.
+    pub fn exceptions(&self) -> impl Iterator<Item = (&str, Vec<String>)> {
+        let lines = self.ignore.globs.lines().iter().filter(|line| line.is_negated);
+        lines.flat_map(|line| {
+            line.forms.iter().filter(|form| form.start != Start::Anywhere).map(|form| {
+                let mut dirs = form.plain_names();
+                dirs.truncate(form.names.len().saturating_sub(1));
+                (&*line.text, dirs)
+            })
+        })
+    }
+
     /// Whether the user has typed this entry's very name as an include.
     pub(super) fn overrides_git(&self, path: &[u8], is_dir: bool) -> bool {
         self.is_typed && self.includes.iter().any(|include| include.names(path, is_dir))

@@ -26,11 +26,11 @@ impl Setting {
     pub fn new(key: &[u8], value: Option<&[u8]>) -> Self {
         let mut key = key.to_vec();
         let is_dot = |byte: &u8| *byte == b'.';
-        if let Some(it) = key.split_mut(is_dot).next() {
-            <[u8]>::make_ascii_lowercase(it);
+        if let Some(part) = key.split_mut(is_dot).next() {
+            part.make_ascii_lowercase();
         }
-        if let Some(it) = key.rsplit_mut(is_dot).next() {
-            <[u8]>::make_ascii_lowercase(it);
+        if let Some(part) = key.rsplit_mut(is_dot).next() {
+            part.make_ascii_lowercase();
         }
         Self { key, value: value.map(<[u8]>::to_vec) }
     }

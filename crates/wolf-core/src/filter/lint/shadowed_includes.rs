@@ -1,4 +1,4 @@
-//! What the includes ask for, so that one which another rule hides can be reported.
+//! What the includes and the `!` globs ask for, so that one which another rule hides can be reported.
 
 use crate::Error;
 use crate::filter::glob::{ANY_DEPTH, Form, Globs, Line, NameGlob, Start, plain};
@@ -81,8 +81,7 @@ impl Include {
     /// The warning that an entry which it [`names`](Self::names) is left out.
     pub fn hidden_entry(&self, path: &[u8], reason: Reason<'_>) -> Error {
         let path = String::from_utf8_lossy(path);
-        let escaped = path.chars().flat_map(|it| "*?[]{}\\".contains(it).then_some('\\').into_iter().chain([it]));
-        self.hidden(&path, reason, &format!("/{}", String::from_iter(escaped)))
+        self.hidden(&path, reason, &glob_for(&path))
     }
 
     fn hidden(&self, what: &str, reason: Reason<'_>, glob: &str) -> Error {
@@ -90,6 +89,19 @@ impl Include {
         let remedy = format!("Ignore wins over include; to take that rule back, add the ignore pattern '!{glob}'.");
         Error::misleading_pattern(self.text(), None, &fault, &remedy)
     }
+}
+
+/// The warning that a `!` glob leads into `dir`, which is ignored.
+pub(crate) fn unreachable_exception(glob: &str, dir: &str, reason: Reason<'_>) -> Error {
+    let fault = format!("cannot make an exception inside an ignored directory: '{dir}' {reason}");
+    let dir = glob_for(dir);
+    Error::misleading_pattern(glob, None, &fault, &format!("Put the ignore patterns '!{dir}' and '{dir}/*' before it."))
+}
+
+/// The glob that matches only this path below the root.
+fn glob_for(path: &str) -> String {
+    let escaped = path.chars().flat_map(|it| "*?[]{}\\".contains(it).then_some('\\').into_iter().chain([it]));
+    format!("/{}", String::from_iter(escaped))
 }
 
 /// The globs that say the same as `\.a$` or `\.(a|b)$`, which is what `--ext` comes to.

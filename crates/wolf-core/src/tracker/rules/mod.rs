@@ -144,7 +144,7 @@ impl Rules {
             }
         }
         for (top, filter) in tops {
-            self.warnings.review(&tree.index, top, filter, &self.files, diagnostics);
+            self.warnings.review(tree, top, filter, &self.files, diagnostics);
         }
         self.typed_names = typed_names;
         self.warnings.warn_of_outside_globs(diagnostics);

@@ -1,12 +1,14 @@
-//! Warnings about patterns that only the roots and their trees can show to be in vain.
+//! Warnings about patterns that can do nothing, where it takes the roots and their trees to find that out.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use super::rule_files::RuleFiles;
-use crate::filter::{Filter, Reason, RootContext};
-use crate::index::{Flags, Index, NodeId};
+use crate::disk::Links;
+use crate::filter::{Filter, Reason, RootContext, unreachable_exception};
+use crate::index::{Flags, NodeId};
 use crate::tracker::ledger::diagnostics::Diagnostics;
+use crate::tracker::tree::Tree;
 use crate::util::hash_maps::HashSet;
 use crate::{Error, Kind, RootedPath};
 
@@ -57,15 +59,10 @@ impl PatternWarnings {
         }
     }
 
-    /// Warns of each include that matches nothing in the tree, if what it would match is left out.
-    pub fn review(
-        &self,
-        index: &Index,
-        top: NodeId,
-        filter: &Filter,
-        files: &RuleFiles,
-        diagnostics: &mut Diagnostics,
-    ) {
+    /// Warns of each include that matches nothing in the tree, if what it would match is left out. Also warns of each
+    /// exception inside an ignored directory.
+    pub fn review(&self, tree: &Tree, top: NodeId, filter: &Filter, files: &RuleFiles, diagnostics: &mut Diagnostics) {
+        let index = &tree.index;
         // The first of these names that is left out.
         let first_ignored = |names: &[Vec<u8>], is_dir: bool| {
             let (mut location, mut nearest, mut is_indexed) = (index.location(top), top, true);
@@ -89,6 +86,15 @@ impl PatternWarnings {
             };
             if !may_lie_deeper && !index.subtree(top).into_iter().any(is_included) {
                 self.warn_of_include(include.text(), || include.hidden_example(position, reason), diagnostics);
+            }
+        }
+        for (glob, dirs) in filter.exceptions() {
+            let names: Vec<_> = dirs.iter().map(|name| name.as_bytes().to_vec()).collect();
+            let Some((position, reason)) = first_ignored(&names, true) else { continue };
+            let dir = dirs[..=position].join("/");
+            // An absolute glob is also tried from the root, where its first name may match a rule by chance.
+            if tree.disk.stat(&tree.path_of(top).join(&dir), Links::Follow).is_ok() {
+                diagnostics.warn_once(unreachable_exception(glob, &dir, reason));
             }
         }
     }

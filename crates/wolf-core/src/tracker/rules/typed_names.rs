@@ -125,6 +125,7 @@ impl LeftOut {
         let Some(path) = tree.locate(&self.location) else { return false };
         tree.roots.keys().filter_map(|&id| tree.location_under(id, &path)).any(|it| tree.node_at(&it).is_some())
     }
+
     fn explain(&self, tree: &Tree, fault: &str, remedy: &str) -> Error {
         let label = tree.top(self.location.root).map(|top| tree.label_of(top)).unwrap_or_default();
         let path = disk::join(&label, &self.location.path);
