@@ -118,8 +118,8 @@ impl JobControl {
         }
         let pid = started.inspect_err(|_| {
             self.stop_probe();
-            if let Some(it) = &mut self.terminal {
-                Terminal::take_back(it);
+            if let Some(terminal) = &mut self.terminal {
+                terminal.take_back();
             }
         })?;
         if let Some(guard) = &mut self.guard {
@@ -219,8 +219,8 @@ impl JobControl {
 
     /// Undoes `listen`.
     pub fn stop_listening(&mut self) {
-        if let Some(it) = &mut self.terminal {
-            Terminal::stop_listening(it);
+        if let Some(terminal) = &mut self.terminal {
+            terminal.stop_listening();
         }
     }
 
@@ -258,8 +258,8 @@ impl JobControl {
 
     fn handle_exit(&mut self, exit: Exit) {
         self.leader = None;
-        if let Some(it) = &mut self.terminal {
-            Terminal::take_back(it);
+        if let Some(terminal) = &mut self.terminal {
+            terminal.take_back();
         }
         self.stop_probe();
         if self.keeps_daemons && !self.is_interrupted {
@@ -314,8 +314,8 @@ impl JobControl {
                 false => self.tree.signal_all(signal),
             }
         }
-        if let Some(it) = &mut self.terminal {
-            Terminal::suspend(it);
+        if let Some(terminal) = &mut self.terminal {
+            terminal.suspend();
         }
         let _stopping = Disposition::default_for(signal);
         let _ = kill(target, signal);

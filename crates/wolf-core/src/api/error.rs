@@ -145,8 +145,8 @@ impl Error {
 
     pub(crate) fn unseen_events(backend: &str, events: EventSet, path: Option<&Path>) -> Self {
         let names = events.iter().map(|event_type| event_type.name()).collect::<Vec<_>>().join(", ");
-        let source_location = path.map(|path| format!(" in '{}'", path.display())).unwrap_or_default();
-        let summary = format!("The {backend} backend cannot see {names} events{source_location}");
+        let place = path.map(|path| format!(" in '{}'", path.display())).unwrap_or_default();
+        let summary = format!("The {backend} backend cannot see {names} events{place}");
         Self::new("WOLF_UNSUPPORTED", path, summary, "They need inotify, on a local Linux file system.")
     }
 

@@ -50,8 +50,8 @@ impl Shared {
             send(Message::Closed(outcome));
         }
         drop(slot);
-        if let Some(it) = &former.close_timeout {
-            JobWaker::wake(it);
+        if let Some(waker) = &former.close_timeout {
+            waker.wake();
         }
     }
 }
@@ -117,7 +117,7 @@ impl Drop for Driver {
         self.shared.end(None);
         self.job_handle.0.wake();
         self.job_handle.await_end(HUNG_AFTER);
-        for close_timeout in lock(&self.close_timeout).iter() {
+        if let Some(close_timeout) = &*lock(&self.close_timeout) {
             close_timeout.await_end(HUNG_AFTER);
         }
     }

@@ -172,8 +172,8 @@ impl<'a> Run<'a> {
             watcher.ask_for(taken);
         }
         self.step()?;
-        if let Some(it) = &mut self.watcher {
-            Watcher::close(it);
+        if let Some(watcher) = &mut self.watcher {
+            watcher.close();
         }
         Ok(())
     }

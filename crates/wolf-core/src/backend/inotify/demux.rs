@@ -161,7 +161,7 @@ impl Demux {
         let mut is_wanted = false;
         let subscribers =
             self.by_watch.get(&record.watch).filter(|_| matches!(record.flags, ReadFlags::CREATE | ReadFlags::MODIFY));
-        for subscribers in subscribers.iter() {
+        if let Some(subscribers) = subscribers {
             subscribers.select(bits(ReadFlags::CLOSE_WRITE), record.name, |_| is_wanted = true)
         }
         is_wanted

@@ -71,7 +71,7 @@ impl JobWaker {
         let mut state = lock(&self.pool.state);
         let poller = if state.run_queue.wake(self.id) { state.wake_leader() } else { None };
         drop(state);
-        for poller in poller.iter() {
+        if let Some(poller) = poller {
             poller.wake();
         }
     }
@@ -114,7 +114,7 @@ impl JobHandle {
         state.run_queue.add(waker.id, make(waker.clone()));
         let poller = state.wake_leader();
         drop(state);
-        for poller in poller.iter() {
+        if let Some(poller) = poller {
             poller.wake();
         }
         Ok(Self(waker))
@@ -207,10 +207,10 @@ impl Pool {
             poller.wake();
         } else if let Leader::Asleep { until } = state.leader {
             let is_sooner = state.run_queue.next_timer().is_some_and(|due| until.is_none_or(|until| due < until));
-            if is_sooner || poller.is_outdated() {
-                for poller in state.wake_leader().iter() {
-                    poller.wake();
-                }
+            if (is_sooner || poller.is_outdated())
+                && let Some(poller) = state.wake_leader()
+            {
+                poller.wake();
             }
         }
         state

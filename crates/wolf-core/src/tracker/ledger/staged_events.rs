@@ -58,8 +58,8 @@ impl StagedEvents {
             events.push(event);
         }
         self.staged.shrink_to(1024);
-        if let Some(it) = &mut self.stats {
-            HashMap::clear(it);
+        if let Some(stats) = &mut self.stats {
+            stats.clear();
         }
     }
 }
