@@ -335,4 +335,13 @@ cases! {
         rename ~/a ~/B/b; start; mkdir ~/a; check; remove ~/a"
     a_write_in_the_gap_is_found_though_the_recovery_fails_at_first: inotify_with_failing_calls, 173020312,
         "create ~/skip; start; chmod ~/skip; calls 1; overflow; write ~/skip; fail 10"
+    a_file_is_complete_again_under_a_name_that_a_link_had_in_between: swarm, 194020182,
+        "mkdir out/b; mkdir ~/a; symlink out/b/b -> /out/b; mkdir ~/c.keep; mkdir ~/c.keep/a;
+        symlink ~/skip -> /out/a; create out/a; start; swap ~/skip out/b; check; rename out/b ~/c.keep/b; check;
+        preempt; rename ~/c.keep/b out/b; calls 1"
+    a_root_file_and_its_parent_are_replaced_within_a_tick: inotify_with_roaming_root, 194020297,
+        "start; remove ~; calls 4; create ~; write ~; calls 9; remove ~; remove top; mkdir top; create ~; write ~"
+    a_directory_is_away_while_a_spelling_is_checked: caseless, 194020427,
+        "mkdir ~/a; mkdir ~/a/a; start; rename ~/a/a ~/A/c.keep; create ~/A/A; calls 11; rename ~/A ~/b; calls 2;
+        rename ~/b ~/A"
 }

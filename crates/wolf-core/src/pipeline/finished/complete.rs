@@ -36,7 +36,7 @@ impl CompleteEvents {
             (EventType::Move, kind, Some(from)) => {
                 let last_event = files.remove(from).map_or(LastEvent::Nothing, |known| known.last_event);
                 files.remove(location);
-                if event.replaced.is_none() {
+                if event.replaced != Some(Kind::File) {
                     self.named.remove(key_of(location));
                 }
                 if kind == Kind::File {

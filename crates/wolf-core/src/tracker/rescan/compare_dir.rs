@@ -191,9 +191,10 @@ impl Comparer<'_> {
             if let Err(error) =
                 opened.and_then(|it| it.list(&mut Vec::new(), &mut |name, _| names.extend([Box::from(name)])))
             {
-                // The directory may have moved, which a scan of it handles.
+                // The directory may have moved, which a scan of it handles. Until then, a known name stays and no other is added.
                 self.scan_queue.list(dir, ScanOptions::shallow(ScanReason::Spelling));
-                return if disk::is_absent(&error) { Ok(()) } else { Err(error) };
+                let is_kept = disk::is_absent(&error) && tree.index.child(dir, name).is_some();
+                return if is_kept { Ok(()) } else { Err(error) };
             }
             let unlisted =
                 tree.index.children(dir).map(|child| tree.index.name(child)).filter(|&known| !names.contains(known));

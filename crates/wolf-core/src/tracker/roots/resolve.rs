@@ -189,6 +189,7 @@ impl Resolver<'_> {
         let path = self.ledger.refresh_root_path(id)?;
         let tree = self.ledger.tree();
         let last = if tree.roots.get(&id)?.scope.follow_root { Links::Follow } else { Links::Keep };
+        let former_watch = self.watch_set.subscriptions.file_watch_of(Owner::Root(id));
         self.watch_set.forget(Owner::Root(id));
         let mut trace = self.watch_set.watch_path(tree, Owner::Root(id), &path, last);
         // A link can move between two steps of the trace, which then ends where the path never led.
@@ -199,6 +200,14 @@ impl Resolver<'_> {
             && disk::is_absent(&error)
         {
             trace.found = Err(error);
+        }
+        // Another watch means another inode, even if it has the number and the times of the last.
+        if let Some(top) = tree.top(id)
+            && let Some((former, current)) =
+                former_watch.zip(self.watch_set.subscriptions.file_watch_of(Owner::Root(id)))
+            && former != current
+        {
+            self.ledger.mark(top, Flags::UNCOMPARED);
         }
         self.ledger.set_root_polled(id, self.watch_set.polled().contains(&Owner::Root(id)));
         let root = self.ledger.tree().roots.get(&id)?;

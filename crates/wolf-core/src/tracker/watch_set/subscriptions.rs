@@ -63,6 +63,11 @@ impl Subscriptions {
         self.all.range((watch, Name::new(), FIRST)..).take_while(move |it| it.0 == watch).map(|it| it.2)
     }
 
+    /// The watch on the file that the owner's path leads to.
+    pub fn file_watch_of(&self, owner: Owner) -> Option<WatchId> {
+        self.by_owner.get(&owner)?.iter().find(|(_, _, role)| *role == Role::File).map(|&(watch, ..)| watch)
+    }
+
     pub(super) fn add(&mut self, watches: &mut DirWatches, watch: WatchId, name: &[u8], (owner, role): Subscription) {
         if self.all.insert((watch, name.into(), (owner, role))) {
             self.by_owner.entry(owner).or_default().push((watch, name.into(), role));
