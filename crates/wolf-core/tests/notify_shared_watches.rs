@@ -107,7 +107,7 @@ impl World {
         raw_events
     }
 
-    /// The watches that are reported this name. The empty name asks for those that must look at their whole tree.
+    /// The watches that get a raw event for this name. The empty name asks for those that must look at their whole tree.
     fn notified_of(&self, backend: &mut NotifyBackend, name: &str) -> Vec<WatchId> {
         let raw_events = self.read(backend);
         let kind = if name.is_empty() { RawKind::SelfMoved } else { RawKind::Hint };

@@ -38,10 +38,10 @@ pub fn play(scenario: &Scenario, case: &Case, is_traced: bool) -> Outcome {
     static SETUP: Once = Once::new();
     SETUP.call_once(|| {
         wolf_core::testing::fix_hash_seed();
-        let notify = panic::take_hook();
+        let default_hook = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
             if !IS_PLAYING.get() {
-                notify(info);
+                default_hook(info);
             }
         }));
     });

@@ -2,7 +2,7 @@
 //!
 //! A watch is on a path. An event has the path of its moment, and is merged with any other that waits for that path.
 //! Flags of a path's recent events come again with the next. A write is reported when the file is closed. A new watch
-//! hears only what happens after it was made.
+//! reports only what happens after it was made.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -75,7 +75,7 @@ impl FsEvents {
         self.waiting.push(Record { id: self.last_id, path, flags });
     }
 
-    /// Only the most specific watch is reported.
+    /// Only the most specific watch gets the event.
     fn tag_for(&self, record: &Record) -> Option<u64> {
         self.watches.iter().rev().find_map(|(dir, watch)| {
             let is_deep = below(&record.path, dir)?.contains('/');

@@ -38,7 +38,7 @@ const MAX_CALLS: u32 = 3_000_000;
 pub enum Wait {
     Calls(u32),
     Until(Duration),
-    /// The user has an order to carry out, and nothing else happens until that is done.
+    /// The user has an action to carry out, and nothing else happens until that is done.
     UserAction(UserAction),
     End,
 }
