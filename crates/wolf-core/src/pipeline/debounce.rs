@@ -297,6 +297,15 @@ impl Debouncer {
         }
     }
 
+    /// Whether the consumer has a directory here that is gone. With `kind` or `include`, it knows one only by its files.
+    fn is_end_of_dir(&self, location: &RootedPath, pending: &Pending) -> bool {
+        match (pending.before, pending.now) {
+            (_, Some(Kind::Dir)) | (None, None) => false,
+            (None, Some(_)) => !below(&self.pending, location).is_empty(),
+            (Some(kind), _) => kind == Kind::Dir,
+        }
+    }
+
     fn release_if_new(&mut self, dir: &RootedPath) {
         if self.pending.get(dir).is_some_and(|pending| pending.before != pending.now) {
             self.release(dir);
@@ -315,7 +324,7 @@ impl Debouncer {
                 self.release_if_new(&above);
             }
         }
-        if pending.before == Some(Kind::Dir) && pending.now != pending.before {
+        if self.is_end_of_dir(location, &pending) {
             for inside in below(&self.pending, location).iter().rev() {
                 self.release(inside);
             }
@@ -340,7 +349,7 @@ impl Debouncer {
         };
         let is_plain =
             |above: RootedPath| self.pending.get(&above).is_none_or(|it| it.before.is_none() || it.before == it.now);
-        if pending.moved_to.is_some() || pending.before == Some(Kind::Dir) || !target.ancestors().all(is_plain) {
+        if pending.moved_to.is_some() || self.is_end_of_dir(target, pending) || !target.ancestors().all(is_plain) {
             return self.forget_move(target);
         }
         for above in target.ancestors() {

@@ -344,4 +344,10 @@ cases! {
     a_directory_is_away_while_a_spelling_is_checked: caseless, 194020427,
         "mkdir ~/a; mkdir ~/a/a; start; rename ~/a/a ~/A/c.keep; create ~/A/A; calls 11; rename ~/A ~/b; calls 2;
         rename ~/b ~/A"
+    a_file_takes_the_name_of_a_directory_that_is_not_reported: inotify_debounced_with_includes, 1,
+        "mkdir ~/c.keep; create ~/c.keep/c.keep; create ~/d.keep; start; write ~/d.keep; run 1;
+        remove ~/c.keep/c.keep; remove ~/c.keep; rename ~/d.keep ~/c.keep"
+    files_that_share_a_number_are_exchanged_and_the_other_name_is_reused: swarm, 201021641,
+        "symlink ~/a -> /~/b; create ~/d.keep; write ~/d.keep; symlink out/a -> /~/a; create ~/c.keep; create ~/b;
+        start; chmod ~/d.keep; calls 1; swap ~/d.keep ~/b; swap ~/a ~/b; remove ~/b"
 }

@@ -34,6 +34,7 @@ scenarios! {
     inotify_debounced: { debounce: 40 }
     inotify_pruned: { view: PRUNED }
     inotify_with_includes: { view: CHOSEN }
+    inotify_debounced_with_includes: { view: CHOSEN, debounce: 40 }
     inotify_following_links: { view: LINKED }
     inotify_with_nested_roots: { roots: NESTED }
     inotify_with_nested_roots_restarted: { roots: NESTED, restarts: true }

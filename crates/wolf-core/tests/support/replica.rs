@@ -74,12 +74,17 @@ impl Replica {
         let require =
             |holds: bool, what: &str| holds.then_some(()).ok_or_else(|| format!("{what}: {event:?} at '{path}'"));
         let kind_at = |path: &str| self.tree.get(path).map(|&(kind, _)| kind);
-        let has_parent =
-            self.view.includes || path.rsplit_once('/').is_none_or(|(dir, _)| kind_at(dir) == Some(Kind::Dir));
-        let is_empty = || kind_at(&path) != Some(Kind::Dir) || self.below(&path).is_empty();
+        let has_parent = if self.view.includes {
+            // Directories are not reported, so any entry above is a file that is in the way.
+            path.match_indices('/').all(|(end, _)| kind_at(&path[..end]).is_none())
+        } else {
+            path.rsplit_once('/').is_none_or(|(dir, _)| kind_at(dir) == Some(Kind::Dir))
+        };
+        let is_empty = || self.below(&path).is_empty();
         match event.event_type {
             EventType::Create => {
                 require(has_parent, "no parent")?;
+                require(is_empty(), "not empty")?;
                 require(self.tree.insert(path.clone(), (event.kind, Content::Announced(serial))).is_none(), "exists")
             }
             EventType::Delete => {

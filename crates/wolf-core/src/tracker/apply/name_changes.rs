@@ -136,7 +136,12 @@ impl NameChanges<'_> {
         let next = is_reversal.then(next_for_name).flatten();
         let is_exchange = is_reversal && next != Some(RawKind::Created) && sources.iter().any(may_exist);
         // It was an exchange after all, and `b` has gone since. So another file has come back to `a`.
-        let is_still_used = next.is_some_and(|kind| !matches!(kind, RawKind::Created | RawKind::MovedTo(_)));
+        let is_still_used = match next {
+            None | Some(RawKind::Created) => false,
+            // A rename onto `b` does not say whether `b` existed. The next `stat` of `a` does, unless numbers are shared.
+            Some(RawKind::MovedTo(_)) => sources.iter().any(|&dir| tree.fs_traits_of(dir).may_share_numbers()),
+            Some(_) => true,
+        };
         let is_other_file = !is_exchange && !is_dir && is_still_used;
         if let Some(to) = to.filter(|_| targets.iter().any(|&dir| tree.index.child(dir, new_name).is_some())) {
             *last = Some(Overwrite { from: (from.0, from.1.into()), to: (to.0, to.1.into()) });
