@@ -73,7 +73,7 @@ test('an exception inside an ignored directory gets a warning, and the advice wo
   const warned = wolfrun(t, dir, ['-1', '-i', '!dist/a.js', 'true'])
   await warned.ended()
   t.regex(warned.stderr, /cannot make an exception inside an ignored directory: 'dist' matches 'dist\/'/)
-  const [, first, second] = /patterns '(.*)' and '(.*)' before/.exec(warned.stderr)
+  const [, first, second] = /before it: '(.*)', and then '(.*)'/.exec(warned.stderr)
   const child = wolfrun(t, dir, ['-i', first, '-i', second, '-i', '!dist/a.js', PRINT])
   await ranTimes(child, 1)
   sh(dir, 'echo > dist/a.js; echo > dist/b.js')

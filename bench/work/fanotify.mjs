@@ -76,7 +76,7 @@ export async function fanotify({ rounds, choose }) {
       base: undefined,
     },
     {
-      title: `Of ${TOUCHES} touch commands, those that are named`,
+      title: `Of ${TOUCHES} touch commands, those that --who names`,
       unit: 'commands',
       figure: 'named',
       base: 'fatrace',

@@ -95,7 +95,8 @@ impl Include {
 pub(crate) fn unreachable_exception(glob: &str, dir: &str, reason: Reason<'_>) -> Error {
     let fault = format!("cannot make an exception inside an ignored directory: '{dir}' {reason}");
     let dir = glob_for(dir);
-    Error::misleading_pattern(glob, None, &fault, &format!("Put the ignore patterns '!{dir}' and '{dir}/*' before it."))
+    let remedy = format!("Put two more ignore patterns before it: '!{dir}', and then '{dir}/*'.");
+    Error::misleading_pattern(glob, None, &fault, &remedy)
 }
 
 /// The glob that matches only this path below the root.
