@@ -3,7 +3,7 @@
 //! The lock is never held during a call that takes a path, since that can hang on a mount.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Instant;
@@ -48,6 +48,8 @@ pub(crate) struct InotifyInstance {
     state: Mutex<State>,
     /// Absent where /proc is not mounted.
     pub(super) mounts: Option<MountTable>,
+    /// The real path of `/proc/self/fd`, which saves each `inotify_add_watch` the lookup of the link `self`.
+    pub(super) descriptors: Option<PathBuf>,
     pub(super) expected: Arc<ExpectedEvents>,
     /// How many of the watchers want the use of files that have been unlinked.
     pub(super) unlinked_watchers: AtomicUsize,
@@ -134,7 +136,8 @@ impl InotifyInstance {
             }));
             let (demux, buffer) = (Demux::new(Arc::clone(&expected)), Vec::with_capacity(BUFFER_SIZE));
             let state = Mutex::new(State { demux, buffer, unread_removals: 0, load: Load::default() });
-            Self { queue, state, mounts: MountTable::open().ok(), expected, unlinked_watchers: 0.into() }
+            let (mounts, descriptors) = (MountTable::open().ok(), std::fs::canonicalize("/proc/self/fd").ok());
+            Self { queue, state, mounts, descriptors, expected, unlinked_watchers: 0.into() }
         }))
     }
 }

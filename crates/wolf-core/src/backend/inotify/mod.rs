@@ -140,8 +140,8 @@ impl InotifyBackend {
 
     /// The path that leads to an open descriptor's file, wherever it has moved.
     fn path_of_descriptor<'a>(&self, path: &'a Path, descriptor: Option<u64>) -> Cow<'a, Path> {
-        match descriptor.filter(|_| self.instance.mounts.is_some()) {
-            Some(descriptor) => PathBuf::from(format!("/proc/self/fd/{descriptor}")).into(),
+        match self.instance.descriptors.as_ref().zip(descriptor) {
+            Some((dir, descriptor)) => dir.join(descriptor.to_string()).into(),
             None => path.into(),
         }
     }
