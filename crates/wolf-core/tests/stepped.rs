@@ -48,6 +48,7 @@ fn debouncing_reports_the_net_effect() {
         ("mkdir tmp; : > tmp/y; mv tmp e", &["create e", "create e/y"]),
         ("mv d/x y; rmdir d", &["move d/x>y", "delete d"]),
         ("rm -r d; mkdir d; echo 1 > d/x", &["write d/x"]),
+        ("mkdir t; : > t/x; rm -r t; mv f t", &["move f>t"]),
     ];
     for (script, expected) in cases {
         let (dir, mut watcher) = watching("mkdir d; : > d/x; : > f", debounced());

@@ -299,11 +299,9 @@ impl Debouncer {
 
     /// Whether the consumer has a directory here that is gone. With `kind` or `include`, it knows one only by its files.
     fn is_end_of_dir(&self, location: &RootedPath, pending: &Pending) -> bool {
-        match (pending.before, pending.now) {
-            (_, Some(Kind::Dir)) | (None, None) => false,
-            (None, Some(_)) => !below(&self.pending, location).is_empty(),
-            (Some(kind), _) => kind == Kind::Dir,
-        }
+        let is_known = |inside: &RootedPath| self.pending.get(inside).is_some_and(|it| it.before.is_some());
+        pending.now != Some(Kind::Dir)
+            && (pending.before == Some(Kind::Dir) || below(&self.pending, location).iter().any(is_known))
     }
 
     fn release_if_new(&mut self, dir: &RootedPath) {
