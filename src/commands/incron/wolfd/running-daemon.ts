@@ -17,7 +17,7 @@ export function heldLocks(wanted: readonly string[], orTheOnlyOne: boolean, flag
   const locks = isOther ? tableLocks() : wanted
   const pids = holdersOf(locks)
   if (pids.length === 0)
-    throw new UserError(`not running; give ${flag} the same files and -f that wolfd was started with`)
+    throw new UserError(`not running; if it should be, give ${flag} the same files and -f that wolfd was started with`)
   if (pids.length > 1 && (isOther || flag !== '-k'))
     throw new UserError(`processes ${pids.join(', ')} are running; give ${flag} the table of one`)
   return locks.filter((lock) => holderOf(lock) !== undefined)
