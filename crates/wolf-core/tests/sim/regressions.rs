@@ -350,4 +350,7 @@ cases! {
     files_that_share_a_number_are_exchanged_and_the_other_name_is_reused: swarm, 201021641,
         "symlink ~/a -> /~/b; create ~/d.keep; write ~/d.keep; symlink out/a -> /~/a; create ~/c.keep; create ~/b;
         start; chmod ~/d.keep; calls 1; swap ~/d.keep ~/b; swap ~/a ~/b; remove ~/b"
+    a_file_goes_while_the_target_of_a_link_changes_its_spelling: fsevents_following_links, 214020082,
+        "create ~/A; mkdir ~/c.keep; symlink ~/c.keep/c.keep -> /~/A; mkdir out/a; mkdir out/a/a; swap ~/a out/A/A;
+        start; create ~/A/c.keep; rename ~/A ~/a; calls 10; remove ~/A/c.keep"
 }

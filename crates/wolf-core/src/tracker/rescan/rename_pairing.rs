@@ -116,7 +116,10 @@ impl RenamePairing {
             return;
         }
         // A name that was looked at by itself may have changed again before its directory had a watch once more.
-        if ledger.tree().caps.drops_moved_watches && !(options.deep && options.cause.recovered) {
+        // Behind a link, a watch that goes by path has such a gap too, when the link's target is renamed.
+        let tree = ledger.tree();
+        let may_have_gap = tree.caps.drops_moved_watches || !tree.caps.watches_inodes && tree.is_behind_link(*dir);
+        if may_have_gap && !(options.deep && options.cause.recovered) {
             scan_queue.check_entry(
                 EntryRef::Entry(*dir, name.clone()),
                 ScanOptions { deep: false, ..ScanOptions::names(ScanReason::InScannedDirectory) },
