@@ -61,6 +61,18 @@ fn debouncing_reports_the_net_effect() {
 }
 
 #[test]
+fn the_delete_of_a_directory_that_a_filter_now_hides_comes_before_its_new_files() {
+    let include = vec![Pattern::Regex { source: r"^all/|\.log$".into(), flags: String::new() }];
+    let options = Options { scope: Scope { include, ..Scope::default() }, ..debounced() };
+    let (dir, mut watcher) = watching("mkdir -p all/t.log/d", options);
+    for command in ["mv all/t.log t.log", ": > t.log/d/x.log"] {
+        sh(&dir, command);
+        assert_eq!(brief(&watcher.after(10)), NOTHING);
+    }
+    assert_eq!(brief(&watcher.after(200)), ["move all/t.log>t.log", "delete t.log/d", "create t.log/d/x.log"]);
+}
+
+#[test]
 fn a_path_is_reported_once_it_has_been_quiet_for_the_period() {
     let (dir, mut watcher) = watching(": > f", debounced());
     for _ in 0..2 {

@@ -176,6 +176,14 @@ impl Debouncer {
     }
 
     fn push(&mut self, event: Event) {
+        if matches!(event.event_type, EventType::Create | EventType::Move) {
+            // A directory that a filter now hides has a delete, but still gets entries, which must come after that.
+            for above in event.location.ancestors() {
+                if self.pending.get(&above).is_some_and(|it| it.before == Some(Kind::Dir) && it.now.is_none()) {
+                    self.release(&above);
+                }
+            }
+        }
         match (event.event_type, event.from.as_deref()) {
             (EventType::Move, Some(from)) if event.kind == Kind::Dir => self.move_dir(&from.clone(), event),
             (EventType::Move, Some(from)) => self.move_file(&from.clone(), &event),
