@@ -61,7 +61,10 @@ onEachBackend(withLinks, 'a link into another root is itself written when it is 
   edit(dir).append('d/b')
   t.deepEqual(await flushed(seen), ['write d/b'])
   edit(dir).remove('cfg')
-  t.deepEqual(await flushed(seen), ['delete cfg'])
+  // Under `notify`, a flush compares with the disk, so a notification that arrives after it can repeat the write.
+  const isRepeat = (line) => options.backend === 'notify' && line === 'write d/b'
+  const events = (await flushed(seen)).filter((line) => !isRepeat(line))
+  t.deepEqual(events, ['delete cfg'])
 })
 
 for (const roots of [
